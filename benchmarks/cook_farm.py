@@ -9,13 +9,13 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from controller.runtime.signals import StopRequest
+from controller.runtime.process import StopRequest
 from controller.simulation.running import simulate
 from controller.site.loading import load_site
 from controller.site.model import Origin, Site
 from controller.site.settings.drive import DriveSettings
-from controller.site.settings.gnss import GnssSettings
-from controller.site.settings.simulation import SimulationSettings
+from controller.site.settings.hardware import GnssSettings
+from controller.site.settings.operation import SimulationSettings
 from planner import Margins
 
 SITE = Path(__file__).parents[2] / "shared" / "sites" / "cook-farm.toml"

@@ -12,11 +12,11 @@ from scipy.ndimage import gaussian_filter
 from benchmarks.apart import apart
 from benchmarks.instances import table_iii
 from planner import Problem, Terrain
-from planner.area import as_point
-from planner.layout import lay_out
-from planner.reach import reach
-from planner.route import route
+from planner.geometry import as_point
 from planner.search import Search
+from planner.stages.layout import lay_out
+from planner.stages.reach import reach
+from planner.stages.route import route
 
 PONDS = [[(30, 60), (80, 60), (80, 80), (30, 80)], [(130, 40), (145, 40), (145, 160), (130, 160)]]
 

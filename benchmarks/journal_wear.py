@@ -17,8 +17,8 @@ from controller.journal.clock import Moment
 from controller.journal.schema import Json
 from controller.mission.events import Report
 from controller.mission.mission import Mission
-from controller.mission.nodes import NodeTable
-from controller.runtime.signals import StopRequest
+from controller.mission.nodes.table import NodeTable
+from controller.runtime.process import StopRequest
 from controller.simulation.running import simulate
 from controller.site.loading import load_site
 from controller.site.model import Site, SiteNode

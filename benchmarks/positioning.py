@@ -11,17 +11,17 @@ import time
 import numpy as np
 
 from controller.cli.demo import SITE
+from controller.hardware.build import open_rig
+from controller.hardware.margins import follower_limits, with_working_margins
 from controller.mission import actions as do
 from controller.mission.events import Reached
 from controller.runtime.executor import Executor
-from controller.runtime.hardware import open_rig
-from controller.runtime.margins import follower_limits, with_working_margins
 from controller.simulation.twins import Twins
 from controller.site.loading import load_site
 from controller.site.model import Site
 from controller.site.settings.drive import DriveSettings
-from controller.site.settings.gnss import GnssSettings
-from controller.site.settings.simulation import SimulationSettings
+from controller.site.settings.hardware import GnssSettings
+from controller.site.settings.operation import SimulationSettings
 from firmware_bridge.pins import mock_pins
 from firmware_bridge.pose import wrap_deg
 

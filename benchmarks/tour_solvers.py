@@ -12,8 +12,8 @@ import numpy as np
 from benchmarks.instances import MODELS, table_iii
 from controller.tsplib import read_costs
 from planner import Transmit, plan, solve_tour
-from planner.arrays import Floats
-from planner.roads import cheapest_ways
+from planner.geometry import Floats
+from planner.stages.route import cheapest_ways
 from planner.tour import choose_solver
 
 TSPLIB = Path(__file__).parents[2] / "shared" / "data" / "atsp"

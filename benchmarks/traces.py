@@ -24,7 +24,7 @@ from controller.experiments.workers import usable_cores, work_through
 from controller.mission import actions as do
 from controller.mission import events as on
 from controller.mission.mission import Mission
-from controller.runtime.signals import StopRequest
+from controller.runtime.process import StopRequest
 from controller.simulation.running import simulate
 from controller.site.loading import load_site
 from controller.site.model import Site

@@ -9,7 +9,7 @@ import numpy as np
 from controller.errors import InputError
 from controller.site.text import read_text
 from controller.site.wording import shown
-from planner.arrays import Floats
+from planner.geometry import Floats
 from planner.problem import MAX_NODES
 
 LIMIT_MB = 64

@@ -3,8 +3,8 @@
 import math
 
 from firmware_bridge.devices import STILL, Drive, SpeedLoop, Wheels
+from firmware_bridge.localization.monitor import Whereabouts
 from firmware_bridge.stall import StallWatch
-from firmware_bridge.whereabouts import Whereabouts
 
 STILL_FOR_S = 0.2
 STILL_WITHIN_M = 0.001

@@ -8,14 +8,28 @@ from typing import Any
 from firmware_bridge.devices import STILL, Drive, Transmitter, Turret, Wheels
 from firmware_bridge.errors import DeviceError, StalePoseError, StallError
 from firmware_bridge.inputs import Inputs, Switches
+from firmware_bridge.localization.monitor import Whereabouts
 from firmware_bridge.motion import Motion
 from firmware_bridge.pose import Pose, Uncertainty
-from firmware_bridge.voltmeter import Voltmeter
-from firmware_bridge.whereabouts import Whereabouts
 
 log = logging.getLogger(__name__)
 
+EVERY_S = 1.0
+
 HANG_S = 0.5  # between two ticks
+
+
+class Voltmeter:
+    def __init__(self, drive: Drive, wanted: bool) -> None:
+        self._drive = drive
+        self._due_s = -math.inf if wanted else math.inf
+        self.battery_v: float | None = None
+
+    def read_if_due(self, now_s: float) -> None:
+        if now_s >= self._due_s:
+            self.battery_v = None  # if the reading fails, the last one is no news
+            self.battery_v = self._drive.read_battery_v()
+            self._due_s = now_s + EVERY_S
 
 
 class Rig:

@@ -2,9 +2,11 @@
 
 import errno
 import logging
+import math
 import os
 import termios
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from typing import Any, Protocol
 
@@ -19,6 +21,8 @@ DEBUG_UART = "ttyAMA10"  # a Pi 5's three-pin connector, where /dev/serial0 lead
 # An unplugged port raises any of these, depending on the call. SerialException is an OSError.
 PORT_ERRORS = (OSError, termios.error)
 BACKED_UP_BYTES = 2048  # half of what a port holds
+
+READ_S = 0.05  # no real port's reply timeout is shorter
 
 
 class Port(Protocol):
@@ -131,3 +135,17 @@ class SerialLine:
     def _lost(self, error: Exception) -> LinkLostError:
         self.close()  # while it is held, a replugged adapter comes back under another name
         return LinkLostError(f"lost {self._title}: {error}")
+
+
+def listen(line: SerialLine, patience_s: float) -> Iterator[bytes]:
+    """What comes, as it comes, for that long."""
+    deadline_s = time.monotonic() + patience_s
+    # Empty reads are counted too, since a port need not take real time over them.
+    silences = math.ceil(patience_s / READ_S)
+    while silences:
+        if first := line.receive(1):
+            yield first + line.waiting()
+        else:
+            silences -= 1
+        if time.monotonic() > deadline_s:
+            return

@@ -1,21 +1,24 @@
-"""Which nodes a beam surely holds, given the margins, and what they get."""
+"""The beam model: which nodes a beam surely reaches, and how many watts each gets."""
 
 import itertools
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.spatial import KDTree
 
-from planner.area import Point
-from planner.arrays import Complexes, Floats, Ints, as_complex
+from planner.geometry import Complexes, Floats, Ints, Point, as_complex, as_xy
 from planner.problem import Margins, Problem, Transmitter, clear_of_shade_deg
+from planner.schedule import Step, Transmit
 
 # Rounding must not push out a node that is exactly on an edge, as those of a grid often are.
 EDGE_M = 1e-7
 EDGE_RAD = 1e-9
 STOPS_AT_ONCE = 128
+
+AT_ONCE = 128  # beams, which bounds the memory where nodes are crowded
 
 
 @dataclass(frozen=True)
@@ -118,3 +121,29 @@ class Beam:
         bearing = np.zeros(d.shape)
         bearing[held] = np.angle(offsets[held])
         return View(bearing, leeway, watts * held)
+
+
+def watts_by_step(problem: Problem, schedule: Sequence[Step]) -> dict[int, dict[int, float]]:
+    """For each step that transmits: the nodes that it surely holds, and their watts."""
+    beams = [(k, step) for k, step in enumerate(schedule) if isinstance(step, Transmit)]
+    found: dict[int, dict[int, float]] = {index: {} for index, _ in beams}
+    beam, tree, z = (
+        Beam(problem.transmitter, problem.margins),
+        KDTree(problem.xy),
+        as_complex(problem.xy),
+    )
+    for at in range(0, len(beams), AT_ONCE):
+        indices, steps = zip(*beams[at : at + AT_ONCE], strict=True)
+        stops = as_complex([(step.x, step.y) for step in steps])
+        near: Any = tree.query_ball_point(as_xy(stops), max(beam.farthest_m, 0) + 2 * EDGE_M)
+        which = np.arange(len(steps)).repeat([len(nodes) for nodes in near])
+        nodes = np.fromiter(itertools.chain.from_iterable(near), np.int64)
+        headings_rad = np.radians([step.heading_deg for step in steps])
+        view = beam.received(problem, nodes, z[nodes] - stops[which])
+        watts = view.watts_along(headings_rad[which])
+        held = watts > 0
+        for number, node, node_w in zip(
+            *(a[held].tolist() for a in (which, nodes, watts)), strict=True
+        ):
+            found[indices[number]][node] = node_w
+    return found

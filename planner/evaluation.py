@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from planner.area import Point
 from planner.beam import Beam
+from planner.geometry import Point
 from planner.problem import Problem
 from planner.schedule import Move, Plan, Step, Totals, Transmit, Unserved
 

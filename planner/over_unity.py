@@ -3,10 +3,10 @@
 import numpy as np
 from scipy.spatial import KDTree
 
-from planner.area import as_point
 from planner.beam import Beam
-from planner.directions import maximal_headings_deg
+from planner.geometry import as_point
 from planner.problem import Margins, Problem
+from planner.stages.directions import maximal_headings_deg
 
 CROWDS = 8  # the nodes to try beams from, which are those with the most power around them
 NEIGHBOURS = 64

@@ -12,9 +12,9 @@ from planner.problem import Problem
 from planner.ra_dmcs import ra_dmcs
 from planner.schedule import Plan
 from planner.search import Search
-from planner.shade import with_shaded, without_shaded
+from planner.stages.deadlines import SEARCH_SHARE, in_time
+from planner.stages.shade import with_shaded, without_shaded
 from planner.tour import choose_solver
-from planner.urgency import SEARCH_SHARE, in_time
 
 ALGORITHMS = {"joint": joint, "ra-dmcs": ra_dmcs, "gfda": gfda, "o2o-greedy": o2o_greedy}
 DEFAULT_ALGORITHM = "joint"

@@ -11,10 +11,9 @@ import numpy as np
 from pydantic import AfterValidator, ConfigDict, Field, model_validator
 from pydantic.dataclasses import dataclass
 
-from planner.area import Area, Point
-from planner.arrays import Floats
+from planner.geometry import Area, Floats, Point
 from planner.ground import Ground, Limits, Ways
-from planner.ground.nodata import nodata_boxes
+from planner.ground.limits import nodata_boxes
 from planner.travel import Flat, Terrain, Travel
 from planner.travel.terrain import weight_of
 

@@ -5,18 +5,16 @@ import time
 
 import numpy as np
 
-from planner.area import Point, as_point
-from planner.arrays import Ints
 from planner.beam import Beam
 from planner.capacity import FEW_STOPS
-from planner.positions import kcpg
+from planner.geometry import Ints, Point, as_point
 from planner.problem import Problem
-from planner.reach import reach
 from planner.schedule import Step, Unserved
 from planner.search import Search
-from planner.stages import maximal_aims, timed
-from planner.stand_off import stand_off
-from planner.touring import toured
+from planner.stages.pipeline import maximal_aims, timed
+from planner.stages.positions import kcpg
+from planner.stages.reach import reach, stand_off
+from planner.stages.touring import toured
 
 # Shares of a time limit: when KCPG begins to hurry, and when the positions must be ready.
 HURRY, POSITIONS = 0.25, 0.4

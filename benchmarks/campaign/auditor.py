@@ -8,7 +8,7 @@ from benchmarks.campaign.broker import Json
 from benchmarks.campaign.excuses import Excuses
 from benchmarks.campaign.judge import Judge, Verdict
 from benchmarks.campaign.rovers import COUNT_M, Build
-from controller.runtime.drives import drive_traits
+from controller.hardware.drive_kind import drive_traits
 from controller.simulation.world import World
 
 WRONG_SHARE = 0.5  # of a margin: the rest is for steering, so a pose that is further out is wrong

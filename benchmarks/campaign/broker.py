@@ -14,7 +14,7 @@ from controller.mqtt.messages import parse_report
 from controller.mqtt.receiver import Incoming, Receiver
 from controller.mqtt.topics import Topics
 from controller.runtime.inbox import Inbox
-from controller.site.settings.mqtt import MqttSettings
+from controller.site.settings.network import MqttSettings
 
 EPOCH_S = 1.9e9  # the wall clock, when a mission begins
 MOST_AT_ONCE = 100  # events

@@ -15,7 +15,7 @@ from controller.cli.send import send
 from controller.errors import RunError
 from controller.mqtt.network import Client
 from controller.mqtt.remote import Remote
-from controller.site.settings.mqtt import MqttSettings
+from controller.site.settings.network import MqttSettings
 
 LOOK_EVERY_S = 0.1
 ANSWER_WITHIN_S = 4.0

@@ -9,10 +9,10 @@ from pathlib import Path
 from benchmarks.campaign.broker import EPOCH_S, Broker
 from benchmarks.campaign.planning import VirtualPlanner
 from benchmarks.campaign.rovers import BOOT_S
+from controller.hardware.build import Hardware
 from controller.journal import Journal, open_journal
 from controller.journal.clock import Moment
 from controller.runtime.assembly import open_controller
-from controller.runtime.hardware import Hardware
 from controller.runtime.inbox import Inbox
 from controller.runtime.loop import Controller
 from controller.runtime.services import Services

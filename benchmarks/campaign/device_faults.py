@@ -8,13 +8,13 @@ from benchmarks.campaign.case import LOOK_EVERY_S, Case
 from benchmarks.campaign.judge import Verdict
 from benchmarks.campaign.rovers import COUNT_M
 from benchmarks.campaign.stage import Script, Stage
-from controller.runtime.drives import drive_traits
+from controller.hardware.drive_kind import drive_traits
 from firmware_bridge.simulated.ardupilot import SimulatedArduPilot
 from firmware_bridge.simulated.estimator import RECOVERY_S
 from firmware_bridge.simulated.gnss import FLOAT_S
 from firmware_bridge.simulated.roboclaw import SimulatedRoboClaw
 from firmware_bridge.simulated.waveshare import SimulatedWaveshare
-from planner.area import Point
+from planner.geometry import Point
 
 IDLE_NOTICE_S = 6.0  # a parked rover looks at its drive every 5 s
 STALL_NOTICE_S = 4.0  # a stall is 3 cm of missing travel, and the end of a turn is a creep

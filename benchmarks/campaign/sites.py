@@ -12,16 +12,14 @@ import shapely
 
 from benchmarks.campaign.rovers import Build
 from controller.cli.demo import SITE
-from controller.runtime.margins import with_working_margins
+from controller.hardware.margins import with_working_margins
 from controller.simulation.twins import Twins
 from controller.site.loading import load_site
 from controller.site.model import Polygon, Site, SiteNode
-from controller.site.settings.battery import BatterySettings
 from controller.site.settings.drive import DriveSettings
-from controller.site.settings.gnss import GnssSettings
-from controller.site.settings.gpio import GpioSettings
-from controller.site.settings.mqtt import MqttSettings
-from controller.site.settings.simulation import SimulationSettings
+from controller.site.settings.hardware import BatterySettings, GnssSettings, GpioSettings
+from controller.site.settings.network import MqttSettings
+from controller.site.settings.operation import SimulationSettings
 from firmware_bridge.simulated.waveshare import MODELS
 from planner import Flat, Flow, Margins, Rover, Terrain
 from planner.travel import Travel

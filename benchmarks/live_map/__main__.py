@@ -19,7 +19,7 @@ from benchmarks.live_map.stage import Stage
 from controller.cli.demo import SITE
 from controller.site.loading import load_site
 from controller.site.model import SiteNode
-from controller.site.settings.web import WebSettings
+from controller.site.settings.network import WebSettings
 from controller.web.board import FRESH_S
 from controller.web.history import MOST_POINTS, History
 from controller.web.listener import MOST_CONNECTIONS

@@ -13,9 +13,9 @@ from typing import Any, Self, TypeVar
 
 from benchmarks.campaign.broker import Broker
 from benchmarks.campaign.planning import VirtualPlanner
+from controller.hardware.margins import with_working_margins
 from controller.mqtt.topics import Topics
 from controller.runtime.assembly import open_controller
-from controller.runtime.margins import with_working_margins
 from controller.runtime.services import Services
 from controller.simulation.journal import simulated_journal
 from controller.simulation.twins import Twins

@@ -17,7 +17,7 @@ from paho.mqtt.client import MQTTMessage
 from benchmarks.load.mosquitto import PATIENCE_S, wait_for
 from controller.mqtt.client import Login
 from controller.mqtt.topics import Topics
-from controller.runtime.tether import tethered
+from controller.runtime.pdeathsig import tethered
 from controller.simulation.twins import Twins
 from controller.site.loading import load_site
 from firmware_bridge.simulated.port import PtyPort

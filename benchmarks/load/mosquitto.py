@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
-from controller.runtime.tether import tethered
+from controller.runtime.pdeathsig import tethered
 from controller.simulation.broker import find_mosquitto, free_port
 
 PROGRAM = find_mosquitto()

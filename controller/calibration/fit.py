@@ -11,7 +11,7 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 from scipy.special import fdtri
 
-from planner.arrays import Floats
+from planner.geometry import Floats
 
 DB = 10 / math.log(10)
 CONFIDENCE = 0.95

@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 
 from controller.errors import InputError
-from controller.site.columns import Columns
-from controller.site.sheet import Sheet
-from controller.site.table import Table
+from controller.site.tables.columns import Columns
+from controller.site.tables.sheet import Sheet
+from controller.site.tables.table import Table
 from controller.site.text import read_text
-from planner.arrays import Floats
+from planner.geometry import Floats
 
 LIMIT_MB = 1
 EXAMPLE = "distance_m,received_mw"

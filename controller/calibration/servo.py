@@ -5,7 +5,7 @@ import re
 
 from controller.calibration.dialogue import Dialogue
 from controller.calibration.lines import site_lines
-from controller.site.settings.servo import LEAST_SPAN_US, LONGEST_US, SHORTEST_US, ServoSettings
+from controller.site.settings.hardware import LEAST_SPAN_US, LONGEST_US, SHORTEST_US, ServoSettings
 from firmware_bridge.pose import wrap_deg
 from firmware_bridge.pwm import Pulses
 from firmware_bridge.turret import ServoSpec

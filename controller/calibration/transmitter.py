@@ -10,7 +10,7 @@ from controller.calibration.lines import site_lines
 from controller.calibration.readings import read_readings
 from controller.errors import InputError
 from planner import Transmitter
-from planner.arrays import Floats
+from planner.geometry import Floats
 
 FREE_SPACE_BETA = 2.0
 WIDEST_BETA_SPAN = 1.0

@@ -6,7 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from controller.errors import InputError, RunError
-from controller.runtime.beam_note import BeamPins, noted_beam_pins, runtime_folder
+from controller.hardware.beam_note import BeamPins, noted_beam_pins, runtime_folder
 from firmware_bridge.errors import DeviceError
 from firmware_bridge.gpio_chip import NoChipError
 from firmware_bridge.pins import Pins, lgpio_scratch, pi_pins
@@ -30,7 +30,7 @@ def main(arguments: argparse.Namespace) -> int:
 
 
 def _site_pins(path: Path) -> BeamPins:
-    from controller.site.gpio_alone import read_gpio  # slow, and needless after a crash
+    from controller.site.site_file import read_gpio  # slow, and needless after a crash
 
     gpio = read_gpio(path)
     return BeamPins(gpio.backend, gpio.enable_pin, gpio.keepalive_pin, gpio.chip)

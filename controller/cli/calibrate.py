@@ -5,13 +5,13 @@ import logging
 import sys
 from contextlib import ExitStack, closing
 
-from controller.calibration.terminal import Terminal
+from controller.calibration.dialogue import Terminal
 from controller.calibration.transmitter import calibrate_transmitter
 from controller.calibration.workbench import drive_step, for_drive_step, servo_step
 from controller.errors import InputError, RunError
-from controller.runtime.drives import drive_baud
-from controller.runtime.hardware import REPLY_TIMEOUT_S, open_pins, real_hardware
-from controller.runtime.signals import StopRequest
+from controller.hardware.build import REPLY_TIMEOUT_S, open_pins, real_hardware
+from controller.hardware.drive_kind import drive_baud
+from controller.runtime.process import StopRequest
 from controller.site.loading import load_site
 from controller.site.model import Site
 from firmware_bridge.errors import DeviceError

@@ -16,9 +16,9 @@ from controller.experiments.design import (
     Metrics,
     Run,
 )
-from controller.experiments.ledger import Ledger
 from controller.experiments.measuring import measure
 from controller.experiments.progress import Progress
+from controller.experiments.runs_file import Ledger
 from controller.experiments.summary import Estimate, summarise, write_summary
 from controller.experiments.workers import usable_cores, work_through
 from controller.plots.files import require_matplotlib, require_writable

@@ -17,12 +17,12 @@ from controller.errors import InputError, RunError
 from controller.site.extent import locate_base
 from controller.site.first_site import MARK, site_text
 from controller.site.loading import demand_j, warn_of
+from controller.site.maps.projection import site_projection
+from controller.site.maps.projection_check import doubtful_projection, unnamed_projection
 from controller.site.model import SiteNode
-from controller.site.node_rows import DEGREES, METRES, VALUES, NodeFile
-from controller.site.node_table import read_node_table
-from controller.site.projection import site_projection
-from controller.site.projection_check import doubtful_projection, unnamed_projection
 from controller.site.schema import Crs, NodeTableOptions, SiteFile
+from controller.site.tables.node_rows import DEGREES, METRES, VALUES, NodeFile
+from controller.site.tables.nodes import read_node_table
 from controller.site.wording import checked, shown
 
 MOST_LISTED = 8

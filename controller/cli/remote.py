@@ -5,7 +5,7 @@ import argparse
 from controller.errors import InputError
 from controller.mqtt.remote import Remote
 from controller.mqtt.topics import Topics
-from controller.site.settings.mqtt import MqttSettings
+from controller.site.settings.network import MqttSettings
 from controller.site.site_file import read_site_file
 
 LAST_PORT = 65535

@@ -7,18 +7,16 @@ import time
 from contextlib import ExitStack, suppress
 
 from controller.errors import InputError, RunError
+from controller.hardware.beam_note import note_beam_pins
+from controller.hardware.build import real_hardware
+from controller.hardware.margins import with_working_margins
 from controller.journal import open_journal, writable_state_dir
 from controller.mission.actions import Notice
 from controller.mqtt.remote import Remote
 from controller.mqtt.topics import Topics
 from controller.runtime.assembly import check_tour_solver, open_controller
-from controller.runtime.beam_note import note_beam_pins
-from controller.runtime.hardware import real_hardware
-from controller.runtime.margins import with_working_margins
-from controller.runtime.notifier import Notifier
-from controller.runtime.promptness import keep_prompt
+from controller.runtime.process import Notifier, StopRequest, keep_prompt
 from controller.runtime.publisher import event_of
-from controller.runtime.signals import StopRequest
 from controller.site.loading import load_site
 from controller.site.model import Site
 from controller.web.serving import open_map

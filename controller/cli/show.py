@@ -7,7 +7,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 
-from controller.runtime.signals import StopRequest
+from controller.runtime.process import StopRequest
 from controller.simulation.lockstep import Speed
 from controller.site.model import Site
 from controller.web.progress import progress_of

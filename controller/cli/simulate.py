@@ -5,7 +5,7 @@ import json
 from pathlib import Path
 
 from controller.cli.show import open_show
-from controller.runtime.signals import StopRequest
+from controller.runtime.process import StopRequest
 from controller.simulation.running import simulate
 from controller.site.loading import load_site
 from controller.site.model import Site

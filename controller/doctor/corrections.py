@@ -4,9 +4,9 @@ import threading
 from typing import Any
 
 from controller.doctor.findings import Findings, counted, failure, ok, refusal, warning
+from controller.hardware.build import corrections_baud
 from controller.ntrip.client import NtripClient
 from controller.ntrip.stream import CasterError
-from controller.runtime.corrections import corrections_baud
 from controller.site.model import Site
 from firmware_bridge.gnss.corrections import BITS_PER_BYTE, LINE_SHARE
 

@@ -7,8 +7,8 @@ from controller.doctor.ardupilot import examine_ardupilot
 from controller.doctor.findings import Findings, ok, refusal, skipped, warning
 from controller.doctor.roboclaw import examine_roboclaw
 from controller.doctor.waveshare import examine_waveshare
-from controller.runtime.drives import drive_baud
-from controller.runtime.hardware import REPLY_TIMEOUT_S
+from controller.hardware.build import REPLY_TIMEOUT_S
+from controller.hardware.drive_kind import drive_baud
 from controller.site.model import Site
 from firmware_bridge.errors import DeviceError
 from firmware_bridge.serial_line import SerialLine

@@ -16,12 +16,11 @@ from controller.doctor.reports import check_reports
 from controller.doctor.site import check_margins, check_reach, check_settings
 from controller.doctor.solvers import check_solvers
 from controller.errors import InputError
+from controller.hardware.build import lacking_gnss_settings, lacking_ntrip_settings
+from controller.hardware.drive_kind import lacking_settings
+from controller.hardware.margins import with_working_margins
 from controller.journal.folder import Files
 from controller.journal.recovery import Found
-from controller.runtime.corrections import lacking_ntrip_settings
-from controller.runtime.drives import lacking_settings
-from controller.runtime.margins import with_working_margins
-from controller.runtime.positioning import lacking_gnss_settings
 from controller.site.loading import load_site
 from controller.site.model import Site
 

@@ -6,11 +6,11 @@ from pathlib import Path
 
 from controller.doctor.findings import Findings, failure, ok, refusal, some, warning
 from controller.doctor.holders import holders
-from controller.runtime.positioning import make_receiver, tolerances
+from controller.hardware.build import make_receiver, tolerances
 from controller.site.model import Site
 from firmware_bridge.errors import DeviceError
 from firmware_bridge.serial_line import SerialLine
-from planner.area import Point
+from planner.geometry import Point
 
 LISTEN_S = 2.5  # a receiver speaks at least once a second
 POLL_S = 0.05

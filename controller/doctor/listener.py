@@ -9,8 +9,8 @@ from collections.abc import Callable
 from paho.mqtt.client import MQTTMessage, topic_matches_sub
 
 from controller.mission.events import Report
-from controller.mission.nodes import NodeTable
-from controller.mission.readings import BadReportError
+from controller.mission.nodes.reports import BadReportError
+from controller.mission.nodes.table import NodeTable
 from controller.mqtt import connection
 from controller.mqtt.messages import BadMessage
 from controller.mqtt.network import Client

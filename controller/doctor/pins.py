@@ -4,8 +4,8 @@ import os
 from contextlib import closing
 
 from controller.doctor.findings import Findings, failure, ok, refusal, skipped, warning
-from controller.runtime.hardware import open_switches
-from controller.site.settings.gpio import GpioSettings
+from controller.hardware.build import open_switches
+from controller.site.settings.hardware import GpioSettings
 from firmware_bridge.errors import DeviceError
 from firmware_bridge.pins import Pins, lgpio_scratch, pi_pins, pi_users
 from firmware_bridge.pwm import DENIED

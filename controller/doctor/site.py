@@ -4,12 +4,12 @@ import dataclasses
 from collections import defaultdict
 
 from controller.doctor.findings import Findings, counted, failure, ok, some, warning
+from controller.hardware.build import require_run_settings
 from controller.runtime.assembly import check_tour_solver
-from controller.runtime.hardware import require_run_settings
 from controller.site.model import Site
 from controller.web.guard import Guard
-from planner import reach
 from planner.over_unity import over_unity_warning
+from planner.stages import reach
 
 MENDS = {
     reach.OUT_OF_RANGE: "Check their places, the zones, the bounds and [transmitter] range_m.",

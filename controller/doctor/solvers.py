@@ -5,7 +5,7 @@ import subprocess
 import sys
 
 from controller.doctor.findings import Finding, Findings, failure, ok
-from controller.runtime.tether import tethered
+from controller.runtime.pdeathsig import tethered
 from planner.tour import choose_solver
 
 TRIAL = [sys.executable, "-P", "-m", "controller.doctor.trial"]

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from planner import solve_tour
-from planner.durations import transmit_seconds
+from planner.stages.durations import transmit_seconds
 
 
 def programme_cost() -> float:

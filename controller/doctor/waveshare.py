@@ -4,8 +4,7 @@ from collections.abc import Callable
 
 from controller.doctor.findings import Findings, failure, ok, warning
 from controller.site.model import Site
-from firmware_bridge.listening import listen
-from firmware_bridge.serial_line import SerialLine
+from firmware_bridge.serial_line import SerialLine, listen
 from firmware_bridge.waveshare import codec
 from firmware_bridge.waveshare.driver import BOOT_S
 from firmware_bridge.waveshare.link import LONGEST_LINE, Link

@@ -1,8 +1,8 @@
 """`[drive] kind = "ardupilot"`."""
 
 from controller.errors import InputError
-from controller.mission.home import FIRST_HEADING_DEG
-from controller.runtime.drives import Hookup, Kind, Traits
+from controller.hardware.drive_kind import Hookup, Kind, Traits
+from controller.mission.docking import FIRST_HEADING_DEG
 from controller.site.model import Site
 from firmware_bridge.ardupilot.driver import ArduPilot
 from firmware_bridge.ardupilot.link import Link

@@ -2,7 +2,7 @@
 
 import math
 
-from controller.runtime.drives import Hookup, Kind, Traits
+from controller.hardware.drive_kind import Hookup, Kind, Traits
 from controller.site.model import Site
 from firmware_bridge.roboclaw.driver import RoboClaw
 from firmware_bridge.roboclaw.link import Link

@@ -3,7 +3,7 @@
 import logging
 import math
 
-from controller.runtime.drives import Hookup, Kind, Traits
+from controller.hardware.drive_kind import Hookup, Kind, Traits
 from controller.site.model import Site
 from firmware_bridge.waveshare.codec import FASTEST, MODELS
 from firmware_bridge.waveshare.driver import Waveshare

@@ -3,7 +3,7 @@
 import numpy as np
 
 from planner import Flat, Flow, Matrix, Node, Problem, Rover, Transmitter
-from planner.arrays import Floats
+from planner.geometry import Floats
 from planner.travel import Travel
 
 MODELS = ("flat", "flow", "matrix")

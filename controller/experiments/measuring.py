@@ -9,13 +9,12 @@ import numpy as np
 import planner
 from controller.experiments.design import ALGORITHMS, GFDA_ENCLOSING, Metrics, Run
 from controller.experiments.instances import table_iii
-from planner.area import Point
-from planner.arrays import Floats
 from planner.baselines.gfda import gfda
 from planner.baselines.tour_methods import TOUR_METHODS
 from planner.evaluation import replay
-from planner.route import route
+from planner.geometry import Floats, Point
 from planner.search import Search
+from planner.stages.route import route
 from planner.tour import choose_solver
 
 

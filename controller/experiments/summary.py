@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from controller.experiments.design import STUDY_METRICS, Design, Metrics, Run
-from planner.arrays import Floats
+from planner.geometry import Floats
 
 
 @dataclass(frozen=True, kw_only=True)

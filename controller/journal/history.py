@@ -11,8 +11,8 @@ from pydantic import TypeAdapter, ValidationError
 from controller.errors import InputError
 from controller.journal.reading import head_of, rows, snapshot
 from controller.journal.schema import DamageError, Delivery, Entry, Tally
-from controller.mission.memory import Memory
-from controller.mission.record import Record
+from controller.mission.nodes.record import Record
+from controller.mission.snapshot import Memory
 
 Row = TypeVar("Row", Tally, Delivery, Entry)
 

@@ -1,17 +1,21 @@
 """When to save: at once for what must not be lost, and seldom for what can be heard again."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 from controller.journal.clock import Clocks
 from controller.journal.logbook import Logbook
-from controller.journal.reports import Reports
 from controller.journal.save import Save
 from controller.journal.schema import Head, Json
-from controller.journal.sources import MissionSource, RigSource
+from controller.journal.sources import MissionSource, Nodes, RigSource
 from controller.journal.writer import Writer
 from controller.mission.actions import Notice
 from planner import Plan
+
+EVERY_S = 300.0
+NODE_COST_S = 0.5  # on average, no more than one record is written in this time
+BURST_S = 900.0
+PER_TICK = 100  # making thousands of records at once would delay an e-stop
 
 # Together they stay under the 10 s of transmission that a restart may repeat.
 BUSY_EVERY_S = 4.0
@@ -20,6 +24,41 @@ AT_ONCE = {"beam", "home"}
 # The rover acts on requests when it says these, so they wait this long for the disk.
 SAVED_WITHIN_S = {"set_out": 0.25, "plan": 0.25, "forgotten": 0.05}
 CHATTER = {"bad_message"}
+
+
+class Reports:
+    def __init__(self) -> None:
+        self.due_s = self._afforded_s = -math.inf  # those written so far are paid for by then
+        self._records: dict[str, Json | None] = {}
+        self._to_gather: list[str] = []
+        self._urgent: set[str] = set()  # of those that are gathered
+
+    def hasten(self, now_s: float) -> None:
+        self.due_s = min(self.due_s, max(now_s, self._afforded_s))
+
+    def forget(self, node_ids: Iterable[str]) -> None:
+        self._records |= dict.fromkeys(node_ids)
+
+    def gather(self, nodes: Nodes) -> bool:
+        """One tick's share. Returns whether they are all in."""
+        waiting = self._to_gather or nodes.changed
+        self._urgent.update(nodes.urgent)
+        self._records |= nodes.take_changed(waiting[:PER_TICK])
+        self._to_gather = waiting[PER_TICK:]
+        return not self._to_gather
+
+    def take(self, now_s: float) -> dict[str, Json | None]:
+        records, self._records, self._urgent = self._records, {}, set()
+        self._afforded_s = max(self._afforded_s, now_s - BURST_S) + len(records) * NODE_COST_S
+        self.due_s = max(now_s + EVERY_S, self._afforded_s)
+        return records
+
+    def urgent(self, nodes: Nodes) -> list[str]:
+        return [*self._urgent & self._records.keys(), *nodes.urgent]
+
+    def take_out_of_turn(self, nodes: Nodes, node_ids: Collection[str]) -> dict[str, Json | None]:
+        gathered = {i: self._records.pop(i) for i in node_ids if i in self._records}
+        return gathered | nodes.take_changed(node_ids)
 
 
 class Recorder:

@@ -12,8 +12,8 @@ from controller.journal.folder import Files
 from controller.journal.lock import read_note
 from controller.journal.reading import head_of, rows, snapshot
 from controller.journal.schema import DamageError, Head, Json
-from controller.mission.memory import Memory
-from controller.mission.record import Record
+from controller.mission.nodes.record import Record
+from controller.mission.snapshot import Memory
 
 WRITE_VERSION_AT, WAL_WRITE_VERSION = 18, 2  # in the header of a SQLite file
 

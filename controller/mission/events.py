@@ -6,7 +6,7 @@ from typing import Literal
 from controller.mission.faults import Fault
 from firmware_bridge.pose import Pose
 from planner import Plan
-from planner.area import Point
+from planner.geometry import Point
 
 CommandName = Literal[
     "start", "pause", "resume", "replan", "return", "estop", "reset", "locate", "forget", "status"

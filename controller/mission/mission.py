@@ -5,18 +5,18 @@ from typing import Any
 
 from controller.mission import actions as do
 from controller.mission import events as on
+from controller.mission.battery import Spent
+from controller.mission.commands import Orders
 from controller.mission.faults import Fault, Grade
-from controller.mission.fence import Fence
+from controller.mission.geofence import Fence
 from controller.mission.holds import Active, Holds
 from controller.mission.itinerary import Itinerary
 from controller.mission.machine import Machine
-from controller.mission.memory import Memory
-from controller.mission.meter import Spent
-from controller.mission.nodes import NodeTable
-from controller.mission.orders import Orders
-from controller.mission.pilot import Pilot
-from controller.mission.planning import Planning
-from controller.mission.replanning import ReplanTimer
+from controller.mission.nodes.table import NodeTable
+from controller.mission.replan_timer import ReplanTimer
+from controller.mission.replanning import Planning
+from controller.mission.sequencer import Pilot
+from controller.mission.snapshot import Memory
 from controller.mission.states import BUSY, FREE, STOPPED, State, Trigger
 from controller.site.model import Site
 

@@ -1,63 +1,207 @@
-"""When to plan again: once for a burst of changes, and never so often that no work gets done."""
+"""When the planner is asked, what it is asked, and what becomes of its answer."""
 
+import dataclasses
+import itertools
 import math
+from collections.abc import Iterator, Sequence
 
-LEAST_HOLD_S = 1.0
-LONGEST_HOLD_S = 600.0
-CALM_S = 60.0  # this long without a change, and the stream is over
-FIRST_RETRY_S = 5.0
+import numpy as np
+
+from controller.mission import actions as do
+from controller.mission import events as on
+from controller.mission.actions import StartPlanner
+from controller.mission.faults import Fault
+from controller.mission.holds import Holds
+from controller.mission.itinerary import Itinerary
+from controller.mission.machine import Machine
+from controller.mission.nodes.table import HASTE, NodeTable
+from controller.mission.replan_timer import ReplanTimer
+from controller.mission.sequencer import NEEDLESS, Pilot
+from controller.mission.states import FREE, State, Trigger
+from controller.site.model import Site
+from planner import Move, Plan, Problem
+from planner.evaluation import replay
+from planner.geometry import Point
+from planner.stages.deadlines import timeline
+
+ROUNDS_PER_NODE = 2
+LEAST_ROUNDS = 50
 
 
-class ReplanTimer:
-    def __init__(self, settle_s: float) -> None:
-        self._settle_s = settle_s
-        self.due_s = math.inf
-        self.ordered = False
-        self._reason = ""
-        self._changes = 0
-        self._hold_s = 0.0
-        self._held_until_s = -math.inf
-        self._retry_s = FIRST_RETRY_S
+def _job_for(problem: Problem, in_force: Itinerary | None) -> StartPlanner:
+    """What is left of the plan in force is the warm start, so only the other nodes need rounds."""
+    wanting = {node.id for node in problem.nodes if node.demand_j}
+    if not wanting:
+        return StartPlanner(problem, rounds=0)
+    provided_for = wanting & in_force.nodes_ahead if in_force else set()
+    return StartPlanner(
+        problem,
+        rounds=LEAST_ROUNDS + ROUNDS_PER_NODE * len(wanting - provided_for),
+        warm_start=in_force.remainder() if in_force and provided_for else None,
+    )
+
+
+def ways_home(problem: Problem, waypoints: Sequence[Point]) -> Iterator[Plan]:
+    """Straight there, and by `waypoints`, where those are clear. The caller minds the battery."""
+    problem = dataclasses.replace(
+        problem,
+        nodes=[dataclasses.replace(node, demand_j=0.0) for node in problem.nodes],
+        rover=dataclasses.replace(problem.rover, battery_j=None),
+    )
+    try:
+        entry = problem.ground.entry
+    except ValueError:  # the rover or the base is off limits
+        return
+    escape = [entry] * (entry != problem.start_point)
+    onward = list(itertools.takewhile(lambda point: point != problem.base, waypoints))
+    for way in ([], onward):
+        points = np.array([problem.start_point, *escape, *way, problem.base], float)
+        seconds = problem.legs(points[:-1], points[1:])[0] / problem.rover.speed_mps
+        schedule = tuple(
+            Move(x=x, y=y, seconds=leg_s)
+            for (x, y), leg_s in zip(points[1:].tolist(), seconds.tolist(), strict=True)
+        )
+        verdict = replay(problem, schedule, ())
+        if not verdict.faults:
+            totals = verdict.totals
+            yield Plan(algorithm="way-home", solve_seconds=0.0, schedule=schedule, totals=totals)
+
+
+class Planning:
+    def __init__(
+        self,
+        site: Site,
+        machine: Machine,
+        holds: Holds,
+        nodes: NodeTable,
+        timer: ReplanTimer,
+        pilot: Pilot,
+    ) -> None:
+        self._site, self._machine, self._holds = site, machine, holds
+        self._nodes, self._timer, self._pilot, self._trip = nodes, timer, pilot, pilot.trip
+        self._problem: Problem | None = None  # while the planner has it
 
     @property
-    def pending(self) -> bool:
-        return self.due_s < math.inf
+    def is_pending(self) -> bool:
+        return self._timer.pending and self._may_plan
 
-    def note(self, reason: str, now_s: float) -> None:
-        """The wait runs from the first change, so that later ones cannot put it off for ever."""
-        self._changes += 1
-        if not self.pending:
-            if now_s > self._held_until_s + max(self._hold_s, CALM_S):
-                self._hold_s = 0.0
-            self.due_s, self._reason = max(now_s + self._settle_s, self._held_until_s), reason
+    @property
+    def wake_s(self) -> float:
+        return min(self._timer.due_s if self._may_plan else math.inf, self._nodes.foresight.wake_s)
 
-    def order(self, reason: str, now_s: float) -> None:
-        self.due_s, self._reason, self._changes, self.ordered = now_s, reason, 1, True
+    def report(self, report: on.Report) -> None:
+        now_s = self._machine.now_s
+        if reason := self._nodes.take(report, now_s, self._trip.whereabouts):
+            self._timer.note(reason, now_s)
+        elif not self._timer.pending and self._pilot.stop_is_needless():
+            self._timer.note(NEEDLESS, now_s)
+        if report.node_id in self._nodes:
+            self._pilot.notice_node(report.node_id)
 
-    def take(self) -> str:
-        """Start afresh, and say what was noted."""
-        others = self._changes - 1
-        more = f", and {others} more change{'s' * (others > 1)}" if others > 0 else ""
-        self.due_s, self._changes, self.ordered = math.inf, 0, False
-        return self._reason + more
+    def tick(self, at_rest: bool) -> None:
+        machine, timer = self._machine, self._timer
+        self._look_ahead()
+        if machine.now_s >= timer.due_s and self._may_plan:
+            if machine.state is State.IDLE and not (timer.ordered or self._nodes.wanting):
+                timer.take()  # the request was withdrawn
+            else:
+                self._pilot.stop_to_plan(do.Hold())
+        if self._holds.faults and machine.state is State.IDLE and not self.is_pending:
+            self._planner_is_well()  # or at any rate not needed
+        # A plan starts from a standstill, so that it starts from where the rover really is.
+        may_ask = timer.ordered or machine.now_s >= self._pilot.plan_from_s
+        if machine.state is State.PLANNING and at_rest and self._problem is None and may_ask:
+            timer.take()  # what changed while it braked is in this plan
+            try:
+                self._problem = self._present_problem()
+            except ValueError as error:  # the rover is outside the bounds
+                self._do_without_plan(None, on.PlanFailed(str(error)))
+            else:
+                machine.ask(_job_for(self._problem, self._trip.itinerary))
 
-    def planned(self, now_s: float) -> None:
-        """Each plan that follows another with no beam finished is left in force twice as long."""
-        self._hold(now_s + self._hold_s)
-        self._hold_s = min(max(2 * self._hold_s, self._settle_s, LEAST_HOLD_S), LONGEST_HOLD_S)
-        self._retry_s = FIRST_RETRY_S
+    def answered(self, answer: on.Planned | on.PlanFailed) -> None:
+        if self._problem and isinstance(answer, on.Planned):
+            self._adopt(self._problem, answer.plan)
+        elif self._problem and isinstance(answer, on.PlanFailed):
+            self._do_without_plan(self._problem, answer)
 
-    def failed(self, now_s: float) -> None:
-        self.note("the last attempt to plan failed", now_s)
-        self._hold(now_s + self._retry_s)
-        self._retry_s = min(2 * self._retry_s, LONGEST_HOLD_S)
+    def drop(self) -> None:
+        if self._problem is not None:
+            self._problem = None
+            self._machine.ask(do.CancelPlanner())
 
-    def progressed(self, now_s: float) -> None:
-        self._hold_s, self._held_until_s = 0.0, now_s
-        if self.pending:
-            self.due_s = min(self.due_s, now_s + self._settle_s)
+    def _look_ahead(self) -> None:
+        now_s, foresight = self._machine.now_s, self._nodes.foresight
+        self._nodes.recheck(now_s, self._trip.whereabouts)
+        while node_id := self._nodes.turns.release():
+            if self._nodes.need_j(node_id):
+                self._timer.note(f"it is the turn of {node_id} again", now_s)
+        foresight.listen(Fault.BROKER_LOST not in self._holds.faults, now_s)
+        reason = foresight.review(now_s) if now_s >= foresight.wake_s else None
+        if reason and not (self._timer.pending or self._pilot.off_duty):
+            self._timer.note(reason, now_s)
+        for notice in self._nodes.take_notices(now_s):
+            self._machine.ask(notice)
 
-    def _hold(self, until_s: float) -> None:
-        self._held_until_s = until_s
-        if not self.ordered:
-            self.due_s = max(self.due_s, until_s)
+    @property
+    def _may_plan(self) -> bool:
+        state = self._machine.state
+        if state not in FREE or state is State.PLANNING or self._trip.must_recharge:
+            return False
+        # On the way to a recharge there is nothing to gain before it.
+        return self._timer.ordered or not (self._pilot.off_duty or self._trip.bound_to_recharge)
+
+    def _present_problem(self) -> Problem:
+        site = dataclasses.replace(self._site, rover=self._trip.battery.rover_for_planning)
+        self._nodes.foresight.book(self._machine.now_s, at_base=self._trip.is_home)
+        nodes = self._nodes.for_planning(with_demands=not self._pilot.off_duty)
+        start = None if self._trip.is_home else self._trip.start
+        problem = site.problem(nodes, start, self._trip.battery.used_j)
+        return dataclasses.replace(problem, recharge_s=site.recharge_s)
+
+    def _adopt(self, problem: Problem, plan: Plan) -> None:
+        self._problem = None
+        if not self._put_in_force(problem, plan):
+            failure = on.PlanFailed("the battery would not last the way home")
+            return self._do_without_plan(None, failure)
+        self._planner_is_well()
+        self._timer.planned(self._machine.now_s)
+        lasts_s = timeline(problem, plan.schedule)[-1] / HASTE
+        self._nodes.foresight.planned(plan.totals.spent_j, self._machine.now_s + lasts_s)
+        reasons = {entry.id: entry.reason for entry in plan.unserved}
+        for node_id in self._nodes.mark_unreachable(reasons):
+            self._machine.say("unserved", f"{node_id}: {reasons[node_id]}")
+        return self._pilot.proceed()
+
+    def _planner_is_well(self) -> None:
+        for fault in (Fault.PLANNER_CRASH, Fault.PLANNER_OVERRUN, Fault.STRANDED):
+            self._holds.cease(fault)
+
+    def _put_in_force(self, problem: Problem, plan: Plan) -> bool:
+        if followed := self._trip.follow(problem, plan):
+            for node_id in self._nodes.ids:  # some may have moved while it planned
+                self._pilot.notice_node(node_id)
+            self._machine.ask(do.Adopt(plan))
+            totals = plan.totals
+            summary = f"{totals.stops} stops, {totals.spent_j:.0f} J, {totals.seconds:.0f} s"
+            self._machine.say("plan", summary)
+        return followed
+
+    def _do_without_plan(self, problem: Problem | None, failure: on.PlanFailed) -> None:
+        """Keep to the last plan if that is safe, or else go home if that is, or else stand."""
+        machine, pilot, trip = self._machine, self._pilot, self._trip
+        self._problem = None
+        fault = Fault.PLANNER_OVERRUN if failure.overran else Fault.PLANNER_CRASH
+        self._holds.occur(fault, failure.reason, again=True)
+        self._timer.failed(machine.now_s)
+        may_go_on = not trip.away or not (pilot.off_duty or trip.hindrance())
+        if problem and not may_go_on:
+            ways = ways_home(problem, trip.itinerary.waypoints if trip.itinerary else ())
+            may_go_on = any(self._put_in_force(problem, plan) for plan in ways)
+        if may_go_on:
+            self._holds.cease(Fault.STRANDED)
+            return pilot.proceed()
+        pilot.plan_from_s = self._timer.due_s
+        reason = "it knows no safe way on or home, so it stands until a plan succeeds"
+        self._holds.occur(Fault.STRANDED, reason, again=True)
+        return machine.go(Trigger.PLAN, do.Hold(), reason)

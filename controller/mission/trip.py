@@ -2,14 +2,13 @@
 
 import math
 
-from controller.mission.battery import Battery
+from controller.mission.battery import Battery, Meter
 from controller.mission.itinerary import Itinerary
-from controller.mission.meter import Meter
-from controller.mission.nodes import NodeTable
-from controller.mission.obstruction import Whereabouts
+from controller.mission.nodes.obstruction import Whereabouts
+from controller.mission.nodes.table import NodeTable
 from controller.site.model import Site
 from planner import Move, Plan, Problem, Recharge, Transmit
-from planner.area import Point, as_point
+from planner.geometry import Point, as_point
 
 NEAR = 0.75  # of the position margin; the follower stops within half of it
 

@@ -10,7 +10,7 @@ from paho.mqtt.reasoncodes import ReasonCode
 
 from controller.mqtt.client import LONGEST_RETRY_S, Login
 from controller.mqtt.network import Client, Handler, Work
-from controller.site.settings.mqtt import MqttSettings
+from controller.site.settings.network import MqttSettings
 
 log = logging.getLogger(__name__)
 

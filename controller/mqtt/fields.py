@@ -9,7 +9,7 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 
 from controller.site.model import Origin
 from controller.site.settings.values import Latitude, Longitude
-from planner.area import Point
+from planner.geometry import Point
 from planner.problem import Coordinate
 
 MAX_BYTES = 16_384

@@ -6,8 +6,8 @@ from importlib.metadata import version
 from typing import Any
 
 from controller.mission.states import State
-from controller.mqtt.keeping import KEPT_ESTOP
 from controller.mqtt.link import Link
+from controller.mqtt.retained_estop import KEPT_ESTOP
 from controller.mqtt.topics import Topics
 from controller.site.model import Site
 

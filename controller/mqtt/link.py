@@ -14,15 +14,15 @@ from paho.mqtt.client import MQTTMessage
 
 from controller.mqtt import refusals
 from controller.mqtt.connection import PahoNetwork
-from controller.mqtt.keeping import Save, is_kept_estop
 from controller.mqtt.mailbox import Mailbox
 from controller.mqtt.network import Client, Handler, Network
 from controller.mqtt.outbox import Letter, Outbox, Payload, Refusal
 from controller.mqtt.presence import Beat, Presence, parse_beat
 from controller.mqtt.receiver import Receiver
+from controller.mqtt.retained_estop import Save, is_kept_estop
 from controller.mqtt.sender import Sender
 from controller.mqtt.topics import Topics
-from controller.site.settings.mqtt import MqttSettings
+from controller.site.settings.network import MqttSettings
 
 log = logging.getLogger(__name__)
 

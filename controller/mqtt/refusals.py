@@ -6,7 +6,7 @@ import ssl
 from paho.mqtt.reasoncodes import ReasonCode
 
 from controller.mqtt.outbox import TOO_LARGE, Refusal
-from controller.site.settings.mqtt import MqttSettings
+from controller.site.settings.network import MqttSettings
 
 CLOCK = "or this machine's clock is wrong"
 # By OpenSSL's X509_V_ERR numbers.

@@ -14,10 +14,10 @@ from paho.mqtt.client import MQTTMessage
 from controller.errors import RunError
 from controller.mission.actions import Answer
 from controller.mqtt import connection
-from controller.mqtt.keeping import KEPT_ESTOP, Save
 from controller.mqtt.network import Client, Network
+from controller.mqtt.retained_estop import KEPT_ESTOP, Save
 from controller.mqtt.topics import Topics
-from controller.site.settings.mqtt import MqttSettings
+from controller.site.settings.network import MqttSettings
 
 RETAINED_WITHIN_S = 1.0  # of the subscription's answer
 

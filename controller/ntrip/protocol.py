@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pygnssutils import GNSSNTRIPClient
 from pynmeagps import ENCODE_CHUNKED
 
-from controller.site.settings.ntrip import NtripSettings
+from controller.site.settings.network import NtripSettings
 from firmware_bridge.gnss.corrections import Place
 
 FIXED_PLACE, NO_GGA = 1, -1

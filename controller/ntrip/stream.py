@@ -12,7 +12,7 @@ from pyrtcm import ERR_IGNORE, RTCMReader, calc_crc24q
 
 from controller.mqtt.refusals import CERTIFICATE_FAULTS
 from controller.ntrip.protocol import Protocol
-from controller.site.settings.ntrip import NtripSettings
+from controller.site.settings.network import NtripSettings
 from firmware_bridge.gnss.corrections import Place
 
 CONNECT_S = 10.0

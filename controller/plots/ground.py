@@ -10,8 +10,7 @@ from matplotlib.path import Path
 from matplotlib.ticker import MaxNLocator
 
 from planner import Flow, Problem, Terrain
-from planner.area import Area
-from planner.arrays import Complexes
+from planner.geometry import Area, Complexes
 
 WATER, EARTH, NO_DATA, OUTSIDE, ZONE = "#a9bfd0", "#a8906c", "#c9c9c9", "#eeeeee", "#8c2d2d"
 FLOW_GAP_IN = 0.3

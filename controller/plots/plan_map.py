@@ -11,8 +11,7 @@ from controller.plots.canvas import INK, VERMILION, canvas, label
 from controller.plots.ground import draw_ground
 from controller.plots.tour import draw_beams, draw_trips, trips_of
 from planner import Plan, Problem
-from planner.area import Area, as_point
-from planner.arrays import Floats
+from planner.geometry import Area, Floats, as_point
 
 SIDE_IN, LARGEST_SIDE_IN = 8.0, 15.0
 ROOMY_NODES = 300  # beyond this many, the picture grows and then its marks shrink

@@ -8,8 +8,8 @@ from matplotlib.patches import Patch, Wedge
 
 from controller.plots.canvas import BLUE, GREEN, INK, ORANGE, PINK, SKY
 from planner import Move, Plan, Problem, Recharge, Transmit
-from planner.arrays import Floats
 from planner.beam import Beam
+from planner.geometry import Floats
 
 TRIP_COLOURS = (BLUE, GREEN, PINK, "#5b3a9b", SKY, "#7a5a1e")
 BEAM, BEAM_EDGE = (ORANGE, 0.2), (ORANGE, 0.5)

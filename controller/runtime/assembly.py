@@ -5,17 +5,16 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 
 from controller.errors import InputError
+from controller.hardware.build import Hardware, open_rig
+from controller.hardware.margins import follower_limits
 from controller.journal import Journal
 from controller.mission.mission import Mission
 from controller.mqtt.topics import Topics
 from controller.runtime.executor import Executor
-from controller.runtime.hardware import Hardware, open_rig
 from controller.runtime.inbox import Inbox
 from controller.runtime.loop import Controller
-from controller.runtime.margins import follower_limits
-from controller.runtime.onlooker import Onlooker
 from controller.runtime.publisher import Publisher, Watcher
-from controller.runtime.services import Services
+from controller.runtime.services import Onlooker, Services
 from controller.site.model import Site
 from planner.over_unity import over_unity_warning
 from planner.tour import choose_solver

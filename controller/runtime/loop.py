@@ -3,22 +3,24 @@
 from controller.journal import Recorder
 from controller.mission import actions as do
 from controller.mission import events as on
+from controller.mission.actions import Answer
+from controller.mission.events import Command
 from controller.mission.faults import Fault
 from controller.mission.mission import Mission
-from controller.mission.readings import BadReportError
+from controller.mission.nodes.reports import BadReportError
 from controller.mission.states import BUSY, State
 from controller.mqtt.messages import BadMessage
 from controller.mqtt.receiver import is_estop
-from controller.runtime.answers import Answers
-from controller.runtime.conditions import Conditions
 from controller.runtime.executor import Executor
+from controller.runtime.fault_monitor import Conditions, Minder
 from controller.runtime.inbox import Inbox
-from controller.runtime.minder import Minder
 from controller.runtime.publisher import Publisher
 from controller.runtime.services import Outlet, Planner
 from firmware_bridge.rig import Rig
 from firmware_bridge.transmitter import BRIDGED_S
 from planner import Plan
+
+REMEMBERED = 1000
 
 MOVING_TICK_S = 0.05
 BUSY_TICK_S = 0.15  # half of what the keep-alive bridges, which leaves room for a busy machine
@@ -28,6 +30,26 @@ MOST_GOALS_PER_TICK = 8
 LATCH_SAVED_WITHIN_S = 0.25  # a slower disk does not hold up the news of it
 ORDER_SAVED_WITHIN_S = 0.05  # the wheels may still be turning
 STAND = do.Hold()
+
+
+class Answers:
+    def __init__(self) -> None:
+        self._given: dict[object, tuple[str, Answer]] = {}
+
+    def recall(self, command: Command) -> Answer | None:
+        # A sender that reuses an id must not be told that the rover has stopped when it has not.
+        if command.name == "estop" or command.id not in self._given:
+            return None
+        name, answer = self._given[command.id]
+        if name != command.name:
+            return Answer(False, f"this id was used for {name}: send a new one")
+        return answer
+
+    def keep(self, command: Command, answer: Answer) -> None:
+        if command.id is not None:
+            self._given.setdefault(command.id, (command.name, answer))
+            if len(self._given) > REMEMBERED:
+                del self._given[next(iter(self._given))]
 
 
 class Controller:

@@ -11,8 +11,7 @@ from controller.mission.mission import Mission
 from controller.mission.states import State
 from controller.mqtt.messages import BadMessage
 from controller.runtime.inbox import Inbox
-from controller.runtime.onlooker import Onlooker, Scene
-from controller.runtime.services import Outlet
+from controller.runtime.services import Onlooker, Outlet, Scene
 from firmware_bridge.rig import Rig
 from planner import Plan
 

@@ -1,11 +1,12 @@
-"""What the control loop asks of the broker's link and of the planner, and how they are made."""
+"""What the control loop asks of the broker's link, the planner and a listener such as the map."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
-from controller.mission.actions import StartPlanner
+from controller.mission.actions import Answer, Notice, StartPlanner
 from controller.mission.events import PlanFailed, Planned
+from controller.mission.mission import Mission
 from controller.mqtt.home_assistant import announce
 from controller.mqtt.link import Link, Loss
 from controller.mqtt.receiver import Receiver
@@ -14,6 +15,8 @@ from controller.mqtt.topics import Topics
 from controller.runtime.inbox import Inbox
 from controller.runtime.planner_process import PlannerProcess
 from controller.site.model import Site
+from firmware_bridge.rig import Rig
+from planner import Plan
 
 
 class Outlet(Protocol):
@@ -80,3 +83,22 @@ def planner_process(site: Site, seed: int, inbox: Inbox) -> Planner:
 class Services:
     link: Callable[[Site, Topics, Inbox], Outlet] = mqtt_link
     planner: Callable[[Site, int, Inbox], Planner] = planner_process
+
+
+class Scene(NamedTuple):
+    mission: Mission
+    rig: Rig
+    inbox: Inbox
+    link: Outlet
+    clock_s: float  # the mission's
+
+
+class Onlooker(Protocol):
+    def heard(self, node_id: str) -> None: ...
+
+    def told(self, news: Notice | Plan) -> None: ...
+
+    def answered(self, command_id: object, answer: Answer) -> None: ...
+
+    def look(self, scene: Scene) -> None:
+        """At the end of each tick."""

@@ -15,7 +15,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from controller.errors import RunError
-from controller.runtime.tether import tethered
+from controller.runtime.pdeathsig import tethered
 
 log = logging.getLogger(__name__)
 

@@ -11,9 +11,9 @@ from controller.errors import RunError
 from controller.mission.states import State
 from controller.mqtt.link import Link
 from controller.runtime.loop import IDLE_TICK_S, LEAST_TICK_S, Controller
-from controller.runtime.signals import StopRequest
-from controller.simulation.hold_watch import BY_COMMAND
+from controller.runtime.process import StopRequest
 from controller.simulation.radio import Radio
+from controller.simulation.summary import BY_COMMAND
 from controller.simulation.world import World
 
 DELIVERY_S = 30.0

@@ -9,7 +9,7 @@ import numpy as np
 
 from controller.site.loading import table_nodes
 from controller.site.model import Site
-from planner.arrays import Bools, Floats
+from planner.geometry import Bools, Floats
 
 DAYS_TO_EMPTY = 30.0  # for a node with no drain_w, give or take half
 HEARTBEAT_S = 3600.0

@@ -6,25 +6,24 @@ import math
 from contextlib import ExitStack, closing
 from pathlib import Path
 
+from controller.hardware.margins import with_working_margins
 from controller.mission.actions import Notice
 from controller.mqtt.topics import Topics
 from controller.runtime.assembly import check_tour_solver, open_controller
 from controller.runtime.loop import Controller
-from controller.runtime.margins import with_working_margins
-from controller.runtime.onlooker import Onlooker
-from controller.runtime.signals import StopRequest
+from controller.runtime.process import StopRequest
+from controller.runtime.services import Onlooker
 from controller.simulation.broker import LOOPBACK, local_broker
 from controller.simulation.journal import simulated_journal
 from controller.simulation.lockstep import Lockstep, Speed
 from controller.simulation.progress import Progress
 from controller.simulation.radio import Radio
-from controller.simulation.scorekeeper import PARKED, Scorekeeper
-from controller.simulation.summary import Summary
+from controller.simulation.summary import PARKED, Scorekeeper, Summary
 from controller.simulation.twins import Twins
 from controller.simulation.world import World
 from controller.site.loading import table_nodes
 from controller.site.model import Site
-from controller.site.settings.mqtt import MqttSettings
+from controller.site.settings.network import MqttSettings
 from firmware_bridge.pins import mock_pins
 from planner import Plan
 

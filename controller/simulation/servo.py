@@ -1,6 +1,6 @@
 """The servo that a site describes, with the flaws of a real one."""
 
-from controller.site.settings.servo import ServoSettings
+from controller.site.settings.hardware import ServoSettings
 from firmware_bridge.simulated.servo import SimulatedServo
 
 

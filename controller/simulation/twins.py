@@ -11,8 +11,8 @@ from typing import Any, NamedTuple, Protocol
 
 import pymap3d
 
-from controller.runtime.drives import drive_traits, kind_of
-from controller.runtime.hardware import Hardware
+from controller.hardware.build import Hardware
+from controller.hardware.drive_kind import drive_traits, kind_of
 from controller.site.model import Origin, Site
 from firmware_bridge.pins import Pins
 from firmware_bridge.simulated.cable import Cable, DirectPort

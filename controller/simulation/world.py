@@ -10,7 +10,7 @@ from controller.simulation.trail import Trail
 from controller.simulation.twins import Twins
 from controller.site.model import Site
 from firmware_bridge.simulated.transmitter import SimulatedTransmitter
-from planner.area import Point
+from planner.geometry import Point
 
 NEW_STOP_M = 0.01
 

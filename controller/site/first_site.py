@@ -7,9 +7,9 @@ from collections.abc import Iterator, Sequence
 from importlib.resources import files
 from string import Template
 
+from controller.site.maps.projection import Projection
 from controller.site.model import Origin
-from controller.site.node_rows import NodeRow
-from controller.site.projection import Projection
+from controller.site.tables.node_rows import NodeRow
 
 MARK = "# ASSUMED"
 CAPACITY_J = 80.0

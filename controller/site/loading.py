@@ -10,17 +10,16 @@ from contextlib import suppress
 from pathlib import Path
 
 from controller.errors import InputError
-from controller.site.base_check import require_free_base
-from controller.site.extent import find_bounds, locate_base
+from controller.site.extent import find_bounds, locate_base, require_free_base
+from controller.site.maps.projection_check import doubtful_projection, unnamed_projection
+from controller.site.maps.travel import read_travel
+from controller.site.maps.zones import Zone, read_zones
 from controller.site.model import Caution, Site, SiteNode
-from controller.site.node_table import defaults_for_unlisted, how_to_supply, read_node_table
-from controller.site.projection_check import doubtful_projection, unnamed_projection
 from controller.site.settings import Settings
-from controller.site.settings.policy import Policy
+from controller.site.settings.operation import Policy
 from controller.site.site_file import read_site_file
+from controller.site.tables.nodes import defaults_for_unlisted, how_to_supply, read_node_table
 from controller.site.text import beside
-from controller.site.travel import read_travel
-from controller.site.zones import Zone, read_zones
 from planner import Node, Problem, Rover
 
 log = logging.getLogger(__name__)

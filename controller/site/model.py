@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 import pymap3d
 
-from controller.site.projection import Projection
+from controller.site.maps.projection import Projection
 from controller.site.settings import Settings
 from controller.site.settings.stores import Curve
 from planner import Margins, Node, Problem, Rover, Transmitter
-from planner.area import Area, Point
+from planner.geometry import Area, Point
 from planner.travel import Travel
 
 Polygon = tuple[Point, ...]

@@ -10,8 +10,7 @@ from pathlib import Path
 from typing import NoReturn
 
 from controller.errors import InputError
-from controller.site.code_page import UNDECODED
-from controller.site.text import beside, read_text
+from controller.site.text import UNDECODED, beside, read_text
 
 
 @dataclass(frozen=True)

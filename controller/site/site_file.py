@@ -3,18 +3,30 @@
 import re
 import tomllib
 from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import fields, is_dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args, get_origin, get_type_hints
 
 from pydantic import TypeAdapter, ValidationError
 from pydantic_core import ErrorDetails
 
 from controller.errors import InputError
-from controller.site.code_page import UNDECODED, decoded, warn_of_reading
-from controller.site.keys import KEYS, REPEATED, TOP, advice, heading, suggestion
 from controller.site.schema import SiteFile
-from controller.site.text import read_text
-from controller.site.wording import complaint, shown
+from controller.site.settings.hardware import GpioSettings
+from controller.site.text import UNDECODED, decoded, read_text, warn_of_reading
+from controller.site.wording import complaint, nearest, shown
+
+TOP = ""
+HINTS = get_type_hints(SiteFile)
+KEYS = {TOP: [field.name for field in fields(SiteFile)]} | {
+    table: [field.name for field in fields(kind)]
+    for table, hint in HINTS.items()
+    for kind in (hint, *get_args(hint))
+    if is_dataclass(kind)
+}
+KEYS["transmitter"].append("preset")
+REPEATED = {table for table, hint in HINTS.items() if get_origin(hint) is tuple}
 
 LIMIT_MB = 1
 MOST_FAULTS = 4
@@ -39,6 +51,40 @@ SYNTAX_MENDS = {
 }
 
 _SITE_FILE = TypeAdapter(SiteFile)
+
+TABLE = re.compile(r"^\s*\[\s*gpio\s*\].*?(?=^\s*\[|\Z)", re.MULTILINE | re.DOTALL)
+
+
+def heading(table: str) -> str:
+    return f"[[{table}]]" if table in REPEATED else f"[{table}]"
+
+
+def suggestion(table: str, key: str) -> tuple[str, str] | None:
+    """The table and key most likely meant. A close match elsewhere beats a loose one here."""
+    for cutoff, tables in ((1, [table]), (1, KEYS), (0.8, [table]), (0.8, KEYS), (0.6, [table])):
+        homes = {
+            known: home
+            for home in reversed(list(tables))  # the first table to have a key wins
+            for known in KEYS[home]
+        }
+        if meant := nearest(key, homes, cutoff):
+            return homes[meant], meant
+    return None
+
+
+def advice(table: str, key: str) -> str:
+    """How to mend an unknown key."""
+    found = suggestion(table, key)
+    if found is None:
+        return f"Remove it, or use one of: {', '.join(KEYS[table])}."
+    home, meant = found
+    if home == table:
+        return f"Did you mean {meant}?"
+    if meant in KEYS and meant not in ("base", "origin"):
+        where = f"in a table of its own, {heading(meant)}"
+    else:
+        where = f"in {heading(home)}" if home else "at the top, before the first [table]"
+    return f"It belongs {where}." if meant == key else f"Did you mean {meant}, {where}?"
 
 
 def read_site_file(path: Path) -> tuple[SiteFile, frozenset[str]]:
@@ -147,3 +193,16 @@ def _zone_fault(error: ErrorDetails) -> str:
 def _table_and_key(error: ErrorDetails) -> tuple[str, str]:
     table, key = (TOP, *(part for part in error["loc"] if isinstance(part, str)))[-2:]
     return table, key
+
+
+def read_gpio(path: Path) -> GpioSettings:
+    """Raises InputError rather than guess: the wrong pin could be a sensor's output."""
+    try:
+        return read_site_file(path)[0].gpio
+    except InputError:
+        tables = TABLE.findall(read_text(path, "the site file", LIMIT_MB))
+        with suppress(KeyError, ValueError):
+            gpio = TypeAdapter(GpioSettings).validate_python(tomllib.loads("".join(tables))["gpio"])
+            if gpio.backend:
+                return gpio
+        raise

@@ -7,12 +7,11 @@ from collections.abc import Mapping
 from http import HTTPStatus
 
 from controller.mqtt.messages import BadMessage, parse_command
-from controller.web.board import Board, Frame
+from controller.web.board import Board, BusyError, Frame
 from controller.web.encoding import encode
+from controller.web.guard import RefusedError
 from controller.web.progress import step_row
-from controller.web.refusal import RefusedError
 from controller.web.snapshots import NodeRow
-from controller.web.waiting import BusyError
 from planner.schedule import Step
 
 ANSWER_WITHIN_S = 3.0

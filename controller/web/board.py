@@ -1,4 +1,4 @@
-"""Where the control loop and the server's threads meet.
+"""Where the control loop and the server's threads meet. The loop never waits for them.
 
 The loop takes no lock and touches no socket. It makes a frame only when one has been asked for,
 and leaves it in a queue that is never full. All that is slow is done by whoever asked.
@@ -6,26 +6,64 @@ and leaves it in a queue that is never full. All that is slow is done by whoever
 
 import logging
 import math
+import queue
 import time
 from collections import deque
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Generic, NamedTuple, TypeVar
 
 from controller.mission.actions import Answer, Notice
-from controller.runtime.onlooker import Scene
+from controller.runtime.services import Scene
 from controller.site.model import Site
 from controller.web import snapshots
 from controller.web.history import History
 from controller.web.node_rows import NodeRows
 from controller.web.progress import Progress, progress_of
-from controller.web.waiting import Waiting
 from planner import Plan
 
 log = logging.getLogger(__name__)
+
+MOST_WAITING = 24
+
+_T = TypeVar("_T")
 
 FRESH_S = 0.1  # however many watch, the loop makes no more frames than this allows
 FRAME_WITHIN_S = 2.0
 MOST_EVENTS = 40
 ROUTINE = {"beam", "beam_ended", "shut_down"}
+
+
+class BusyError(Exception):
+    pass
+
+
+class Waiting(Generic[_T]):
+    def __init__(self) -> None:
+        self._slots: dict[object, queue.SimpleQueue[_T]] = {}
+
+    def __bool__(self) -> bool:
+        return bool(self._slots)
+
+    def wait(self, key: object, ask: Callable[[], None], timeout_s: float) -> _T | None:
+        """Raises BusyError, without asking, if too many wait already."""
+        if len(self._slots) >= MOST_WAITING:
+            raise BusyError
+        slot = self._slots[key] = queue.SimpleQueue[_T]()
+        try:
+            ask()
+            return slot.get(timeout=timeout_s)
+        except queue.Empty:
+            return None
+        finally:
+            self._slots.pop(key, None)
+
+    def give(self, key: object, value: _T) -> None:
+        if slot := self._slots.pop(key, None):
+            slot.put(value)
+
+    def give_all(self, value: _T) -> None:
+        for key in list(self._slots):
+            self.give(key, value)
 
 
 class Event(NamedTuple):

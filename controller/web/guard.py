@@ -1,4 +1,4 @@
-"""Who may read the state and send commands."""
+"""Who may read the state and send commands, and why a request is not served."""
 
 import hmac
 import ipaddress
@@ -9,10 +9,15 @@ from http import HTTPStatus
 
 from controller.site.model import Site
 from controller.site.secrets import Secrets
-from controller.web.refusal import RefusedError
 
 TOKEN = re.compile(r"[!-~]{16,256}")
 HOST = re.compile(r"(?:\[([0-9a-f:.]+)\]|([\w.-]+?)\.?)(?::\d+)?", re.ASCII)
+
+
+class RefusedError(Exception):
+    def __init__(self, status: HTTPStatus, reason: str) -> None:
+        super().__init__(reason)
+        self.status = status
 
 
 class Guard:

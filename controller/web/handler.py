@@ -12,11 +12,10 @@ from typing import Any
 from urllib.parse import parse_qsl
 
 from controller.web.api import Api
+from controller.web.board import BusyError
 from controller.web.encoding import encode
-from controller.web.guard import Guard
+from controller.web.guard import Guard, RefusedError
 from controller.web.listener import Listener
-from controller.web.refusal import RefusedError
-from controller.web.waiting import BusyError
 
 STATIC = Path(__file__).with_name("static")
 KINDS = {

@@ -4,7 +4,7 @@ import itertools
 import math
 import time
 
-from controller.runtime.onlooker import Scene
+from controller.runtime.services import Scene
 from controller.web.snapshots import NodeRow, node_row
 
 IN_TURN = 100  # in each frame

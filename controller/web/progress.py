@@ -3,10 +3,10 @@
 import math
 from typing import NamedTuple
 
-from controller.runtime.onlooker import Scene
+from controller.runtime.services import Scene
 from controller.site.model import Site
 from planner import Move, Recharge, Transmit
-from planner.area import Point
+from planner.geometry import Point
 from planner.schedule import Step
 
 USUAL_TURN_DEG = 90.0

@@ -7,9 +7,9 @@ import socket
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from controller.runtime.onlooker import Scene
+from controller.runtime.services import Scene
 from controller.site.model import Site
-from controller.site.settings.web import LOOPBACK, WebSettings
+from controller.site.settings.network import LOOPBACK, WebSettings
 from controller.web.api import Api
 from controller.web.board import Board
 from controller.web.guard import Guard

@@ -3,9 +3,9 @@
 import itertools
 from typing import NamedTuple
 
-from controller.mission.account import Account
 from controller.mission.faults import Fault
-from controller.runtime.onlooker import Scene
+from controller.mission.nodes.estimate import Account
+from controller.runtime.services import Scene
 
 MOST_UNPLACED = 50
 LINK_FAULTS = {

@@ -6,8 +6,7 @@ from collections.abc import Callable, Iterable
 
 from firmware_bridge.ardupilot.codec import ONBOARD_COMPUTER, REQUEST, Codec, Message
 from firmware_bridge.errors import DeviceError, LinkLostError
-from firmware_bridge.listening import listen
-from firmware_bridge.serial_line import SerialLine
+from firmware_bridge.serial_line import SerialLine, listen
 
 TRIES = 3
 ANSWER_S = 0.15

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from firmware_bridge.errors import LinkLostError
 from firmware_bridge.gnss.codec import QUALITIES, Decoder, Fix, News
 from firmware_bridge.gnss.corrections import Corrections, Feed, Place, pieces
-from firmware_bridge.gnss.hearing import SILENT_S, Hearing
+from firmware_bridge.gnss.diagnosis import SILENT_S, Hearing
 from firmware_bridge.pose import Observation
 from firmware_bridge.serial_line import SerialLine
 

@@ -3,8 +3,7 @@
 from collections.abc import Callable, Iterator
 
 from firmware_bridge.errors import LinkLostError
-from firmware_bridge.listening import listen
-from firmware_bridge.serial_line import SerialLine
+from firmware_bridge.serial_line import SerialLine, listen
 from firmware_bridge.waveshare import codec
 
 TRIES = 4

@@ -5,7 +5,7 @@ import time
 
 import numpy as np
 
-from planner.arrays import Floats, Ints
+from planner.geometry import Floats, Ints
 
 # The paper gives no settings. On its instances these give shorter tours than the classic ant
 # system does with as much work.

@@ -5,7 +5,7 @@ Point i is where tours arrive, and its twin n + i is where they leave from.
 
 import numpy as np
 
-from planner.arrays import Floats
+from planner.geometry import Floats
 from planner.tour.greedy import greedy_tour
 
 

@@ -5,18 +5,17 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from planner.area import Point, as_point
-from planner.arrays import Floats, Ints
 from planner.baselines.ants import ant_tour
 from planner.baselines.symmetry import both_ways
 from planner.beam import EDGE_RAD, Beam, View
-from planner.circles import smallest_circle
+from planner.geometry import Floats, Ints, Point, as_point
 from planner.problem import Problem
-from planner.reach import Reach, reach
 from planner.schedule import Step, Unserved
 from planner.search import Search
-from planner.stages import Aim, timed
-from planner.touring import toured
+from planner.stages.circles import smallest_circle
+from planner.stages.pipeline import Aim, timed
+from planner.stages.reach import Reach, reach
+from planner.stages.touring import toured
 
 MOST_HEADINGS = 3600
 SIDES = (math.floor, math.ceil)

@@ -2,12 +2,12 @@
 
 from planner.baselines.symmetry import both_ways
 from planner.problem import Problem
-from planner.reach import reach
 from planner.schedule import Step, Unserved
 from planner.search import Search
-from planner.stages import Work, sure_aims, watts_of
+from planner.stages.pipeline import Work, sure_aims, watts_of
+from planner.stages.reach import reach
+from planner.stages.touring import toured
 from planner.tour.greedy import greedy_tour
-from planner.touring import toured
 
 
 def o2o_greedy(problem: Problem, search: Search) -> tuple[list[Step], list[Unserved]]:

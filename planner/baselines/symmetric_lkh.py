@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from planner.arrays import Floats
+from planner.geometry import Floats
 from planner.tour import LARGEST_COST
 
 

@@ -1,6 +1,6 @@
 """How a planner made for symmetric ground sees a site."""
 
-from planner.arrays import Floats
+from planner.geometry import Floats
 
 
 def both_ways(costs: Floats) -> Floats:

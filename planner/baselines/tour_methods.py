@@ -2,10 +2,10 @@
 
 from collections.abc import Callable
 
-from planner.arrays import Floats
 from planner.baselines.ants import ant_tour
 from planner.baselines.doubling import doubled, undoubled
 from planner.baselines.symmetric_lkh import symmetric_lkh_tour
+from planner.geometry import Floats
 from planner.tour import solve_tour
 from planner.tour.greedy import greedy_tour
 

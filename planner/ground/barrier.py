@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import shapely
 
-from planner.arrays import Bools, Complexes, as_complex, as_xy
+from planner.geometry import Bools, Complexes, as_complex, as_xy
 
 BATCH = 20_000  # legs tested at once, which bounds the memory
 

@@ -1,17 +1,49 @@
-"""What is off limits, to the letter. Plans are judged by this, and made on `Ground`."""
+"""What is off limits: the outside, zones, missing heights, and the ground round nodes.
+
+Where GEOS meets trouble it snaps points together, by a distance that grows with their size.
+So the work is done near the origin.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import shapely
+from numpy.typing import NDArray
 
-from planner.area import Area, Point
-from planner.arrays import Floats, as_complex, as_xy
-from planner.ground.overlay import union_of
+from planner.geometry import Area, Floats, Point, as_complex, as_xy
+from planner.travel import Terrain, Travel
+
+Shapes = NDArray[Any]
+
+STRIDE_M = 4096  # a shift by a multiple of this rounds nothing, and leaves a small site in place
+
+# Much the quicker for many obstacles that lie apart, but only newer GEOS has it.
+union_of = (
+    shapely.disjoint_subset_union_all if shapely.geos_version >= (3, 12) else shapely.union_all
+)
 
 SLACK_M = 2e-4  # forgiven, so that a point exactly on a limit is within it
+
+MAX_NODATA_CORNERS = 50_000
+
+
+def merged(pieces: Sequence[shapely.Geometry], near: complex) -> Shapes:
+    """The polygons of their union."""
+    return _shifted(shapely.get_parts(union_of(_shifted(pieces, near, -1))), near, 1)
+
+
+def without(whole: shapely.Geometry, pieces: Sequence[shapely.Geometry], near: complex) -> Shapes:
+    """The polygons that are left."""
+    left = shapely.difference(_shifted([whole], near, -1), union_of(_shifted(pieces, near, -1)))
+    return _shifted(shapely.get_parts(left), near, 1)
+
+
+def _shifted(shapes: Sequence[shapely.Geometry] | Shapes, near: complex, sign: int) -> Shapes:
+    shift_m = sign * STRIDE_M * np.round(np.array([near.real, near.imag]) / STRIDE_M)
+    return shapely.transform(np.array(shapes, object), lambda xy: xy + shift_m)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -79,3 +111,30 @@ def _inside(zone: Sequence[Point]) -> shapely.Geometry:
     points = as_complex(shapely.get_coordinates(shapely.point_on_surface(faces)))
     turns = [np.angle((ring[1:] - z) * (ring[:-1] - z).conjugate()).sum() for z in points]
     return shapely.union_all(faces[np.abs(turns) > np.pi])
+
+
+def nodata_boxes(travel: Travel, area: Area) -> Floats:
+    """West, south, east and north of runs of cells that have NODATA at a corner."""
+    if not isinstance(travel, Terrain):
+        return np.empty((0, 4))
+    columns = _covering(travel.grid.x, area.south_west[0], area.north_east[0])
+    rows = _covering(travel.grid.y, area.south_west[1], area.north_east[1])
+    x, y, missing = travel.grid.x[columns], travel.grid.y[rows], travel.missing[rows, columns]
+    cells = missing[:-1, :-1] | missing[:-1, 1:] | missing[1:, :-1] | missing[1:, 1:]
+    flips = np.diff(np.pad(cells, 1).astype(np.int8), axis=1)
+    if (corners := int(np.abs(np.diff(flips, axis=0)).sum())) > MAX_NODATA_CORNERS:
+        raise ValueError(
+            f"the terrain's NODATA has {corners} corners within the bounds, and the limit is "
+            f"{MAX_NODATA_CORNERS}: fill its small holes, or narrow the bounds"
+        )
+    (row, west), (_, east) = np.nonzero(flips[1:-1] == 1), np.nonzero(flips[1:-1] == -1)
+    # Like runs in rows that follow each other make one rectangle.
+    runs = np.stack([west, east, row])[:, np.lexsort((row, east, west))]
+    first = (np.diff(runs, prepend=-1) != [[0], [0], [1]]).any(axis=0)
+    (west, east, south), north = runs[:, first], runs[2, np.roll(first, -1)] + 1
+    return np.column_stack([x[west], y[south], x[east], y[north]])
+
+
+def _covering(axis: Floats, low: float, high: float) -> slice:
+    """The grid lines of every cell that touches the range."""
+    return slice(max(0, int(axis.searchsorted(low)) - 1), int(axis.searchsorted(high, "right")) + 1)

@@ -1,17 +1,15 @@
 """The joint planner: stops, beams, times and the tour, chosen together. See docs/planner.md."""
 
-from planner.joint.annealing import Annealer
-from planner.joint.draft import Draft
-from planner.joint.heats import winner
-from planner.joint.job import Job
-from planner.joint.keeper import Keeper
-from planner.joint.opening import Opening
-from planner.joint.warm import warm
-from planner.layout import lay_out
+from planner.joint.construction import Opening, warm, winner
+from planner.joint.incumbent import Keeper
+from planner.joint.instance import Job
+from planner.joint.lns import Annealer
+from planner.joint.solution import Draft
 from planner.problem import FARTHEST_M, Problem
-from planner.reach import reach
 from planner.schedule import Recharge, Step, Unserved
 from planner.search import Search
+from planner.stages.layout import lay_out
+from planner.stages.reach import reach
 
 # With a battery, one long tour is improved first. It is split anew at these shares of the budget.
 SPLITS = (0.25, 0.7)

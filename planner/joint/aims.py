@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from planner.arrays import Bools, Floats
 from planner.beam import View
-from planner.joint.draft import Beams, Draft
-from planner.joint.job import Job
+from planner.geometry import Bools, Floats
+from planner.joint.instance import Job
+from planner.joint.solution import Beams, Draft
 
 AT_ONCE = 32  # beams, which bounds the memory
 

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from planner.arrays import Floats, Ints
 from planner.capacity import FEW_STOPS, has_memory, slowness
 from planner.errors import PlanningError
+from planner.geometry import Floats, Ints
 from planner.tour import or_opt
 from planner.tour.greedy import greedy_tour
 

@@ -4,7 +4,7 @@ import random
 
 import numpy as np
 
-from planner.arrays import Ints
+from planner.geometry import Ints
 
 CANDIDATES = 8
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from planner.arrays import Floats
+from planner.geometry import Floats
 
 
 def greedy_tour(costs: Floats) -> list[int]:

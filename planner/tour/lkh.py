@@ -5,7 +5,7 @@ import time
 
 from elkai import _elkai
 
-from planner.arrays import Ints
+from planner.geometry import Ints
 
 # LKH makes as many trials as there are points: few for a small tour, where they are cheap, and
 # minutes' worth for a large one.

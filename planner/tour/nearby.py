@@ -6,7 +6,7 @@ from collections import deque
 import numpy as np
 from scipy.spatial import KDTree
 
-from planner.arrays import Floats, Ints, as_complex
+from planner.geometry import Floats, Ints, as_complex
 
 NEIGHBOURS = 8
 LONGEST_RUN = 3

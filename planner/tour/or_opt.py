@@ -9,7 +9,7 @@ from scipy.optimize import linear_sum_assignment
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
-from planner.arrays import Floats, Ints
+from planner.geometry import Floats, Ints
 from planner.tour.exchanges import Tour
 
 KICKS_PER_POINT = 10

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from planner.arrays import Complexes, Floats
+from planner.geometry import Complexes, Floats
 from planner.travel.model import Traits, Travel, Vehicle, lengths_m
 
 

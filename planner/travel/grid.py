@@ -6,8 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from planner.area import Area
-from planner.arrays import Complexes, Floats, Ints, as_xy
+from planner.geometry import Area, Complexes, Floats, Ints, as_xy
 
 MAX_GRID_POINTS = 2_000_000
 BATCH = 20_000  # pieces worked on at once, which bounds the memory

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
-from planner.arrays import Complexes, Floats, Ints, as_complex, as_xy
+from planner.geometry import Complexes, Floats, Ints, as_complex, as_xy
 from planner.travel.model import Traits, Travel, Vehicle, lengths_m
 
 TIES_AT_ONCE = 100

@@ -6,8 +6,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from planner.area import Area
-from planner.arrays import Complexes, Floats
+from planner.geometry import Area, Complexes, Floats
 
 Traits = NDArray[Any]  # each model has its own kind
 

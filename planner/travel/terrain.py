@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.ndimage import distance_transform_edt
 
-from planner.arrays import Complexes, Floats
+from planner.geometry import Complexes, Floats
 from planner.travel.grid import Grid, Pieces
 from planner.travel.model import Traits, Travel, Vehicle, lengths_m
 

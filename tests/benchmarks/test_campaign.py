@@ -16,8 +16,8 @@ from benchmarks.campaign.trial import Result, rover_of, run_mission
 from controller.mission.actions import Face
 from controller.mission.faults import Fault
 from controller.mission.mission import Mission
-from firmware_bridge import checkpoint
-from firmware_bridge.leeway import Leeway
+from firmware_bridge.localization import checkpoint
+from firmware_bridge.localization.gate import Leeway
 from firmware_bridge.pose import Uncertainty
 from firmware_bridge.rig import Rig
 
@@ -119,7 +119,7 @@ def only_say_so(orders, reason):
         (
             Verdict.BEAM_HELD,
             ["e-stop by MQTT"],
-            "controller.mission.orders.Orders._estop",
+            "controller.mission.commands.Orders._estop",
             only_say_so,
         ),
         (
@@ -133,7 +133,7 @@ def only_say_so(orders, reason):
         (
             Verdict.REPEATED,
             ["old reports"],
-            "controller.mission.sequence.Sequence.enter",
+            "controller.mission.nodes.reports.Sequence.enter",
             nothing,
         ),
         (Verdict.HEADING, [], "controller.mission.actions.Face", Askew),

@@ -6,7 +6,7 @@ import sys
 import pytest
 
 from controller.cli.main import main
-from controller.runtime.beam_note import note_beam_pins
+from controller.hardware.beam_note import note_beam_pins
 from firmware_bridge.pins import mock_pins
 from tests.deploy.pi import ROOT
 

@@ -16,7 +16,7 @@ from packaging.utils import canonicalize_name
 
 from controller.cli.arguments import build_parser
 from controller.runtime.loop import IDLE_TICK_S
-from controller.runtime.notifier import FEED_AFTER, FEED_WITHIN
+from controller.runtime.process import FEED_AFTER, FEED_WITHIN
 from controller.site.loading import load_site
 from deploy.installer import elkai, places
 from tests.deploy.pi import ROOT

@@ -11,8 +11,8 @@ from pathlib import Path
 
 import pytest
 
-from controller.runtime.beam_note import noted_beam_pins
-from controller.runtime.notifier import Notifier
+from controller.hardware.beam_note import noted_beam_pins
+from controller.runtime.process import Notifier
 from controller.simulation.broker import local_broker
 from tests.hil.console import PATIENCE_S, wait_for
 from tests.hil.testbed import HANGING, Testbed

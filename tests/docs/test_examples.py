@@ -9,7 +9,7 @@ import pytest
 
 from controller.cli.arguments import build_parser
 from controller.site.loading import load_site
-from firmware_bridge.checkpoint import Checkpoint
+from firmware_bridge.localization.checkpoint import Checkpoint
 from planner import Plan
 from tests.docs.pages import ROOT, all_blocks, blocks
 from tests.yard import write_site

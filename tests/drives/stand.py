@@ -2,10 +2,10 @@
 
 import math
 
-from controller.runtime.drives import Hookup, drive_traits, kind_of
+from controller.hardware.drive_kind import Hookup, drive_traits, kind_of
 from controller.simulation.twins import Twins
 from firmware_bridge.errors import LinkLostError, StalePoseError
-from firmware_bridge.odometry import Odometry
+from firmware_bridge.localization.odometry import Odometry
 from firmware_bridge.pose import Pose, wrap_deg
 from firmware_bridge.serial_line import SerialLine
 from firmware_bridge.simulated.cable import Cable

@@ -6,9 +6,9 @@ import random
 import pytest
 
 from controller.drives import KINDS
-from controller.runtime.drives import drive_traits
-from controller.runtime.hardware import open_rig
-from controller.runtime.margins import with_working_margins
+from controller.hardware.build import open_rig
+from controller.hardware.drive_kind import drive_traits
+from controller.hardware.margins import with_working_margins
 from firmware_bridge.errors import LinkLostError, StallError
 from firmware_bridge.pins import mock_pins
 from tests.drives.stand import AHEAD, PASSING, TICK_S, Stand

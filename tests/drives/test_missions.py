@@ -4,7 +4,7 @@ import logging
 
 import pytest
 
-from controller.runtime.signals import StopRequest
+from controller.runtime.process import StopRequest
 from controller.simulation.running import simulate
 from firmware_bridge.waveshare.codec import MODELS
 from tests.yard import make_site

@@ -4,10 +4,10 @@ import shapely
 
 import planner
 from controller.errors import InputError
-from controller.mission.way_home import ways_home
-from controller.runtime.hardware import real_hardware
-from controller.runtime.margins import with_working_margins
-from controller.runtime.signals import StopRequest
+from controller.hardware.build import real_hardware
+from controller.hardware.margins import with_working_margins
+from controller.mission.replanning import ways_home
+from controller.runtime.process import StopRequest
 from controller.simulation.running import simulate
 from controller.simulation.twins import Twins
 from tests.yard import make_site

@@ -5,7 +5,7 @@ import random
 import pytest
 
 from benchmarks.campaign.stage import Stage
-from controller.runtime.margins import with_working_margins
+from controller.hardware.margins import with_working_margins
 from controller.simulation.twins import Twins
 from firmware_bridge.simulated.autopilot import HOLD, MANUAL
 from tests.yard import make_site

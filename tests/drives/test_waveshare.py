@@ -4,7 +4,7 @@ import re
 
 import pytest
 
-from controller.runtime.margins import with_working_margins
+from controller.hardware.margins import with_working_margins
 from firmware_bridge.errors import DeviceError, StalePoseError
 from firmware_bridge.waveshare import codec
 from tests.drives.stand import AHEAD, PASSING, Stand

@@ -4,9 +4,9 @@ import tempfile
 from contextlib import ExitStack
 from pathlib import Path
 
+from controller.hardware.build import Hardware, open_rig
+from controller.hardware.margins import follower_limits
 from controller.runtime.executor import Executor
-from controller.runtime.hardware import Hardware, open_rig
-from controller.runtime.margins import follower_limits
 from firmware_bridge.pins import mock_pins
 from firmware_bridge.simulated.cable import Cable
 from firmware_bridge.simulated.chassis import Chassis

@@ -6,7 +6,7 @@ import tty
 import pytest
 from pymavlink.dialects.v20 import ardupilotmega as dialect
 
-from controller.runtime.positioning import make_receiver
+from controller.hardware.build import make_receiver
 from controller.simulation.twins import Twins
 from firmware_bridge.ardupilot.codec import Codec
 from firmware_bridge.gnss.corrections import Corrections, Feed, Place

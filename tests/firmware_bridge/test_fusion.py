@@ -7,11 +7,11 @@ from contextlib import ExitStack
 import pytest
 
 from controller.errors import InputError, RunError
+from controller.hardware.build import open_rig, real_hardware
+from controller.hardware.margins import follower_limits, with_working_margins
 from controller.mission import actions as do
 from controller.mission.events import Reached
 from controller.runtime.executor import Executor
-from controller.runtime.hardware import open_rig, real_hardware
-from controller.runtime.margins import follower_limits, with_working_margins
 from controller.simulation.twins import Twins
 from firmware_bridge.errors import DeviceError, StalePoseError, StallError
 from firmware_bridge.pins import mock_pins

@@ -6,9 +6,9 @@ import pytest
 
 from controller.cli.main import main
 from controller.doctor.pins import check_pins
-from controller.runtime.beam_note import note_beam_pins
-from controller.runtime.hardware import open_pins
-from controller.site.settings.gpio import GpioSettings
+from controller.hardware.beam_note import note_beam_pins
+from controller.hardware.build import open_pins
+from controller.site.settings.hardware import GpioSettings
 from firmware_bridge.errors import DeviceError
 from firmware_bridge.pins import pi_pins
 from tests.firmware_bridge.chips import KERNELS, PI_5, Chips

@@ -5,8 +5,7 @@ import pytest
 
 from firmware_bridge.errors import DeviceError
 from firmware_bridge.inputs import Inputs, Switches, Wiring
-from firmware_bridge.pin_files import drive_from
-from firmware_bridge.pins import Pins, mock_pins
+from firmware_bridge.pins import Pins, drive_from, mock_pins
 from tests.firmware_bridge.bench import SERVO, Bench
 
 ESTOP, INHIBIT, DOCK = 22, 23, 24

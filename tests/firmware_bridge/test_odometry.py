@@ -3,7 +3,7 @@ import random
 
 import pytest
 
-from firmware_bridge.odometry import Odometry
+from firmware_bridge.localization.odometry import Odometry
 from firmware_bridge.pose import Pose, wrap_deg
 from firmware_bridge.simulated.chassis import Chassis
 

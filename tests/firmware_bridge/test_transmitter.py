@@ -1,6 +1,6 @@
 import pytest
 
-from controller.site.settings.gpio import GpioSettings
+from controller.site.settings.hardware import GpioSettings
 from firmware_bridge.errors import LinkLostError, StalePoseError
 from firmware_bridge.simulated.transmitter import SimulatedTransmitter
 from firmware_bridge.transmitter import KEEPALIVE_S

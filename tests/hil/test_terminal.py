@@ -6,8 +6,8 @@ from typing import get_args
 
 import pytest
 
+from controller.cli.arguments.remote import ORDERS
 from controller.cli.main import main
-from controller.cli.remote_arguments import ORDERS
 from controller.mission.events import CommandName
 from controller.mqtt.remote import Remote
 from controller.simulation.broker import free_port, local_broker

@@ -3,7 +3,7 @@ import itertools
 import numpy as np
 import pytest
 
-from planner.circles import smallest_circle
+from planner.stages.circles import smallest_circle
 
 
 def least_radius(points):

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from planner.directions import maximal_headings_deg
+from planner.stages.directions import maximal_headings_deg
 from tests.planner.builders import beam, polar
 
 

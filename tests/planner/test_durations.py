@@ -5,7 +5,7 @@ from scipy.optimize import linprog
 from scipy.sparse import csr_array
 
 from planner import PlanningError
-from planner.durations import transmit_seconds
+from planner.stages.durations import transmit_seconds
 
 
 def programme(seed):

@@ -7,9 +7,9 @@ import shapely
 from scipy.spatial import KDTree
 
 from planner import Margins, Terrain, plan
-from planner.arrays import cross
-from planner.ground.growth import OVERSHOOT_M
-from planner.ground.nodata import MAX_NODATA_CORNERS
+from planner.geometry import cross
+from planner.ground.free_space import OVERSHOOT_M
+from planner.ground.limits import MAX_NODATA_CORNERS
 from tests.planner.builders import ROVER, problem, waypoints
 from tests.planner.fields import MOAT, along, box, field, holed, room_m, scattered, zone
 

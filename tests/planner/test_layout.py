@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from planner import Matrix, Move, Recharge, Transmit, Unserved
-from planner.battery import spare_j
 from planner.evaluation import replay
-from planner.layout import lay_out
+from planner.stages.layout import lay_out
+from planner.stages.reach import spare_j
 from tests.planner.builders import ROVER, problem
 from tests.planner.fields import along, box, driven, field, room_m, scattered
 

@@ -9,7 +9,7 @@ import pytest
 from controller.experiments.instances import table_iii
 from planner import Margins, Node, Rover, Transmit, evaluate, plan
 from planner.planning import ALGORITHMS
-from planner.urgency import reached_s, timeline
+from planner.stages.deadlines import reached_s, timeline
 
 every_algorithm = pytest.mark.parametrize("algorithm", ALGORITHMS)
 

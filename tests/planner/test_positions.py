@@ -3,8 +3,8 @@ import itertools
 import numpy as np
 import pytest
 
-from planner.circles import smallest_circle
-from planner.positions import kcpg, kmeans, least_count
+from planner.stages.circles import smallest_circle
+from planner.stages.positions import kcpg, kmeans, least_count
 from tests.planner.builders import scatter
 
 

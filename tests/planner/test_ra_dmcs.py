@@ -76,6 +76,6 @@ def test_a_node_beyond_the_bounds_is_served_from_the_edge_or_listed():
 
 
 def test_an_unsound_plan_is_never_returned(mocker):
-    mocker.patch("planner.stages.transmit_seconds", return_value=np.array([1.0]))
+    mocker.patch("planner.stages.pipeline.transmit_seconds", return_value=np.array([1.0]))
     with pytest.raises(PlanningError, match="unsound plan: node n0 gets 4 of 20 J"):
         plan(problem([(5, 5)]))

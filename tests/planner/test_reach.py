@@ -6,12 +6,12 @@ import pytest
 
 from planner import Margins, Recharge, plan
 from planner.beam import Beam
-from planner.ground.growth import OVERSHOOT_M
+from planner.ground.free_space import OVERSHOOT_M
 from planner.over_unity import over_unity_warning
-from planner.reach import CUT_OFF, NO_BEAM, OUT_OF_RANGE, TOO_FAR, TOO_MANY_TRIPS, reach
 from planner.search import Search
-from planner.stages import timed
-from planner.touring import toured
+from planner.stages.pipeline import timed
+from planner.stages.reach import CUT_OFF, NO_BEAM, OUT_OF_RANGE, TOO_FAR, TOO_MANY_TRIPS, reach
+from planner.stages.touring import toured
 from tests.planner.builders import ROVER, node, problem, transmitter
 from tests.planner.fields import MOAT, along, box, driven, field, room_m, scattered
 
@@ -82,7 +82,7 @@ def test_no_drivable_point_in_range_is_missed_or_much_nearer(seed):
 
 
 def test_the_neediest_are_left_out_of_a_schedule_that_would_be_too_long(mocker):
-    mocker.patch("planner.reach.MAX_TRIPS", 20)
+    mocker.patch("planner.stages.reach.MAX_TRIPS", 20)
     needs = {"a": 450, "b": 650, "c": 350}  # a trip sends 100 J
     nodes = [node(name, 0, 0, capacity_j=999, demand_j=j) for name, j in needs.items()]
     served = reach(problem(nodes=nodes, rover=battery(100)))

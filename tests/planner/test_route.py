@@ -6,9 +6,8 @@ import pytest
 from scipy.sparse.csgraph import floyd_warshall
 
 from planner import Matrix, Rover, plan
-from planner.roads import EVERY_LEG_UP_TO, cheapest_ways
-from planner.route import route
 from planner.search import Search
+from planner.stages.route import EVERY_LEG_UP_TO, cheapest_ways, route
 from tests.planner.builders import SOLVERS, problem, scatter, waypoints
 
 SEARCH = Search(0, "or-opt", math.inf)
@@ -80,7 +79,7 @@ def test_roads_between_neighbours_join_everything_nearly_straight(xy):
 
 
 def test_a_straight_leg_is_taken_even_if_it_is_no_road(mocker):
-    mocker.patch.multiple("planner.roads", EVERY_LEG_UP_TO=0, NEIGHBOURS=1)
+    mocker.patch.multiple("planner.stages.route", EVERY_LEG_UP_TO=0, NEIGHBOURS=1)
     zigzag = [(10.0 * k, float(k % 2)) for k in range(1, 9)]
     assert len(route(problem(start=(0, 1), base=(90, 0)), zigzag, SEARCH)) == 9
     assert len(route(problem(), zigzag, SEARCH)) == 9

@@ -3,8 +3,8 @@ import math
 import numpy as np
 import pytest
 
-from planner.area import Area
-from planner.stand_off import stand_off
+from planner.geometry import Area
+from planner.stages.reach import stand_off
 from tests.planner.builders import beam, problem
 
 OTHERS = np.array([[-50.0, 0], [0, 30]])

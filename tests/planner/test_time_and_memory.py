@@ -12,8 +12,8 @@ from controller.cli.main import main
 from controller.errors import InputError
 from planner import Rover, capacity, evaluate, solve_tour
 from planner.planning import ALGORITHMS
-from planner.positions import kcpg
-from planner.roads import cheapest_ways
+from planner.stages.positions import kcpg
+from planner.stages.route import cheapest_ways
 from planner.tour import or_opt
 from planner.tour.nearby import nearby_path
 from tests.planner.builders import problem, scatter
@@ -29,8 +29,8 @@ def length_m(xy, order):
 @pytest.mark.parametrize("algorithm", ALGORITHMS)
 @pytest.mark.parametrize("lacking", ["time", "speed", "memory"])
 def test_no_matrix_is_made_that_cannot_be_afforded(mocker, algorithm, lacking):
-    roads = mocker.patch("planner.route.cheapest_ways")
-    mocker.patch("planner.touring.slowness", return_value=1e9 if lacking == "speed" else 1)
+    roads = mocker.patch("planner.stages.route.cheapest_ways")
+    mocker.patch("planner.stages.touring.slowness", return_value=1e9 if lacking == "speed" else 1)
     mocker.patch.object(capacity, "_free_bytes", return_value=0 if lacking == "memory" else 1e12)
     site = problem(scatter(0, 260, 4000), rover=ROVER, keep_out=[POND])
     limit_s = {"time": 1e-9, "speed": 3600, "memory": None}[lacking]

@@ -3,7 +3,7 @@ import pytest
 from scipy.interpolate import RegularGridInterpolator
 
 from planner import Flat, Flow, Matrix, Rover
-from planner.area import Area
+from planner.geometry import Area
 
 UNIT = Rover(speed_mps=1, move_j_per_m=1, mass_kg=5)
 STILL = np.zeros((2, 2))

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy.sparse.csgraph import floyd_warshall
 
-from planner.trips import Place, split
+from planner.stages.split import Place, split
 
 
 def instance(seed):
@@ -69,7 +69,7 @@ def test_the_split_matches_brute_force(seed):
 
 
 def test_thinning_the_labels_keeps_a_split_that_fits(mocker):
-    mocker.patch("planner.trips.MOST_LABELS", 2)
+    mocker.patch("planner.stages.split.MOST_LABELS", 2)
     for seed in range(60):
         given = instance(seed)
         if (best_j := least_j(*given)) < math.inf:

@@ -8,9 +8,8 @@ import shapely
 from scipy.sparse.csgraph import floyd_warshall
 
 from planner import Flow
-from planner.roads import cheapest_ways
-from planner.route import route
 from planner.search import Search
+from planner.stages.route import cheapest_ways, route
 from tests.planner.builders import ROVER, problem, scatter
 from tests.planner.fields import along, box, field, room_m, scattered
 
@@ -54,7 +53,7 @@ def test_ways_match_brute_force(seed):
 
 @pytest.mark.parametrize("seed", range(12))
 def test_ways_among_too_many_corners_are_sound_and_not_far_off(mocker, seed):
-    mocker.patch.multiple("planner.ground.roadmap", MOST_HUBS=6, NEIGHBOURS=4)
+    mocker.patch.multiple("planner.ground.visibility", MOST_HUBS=6, NEIGHBOURS=4)
     site, xy = flat_field(seed)
     assert found_m(site, xy).sum() <= 1.05 * shortest_m(site, xy).sum()
 
@@ -62,7 +61,7 @@ def test_ways_among_too_many_corners_are_sound_and_not_far_off(mocker, seed):
 @pytest.mark.parametrize("seed", range(0, 24, 3))
 def test_a_way_is_the_same_alone_as_among_others(mocker, seed):
     """Or a stop that one battery reaches when asked about might be too far in the plan."""
-    mocker.patch("planner.ground.roadmap.MOST_HUBS", 6)
+    mocker.patch("planner.ground.visibility.MOST_HUBS", 6)
     site = field(seed)
     xy = site.ground.nearest(scattered(site, seed, 20).round())
     base = np.full(xy.shape, site.base)
@@ -72,7 +71,7 @@ def test_a_way_is_the_same_alone_as_among_others(mocker, seed):
 
 def test_long_walls_hide_nothing_for_good(mocker):
     """The corners nearest to the post, and to the first point, are all behind walls."""
-    mocker.patch.multiple("planner.ground.roadmap", MOST_HUBS=1, NEIGHBOURS=1)
+    mocker.patch.multiple("planner.ground.visibility", MOST_HUBS=1, NEIGHBOURS=1)
     walls = [box(-90, 9, 90, 9.1), box(-90, 13, 90, 13.1), box(-0.5, 10.5, 0.5, 11.5)]
     decoys = [box(x, y, x + 1, y + 1) for x in range(-88, 88, 2) for y in (7.9, 13.2)]
     site = problem(keep_out=walls + decoys, rover=replace(ROVER, move_j_per_m=1))
@@ -81,7 +80,7 @@ def test_long_walls_hide_nothing_for_good(mocker):
 
 @pytest.mark.parametrize("halvings", [1, 5])
 def test_long_legs_thread_a_forest_of_nodes(mocker, halvings):
-    mocker.patch("planner.ground.ways.MOST_HALVINGS", halvings)
+    mocker.patch("planner.ground.paths.MOST_HALVINGS", halvings)
     rover = replace(ROVER, move_j_per_m=1, clearance_m=0.4)
     site = problem(scatter(0, 700, 1) * (300, 15), rover=rover, base=(-5, 7))
     assert found_m(site, np.array([(-5, 7), (305, 8.0)]))[0, 1] == pytest.approx(310, rel=0.03)
@@ -118,7 +117,7 @@ def test_the_costs_of_a_tour_too_large_for_every_way_are_near_the_true_ones(mock
     site = field(seed)
     xy = site.ground.nearest(scattered(site, seed, 60))
     true_j, _ = cheapest_ways(site, xy)
-    mocker.patch("planner.roads.EVERY_WAY_UP_TO", 0)
+    mocker.patch("planner.stages.route.EVERY_WAY_UP_TO", 0)
     assert 0.999 < cheapest_ways(site, xy, hurry=True)[0].sum() / true_j.sum() < 1.2
 
 

@@ -12,7 +12,7 @@ from controller.mqtt.messages import MAX_ID_LENGTH, report_of
 from controller.mqtt.telemetry.entry import Entry
 from controller.mqtt.telemetry.found import Found, document_of, number
 from controller.site.model import Site
-from planner.area import Area, Point
+from planner.geometry import Area, Point
 from planner.problem import MAX_NODES
 
 MAX_BYTES = 65_536  # an uplink lists every gateway that heard it

@@ -1,6 +1,6 @@
 """The twin for `[drive] kind = "ardupilot"`."""
 
-from controller.runtime.drives import drive_traits
+from controller.hardware.drive_kind import drive_traits
 from controller.simulation.twins import Twin, globe_of
 from controller.site.model import Site
 from firmware_bridge.simulated.ardupilot import SimulatedArduPilot

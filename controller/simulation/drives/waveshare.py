@@ -1,6 +1,6 @@
 """The twin for `[drive] kind = "waveshare"`."""
 
-from controller.runtime.drives import drive_traits
+from controller.hardware.drive_kind import drive_traits
 from controller.simulation.twins import Twin
 from controller.site.model import Site
 from firmware_bridge.simulated.chassis import Chassis

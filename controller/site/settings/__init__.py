@@ -1,19 +1,22 @@
-"""The site file's tables that the planner has no part in, a module for each."""
+"""The site file's tables that the planner has no part in."""
 
 from dataclasses import dataclass, field
 
-from controller.site.settings.battery import BatterySettings
 from controller.site.settings.drive import DriveSettings
-from controller.site.settings.gnss import GnssSettings
-from controller.site.settings.gpio import GpioSettings
-from controller.site.settings.home_assistant import HomeAssistantSettings
-from controller.site.settings.journal import JournalSettings
-from controller.site.settings.mqtt import MqttSettings
-from controller.site.settings.ntrip import NtripSettings
-from controller.site.settings.policy import PlannerSettings, Policy
-from controller.site.settings.simulation import SimulationSettings
+from controller.site.settings.hardware import BatterySettings, GnssSettings, GpioSettings
+from controller.site.settings.network import (
+    HomeAssistantSettings,
+    MqttSettings,
+    NtripSettings,
+    WebSettings,
+)
+from controller.site.settings.operation import (
+    JournalSettings,
+    PlannerSettings,
+    Policy,
+    SimulationSettings,
+)
 from controller.site.settings.telemetry import Telemetry
-from controller.site.settings.web import WebSettings
 
 
 @dataclass(frozen=True, kw_only=True)

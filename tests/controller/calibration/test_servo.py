@@ -5,8 +5,8 @@ import pytest
 from controller.calibration.dialogue import Dialogue
 from controller.calibration.servo import calibrate_servo
 from controller.errors import RunError
-from controller.runtime.turret import open_turret
-from controller.site.settings.servo import ServoSettings
+from controller.hardware.build import open_turret
+from controller.site.settings.hardware import ServoSettings
 from firmware_bridge.pins import mock_pins
 from firmware_bridge.pose import wrap_deg
 from firmware_bridge.pwm import PinPulses

@@ -4,7 +4,7 @@ import pytest
 
 from controller.errors import InputError
 from controller.experiments.design import STUDY_METRICS, TOURS, Design
-from controller.experiments.ledger import Ledger
+from controller.experiments.runs_file import Ledger
 from controller.experiments.summary import summarise, write_summary
 
 DESIGN = Design(methods={TOURS: ("atsp-lkh", "atsp-ant")}, sizes=(50, 100), instances=3, seed=0)

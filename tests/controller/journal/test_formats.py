@@ -12,9 +12,9 @@ from controller.journal import open_journal
 from controller.journal.folder import Files
 from controller.journal.history import read_history
 from controller.mission.mission import Mission
-from controller.mission.record import Record
+from controller.mission.nodes.record import Record
 from controller.site.loading import load_site
-from firmware_bridge.checkpoint import Checkpoint
+from firmware_bridge.localization.checkpoint import Checkpoint
 
 HERE = Path(__file__).parent
 

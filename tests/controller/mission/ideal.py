@@ -5,8 +5,8 @@ import math
 
 from controller.mission import actions as do
 from controller.mission import events as on
-from controller.mission.memory import Memory
 from controller.mission.mission import Mission
+from controller.mission.snapshot import Memory
 from controller.mqtt.messages import COMMANDS
 from firmware_bridge.pose import Pose
 from planner import PlanningError, plan

@@ -10,8 +10,8 @@ from benchmarks.month.field import Field
 from benchmarks.month.run import Run
 from controller.mission import events as on
 from controller.mission.faults import Fault
-from controller.mission.learning.outlook import Outlook
-from controller.mission.nodes import NodeTable
+from controller.mission.nodes.forecast import Outlook
+from controller.mission.nodes.table import NodeTable
 from controller.simulation.nodes import SimulatedNodes
 from tests.yard import make_site
 

@@ -6,9 +6,9 @@ import random
 import pytest
 
 from controller.mission.events import Report
-from controller.mission.learning.drain import Drain
-from controller.mission.nodes import NodeTable
-from controller.mission.shine import Shine
+from controller.mission.nodes.estimators import Drain
+from controller.mission.nodes.footprint import Shine
+from controller.mission.nodes.table import NodeTable
 from tests.yard import make_site
 
 EAST, WEST = (4.0, 0.0), (2.0, 0.0)  # of the node

@@ -2,7 +2,7 @@ import random
 
 import pytest
 
-from controller.mission.meter import Meter
+from controller.mission.battery import Meter
 from tests.yard import make_site
 
 NOISE_M = 0.01

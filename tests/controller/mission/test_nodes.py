@@ -1,9 +1,9 @@
 import pytest
 
 from controller.mission.events import Report
-from controller.mission.nodes import NodeTable
-from controller.mission.readings import BadReportError
-from controller.mission.shine import Shine
+from controller.mission.nodes.footprint import Shine
+from controller.mission.nodes.reports import BadReportError
+from controller.mission.nodes.table import NodeTable
 from tests.yard import make_site
 
 
@@ -74,7 +74,7 @@ def test_an_unlisted_node_with_a_position_joins(table):
 
 
 def test_the_table_is_bounded(table, mocker):
-    mocker.patch("controller.mission.nodes.MAX_NODES", 3)
+    mocker.patch("controller.mission.nodes.table.MAX_NODES", 3)
     with pytest.raises(BadReportError, match="limit"):
         take(table, node_id="new", percent=10.0, xy=(1.0, 2.0))
 

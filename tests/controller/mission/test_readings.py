@@ -2,8 +2,7 @@ import pytest
 
 from controller.errors import InputError
 from controller.mission.events import Report
-from controller.mission.readings import BadReportError, energy_j
-from controller.mission.unplaced import Unplaced
+from controller.mission.nodes.reports import BadReportError, Unplaced, energy_j
 from planner.problem import MAX_NODES
 from tests.yard import make_site
 

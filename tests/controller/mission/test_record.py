@@ -4,9 +4,9 @@ import json
 import pytest
 
 from controller.mission.events import Report
-from controller.mission.nodes import NodeTable
-from controller.mission.sequence import digest
-from controller.mission.shine import Shine
+from controller.mission.nodes.footprint import Shine
+from controller.mission.nodes.reports import digest
+from controller.mission.nodes.table import NodeTable
 from tests.yard import make_site
 
 

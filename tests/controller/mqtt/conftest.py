@@ -7,7 +7,7 @@ from benchmarks.load.mosquitto import PROGRAM, mosquitto
 from controller.mqtt.link import Link
 from controller.mqtt.receiver import Receiver
 from controller.mqtt.topics import Topics
-from controller.site.settings.mqtt import MqttSettings
+from controller.site.settings.network import MqttSettings
 
 
 @pytest.fixture

@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 from controller.mission.faults import RULES
-from controller.mission.ledger import FLAGS
+from controller.mission.nodes.index import FLAGS
 
 ROOT = Path(__file__).parents[3]
 NAMING = re.compile(r'(?:\.say|Notice)\(\s*"(\w+)"(?: if [^"]* else "(\w+)")?')

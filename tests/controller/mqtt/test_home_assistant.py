@@ -9,8 +9,8 @@ import pytest
 from controller.mission import events as on
 from controller.mission.faults import Fault
 from controller.mqtt.home_assistant import announce
-from controller.mqtt.keeping import is_kept_estop
 from controller.mqtt.messages import parse_command
+from controller.mqtt.retained_estop import is_kept_estop
 from controller.mqtt.topics import Topics
 from controller.runtime.publisher import Publisher
 from tests.controller.mission.ideal import Ideal

@@ -6,11 +6,11 @@ import pytest
 
 from benchmarks.load.mosquitto import SHIPPED, wait_for
 from controller.mission.events import Command
-from controller.mqtt.keeping import SAVED_AFTER_CHANGES
 from controller.mqtt.remote import Kept, Remote
+from controller.mqtt.retained_estop import SAVED_AFTER_CHANGES
 from controller.mqtt.topics import Topics
 from controller.simulation.broker import free_port
-from controller.site.settings.mqtt import MqttSettings
+from controller.site.settings.network import MqttSettings
 from tests.hil.console import Operator
 
 TOPICS = Topics("yard", "rover1")

@@ -12,7 +12,7 @@ import pytest
 from benchmarks.load.mosquitto import wait_for
 from controller.errors import InputError
 from controller.mqtt.client import Login
-from controller.site.settings.mqtt import MqttSettings
+from controller.site.settings.network import MqttSettings
 from tests.yard import make_site
 
 SECRET = "correct hörse #1"

@@ -10,8 +10,8 @@ import pytest
 from benchmarks.load.mosquitto import wait_for
 from controller.errors import InputError
 from controller.mission.events import Report
-from controller.mission.nodes import NodeTable
-from controller.mission.shine import Shine
+from controller.mission.nodes.footprint import Shine
+from controller.mission.nodes.table import NodeTable
 from controller.mqtt.telemetry.entry import FRUITLESS
 from controller.mqtt.telemetry.translator import MAX_BYTES, Translator
 from controller.mqtt.topics import Topics

@@ -15,10 +15,10 @@ from pygnssutils.socket_server import ClientHandler, SocketServer
 from pynmeagps import NMEAReader
 
 from controller.errors import InputError
+from controller.hardware.build import real_hardware
 from controller.ntrip.client import NtripClient
 from controller.ntrip.stream import CasterError
-from controller.runtime.hardware import real_hardware
-from controller.runtime.signals import StopRequest
+from controller.runtime.process import StopRequest
 from controller.simulation.running import simulate
 from firmware_bridge.gnss.corrections import Place
 from tests.caster import FRAMES, PASSWORD, STREAMS, TABLE

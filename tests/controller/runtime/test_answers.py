@@ -1,6 +1,6 @@
 from controller.mission.actions import Answer
 from controller.mission.events import Command
-from controller.runtime.answers import REMEMBERED, Answers
+from controller.runtime.loop import REMEMBERED, Answers
 
 DONE = Answer(True, "done")
 

@@ -1,6 +1,6 @@
 from controller.mission import events as on
 from controller.mission.faults import Fault
-from controller.runtime.conditions import Conditions
+from controller.runtime.fault_monitor import Conditions
 from firmware_bridge.inputs import Inputs
 
 GONE = on.Trouble(Fault.BROKER_LOST, "gone")

@@ -6,10 +6,10 @@ import random
 import pytest
 import shapely
 
+from controller.hardware.margins import follower_limits
 from controller.mission import actions as do
 from controller.mission.events import Disturbed, Reached
 from controller.runtime.executor import Executor
-from controller.runtime.margins import follower_limits
 from firmware_bridge.errors import DeviceError
 from firmware_bridge.follower import Limits
 from firmware_bridge.pose import wrap_deg

@@ -2,8 +2,15 @@ import random
 
 from controller.mission.events import Command, Report
 from controller.mqtt.messages import BadMessage
-from controller.runtime.backlog import MOST_STRANGERS, PER_NODE
-from controller.runtime.inbox import COMMANDS_PER_TICK, MOST_BAD, MOST_COMMANDS, PER_TICK, Inbox
+from controller.runtime.inbox import (
+    COMMANDS_PER_TICK,
+    MOST_BAD,
+    MOST_COMMANDS,
+    MOST_STRANGERS,
+    PER_NODE,
+    PER_TICK,
+    Inbox,
+)
 from firmware_bridge.pose import Observation
 
 

@@ -3,7 +3,7 @@ import logging
 import pytest
 
 from controller.errors import InputError
-from controller.runtime.margins import with_working_margins
+from controller.hardware.margins import with_working_margins
 from controller.site.loading import load_site
 from tests.yard import make_site, write_site
 

@@ -2,8 +2,8 @@ import dataclasses
 
 import pytest
 
-from controller.runtime.turret import open_turret
-from controller.site.settings.servo import ServoSettings
+from controller.hardware.build import open_turret
+from controller.site.settings.hardware import ServoSettings
 from firmware_bridge.errors import DeviceError
 from firmware_bridge.pins import mock_pins
 from tests.firmware_bridge.sysfs import BOARDS, Sysfs

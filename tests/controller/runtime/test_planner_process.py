@@ -9,10 +9,10 @@ import pytest
 from benchmarks.load.mosquitto import wait_for
 from controller.mission.actions import StartPlanner
 from controller.mission.events import PlanFailed
-from controller.runtime import planner_child, planner_process
+from controller.runtime import planner_process
 from controller.runtime.planner_process import PlannerProcess
 from controller.site import load_problem
-from controller.site.settings.policy import PlannerSettings
+from controller.site.settings.operation import PlannerSettings
 from planner import plan
 from tests.yard import write_site
 
@@ -58,12 +58,12 @@ def test_a_process_makes_several_plans_alike_and_is_then_replaced(problem, mocke
 
 
 def test_a_crash_is_an_answer(problem, mocker):
-    mocker.patch.object(planner_child, "WORKER", [sys.executable, "-c", "exit(7)"])
+    mocker.patch.object(planner_process, "WORKER", [sys.executable, "-c", "exit(7)"])
     assert ask(problem) == PlanFailed("the planner: its process ended with code 7")
 
 
 def test_a_hang_is_cut_off_and_the_next_attempt_gets_longer(problem, mocker):
-    mocker.patch.object(planner_child, "WORKER", HANG)
+    mocker.patch.object(planner_process, "WORKER", HANG)
     mocker.patch.multiple(planner_process, GRACE_S=0.02, GRACE_PER_NODE_S=0.01)
     started = mocker.spy(subprocess, "Popen")
     with closing(PlannerProcess(PlannerSettings(time_limit_s=0.1), 0, lambda: None)) as planner:
@@ -80,8 +80,8 @@ def test_a_process_that_cannot_start_is_an_answer(problem, mocker):
 
 
 def test_a_cancelled_job_is_killed_and_gives_no_answer(problem, mocker):
-    mocker.patch.object(planner_child, "WORKER", HANG)
-    asked, started = mocker.spy(planner_child.Child, "ask"), mocker.spy(subprocess, "Popen")
+    mocker.patch.object(planner_process, "WORKER", HANG)
+    asked, started = mocker.spy(planner_process.Child, "ask"), mocker.spy(subprocess, "Popen")
     with closing(PlannerProcess(PlannerSettings(), 0, lambda: None)) as planner:
         planner.start(StartPlanner(problem))
         wait_for(lambda: asked.called)
@@ -92,7 +92,7 @@ def test_a_cancelled_job_is_killed_and_gives_no_answer(problem, mocker):
 
 
 def test_a_process_stands_by_only_while_it_is_wanted(mocker):
-    mocker.patch.object(planner_child, "WORKER", HANG)
+    mocker.patch.object(planner_process, "WORKER", HANG)
     mocker.patch.object(planner_process, "LINGER_S", 0.01)
     started = mocker.spy(subprocess, "Popen")
     with closing(PlannerProcess(PlannerSettings(), 0, lambda: None)) as planner:

@@ -8,7 +8,7 @@ import pytest
 from controller.mission.faults import RULES, Grade
 from controller.mission.holds import Active
 from controller.mission.states import State
-from controller.simulation.scorekeeper import Scorekeeper
+from controller.simulation.summary import Scorekeeper
 from controller.simulation.twins import Twins
 from controller.simulation.world import World
 from tests.yard import make_site

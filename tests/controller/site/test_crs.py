@@ -17,7 +17,7 @@ from controller.cli.main import main
 from controller.doctor.site import check_settings
 from controller.site import load_problem
 from controller.site.loading import load_site
-from planner.ground.nodata import nodata_boxes
+from planner.ground.limits import nodata_boxes
 
 DEFAULTS = "[node_defaults]\ncapacity_j = 80\nenergy_j = 8\n"
 TRUE = [(40.0, 3.0), (-25.0, 60.0)]

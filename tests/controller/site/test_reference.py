@@ -7,7 +7,7 @@ import pytest
 
 import planner
 from controller.site import load_problem
-from controller.site.keys import KEYS, TOP, heading
+from controller.site.site_file import KEYS, TOP, heading
 
 DOCS = Path(__file__).parents[3] / "docs"
 PAGE = (DOCS / "site-file.md").read_text(encoding="utf-8")

@@ -92,7 +92,7 @@ def test_an_estop_does_not_wait_for_a_state_that_is_being_encoded(viewer, mocker
 
 
 def test_an_estop_is_queued_however_many_wait_for_answers(stage, viewer, monkeypatch):
-    monkeypatch.setattr("controller.web.waiting.MOST_WAITING", 0)
+    monkeypatch.setattr("controller.web.board.MOST_WAITING", 0)
     assert (viewer.command("pause").status, viewer.command("estop").status) == (429, 504)
     stage.run_until(lambda: stage.controller.mission.state == "estop")
 

@@ -8,8 +8,8 @@ from benchmarks.instances import table_iii
 from planner import Margins, Matrix, Recharge, Transmit, evaluate, plan
 from planner.baselines.gfda import gfda, groups, heading_count
 from planner.evaluation import replay
-from planner.reach import reach
 from planner.search import Search
+from planner.stages.reach import reach
 from tests.planner.builders import beam, node, polar, problem, scatter, stops
 from tests.planner.fields import along, driven, field, room_m
 

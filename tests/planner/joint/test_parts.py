@@ -10,19 +10,16 @@ from scipy.optimize import linprog
 
 from benchmarks.instances import MODELS, table_iii
 from planner import Recharge, evaluate, plan
-from planner.arrays import as_complex, as_xy
-from planner.directions import maximal_headings_deg
-from planner.joint.columns import columns
-from planner.joint.draft import Beams
-from planner.joint.driving import Driving
-from planner.joint.job import Job
-from planner.joint.patch import FREE, Patch
-from planner.joint.programme import DeadEndError, Programme
-from planner.joint.rebuild import rebuild
-from planner.joint.schedules import draft_of, visits_in, visits_of
-from planner.joint.slide import cheapest_chain
-from planner.joint.window import Window
-from planner.reach import reach
+from planner.geometry import as_complex, as_xy
+from planner.joint.incumbent import draft_of, visits_in, visits_of
+from planner.joint.instance import Driving, Job
+from planner.joint.lns import rebuild
+from planner.joint.lp import DeadEndError, Programme, columns
+from planner.joint.neighbourhood import FREE, Patch, Window
+from planner.joint.relocate import cheapest_chain
+from planner.joint.solution import Beams
+from planner.stages.directions import maximal_headings_deg
+from planner.stages.reach import reach
 from tests.planner.builders import beam, scatter
 from tests.planner.fields import field, scattered
 

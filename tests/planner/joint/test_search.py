@@ -7,7 +7,7 @@ import pytest
 
 from benchmarks.instances import table_iii
 from planner import Move, Plan, Transmit, evaluate, plan
-from planner.joint.budget import Budget
+from planner.joint.lns import Budget
 from planner.search import Search
 from tests.planner.builders import needs_elkai, node, problem, scatter, stops, transmitter
 from tests.planner.fields import box

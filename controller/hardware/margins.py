@@ -1,0 +1,195 @@
+"""The margins and the room to stop in that the hardware needs, and the follower's limits."""
+
+import dataclasses
+import logging
+import math
+from contextlib import suppress
+
+import shapely
+
+from controller.errors import InputError
+from controller.hardware.drive_kind import drive_traits, kind_of
+from controller.site.extent import require_free_base
+from controller.site.model import Site
+from firmware_bridge.follower import Limits
+from firmware_bridge.localization.odometry import Odometry
+from firmware_bridge.pose import Pose
+from firmware_bridge.stall import swerve_m
+from planner import Margins
+from planner.beam import Beam
+
+log = logging.getLogger(__name__)
+
+DEFAULTS = {"position_m": 0.1, "aim_deg": 2.0}
+# With [gnss], by whether it has two antennas. They suit an RTK fix.
+FUSED_DEFAULTS = {
+    False: {"position_m": 0.3, "aim_deg": 8.0},
+    True: {"position_m": 0.3, "aim_deg": 4.0},
+}
+FINEST = {"position_m": 0.02, "aim_deg": 0.5}
+LOOSEST_DEG = 4.0  # with more, it would set off so askew as to swing out of the position margin
+FOLLOWER_SHARE = 0.5  # of each margin; the rest is for what odometry and the servo get wrong
+NOTICED_S = 0.1  # from an encoder's death to the halt
+SLOWEST_CARE_MPS = 0.2
+RANGE_SHARE = 0.1  # the most that a default position margin takes of the transmitter's range
+
+
+def _with_room_to_stop(site: Site) -> Site:
+    """Every plan and way home of the site that it returns keeps that room. Its margins are set."""
+    if not (overrun_s := drive_traits(site).overrun_s):
+        return site
+    speed_mps = site.rover.speed_mps
+    brake_mps2 = min(site.drive.accel_mps2, drive_traits(site).coast_mps2)  # a failsafe coasts
+    stopping_m = speed_mps * overrun_s + speed_mps**2 / (2 * brake_mps2)
+    _require_room_at_base(site, stopping_m)
+    log.warning(
+        "if the controller dies, the beam stops within 0.5 s but this drive does not: it may roll"
+        " on for %.1f s and %.1f m, so plans keep that much more from zones and bounds",
+        overrun_s + speed_mps / brake_mps2,
+        stopping_m,
+    )
+    return dataclasses.replace(site, stopping_m=stopping_m)
+
+
+def _require_room_at_base(site: Site, stopping_m: float) -> None:
+    (x, y), (west, south), (east, north) = site.base, site.area.south_west, site.area.north_east
+    gaps_m = {f"the site's edge ({site.area})": min(x - west, east - x, y - south, north - y)}
+    for name, corners in zip(site.zone_names, site.keep_out, strict=True):
+        gaps_m[name] = shapely.Polygon(corners).distance(shapely.Point(x, y))
+    limit, gap_m = min(gaps_m.items(), key=lambda item: item[1])
+    if gap_m < stopping_m + site.margins.position_m:
+        raise InputError(
+            f"{site.path}: the base is {gap_m:.3g} m from {limit}, and this drive keeps"
+            f" {stopping_m:.3g} m to stop in, plus {site.margins.position_m:.3g} m of margin.\n"
+            "Move the base, set wider bounds, or lower [rover] speed_mps."
+        )
+
+
+def with_working_margins(site: Site) -> Site:
+    """Fill in and announce the margins that the site lacks, or that no rover could keep."""
+    if site.gnss and kind_of(site).knows_its_pose:
+        raise InputError(
+            f'{site.path}: [gnss] does not go with [drive] kind = "{site.drive.kind}", which has'
+            " its own position.\nConnect the receiver to the autopilot, and remove the table."
+        )
+    site = _with_a_speed_that_it_can_keep(site)
+    site = _with_the_widest_defaults(site)
+    if not (site.gnss or kind_of(site).knows_its_pose):
+        _tell_of_odometry(site)
+    return site
+
+
+def expected_slip(site: Site) -> float:
+    slip = site.drive.wheel_slip
+    return site.simulation.wheel_slip if slip is None else slip
+
+
+def _with_the_widest_defaults(site: Site) -> Site:
+    *wider, least = _defaults(site)
+    for defaults in wider:
+        with suppress(InputError):  # a default must not cost the site its beam or its base
+            return _with_room_to_stop(_with_margins(site, defaults))
+    return _with_room_to_stop(_with_margins(site, least))
+
+
+def _tell_of_odometry(site: Site) -> None:
+    if not (slip := expected_slip(site)):
+        log.info(
+            "odometry alone, on wheels that are taken never to slip: for real ground set [drive]"
+            " wheel_slip, or add [gnss]"
+        )
+        return
+    traits, limits = drive_traits(site), follower_limits(site)
+    odometry = Odometry(Pose(0.0, 0.0, 0.0), traits.track_m, traits.resolution_m, slip)
+    while (
+        odometry.uncertainty.position_m <= site.margins.position_m - limits.position_m
+        and odometry.uncertainty.heading_deg <= spare_aim_deg(site)
+    ):
+        odometry.roll((step_m := max(0.05, odometry.driven_m / 20), step_m))
+    log.warning(
+        "with wheel_slip = %g, odometry keeps within [margins] for about %.2g m, and the rover then"
+        " holds until it is located: widen them, or add [gnss]",
+        slip,
+        odometry.driven_m,
+    )
+
+
+def spare_aim_deg(site: Site) -> float:
+    """What the follower leaves of the aim margin for an uncertain heading."""
+    if site.transmitter.beam_deg >= 360:
+        return math.inf
+    return site.margins.aim_deg - follower_limits(site).heading_deg
+
+
+def _with_a_speed_that_it_can_keep(site: Site) -> Site:
+    if site.rover.speed_mps <= (top_mps := drive_traits(site).top_mps):
+        return site
+    log.info("speed_mps = %.2g (the fastest that this drive can keep)", top_mps)
+    return dataclasses.replace(site, rover=dataclasses.replace(site.rover, speed_mps=top_mps))
+
+
+def _with_margins(site: Site, defaults: dict[str, float]) -> Site:
+    coarse = _finest(site)
+    chosen, notes = {}, []
+    for key, default in defaults.items():
+        given = key in site.margins_given
+        wanted = getattr(site.margins, key) if given else default
+        chosen[key] = min(max(wanted, FINEST[key], coarse[key]), max(wanted, 180.0))
+        why = "the finest that this drive can keep" if chosen[key] > wanted else "the default"
+        notes.append(
+            f"{key} = {chosen[key]:.3g}" + f" ({why})" * (chosen[key] > wanted or not given)
+        )
+    margins = Margins(**chosen)
+    if not Beam(site.transmitter, margins).usable:
+        raise InputError(
+            f"{site.path}: [margins] {', '.join(notes)} leave no place where a node is surely in"
+            " the beam.\nSet smaller margins, or check range_m and beam_deg in [transmitter]."
+        )
+    site = dataclasses.replace(site, margins=margins)
+    require_free_base(site)
+    log.info("margins: %s", ", ".join(notes))
+    return site
+
+
+def follower_limits(site: Site) -> Limits:
+    traits = drive_traits(site)
+    loosest_deg = max(LOOSEST_DEG, traits.finest_aim_deg)
+    return Limits(
+        track_m=traits.track_m,
+        speed_mps=min(site.rover.speed_mps, traits.top_mps),
+        accel_mps2=site.drive.accel_mps2,
+        turn_deg_per_s=site.drive.turn_deg_per_s,
+        position_m=FOLLOWER_SHARE * site.margins.position_m,
+        heading_deg=FOLLOWER_SHARE * min(site.margins.aim_deg, loosest_deg),
+        least_mps=site.drive.least_speed_mps or traits.least_mps,
+        resolution_m=traits.resolution_m,
+        careful_mps=_careful_mps(site),
+    )
+
+
+def _careful_mps(site: Site) -> float:
+    """The speed from which a side that runs away swerves the rover by less than its margin."""
+    traits, speed_mps = drive_traits(site), site.rover.speed_mps
+    room_m = (1 - FOLLOWER_SHARE) * site.margins.position_m
+    while speed_mps > SLOWEST_CARE_MPS and (
+        swerve_m(speed_mps, traits.runaway_mps2, traits.track_m, NOTICED_S) > room_m
+    ):
+        speed_mps *= 0.95
+    return speed_mps if speed_mps < site.rover.speed_mps else math.inf
+
+
+def _defaults(site: Site) -> list[dict[str, float]]:
+    """The best first."""
+    if site.gnss is None:
+        usual_m = min(drive_traits(site).usual_position_m, RANGE_SHARE * site.transmitter.range_m)
+        wider_m = [it for it in (usual_m, usual_m / 2) if it > DEFAULTS["position_m"]]
+        return [*(DEFAULTS | {"position_m": it} for it in wider_m), DEFAULTS]
+    defaults = FUSED_DEFAULTS[site.gnss.dual_antenna]
+    # Coarse encoders blur the heading too, and the follower takes more of the margin.
+    coarse_deg = _finest(site)["aim_deg"] + defaults["aim_deg"] - LOOSEST_DEG / 2
+    return [defaults | {"aim_deg": max(defaults["aim_deg"], coarse_deg - LOOSEST_DEG / 2)}]
+
+
+def _finest(site: Site) -> dict[str, float]:
+    traits = drive_traits(site)
+    return {"position_m": traits.finest_position_m, "aim_deg": traits.finest_aim_deg}

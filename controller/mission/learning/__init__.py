@@ -1,1 +1,0 @@
-"""What the controller learns from the nodes' reports, and what it foresees by that."""

@@ -1,0 +1,1 @@
+"""What the mission knows of the nodes. `table.py` is the way in."""

@@ -1,0 +1,356 @@
+"""The network's forecast: when to set out for each node, whom to top up, and the load."""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+import shapely
+from scipy.spatial import KDTree
+
+from controller.mission.nodes.estimate import CALL_BELOW, SERVED_ABOVE, Account
+from controller.mission.nodes.index import Ledger
+from controller.site.model import Site
+from planner import Margins
+from planner.beam import Beam
+from planner.geometry import Bools, Floats
+from planner.problem import MAX_NODES
+
+NEIGHBOURS = 12
+LINED_UP = 1.5  # times as many neighbours share a planned beam as would a random one
+HALT_S = 8.0  # to brake, aim and get going again
+
+FLOOR = 0.1  # of the capacity: what a node should still hold when the rover comes
+CAUTION = 1.5  # times as long as the way and the work before it should take
+ROW = np.dtype(
+    [(name, float) for name in ("x", "y", "capacity_j", "gain", "drain_w", "empty_s")]
+    + [(name, float) for name in ("heard_s", "patience_s", "listed_w", "most_w")]
+    + [(name, bool) for name in ("foreseen", "asks", "booked", "silent", "gauged")]
+)
+
+MOST_TOP_UPS = 300  # so that choosing them and planning stay quick
+MOST_SPOKES = 20
+BATTERY_SHARE = 0.85  # a round that spills into a second trip saves none
+SMALLEST = 0.2  # of a fill
+
+APART_S_A_NODE = 0.005  # between reviews, so that their cost in a second is the same for any site
+LEAST_APART_S = 1.0
+PROMPTNESS = 0.05  # a reading is reviewed within this share of the time that its node has left
+LONGEST_WAIT_S = 300.0
+AWAY_S = 60.0  # a review that is this late shows that the controller itself was not running
+OVERLOADED, COPING = 1.0, 0.85
+RETOLD = 1.25  # an overload that grows or shrinks by this factor is told again
+
+
+class Costs:
+    """Ways are straight and level. Each array is by node."""
+
+    def __init__(self, site: Site, xy: Floats) -> None:
+        self._rover, self._power_w = site.rover, site.transmitter.power_w
+        beam = Beam(site.transmitter, site.margins)
+        nearest_m = max(beam.nearest_m, site.rover.clearance_m) if beam.usable else 0.0
+        self.base_m: Floats = np.hypot(*(xy - site.base).T)
+
+        def watts_at(metres: Floats) -> Floats:
+            return beam.sight(np.maximum(metres, 1.01 * nearest_m).astype(complex)).watts
+
+        best_w = float(watts_at(np.zeros(1))[0]) or math.inf  # the planner tells of no beam
+        # A plan counts on the worst that the margins allow, and a node mostly gets more.
+        exact = Beam(site.transmitter, Margins(position_m=0.0, aim_deg=0.0))
+        exact_w = float(exact.sight(np.full(1, 1.01 * nearest_m, complex)).watts[0])
+        self.usual_gain = max(exact_w / best_w, 1.0)
+        gaps_m = np.minimum(KDTree(xy).query(xy, range(2, NEIGHBOURS + 2))[0], 1e9)
+        lined_up = min(1.0, LINED_UP * site.transmitter.beam_deg / 360)
+        self._watts = best_w + lined_up * watts_at(gaps_m).sum(axis=1)
+        self.hop_m: Floats = np.minimum(gaps_m[:, 0], 2 * self.base_m)
+        self.battery_j = (site.rover.battery_j or math.inf) * (1 - site.battery.reserve)
+        self.recharge_s = site.recharge_s if site.rover.battery_j else 0.0
+
+    def drive_j(self, metres: Floats) -> Floats:
+        """With the stop at the end."""
+        return self._rover.move_j_per_m * metres + self._rover.stop_j
+
+    def beam_j(self, dose_j: Floats) -> Floats:
+        joules: Floats = self._power_w * dose_j / self._watts
+        return joules
+
+    def visit_s(self, dose_j: Floats) -> Floats:
+        """As one of a round, with its share of the recharges and of the ways to them."""
+        beam_j, rover = self.beam_j(dose_j), self._rover
+        joules = beam_j + self.drive_j(self.hop_m)
+        spoke_j = np.minimum(2 * rover.move_j_per_m * self.base_m, 0.9 * self.battery_j)
+        trips = joules / (self.battery_j - spoke_j)
+        seconds: Floats = beam_j / self._power_w + self.hop_m / rover.speed_mps + HALT_S
+        return seconds + trips * (2 * self.base_m / rover.speed_mps + self.recharge_s)
+
+
+class Outlook:
+    def __init__(self, site: Site) -> None:
+        self._site = site
+        self._table = np.zeros(MAX_NODES, ROW)
+        self._numbers: dict[str, int] = {}
+        self._places: list[tuple[float, float]] = []
+        self._costs: Costs | None = None
+        self.ids: list[str] = []
+        self.rows = self._table[:0]
+
+    def enter(self, accounts: Iterable[Account]) -> None:
+        for account in accounts:
+            node, pulse = account.node, account.pulse
+            number = self._numbers.setdefault(node.id, len(self.ids))
+            if self._places[number : number + 1] != [(node.x, node.y)]:
+                self._places[number : number + 1] = [(node.x, node.y)]
+                self.ids[number : number + 1], self._costs = [node.id], None
+            # A silent node gets one fill on trust, and is then left until it speaks.
+            left = account.silent and account.called_unheard and not account.called
+            drain_w = 0.0 if left or account.set_aside else account.drain.watts
+            drains = node.drain_w or (
+                account.read_s is not None and account.energy_j < node.capacity_j
+            )
+            unknown = drains and not (left or account.set_aside or drain_w)
+            self._table[number] = (
+                *(node.x, node.y, node.capacity_j, account.gain.to_plan_with, drain_w),
+                account.reckoned_s + account.level_j / drain_w if drain_w else math.inf,
+                -math.inf if pulse.heard_s is None else pulse.heard_s,
+                self._site.policy.silent_after_s or pulse.patience_s,
+                math.nan if node.drain_w is None else node.drain_w,
+                account.drain.most_w(node.capacity_j) if unknown else 0.0,
+                drain_w > 0 and account.foreseen,
+                account.asks and not account.set_aside,
+                *(account.booked or account.deferred, account.silent),
+                drain_w > 0 and not account.gain.untried,
+            )
+        self.rows = self._table[: len(self.ids)]
+
+    def named(self, chosen: Bools) -> list[str]:
+        return [self.ids[number] for number in np.flatnonzero(chosen).tolist()]
+
+    @property
+    def costs(self) -> Costs:
+        self._costs = self._costs or Costs(self._site, np.array(self._places))
+        return self._costs
+
+    def lasts_s(self, share: float) -> Floats:
+        """How long this share of each node's capacity lasts; 0 where no drain is known."""
+        drain_w, seconds = self.rows["drain_w"], np.zeros(len(self.rows))
+        np.divide(share * self.rows["capacity_j"], drain_w, out=seconds, where=drain_w > 0)
+        return seconds
+
+    def falls_to_s(self, share: float) -> Floats:
+        when_s: Floats = self.rows["empty_s"] - self.lasts_s(share)
+        return when_s
+
+    def latest_s(self) -> Floats:
+        """The last moment to set out for each, so that it and all that die later are in time."""
+        site, dying_s = self._site, self.falls_to_s(FLOOR)
+        order = dying_s.argsort(kind="stable")
+        visit_s = self._visit_s(self.rows["gain"])[order]
+        way_s = self.costs.base_m[order] / site.rover.speed_mps
+        way_s += site.policy.settle_s + site.planner.time_limit_s
+        lead_s = CAUTION * (way_s + visit_s.cumsum() - visit_s) + self.costs.recharge_s
+        latest_s = np.empty(len(order))
+        latest_s[order] = np.minimum.accumulate((dying_s[order] - lead_s)[::-1])[::-1]
+        return latest_s
+
+    def call_s(self, latest_s: Floats) -> Floats:
+        """When each comes to want charge."""
+        policy = self._site.policy
+        low_s = np.minimum(self.falls_to_s(policy.request_below), latest_s)
+        call_s = np.maximum(low_s, self.falls_to_s(policy.band(CALL_BELOW)))
+        return np.where(self.rows["foreseen"] & ~self.rows["asks"], call_s, math.inf)
+
+    def guessed_w(self) -> Floats:
+        """For drains that are not yet learnt: the table's, or else the usual one of the others.
+
+        An overloaded rover's nodes lie empty, and so would never show theirs.
+        """
+        learnt_w = self.rows["drain_w"][self.rows["drain_w"] > 0]
+        usual_w = float(np.median(learnt_w)) if len(learnt_w) else 0.0
+        listed_w: Floats = np.nan_to_num(self.rows["listed_w"], nan=usual_w)
+        return listed_w.clip(max=self.rows["most_w"])
+
+    def load(self) -> float:
+        """The share of one rover's time that the drains take."""
+        drain_w = self.rows["drain_w"] + self.guessed_w()
+        if not (drains := drain_w > 0).any():
+            return 0.0
+        gain = np.where(self.rows["gauged"], self.rows["gain"], self.costs.usual_gain)
+        return float((self._visit_s(gain) * drain_w / self._fill_j())[drains].sum())
+
+    def _fill_j(self) -> Floats:
+        policy = self._site.policy
+        fill_j: Floats = (policy.fill_to - policy.request_below) * self.rows["capacity_j"]
+        return fill_j
+
+    def _visit_s(self, gain: Floats) -> Floats:
+        return self.costs.visit_s(self._fill_j() / gain)
+
+
+def choose(site: Site, outlook: Outlook, now_s: float, scale: float) -> tuple[list[str], float]:
+    """The top-ups, and a guess at the round's joules. Plans have cost `scale` times such guesses.
+
+    A top-up of half a fill saves half of a later trip. It is taken if its detour costs less than
+    that, the best bargain first, for as long as the battery is likely to last.
+    """
+    rows, costs, policy = outlook.rows, outlook.costs, site.policy
+    asking, band = rows["asks"], policy.fill_to - policy.request_below
+    known, cycle_s = rows["drain_w"] > 0, outlook.lasts_s(band)
+    fills = np.ones(len(rows))
+    fills[known] = (now_s - outlook.falls_to_s(policy.fill_to)[known]) / cycle_s[known]
+    fills = fills.clip(0, policy.fill_to / band)
+    # The rover will be back when the quickest of those that ask has drained again.
+    back_s = now_s + min(cycle_s[asking & known], default=0.0)
+    soon = (outlook.falls_to_s(policy.request_below) < back_s) & (fills >= SMALLEST)
+    open_ = rows["foreseen"] & ~asking & ~rows["silent"] & (soon | (fills >= 1 - CALL_BELOW))
+    if not (asking.any() and open_.any()):
+        return [], 0.0
+
+    xy = np.column_stack([rows["x"], rows["y"]])
+    spokes = shapely.MultiLineString([[site.base, end] for end in xy[asking][:MOST_SPOKES]])
+    gap_m = np.zeros(len(rows))
+    gap_m[open_] = shapely.distance(spokes, shapely.points(xy[open_]))
+    beam_j = costs.beam_j(fills * band * rows["capacity_j"] / rows["gain"])
+    saved_j = np.where(soon, 1.0, fills) * costs.drive_j(2 * costs.base_m)
+    guess_j = float((beam_j + costs.drive_j(costs.hop_m))[asking].sum())
+    guess_j += site.rover.move_j_per_m * shapely.convex_hull(spokes.buffer(1e-3)).length
+
+    # One that could not wait for the round after this would cost a replan, and a worse way.
+    round_s = costs.battery_j / site.transmitter.power_w if site.rover.battery_j else 0.0
+    saved_j[outlook.latest_s() < now_s + round_s] = math.inf
+
+    chosen: list[str] = []
+    open_ &= saved_j > 0
+    while open_.any() and len(chosen) < MOST_TOP_UPS:
+        price = np.full(len(rows), math.inf)
+        np.divide(costs.drive_j(2 * gap_m), saved_j, out=price, where=open_)
+        best = int(price.argmin())
+        more_j = float(beam_j[best] + costs.drive_j(gap_m[[best]])[0])
+        if price[best] >= 1 or scale * (guess_j + more_j) > BATTERY_SHARE * costs.battery_j:
+            break
+        chosen.append(outlook.ids[best])
+        guess_j, open_[best] = guess_j + more_j, False
+        gap_m = np.minimum(gap_m, np.hypot(*(xy - xy[best]).T))
+    return chosen, guess_j
+
+
+class Foresight:
+    def __init__(self, site: Site, ledger: Ledger) -> None:
+        self._site, self._ledger, self._outlook = site, ledger, Outlook(site)
+        self._now_s = self._due_s = self._reviewed_s = -math.inf
+        self._round_ends_s = -math.inf
+        self._guess_j, self._scale = 0.0, 1.0
+        self.listening_s = math.inf  # since when reports could have come
+        self.load = self._told = 0.0
+        self.overloaded = False
+
+    @property
+    def wake_s(self) -> float:
+        if not self._site.policy.learn:
+            return math.inf
+        apart_s = max(LEAST_APART_S, APART_S_A_NODE * len(self._ledger))
+        return max(self._due_s, self._reviewed_s + apart_s, 0.0)
+
+    def listen(self, hearing: bool, now_s: float) -> None:
+        self._now_s = now_s
+        if not hearing:
+            self.listening_s = math.inf
+        elif self.listening_s == math.inf:
+            self.listening_s = self._due_s = now_s
+        elif now_s > self.wake_s + AWAY_S:
+            self.listening_s = now_s
+
+    def heed(self, account: Account, now_s: float) -> None:
+        """Have the next review come soon enough for what has changed in this account."""
+        wait_s = self._site.policy.silent_after_s or account.pulse.patience_s
+        if drain_w := account.drain.watts:
+            wait_s = min(wait_s, PROMPTNESS * account.level_j / drain_w, LONGEST_WAIT_S)
+        elif self.overloaded:  # perhaps by a guess that this reading mends
+            wait_s = 0.0
+        self._due_s = min(self._due_s, now_s + wait_s)
+
+    def forget(self) -> None:
+        """A node has left the ledger."""
+        self._outlook = Outlook(self._site)
+        self._outlook.enter(account for _, account in self._ledger.items())
+
+    def can_wait(self, account: Account) -> bool:
+        """A round is not broken off for a request, unless a review finds that it must be."""
+        return account.foreseen and not account.requested_j and self._round_ends_s > -math.inf
+
+    def review(self, now_s: float) -> str | None:
+        """Why there should be a new plan, if there should."""
+        ledger, outlook = self._ledger, self._outlook
+        self._reviewed_s, self._due_s = now_s, math.inf
+        if not len(ledger):
+            return None
+        self._flag_the_silent(now_s)
+        self._weigh(outlook.load())
+        if not outlook.rows["drain_w"].any():
+            return None
+        latest_s = outlook.latest_s()
+        call_s = outlook.call_s(latest_s)
+        for node_id in outlook.named(call_s <= now_s):
+            with ledger.editing(node_id) as account:
+                account.reckon(now_s)
+                account.called = account.called_unheard = True
+        self._due_s = min(self._due_s, float(call_s[call_s > now_s].min(initial=math.inf)))
+        outlook.enter(ledger.take_unreviewed())
+
+        waiting = outlook.rows["asks"] & outlook.rows["foreseen"] & ~outlook.rows["booked"]
+        if self._round_ends_s > -math.inf:
+            self._due_s = min(self._due_s, now_s + LONGEST_WAIT_S)
+            waiting &= latest_s < max(self._round_ends_s, now_s + LONGEST_WAIT_S)
+        if not waiting.any():
+            return None
+        first = int(np.where(waiting, outlook.rows["empty_s"], math.inf).argmin())
+        left_s = max(outlook.rows["empty_s"][first] - now_s, 0.0)
+        return f"{outlook.ids[first]} would be empty in {left_s / 60:.0f} min"
+
+    def book(self, now_s: float, at_base: bool) -> None:
+        """Settle the next plan's top-ups. They are chosen at the base, and kept on the way."""
+        ledger, policy = self._ledger, self._site.policy
+        self._guess_j = 0.0
+        for node_id in [i for i, a in ledger.items() if a.booked or (a.drain.watts and a.need_j)]:
+            with ledger.editing(node_id) as account:
+                account.reckon(now_s)
+                served = account.level_j > policy.band(SERVED_ABOVE) * account.node.capacity_j
+                account.booked &= not (at_base or (served and account.visited))
+        self._outlook.enter(ledger.take_unreviewed())
+        if at_base and self._outlook.rows["foreseen"].any():
+            chosen, self._guess_j = choose(self._site, self._outlook, now_s, self._scale)
+            for node_id in chosen:
+                with ledger.editing(node_id) as account:
+                    account.reckon(now_s)
+                    account.booked = True
+
+    def planned(self, spent_j: float, ends_s: float) -> None:
+        if self._guess_j and spent_j:
+            self._scale *= min(max(spent_j / self._guess_j / self._scale, 0.5), 2.0) ** 0.3
+        is_round = any(account.booked and not account.asks for _, account in self._ledger.items())
+        self._round_ends_s = ends_s if is_round else -math.inf
+
+    def close_mission(self) -> None:
+        self._round_ends_s = -math.inf
+        self._due_s = min(self._due_s, self._now_s)
+
+    def _flag_the_silent(self, now_s: float) -> None:
+        ledger, outlook = self._ledger, self._outlook
+        outlook.enter(ledger.take_unreviewed())
+        rows = outlook.rows
+        silent_s = np.maximum(rows["heard_s"], self.listening_s) + rows["patience_s"]
+        silent_s[rows["silent"]] = math.inf
+        for node_id in outlook.named(silent_s <= now_s):
+            with ledger.editing(node_id) as account:
+                account.silent = True
+        self._due_s = float(silent_s[silent_s > now_s].min(initial=math.inf))
+        outlook.enter(ledger.take_unreviewed())
+
+    def _weigh(self, load: float) -> None:
+        self.load, before = load, self.overloaded
+        self.overloaded = load > (COPING if before else OVERLOADED)
+        changed = self.overloaded and not self._told / RETOLD < load < self._told * RETOLD
+        if self.overloaded == before and not changed:
+            return
+        self._told, guessed = load, np.count_nonzero(self._outlook.guessed_w())
+        needs = f"the nodes' drains need about {load:.0%} of one rover's time, recharging included"
+        needs += f"; for {guessed} of them the drain is not yet learnt" * bool(guessed)
+        self._ledger.say("overloaded" if self.overloaded else "coping", needs)

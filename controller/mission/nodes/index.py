@@ -1,0 +1,127 @@
+"""All the estimates, by id and by status. Each change passes through here, and is noted."""
+
+import itertools
+from collections.abc import ItemsView, Iterable, Iterator
+from contextlib import contextmanager
+
+from controller.mission.actions import Notice
+from controller.mission.nodes.estimate import Account
+from planner.problem import MAX_NODES
+
+NAMED = 10  # in one notice
+FLAGS = {
+    "gave_up": "no gain is reported, whatever is sent",
+    "gains_again": "a rise is reported, so the rover will try again",
+    "other_side": "no gain is reported, so the rover will try from another side",
+    "silent": "no report has come for too long",
+    "heard": "reports come again",
+}
+
+
+class Ledger:
+    def __init__(self, accounts: Iterable[Account]) -> None:
+        self._accounts: dict[str, Account] = {}
+        self.wanting: dict[str, int] = {}  # a queue, with each one's number
+        self._numbers = itertools.count()
+        # Dicts serve as sets that keep their order.
+        self.set_aside: dict[str, None] = {}
+        self.silent: dict[str, None] = {}
+        self.requests = 0  # how often a node has begun to want charge, or asked for more
+        self.unsaved: dict[str, Account] = {}
+        self.urgent: set[str] = set()  # of those, the ones that may not be said a second time
+        self.forgotten: dict[str, Account] = {}  # so that a retained report does not revive them
+        self._unreviewed: dict[str, Account] = {}
+        self._flagged: dict[str, dict[str, None]] = {}
+        self._notices: list[Notice] = []
+        for account in accounts:
+            self.add(account)
+
+    def __len__(self) -> int:
+        return len(self._accounts)
+
+    def __getitem__(self, node_id: str) -> Account:
+        return self._accounts[node_id]
+
+    def get(self, node_id: str) -> Account | None:
+        return self._accounts.get(node_id)
+
+    def items(self) -> ItemsView[str, Account]:
+        return self._accounts.items()
+
+    def add(self, account: Account) -> None:
+        self._accounts[account.node.id] = account
+        self.forgotten.pop(account.node.id, None)
+        self._file(account)
+
+    def forget(self, node_id: str) -> None:
+        self.forgotten[node_id] = self.unsaved[node_id] = self._accounts.pop(node_id)
+        self.urgent.add(node_id)
+        for members in (self.wanting, self.set_aside, self.silent, self._unreviewed):
+            members.pop(node_id, None)
+        if len(self.forgotten) > MAX_NODES:
+            oldest = next(iter(self.forgotten))
+            del self.forgotten[oldest]
+            self.unsaved.pop(oldest, None)
+
+    @contextmanager
+    def editing(self, node_id: str) -> Iterator[Account]:
+        account = self._accounts[node_id]
+        given_up, sides, silent = account.given_up, len(account.shaded_deg), account.silent
+        read_s, wanted = account.read_s, node_id in self.wanting
+        demand_j = account.demand_j
+        yield account
+        self.unsaved[node_id] = account
+        self._file(account)
+        asks_more = account.stated and account.demand_j > demand_j
+        if node_id in self.wanting and (asks_more or not wanted):
+            self.requests += 1
+            self.urgent.add(node_id)
+        if account.given_up and not given_up:
+            self._flag("gave_up", node_id)
+        elif given_up and not account.given_up and account.read_s != read_s:
+            self._flag("gains_again", node_id)
+        elif len(account.shaded_deg) > sides:
+            self._flag("other_side", node_id)
+        if account.silent != silent:
+            self._flag("silent" if account.silent else "heard", node_id)
+
+    def requeue(self, node_id: str) -> int:
+        """Send it to the back of the queue. Returns its number there."""
+        number = next(self._numbers)
+        if self.wanting.pop(node_id, None) is not None:
+            self.wanting[node_id] = number
+        return number
+
+    def take_unreviewed(self) -> Iterable[Account]:
+        unreviewed, self._unreviewed = self._unreviewed, {}
+        return unreviewed.values()
+
+    def say(self, event: str, reason: str) -> None:
+        self._notices.append(Notice(event, reason))
+
+    def take_notices(self) -> list[Notice]:
+        """Nodes that were flagged alike share one."""
+        for event, flagged in self._flagged.items():
+            more = f" and {len(flagged) - NAMED} more" * (len(flagged) > NAMED)
+            self.say(event, f"{', '.join(list(flagged)[:NAMED])}{more}: {FLAGS[event]}")
+        notices, self._notices, self._flagged = self._notices, [], {}
+        return notices
+
+    def _flag(self, event: str, node_id: str) -> None:
+        self._flagged.setdefault(event, {})[node_id] = None
+
+    def _file(self, account: Account) -> None:
+        node_id, asks, aside = account.node.id, account.asks, account.set_aside
+        self._unreviewed[node_id] = account
+        if aside or not asks:
+            self.wanting.pop(node_id, None)
+        elif node_id not in self.wanting:
+            self.wanting[node_id] = next(self._numbers)
+        for members, belongs in (
+            (self.set_aside, asks and aside),
+            (self.silent, account.silent),
+        ):
+            if belongs:
+                members[node_id] = None
+            else:
+                members.pop(node_id, None)

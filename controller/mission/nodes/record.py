@@ -1,0 +1,175 @@
+"""The stored form of a node's estimate. Any key may be absent, and unknown ones are passed over."""
+
+import dataclasses
+import math
+from collections import deque
+from collections.abc import Mapping
+from typing import Any
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from controller.mission.nodes import reports
+from controller.mission.nodes.doubts import Doubts
+from controller.mission.nodes.estimate import MOST_SPELLS, Account, Spell
+from controller.mission.nodes.estimators import Drain, Gain, Pulse
+from controller.mission.nodes.reports import Sequence
+from controller.site.model import Site, SiteNode
+from planner.geometry import Area
+from planner.problem import Coordinate, NonNegative, Positive
+
+Placing = tuple[Coordinate, Coordinate, Positive]  # x, y, capacity_j
+
+
+class Record(BaseModel):
+    """Times are by the mission's clock."""
+
+    model_config = ConfigDict(allow_inf_nan=False)
+
+    listed: Placing | None = None  # by the site's table; None for a node that joined
+    reported: Placing | None = None  # where the node itself has said otherwise
+    place_confirmed: bool = False
+    capacity_confirmed: bool = False
+    reads_high: bool = False
+    forgotten: bool = False
+    read_s: float | None = None
+    energy_j: NonNegative = 0.0
+    demand_j: NonNegative = 0.0
+    stated: bool = False
+    credit_j: NonNegative = 0.0
+    spells: tuple[tuple[float, float, NonNegative], ...] = ()  # from_s, to_s, watts
+    visited: bool = False
+    fruitless_j: NonNegative = 0.0
+    lowest_j: NonNegative | None = None
+    heard: str = ""  # digests of reports, in hexadecimal
+    resent: str = ""
+    stamp: tuple[float, float] | None = None  # the latest `time`, and when it came
+    behind_s: float | None = None  # that `time`, behind the wall clock
+    called: bool = False
+    called_unheard: bool = False
+    silent: bool = False
+    drain_w: NonNegative = 0.0
+    noise_j: NonNegative | None = None
+    level: tuple[float, float] | None = None  # joules drained since the reading, and until when
+    gain: tuple[Positive, Positive] | None = None  # its mean and variance
+    usual_s: Positive | None = None  # between reports
+    shaded: tuple[float, tuple[float, ...]] | None = None  # since when, and the bearings
+
+
+def of(account: Account, listed: SiteNode | None, forgotten: bool) -> dict[str, Any]:
+    sequence, gain, drained_j = account.sequence, account.gain.with_trial(), account.drained_j
+    record = Record.model_construct(
+        listed=listed and _placing(listed),
+        reported=None if account.node == listed else _placing(account.node),
+        place_confirmed=account.doubts.place_confirmed,
+        capacity_confirmed=account.doubts.capacity_confirmed,
+        reads_high=account.doubts.reads_high,
+        forgotten=forgotten,
+        read_s=None if forgotten else account.read_s,
+        energy_j=account.energy_j,
+        demand_j=account.demand_j,
+        stated=account.stated,
+        credit_j=account.credit_j,
+        spells=tuple((s.from_s, s.to_s, s.watts) for s in account.spells or ()),
+        visited=account.visited,
+        fruitless_j=account.fruitless_j,
+        lowest_j=account.lowest_j if account.lowest_j < math.inf else None,
+        heard=sequence.heard.hex(),
+        resent=sequence.resent.hex(),
+        stamp=(sequence.stamp_s, sequence.stamped_s) if sequence.stamp_s > -math.inf else None,
+        behind_s=sequence.behind_s if sequence.behind_s < math.inf else None,
+        called=account.called,
+        called_unheard=account.called_unheard,
+        silent=account.silent,
+        drain_w=account.drain.watts,
+        noise_j=account.drain.noise_j,
+        level=(drained_j, account.reckoned_s) if drained_j else None,
+        gain=None if gain == Gain().with_trial() else gain,
+        usual_s=account.pulse.usual_s if account.pulse.patience_s < math.inf else None,
+        shaded=(account.shaded_s, account.shaded_deg) if account.shaded_deg else None,
+    )
+    return record.model_dump(mode="json", exclude_defaults=True, warnings=False, fallback=_plain)
+
+
+def account(
+    node_id: str, stored: Mapping[str, Any], site: Site, listed: SiteNode | None, now_s: float
+) -> Account | None:
+    """None if the site has no place for the node. Raises ValueError if it is no record."""
+    try:
+        record = Record.model_validate(stored)
+    except ValidationError as error:
+        first = error.errors()[0]
+        key = ".".join(map(str, first["loc"]))
+        raise ValueError(f"the record of node {node_id}: {key}: {first['msg']}") from None
+    if not (node := _node(node_id, record, site, listed)):
+        return None
+    energy_j = min(record.energy_j, node.capacity_j)
+    stamp_s, stamped_s = record.stamp or (-math.inf, -math.inf)
+    restored = Account(
+        node,
+        site.policy,
+        read_s=None if record.read_s is None else min(record.read_s, now_s),
+        stated=record.stated,
+        energy_j=energy_j,
+        demand_j=min(record.demand_j, node.capacity_j - energy_j),
+        credit_j=record.credit_j,
+        visited=record.visited,
+        fruitless_j=record.fruitless_j,
+        lowest_j=math.inf if record.lowest_j is None else record.lowest_j,
+        doubts=Doubts(
+            place_confirmed=record.place_confirmed,
+            capacity_confirmed=record.capacity_confirmed,
+            reads_high=record.reads_high,
+        ),
+        sequence=Sequence(
+            bytes.fromhex(record.heard),
+            bytes.fromhex(record.resent),
+            stamp_s,
+            min(stamped_s, now_s),
+            math.inf if record.behind_s is None else record.behind_s,
+        ),
+    )
+    restored.spells = deque((Spell(*s) for s in record.spells if s[1] <= now_s), MOST_SPELLS)
+    if site.policy.learn and restored.read_s is not None:
+        _recall_what_was_learnt(restored, record, now_s)
+    return restored
+
+
+def _recall_what_was_learnt(account: Account, record: Record, now_s: float) -> None:
+    account.called, account.called_unheard = record.called, record.called_unheard
+    account.silent = record.silent
+    account.drain = Drain(record.drain_w, record.noise_j)
+    account.drained_j, reckoned_s = record.level or (0.0, account.read_s or 0.0)
+    account.reckoned_s = min(reckoned_s, now_s)
+    if record.usual_s:
+        account.pulse = Pulse(None, record.usual_s, gaps=2)
+    if record.gain:
+        account.gain = Gain(*record.gain)
+    was = record.reported or record.listed
+    if record.shaded and was and was[:2] == (account.node.x, account.node.y):
+        account.shaded_s, account.shaded_deg = record.shaded
+
+
+def _plain(scalar: Any) -> Any:
+    """Should one of NumPy's get in."""
+    return scalar.item()
+
+
+def _placing(node: SiteNode) -> Placing:
+    return node.x, node.y, node.capacity_j
+
+
+def _node(node_id: str, record: Record, site: Site, listed: SiteNode | None) -> SiteNode | None:
+    """What the node has said of itself holds, unless the table has been edited since."""
+    if record.reported is None:
+        return listed
+    x, y, capacity_j = record.reported
+    inside = Area(*site.bounds).holds((x, y))
+    if listed is None:
+        if record.listed or not inside:
+            return None
+        return reports.unlisted(site, node_id, (x, y), capacity_j)
+    if record.listed and inside and record.listed[:2] == (listed.x, listed.y):
+        listed = dataclasses.replace(listed, x=x, y=y)
+    if record.listed and record.listed[2] == listed.capacity_j:
+        listed = dataclasses.replace(listed, capacity_j=capacity_j)
+    return listed

@@ -1,0 +1,26 @@
+"""What the mission keeps across a restart. Journals store it, so its keys are a format."""
+
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict
+
+from controller.mission.faults import Fault
+from planner.geometry import Point
+
+DockDoubt = Literal["missed", "elsewhere"]
+
+
+class Memory(BaseModel):
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
+
+    estop: bool
+    latches: dict[Fault, str]
+    paused: bool
+    recalled: bool
+    away: bool
+    unsaved_j: float = 0.0  # the most that the beam in hand can use before the next save
+    low_battery: bool
+    battery_used_j: float
+    xy: Point  # where that much had been used
+    home_heading_deg: float
+    dock_doubt: DockDoubt | None = None

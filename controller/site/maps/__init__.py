@@ -1,0 +1,1 @@
+"""A site's ground: zones, terrain, flow, and the coordinate systems that they come in."""

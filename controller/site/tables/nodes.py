@@ -1,0 +1,145 @@
+"""A site's nodes: the rows of its table, placed on its plane and with its defaults filled in."""
+
+import logging
+from dataclasses import asdict, replace
+from pathlib import Path
+
+from pydantic import TypeAdapter
+
+from controller.errors import InputError
+from controller.site.maps.projection import Projection
+from controller.site.model import NodeDefaults, Origin, SiteNode
+from controller.site.schema import NodeValues, SiteFile
+from controller.site.settings.stores import Curve, curve_of
+from controller.site.tables.columns import Columns
+from controller.site.tables.coordinates import look_like_degrees
+from controller.site.tables.node_rows import DEGREES, METRES, VALUES, Axes, NodeFile, NodeRow
+from controller.site.wording import checked, shown
+from planner.geometry import Point
+
+log = logging.getLogger(__name__)
+
+TINY_RANGE_M = 0.5  # a transmitter with less may well serve nodes that are centimetres apart
+
+_VALUES = TypeAdapter(NodeValues)
+
+
+def read_node_table(
+    path: Path, site_file: SiteFile, origin: Origin | None
+) -> tuple[tuple[SiteNode, ...], bool]:
+    """The nodes, and whether the table has them in lat and lon."""
+    axes = METRES if site_file.base.lat is None else DEGREES
+    file = NodeFile(path, axes, site_file.node_table, origin.projection if origin else None)
+    axes = _axes(file, axes, origin)
+    if not (file.columns.has("id") or site_file.node_table.numbered):
+        file.columns.refuse_doubts("id")
+        raise InputError(
+            f"{file.columns.place}: {file.columns.lack('id')}. Add one, with the ids that the "
+            "nodes report under,\nor have the rows numbered: [node_table] numbered = true."
+        )
+    rows = file.rows(axes)
+    as_metres = axes == METRES and not (file.projection or file.in_wkt)
+    if as_metres and rows and site_file.transmitter.range_m >= TINY_RANGE_M:
+        _refuse_degrees_as_metres(rows, file.columns, site_file)
+    if file.other_shapes and not any(zone.file for zone in site_file.keep_out):
+        log.warning(
+            "%s: only its points are read. If its polygons are zones, name it as the file of a "
+            "[[keep_out]].",
+            path,
+        )
+    rows = _with_true_stores(rows, site_file)
+    nodes = tuple(_node(row, site_file, _position(row, origin, file.projection)) for row in rows)
+    return nodes, axes == DEGREES
+
+
+def _with_true_stores(rows: list[NodeRow], site_file: SiteFile) -> list[NodeRow]:
+    """A column of that name may be about something else, such as a shed."""
+    named, refusal = [row for row in rows if row.store], None
+    for row in named:
+        try:
+            _curve(row.store, site_file, f"{row.place}:")
+        except InputError as error:
+            refusal = refusal or error
+        else:
+            return rows
+    if refusal:
+        log.warning("%s No row names a kind of store, so the column is ignored.", refusal)
+    return [row._replace(store="") for row in rows]
+
+
+def _axes(file: NodeFile, base_axes: Axes, origin: Origin | None) -> Axes:
+    columns, ranks = file.columns, file.kinds(origin)
+    usable = [base_axes, *[DEGREES] * bool(origin), *[METRES] * bool(file.projection)]
+    if offered := [axes for axes in usable if axes in ranks]:
+        return min(offered, key=ranks.__getitem__)  # lat and lon go before Easting and Northing
+    if DEGREES in ranks:
+        raise InputError(
+            f"{columns.place}: the nodes have lat and lon, and the base has x and y.\n"
+            "In the site file, give the base as lat and lon, or add "
+            "origin = { lat = ..., lon = ... }, or the crs of x and y."
+        )
+    if METRES in ranks:  # not taken as metres, since GIS programs call degrees X and Y
+        raise InputError(
+            f"{columns.place}: the nodes have x and y, and the base has lat and lon.\n"
+            "For degrees, name the columns lat and lon. For metres, give the base as x and y, "
+            "and its lat and lon as origin.\nFor a map's coordinates, name their crs."
+        )
+    return base_axes
+
+
+def _refuse_degrees_as_metres(rows: list[NodeRow], columns: Columns, site_file: SiteFile) -> None:
+    if all(columns.meaning(axis).has_unit for axis in METRES):
+        return
+    points = [(row.position["x"], row.position["y"]) for row in rows]
+    base = (site_file.base.x or 0.0, site_file.base.y or 0.0)
+    if look_like_degrees(points) or look_like_degrees([base, *points]):
+        raise InputError(
+            f"{rows[0].place}: x {points[0][0]:.10g}, y {points[0][1]:.10g} look like degrees: as "
+            "metres, most nodes are within 10 cm.\nFor degrees, name the columns lon and lat, "
+            "and give the base so too. For metres, name them x_m and y_m."
+        )
+
+
+def _node(row: NodeRow, site_file: SiteFile, xy: Point) -> SiteNode:
+    defaults, (x, y) = site_file.node_defaults, xy
+    values = checked(_VALUES, asdict(defaults) | row.values, row.place)
+    if values.capacity_j is None:
+        raise InputError(f"{row.place}: there is no capacity_j. {how_to_supply('capacity_j')}")
+    if (values.empty_v is None) != (values.full_v is None):
+        lacking = "empty_v" if values.empty_v is None else "full_v"
+        raise InputError(f"{row.place}: empty_v and full_v go together. {how_to_supply(lacking)}")
+    curve = _curve(row.store or defaults.store, site_file, f"{row.place}:")
+    filled = {key: getattr(values, key) for key in VALUES}
+    return SiteNode(id=row.id, alias=row.alias, x=x, y=y, curve=curve, **filled)
+
+
+def defaults_for_unlisted(path: Path, site_file: SiteFile) -> NodeDefaults:
+    values = site_file.node_defaults
+    curve = _curve(values.store, site_file, f"{path}: [node_defaults]")
+    defaults = NodeDefaults(capacity_j=values.capacity_j, curve=curve)
+    # Half a voltage range may complete the table's rows, but is of no use by itself.
+    if values.empty_v is None or values.full_v is None:
+        return defaults
+    return replace(defaults, empty_v=values.empty_v, full_v=values.full_v)
+
+
+def _curve(store: str | None, site_file: SiteFile, place: str) -> Curve | None:
+    try:
+        return curve_of(store, site_file.curve)
+    except ValueError as error:
+        raise InputError(f"{place} store is {shown(store)}: {error}.") from None
+
+
+def _position(row: NodeRow, origin: Origin | None, projection: Projection | None) -> Point:
+    if origin is None or ("x" in row.position and not projection):
+        return row.position["x"], row.position["y"]
+    try:
+        if projection and "x" in row.position:
+            return origin.from_map(projection, row.position["x"], row.position["y"])
+        return origin.to_xy(row.position["lat"], row.position["lon"])
+    except ValueError as error:
+        raise InputError(f"{row.place}: {error}. Check the signs, and which is which.") from None
+
+
+def how_to_supply(key: str) -> str:
+    return f"Give {key} in the table, or under [node_defaults] in the site file."

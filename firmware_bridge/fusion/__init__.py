@@ -1,1 +1,0 @@
-"""The pose from the wheels and from outside measurements together."""

@@ -1,0 +1,118 @@
+"""What the rover may do with a pose that is only so certain."""
+
+import cmath
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from firmware_bridge.devices import Positioning
+from firmware_bridge.errors import StalePoseError
+from firmware_bridge.localization.fusion import LOCATED_DEG, Fusion
+
+SAFETY = 1.5  # times the uncertainty, which holds only 19 times in 20
+NEAR_M = 0.5
+STEPS = 16
+
+
+@dataclass(frozen=True, kw_only=True)
+class Tolerances:
+    position_m: float  # what the margins leave for the uncertainty
+    heading_deg: float
+    lost_m: float  # with more, it drives nowhere
+    stopping_m: float
+    room_m: Callable[[float, float], float]  # from a point to the nearest that is off limits
+
+
+class Leeway:
+    """Each `require` that raises StalePoseError goes on doing so in `check`, until it is met."""
+
+    def __init__(self, positioning: Positioning, tolerances: Tolerances) -> None:
+        self._positioning, self._tolerances = positioning, tolerances
+        self._awaited: tuple[Callable[[], bool], str] | None = None
+
+    @property
+    def is_placed(self) -> bool:
+        return self._position_m <= self._tolerances.position_m
+
+    @property
+    def has_heading(self) -> bool:
+        return self._heading_deg < math.inf
+
+    @property
+    def can_aim(self) -> bool:
+        return self.has_heading and self._heading_deg <= self._tolerances.heading_deg
+
+    @property
+    def is_near_off_limits(self) -> bool:
+        """Near enough that it must begin to slow down now, to pass at a careful speed."""
+        return self._spare_m < self._tolerances.stopping_m + NEAR_M
+
+    @property
+    def is_in_the_open(self) -> bool:
+        """It may drive on with the position as rough as it is."""
+        return self._is_found() and not self.is_near_off_limits
+
+    def has_room_along(self, heading_deg: float, metres: float) -> bool:
+        """The way may be as askew as the heading is uncertain."""
+        pose, way = self._positioning.pose, cmath.rect(1, math.radians(heading_deg))
+        askew = SAFETY * math.radians(self._heading_deg)
+        for along_m in (metres * step / STEPS for step in range(1, STEPS + 1)):
+            point = complex(pose.x, pose.y) + along_m * way
+            needed_m = SAFETY * self._position_m + askew * along_m + metres / STEPS / 2
+            if self._tolerances.room_m(point.real, point.imag) < needed_m:
+                return False
+        return True
+
+    def check(self) -> None:
+        if self._awaited and self._awaited[0]():
+            self._awaited = None
+        if self._awaited:
+            self._wait(*self._awaited)
+        if self._position_m > self._tolerances.lost_m:
+            self._wait(self._is_found, "the position is unknown")
+
+    def require_position(self) -> None:
+        if not self.is_placed:
+            self._wait_for_position("to stop here")
+
+    def require_leave_to_drive(self) -> None:
+        if not self.is_placed and self.has_heading and self._spare_m < self._tolerances.stopping_m:
+            self._wait_for_position("this near a zone or an edge")
+
+    def require_room(self, metres: float) -> None:
+        """To drive that far, whichever way the rover faces."""
+        if self._spare_m >= metres:
+            return
+        # What a person says of the heading is too rough for a fine margin.
+        enough = not self.has_heading or self._tolerances.heading_deg > LOCATED_DEG
+        mend = "send locate with the heading" if enough else "raise [margins] aim_deg"
+        had_heading = self.has_heading
+        self._wait(
+            lambda: self.can_aim or self._spare_m >= metres or self.has_heading > had_heading,
+            f"the heading is uncertain, and there is no room to find it by driving: {mend}, or"
+            " move the rover into the open",
+        )
+
+    def _wait_for_position(self, purpose: str) -> None:
+        needs = f"the position must be known within {self._tolerances.position_m:.2g} m {purpose}"
+        self._wait(lambda: self.is_placed or not self.has_heading, needs)
+
+    def _is_found(self) -> bool:
+        return self._position_m <= max(self._tolerances.lost_m / 2, self._tolerances.position_m)
+
+    def _wait(self, until: Callable[[], bool], reason: str) -> None:
+        self._awaited, source = (until, reason), self._positioning
+        raise StalePoseError(f"{reason} ({source.state})" if isinstance(source, Fusion) else reason)
+
+    @property
+    def _spare_m(self) -> float:
+        pose = self._positioning.pose
+        return self._tolerances.room_m(pose.x, pose.y) - SAFETY * self._position_m
+
+    @property
+    def _position_m(self) -> float:
+        return self._positioning.uncertainty.position_m
+
+    @property
+    def _heading_deg(self) -> float:
+        return self._positioning.uncertainty.heading_deg

@@ -1,0 +1,185 @@
+"""Whether the pose can be trusted, and when it should be stored."""
+
+import dataclasses
+import logging
+import math
+from typing import Any
+
+from firmware_bridge.devices import STILL, Drive, Positioning, Wheels, rolled_between
+from firmware_bridge.localization import checkpoint
+from firmware_bridge.localization.checkpoint import Checkpoint, Setup
+from firmware_bridge.localization.fusion import POLL_EVERY_S, Fusion
+from firmware_bridge.localization.gate import Leeway, Tolerances
+from firmware_bridge.localization.odometry import Drift, Odometry
+from firmware_bridge.pose import Observation, Pose, Uncertainty
+from firmware_bridge.stall import StallWatch
+
+log = logging.getLogger(__name__)
+
+BLIND_M = 0.5  # what a stall may hide, on a site with nothing to run into
+BLIND_DEG = 1.0  # what a stall may hide of a turn; every later leg would swing by it
+BROWN_OUT_S = 3.0  # with the drive off for longer, someone may have wheeled the rover away
+FUSED_MARGIN_M = 2.0  # a fix will mend the position, so a checkpoint need only keep the heading
+UNWATCHED_S = 1.0  # between two readings; the way is then no longer surely an arc
+
+
+class Whereabouts:
+    def __init__(
+        self, drive: Drive, positioning: Positioning, setup: Setup, tolerances: Tolerances
+    ) -> None:
+        self._fusion = positioning if isinstance(positioning, Fusion) else None
+        self._odometry = positioning if isinstance(positioning, Odometry) else None
+        self._blind_m = max(setup.position_m / 2, 0.0 if setup.hazards else BLIND_M)
+        if self._fusion:
+            setup = dataclasses.replace(setup, position_m=max(setup.position_m, FUSED_MARGIN_M))
+        self._drive, self.positioning, self.setup = drive, positioning, setup
+        self.leeway = Leeway(positioning, tolerances)
+        self.longest_tick_s = POLL_EVERY_S if self._fusion else math.inf
+        self.doubt: str | None = None
+        self.moving = False  # as far as is known: a lost link leaves it as it was
+        self._warned = False
+        self._lost = False  # the doubt is more than drift, so nothing bounds the error
+        self._breaks = 0, 0
+        self._counts: tuple[int, int] | None = None  # those that go with the pose
+        self._travelled_m = self._stored_m = STILL
+        self._read_s = self._stored_s = 0.0
+        self._stored_moving, self._changed = False, True
+
+    @property
+    def uncertainty(self) -> Uncertainty:
+        if self._lost:
+            return Uncertainty(math.inf, math.inf)
+        it, unseen_m = self.positioning.uncertainty, self._odometry and self._odometry.unseen_m
+        return Uncertainty(it.position_m + unseen_m, it.heading_deg) if unseen_m else it
+
+    def start(self, stored: dict[str, Any] | None, now_s: float) -> None:
+        """Call it between the first connection and the first reading."""
+        self._counts, self._read_s = self._drive.counts, now_s
+        if stored is None:
+            if self._odometry:
+                self._odometry.locate(self._odometry.pose, from_zero=self._at_zero)
+            return
+        found = checkpoint.recover(stored, self.setup, self._drive)
+        self._counts = self._drive.counts
+        self.positioning.locate(found.pose)
+        if self._odometry:
+            self._odometry.restore(found.drift)
+            if found.rolled_m:
+                self._odometry.allow_for(self.setup.ambiguity_m(found.rolled_m))
+            elif any(stored.get("counts") or ()):
+                self._odometry.lose_fractions()
+        if found.doubt:
+            self.distrust(found.doubt)
+
+    def observe(self, observation: Observation) -> None:
+        if self._fusion and self._fusion.takes_messages:
+            self._fusion.observe(observation)
+        elif not self._warned:
+            self._warned = True
+            log.warning("poses come over MQTT, and are ignored without [gnss] mqtt_poses = true")
+
+    def locate(self, pose: Pose) -> None:
+        if self._odometry:
+            self._odometry.locate(pose, self._at_zero, keeps_heading=not self._lost)
+        else:
+            self.positioning.locate(pose)
+        self.doubt, self._lost, self._changed = None, False, True
+
+    def distrust(self, reason: str) -> None:
+        """A pose that is measured from outside mends by itself. One from odometry cannot."""
+        if self._fusion:
+            self._fusion.distrust_the_wheels()
+        elif self._odometry and not self._lost:
+            self.doubt, self._lost, self._changed = reason, True, True
+
+    def check_the_count(self, now_s: float) -> None:
+        """Call it whenever the drive has been talked to, even in vain."""
+        breaks = self._drive.jumps, self._drive.restarts
+        if breaks != self._breaks:
+            if self.moving and breaks[1] != self._breaks[1]:
+                self.distrust("the drive lost power while the rover was moving")
+            elif breaks[0] != self._breaks[0]:
+                self.distrust("the encoders jumped")
+            elif now_s - self._read_s > BROWN_OUT_S and not self.setup.is_home(
+                self.positioning.pose
+            ):
+                self.distrust("the drive lost power while the rover was away from the base")
+            elif self._odometry and not self._at_zero:
+                self._odometry.lose_fractions()
+            self._breaks, self._changed = breaks, True
+
+    def account_for(self, stall: StallWatch) -> str:
+        """What has stalled. To the encoders, dead ones and blocked wheels look the same."""
+        left, right = stall.left, stall.right
+        if not (left.silent and right.silent):
+            side = "left" if left.silent else "right"
+            reason = f"the {side} wheels do not turn: they are blocked, or their encoder is loose"
+            self.distrust(reason)
+            return reason
+        turn_deg = abs(math.degrees(stall.unseen_steer_m / self.setup.track_m))
+        if stall.unseen_m > self._blind_m or turn_deg > BLIND_DEG:
+            unseen = f"driven {stall.unseen_m:.2f} m and turned {turn_deg:.0f}°"
+            self.distrust(f"the rover may have {unseen} that no encoder counted")
+        elif self._odometry and self.setup.hazards:
+            self._odometry.allow_for(stall.last_unseen_m)
+        elif self._odometry:  # it is stated, but holds nothing up: at worst a beam will miss
+            self._odometry.unseen_m += stall.last_unseen_m
+        return "the wheels do not turn: they are blocked, or the encoders are dead"
+
+    def update(self, travelled_m: Wheels, now_s: float) -> None:
+        if now_s - self._read_s > UNWATCHED_S:
+            setup = self.setup
+            unseen_m = setup.ambiguity_m(rolled_between(self._travelled_m, travelled_m))
+            if unseen_m > checkpoint.TRUSTED_SHARE * setup.position_m:
+                self.distrust("the rover moved and turned between two readings of its wheels")
+        self._travelled_m, self._read_s, self._counts = travelled_m, now_s, self._drive.counts
+        self.positioning.update(travelled_m, now_s)
+        leeway = self.leeway
+        if self._odometry and not leeway.is_placed and not leeway.is_in_the_open:
+            self.give_up_odometry()
+
+    @property
+    def on_odometry(self) -> bool:
+        return self._odometry is not None
+
+    def give_up_odometry(self) -> None:
+        """The pose is too rough for the work in hand. No waiting will mend one from odometry."""
+        if self._odometry and not self.doubt:
+            drifted, self._changed = self._odometry.uncertainty, True
+            self.doubt = (
+                f"after {self._odometry.driven_m:.0f} m on odometry the rover may be"
+                f" {drifted.position_m:.2f} m and {drifted.heading_deg:.1f}° out, which is more"
+                " than [margins] allows"
+            )
+
+    @property
+    def _at_zero(self) -> bool:
+        return not any(self._counts or ())
+
+    def checkpoint_due(self, speeds_mps: Wheels) -> bool:
+        if self._changed or self.moving != self._stored_moving:
+            return True
+        if not self.moving or self._travelled_m == self._stored_m:
+            return False
+        rolled_m = rolled_between(self._stored_m, self._travelled_m)
+        return self._read_s - self._stored_s >= checkpoint.EVERY_S or (
+            self._counts is not None and self.setup.is_worth_storing(rolled_m, speeds_mps)
+        )
+
+    def checkpoint(self) -> dict[str, Any]:
+        setup, pose = self.setup, self.positioning.pose
+        self._stored_m, self._stored_s = self._travelled_m, self._read_s
+        self._stored_moving, self._changed = self.moving, False
+        return Checkpoint(
+            drive=setup.kind,
+            track_m=setup.track_m,
+            counts_per_m=setup.counts_per_m,
+            base=(setup.home.x, setup.home.y),
+            x=pose.x,
+            y=pose.y,
+            heading_deg=pose.heading_deg,
+            counts=self._counts,
+            at_rest=not self.moving,
+            doubt=self.doubt if self.leeway.has_heading else "the heading was unknown",
+            drift=self._odometry.drift if self._odometry else Drift(),
+        ).model_dump(mode="json")

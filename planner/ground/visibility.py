@@ -1,0 +1,254 @@
+"""The visibility graph of the obstacles' corners."""
+
+import itertools
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+from numpy.typing import NDArray
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components, dijkstra
+from scipy.spatial import Delaunay, KDTree
+
+from planner.errors import PlanningError
+from planner.geometry import Bools, Complexes, Floats, Ints, as_complex, as_xy, cross
+from planner.ground.barrier import Barrier
+
+LOOSE = 1e-3  # forgives the direction of a very short edge far from the origin
+
+Price = Callable[[Complexes, Complexes], Floats]  # of legs; always above 0
+
+Bends = dict[int, list[complex]]  # by the number of a leg: the points to pass in its stead
+
+MOST_HUBS = 250  # corners that are each tried with every other
+NEIGHBOURS = 12  # hubs, and other corners, tried with a point where not all can be
+BATCH = 500_000  # numbers worked on at once, which bounds the memory
+
+
+class Corners(NamedTuple):
+    z: Complexes
+    back: Complexes  # the directions of its two edges, away from it
+    onward: Complexes
+
+    @property
+    def jutting(self) -> Bools:
+        return cross(self.back, self.onward) > 0
+
+    def only(self, which: Bools | Ints) -> "Corners":
+        return Corners(self.z[which], self.back[which], self.onward[which])
+
+    def grazed(self, which: Ints, span: Complexes) -> Bools:
+        """Whether lines in these directions pass by the corners, and not into their obstacles."""
+        sides = cross(span, self.back[which]) * cross(span, self.onward[which])
+        return sides >= -LOOSE * (span.real**2 + span.imag**2)
+
+
+def corners_of(rings: Sequence[shapely.Geometry]) -> tuple[Corners, Ints]:
+    """Every corner of rings that have the ground on their left, and the index of the next."""
+    xy, ring = shapely.get_coordinates(np.array(rings, object), return_index=True)
+    unclosed = np.diff(ring, append=-1) == 0
+    z, ring = as_complex(xy[unclosed]), ring[unclosed]
+    after = np.arange(len(z)) + 1
+    after[np.diff(ring, append=-1) != 0] = np.flatnonzero(np.diff(ring, prepend=-1))
+    onward = np.exp(1j * np.angle(z[after] - z))
+    back = np.empty_like(onward)
+    back[after] = -onward
+    return Corners(z, back, onward), after
+
+
+def graph_of(size: int, *arcs: tuple[Ints, Ints, Floats]) -> csr_array:
+    """From sets of tails, heads and prices. An arc given twice would cost their sum."""
+    tails, heads, prices = (np.concatenate(part) for part in zip(*arcs, strict=True))
+    return csr_array((prices, (tails, heads)), shape=(size, size))
+
+
+def passed(before: NDArray[np.integer], end: int) -> list[int]:
+    """The points strictly between the source of a search and an end, in order."""
+    way = []
+    while (end := int(before[end])) >= 0:
+        way.append(end)
+    return way[-2::-1]
+
+
+def triangle_sides(xy: Floats) -> Ints:
+    """[end, side] of Delaunay's triangles, which bridge the gaps between far groups."""
+    # QJ takes in repeated and collinear points.
+    corners = Delaunay(xy - xy.mean(axis=0), qhull_options="QJ Qbb").simplices.T
+    return np.hstack(list(itertools.combinations(corners, 2))).astype(np.int64)
+
+
+def distinct(pairs: Ints, size: int) -> Ints:
+    """[end, pair], each once and with its lower end first."""
+    return np.array(np.divmod(np.unique(pairs.min(axis=0) * size + pairs.max(axis=0)), size))
+
+
+def landmarks(rings: Sequence[shapely.Geometry], corners: Corners, most: int) -> Ints:
+    """The jutting corners that are left when the outlines are drawn coarsely enough."""
+    lines = np.array([shapely.LineString(shapely.get_coordinates(ring)) for ring in rings])
+    chosen, tolerance_m = corners.jutting, 0.01
+    while chosen.sum() > most:
+        lines = shapely.simplify(lines, tolerance_m, preserve_topology=False)
+        lines = lines[shapely.get_num_coordinates(lines) > 2]
+        chosen &= np.isin(corners.z, as_complex(shapely.get_coordinates(lines)))
+        tolerance_m *= 1.5
+    return np.flatnonzero(chosen)
+
+
+def lanes(z: Complexes, after: Ints, barrier: Barrier) -> Ints:
+    """[end, lane]: along the outlines and between neighbours, so that all corners are joined."""
+    sides = distinct(triangle_sides(as_xy(z)), len(z))
+    sides = sides[:, (after[sides[0]] != sides[1]) & (after[sides[1]] != sides[0])]
+    sides = sides[:, barrier.passes(z[sides[0]], z[sides[1]])]
+    found = np.hstack([sides, [np.arange(len(z)), after]])
+    graph = graph_of(len(z), (found[0], found[1], np.ones(found.shape[1])))
+    count, group = connected_components(graph, directed=False)
+    # Long edges can hide a group from all its neighbours. Its westmost corner still sees another.
+    for number in range(count if count > 1 else 0):
+        members, others = np.flatnonzero(group == number), np.flatnonzero(group != number)
+        west = members[z[members].argmin()]
+        seen = others[barrier.passes(np.full(len(others), z[west]), z[others])]
+        found = np.hstack([found, [np.full(len(seen), west), seen]])
+    return found
+
+
+def legs_of(a: Complexes, b: Complexes, bends: Bends) -> tuple[Ints, Complexes, Complexes]:
+    """The straight legs of the ways that bend: the number of each one's way, and its ends."""
+    ways = np.repeat(np.array(list(bends), np.int64), [len(via) + 1 for via in bends.values()])
+    tails = [z for way, via in bends.items() for z in (a[way], *via)]
+    heads = [z for way, via in bends.items() for z in (*via, b[way])]
+    return ways, np.array(tails, complex), np.array(heads, complex)
+
+
+def mended(
+    a: Complexes,
+    b: Complexes,
+    bends: Bends,
+    barrier: Barrier,
+    mend: Callable[[Complexes, Complexes], Bends],
+) -> Bends:
+    """The same ways, with more bends on each leg that touches the barrier."""
+    straight = np.delete(np.arange(len(a)), list(bends))
+    blocked = straight[~barrier.passes(a[straight], b[straight])]
+    way, tails, heads = legs_of(a, b, bends | {leg: [] for leg in blocked.tolist()})
+    bent = len(way) - len(blocked)
+    broken = np.flatnonzero(~barrier.passes(tails[:bent], heads[:bent]))
+    broken = np.concatenate([broken, np.arange(bent, len(way))])
+    if not len(broken):
+        return bends
+    patches = {int(broken[k]): via for k, via in mend(tails[broken], heads[broken]).items()}
+    whole: Bends = {}
+    for leg, (number, head) in enumerate(zip(way.tolist(), heads.tolist(), strict=True)):
+        whole.setdefault(number, []).extend([*patches.get(leg, ()), head])
+    return {number: via[:-1] for number, via in whole.items()}
+
+
+def pulled(a: Complexes, b: Complexes, bends: Bends, barrier: Barrier, price: Price) -> Bends:
+    """Drop bends wherever the short cut is clear, and no dearer."""
+    z = np.array([z for leg, via in bends.items() for z in (a[leg], *via, b[leg])], complex)
+    way = np.repeat(np.array(list(bends), np.int64), [len(via) + 2 for via in bends.values()])
+    inner = np.zeros(len(z), bool)
+    inner[1:-1] = way[:-2] == way[2:]
+    untried, parity = inner.copy(), 0
+    while untried.any():
+        # Every other one, because the short cuts past two neighbours exclude each other.
+        # They are counted within each way, so that none depends on the others found with it.
+        index = np.arange(len(z))
+        rank = index - np.maximum.accumulate(np.where(inner, 0, index))
+        at = np.flatnonzero(untried & (rank % 2 == parity))
+        untried[at], parity = False, 1 - parity
+        at = at[barrier.passes(z[at - 1], z[at + 1])]
+        at = at[price(z[at - 1], z[at + 1]) <= price(z[at - 1], z[at]) + price(z[at], z[at + 1])]
+        untried[at - 1], untried[at + 1] = inner[at - 1], inner[at + 1]
+        z, way, inner, untried = (np.delete(each, at) for each in (z, way, inner, untried))
+    straighter: Bends = {leg: [] for leg in bends}
+    for leg, point in zip(way[inner].tolist(), z[inner].tolist(), strict=True):
+        straighter[leg].append(point)
+    return straighter
+
+
+class Roadmap:
+    """It holds every shortest way if all its jutting corners can be hubs, and some way if not."""
+
+    def __init__(self, rings: Sequence[shapely.Geometry], barrier: Barrier, price: Price) -> None:
+        self._barrier, self._price = barrier, price
+        corners, after = corners_of(rings)
+        self.complete = corners.jutting.sum() <= MOST_HUBS
+        self._corners = corners.only(corners.jutting) if self.complete else corners
+        self.z = z = self._corners.z
+        self._hubs = np.arange(len(z)) if self.complete else landmarks(rings, corners, MOST_HUBS)
+        i, j = self._hubs[np.array(np.triu_indices(len(self._hubs), 1))]
+        taut = self._corners.grazed(i, z[j] - z[i]) & self._corners.grazed(j, z[j] - z[i])
+        roads = np.array([i[taut], j[taut]])
+        roads = roads[:, barrier.passes(z[roads[0]], z[roads[1]])]
+        if not self.complete:
+            roads = distinct(np.hstack([roads, lanes(z, after, barrier)]), len(z))
+            self._tree = KDTree(as_xy(z))
+        tails, heads = np.hstack([roads, roads[::-1]])
+        self.arcs = (tails, heads, price(z[tails], z[heads]))
+
+    def links(self, points: Complexes) -> tuple[Ints, Ints]:
+        """Pairs of a point and a corner in sight of it."""
+        count = BATCH // MOST_HUBS
+        found = [np.empty((2, 0), np.int64)]
+        for at in range(0, len(points), count):
+            found.append(self._links(points[at : at + count]) + np.array([[at], [0]]))
+        point, corner = np.hstack(found)
+        return point, corner
+
+    def _links(self, points: Complexes) -> Ints:
+        z, hubs = self.z, self._hubs
+        spans = z[hubs] - points[:, None]
+        taut = self._corners.grazed(hubs, spans)
+        if not self.complete and len(hubs) > NEIGHBOURS:
+            gaps_m = np.where(taut, np.abs(spans), np.inf)
+            taut &= gaps_m <= np.partition(gaps_m, NEIGHBOURS, axis=1)[:, NEIGHBOURS, None]
+        point, hub = np.nonzero(taut)
+        pairs = np.array([point, hubs[hub]])
+        if self.complete:
+            return pairs[:, self._barrier.passes(points[pairs[0]], z[pairs[1]])]
+        found, lonely, count = [], np.arange(len(points)), NEIGHBOURS
+        # Some corner is in sight of any point, but it need not be among the nearest.
+        while len(lonely) and count < 8 * len(z):
+            near = np.reshape(self._tree.query(as_xy(points[lonely]), min(count, len(z)))[1], -1)
+            pairs = np.hstack([pairs, [lonely.repeat(len(near) // len(lonely)), near]])
+            pairs = np.array(np.divmod(np.unique(pairs[0] * len(z) + pairs[1]), len(z)))
+            found.append(pairs[:, self._barrier.passes(points[pairs[0]], z[pairs[1]])])
+            lonely, pairs, count = np.setdiff1d(lonely, found[-1][0]), pairs[:, :0], count * 8
+        return np.hstack(found)
+
+    def bends(self, a: Complexes, b: Complexes) -> Bends:
+        """The cheapest ways a[i] -> b[i] that pass at least one corner."""
+        (sources, source), (sinks, sink) = (np.unique(z, return_inverse=True) for z in (a, b))
+        first_sink = len(self.z) + len(sources)
+        size = first_sink + len(sinks)
+        # A point is a source or a sink and never both, so no way depends on the others asked for.
+        (start, onto), (end, off) = self.links(sources), self.links(sinks)
+        leaving = (len(self.z) + start, onto, self._price(sources[start], self.z[onto]))
+        reaching = (off, first_sink + end, self._price(self.z[off], sinks[end]))
+        graph = graph_of(size, self.arcs, leaving, reaching)
+        roots, tips, step = len(self.z) + source, first_sink + sink, 1
+        if len(sinks) < len(sources):
+            graph, roots, tips, step = graph.T.tocsr(), tips, roots, -1
+
+        bends: Bends = {}
+        # Most ways are little dearer than the straight leg, and a search that stops there is quick.
+        for limits in (3 * self._price(a, b), np.full(len(a), np.inf)):
+            left = np.array([leg for leg in limits.argsort() if leg not in bends], np.int64)
+            for some in _batches(roots[left], max(1, BATCH // size)):
+                legs = left[np.isin(roots[left], some)]
+                _, before = dijkstra(
+                    graph, indices=some, return_predecessors=True, limit=limits[legs].max()
+                )
+                for leg, row in zip(legs.tolist(), some.searchsorted(roots[legs]), strict=True):
+                    if way := passed(before[row], tips[leg]):
+                        bends[leg] = self.z[way[::step]].tolist()
+        if len(bends) < len(a):
+            raise PlanningError("found no way between two drivable points")
+        return bends
+
+
+def _batches(roots: Ints, count: int) -> list[Ints]:
+    """The distinct roots, grouped in the order given, and sorted within each group."""
+    once = np.array(list(dict.fromkeys(roots.tolist())), np.int64)
+    return [np.sort(once[at : at + count]) for at in range(0, len(once), count)]

@@ -1,0 +1,223 @@
+"""Destroy and repair a neighbourhood's stops, beams and order."""
+
+import itertools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from planner.beam import EDGE_M, Beam
+from planner.geometry import Bools, Complexes, Floats, Ints
+from planner.joint.instance import BARRED_J, Driving
+from planner.joint.lp import Programme, columns
+from planner.joint.neighbourhood import Patch, Window
+from planner.joint.solution import Draft
+from planner.tour.exchanges import Tour
+
+ON_LEGS, AROUND, FOR_PAIRS = 50, 60, 30
+CROWD = 60  # with more nodes than this in a window, fewer points are tried
+CLEAR = 1e-6  # of the least distance, at which a node can only just be aimed at
+
+DEAREST = 10**7  # the dearest open leg, in the whole units that the exchanges work in
+BARRED = 10**10
+BINDING = 10**13  # a bridge is this much cheaper than nothing, so no exchange parts its ends
+
+LEAST_LIFTED, MOST_LIFTED = 0.15, 0.7  # shares of the free points
+KICKING = 0.3  # the share of rounds that reorder what is left, by blurred costs
+KICK = 0.3  # the spread of that blur's logarithm
+FEE_WEIGHT, FEE_SPREAD = 1.5, 0.5  # the median weight of a stop's fixed cost, and its log's spread
+PASSES = 3  # of column generation
+FENCED_OFF = 100  # what a detour counts for if a fence is in its way
+
+MOST_PASSES = 8
+DETOUR_WEIGHT = 1.5  # above 1, since a slide then wins back some of what pruning loses
+
+
+def candidates(window: Window, a: Complexes, b: Complexes, rng: np.random.Generator) -> Complexes:
+    """`a` and `b` are the ends of the legs that the tour drives anyway."""
+    job, nodes, beam = window.job, window.nodes, window.job.beam
+    share = min(1.0, CROWD / len(nodes))
+    on_legs, around, for_pairs = (math.ceil(share * n) for n in (ON_LEGS, AROUND, FOR_PAIRS))
+    ends_m = np.abs(b - a).cumsum()
+    leg = ends_m.searchsorted(rng.random(on_legs) * ends_m[-1])
+    radius_m = beam.nearest_m + (beam.farthest_m - beam.nearest_m) * rng.random(around) ** 2
+    offsets = radius_m * np.exp(1j * math.tau * rng.random(around))
+    points = np.concatenate(
+        [
+            a[leg] + rng.random(on_legs) * (b - a)[leg],
+            nodes[rng.integers(len(nodes), size=around)] + offsets,
+            _for_pairs(beam, nodes[rng.integers(len(nodes), size=for_pairs)], nodes, rng),
+        ]
+    )
+    sure = job.sure_stops[rng.permutation(window.rows)[:around]]
+    return np.concatenate([points[job.driving.holds(points)], sure])
+
+
+def _for_pairs(
+    beam: Beam, first: Complexes, nodes: Complexes, rng: np.random.Generator
+) -> Complexes:
+    """Points that have a node and a neighbour of it in one beam, if only just."""
+    nearest_m, farthest_m = beam.nearest_m * (1 + CLEAR), beam.farthest_m
+    gaps_m = np.abs(nodes - first[:, None])
+    widest_m = 2 * farthest_m if beam.round else farthest_m
+    fits = (gaps_m > 0) & (gaps_m <= widest_m + EDGE_M)
+    span = nodes[(fits * rng.random(fits.shape)).argmax(axis=1)] - first
+    paired = fits.any(axis=1)
+    first, span = first[paired], span[paired]
+    gap_m, side = np.abs(span), rng.choice([-1j, 1j], len(span))
+    # Where the limits of their ranges cross: far and far, or near and far.
+    radius_m = np.where(rng.random(len(span)) < 0.5, farthest_m, nearest_m)
+    along_m = (gap_m**2 + radius_m**2 - farthest_m**2) / (2 * gap_m)
+    # Where they do not cross, this is right behind the one and in line with the other.
+    along_m = np.minimum(np.maximum(along_m, -radius_m), radius_m)
+    spots: Complexes = first + (along_m + side * np.sqrt(radius_m**2 - along_m**2)) * span / gap_m
+    return spots
+
+
+def without(table: Floats, order: list[int], leaving: Bools) -> list[int]:
+    """Less the leaving points, but for those that lead round a fence."""
+    kept, leaves = order[:1], leaving.tolist()
+    for point, following in itertools.pairwise(order[1:]):
+        if not leaves[point] or table[kept[-1], following] >= BARRED_J:
+            kept.append(point)
+    return [*kept, order[-1]]
+
+
+def inserted(table: Floats, patch: Patch, order: list[int], new: Ints) -> list[int]:
+    """Each new point in turn, where it adds least."""
+    # Leaving a bridge out gains less than any insertion costs, so nothing goes into one.
+    table = np.where((patch.mate[:, None] == patch.origin) & ~patch.free, -np.inf, table)
+    w, order = table.tolist(), list(order)
+    for point in new.tolist():
+        onward = w[point]
+        added = [w[a][point] + onward[b] - w[a][b] for a, b in itertools.pairwise(order)]
+        order.insert(added.index(min(added)) + 1, point)
+    return order
+
+
+def improved(table: Floats, draft: Draft, patch: Patch, order: list[int]) -> list[int]:
+    """By or-opt and 2-opt, which may move a bridge or turn it round."""
+    count = len(order)
+    if count < 4:
+        return order
+    table = table[order][:, order]
+    barred = table >= BARRED_J
+    unit_j = table.max(where=~barred, initial=0) / DEAREST or 1.0
+    costs = np.where(barred, BARRED, table / unit_j).astype(np.int64)
+    origin, mate = patch.origin[order].tolist(), patch.mate[order].tolist()
+    for k in range(count - 1):
+        if mate[k] == origin[k + 1] >= 0:
+            low, high = sorted(origin[k : k + 2])
+            turning = (draft.back_j[low:high] - draft.ahead_j[low:high]).sum() / unit_j
+            turning = int(min(max(turning, -BARRED), BARRED))
+            costs[k, k + 1] = -BINDING
+            costs[k + 1, k] = -BINDING + (turning if origin[k] == low else -turning)
+    costs[-1, 0], costs[0, -1] = -BINDING, BINDING  # the draft's two ends
+    tour = Tour(costs, list(range(count)))
+    tour.descend(list(range(count)))
+    found = tour.order
+    first = found.index(0)
+    return [order[k] for k in found[first:] + found[:first]]
+
+
+def restock(window: Window, programme: Programme, rng: np.random.Generator) -> Patch:
+    job, patch, count = window.job, window.patch, len(window.patch.points)
+    lifted = _lifted(window, rng)
+    table = job.driving.table_j(patch.points)
+    order = without(table, list(range(count)), lifted)
+    if rng.random() < KICKING:
+        noise = np.exp(rng.normal(0, KICK, table.shape))
+        order = improved(table * np.maximum(noise, noise.T), window.draft, patch, order)
+    skeleton = patch.beaming(patch.beams[:0]).take(order)
+    a, b = skeleton.points[skeleton.legs], skeleton.points[skeleton.legs + 1]
+
+    fresh = candidates(window, a, b, rng)
+    points = np.concatenate([patch.points, fresh])
+    detour_j = _detours_j(job.driving, a, b, points)
+    detour_j[order] = 0
+    usable = np.concatenate([patch.free.nonzero()[0], np.arange(count, len(points))])
+    offer = columns(job.beam, points, usable, window.nodes, patch.beams, rng)
+    # A stop's fixed cost is spread over the time for which its beam would serve an average node.
+    # That is a guess, since stops share detours, so each round weighs it differently.
+    weight = FEE_WEIGHT * math.exp(FEE_SPREAD * rng.normal())
+    fee_s = (detour_j + job.stop_j + job.toll_j) * (weight / job.power_w)
+    held = np.maximum((offer.watts > 0) @ np.ones(len(window.nodes)), 1)
+    price = 1 + fee_s[offer.point] * (offer.watts @ (1 / window.need_j)) / held
+    answer = programme.solve(offer.watts, price, window.need_j, PASSES)
+    chosen = patch.extended(fresh).beaming(offer.beams(answer.used, answer.seconds))
+
+    kept = chosen.busy_s > 0
+    kept[:count] = True
+    chosen, detour_j = chosen.take(kept.nonzero()[0]), detour_j[kept]
+    table = job.driving.table_j(chosen.points)
+    waiting = chosen.busy_s > 0
+    waiting[order] = False
+    (new,) = waiting.nonzero()
+    order = inserted(table, chosen, order, new[(-detour_j[new]).argsort(kind="stable")])
+    idle = chosen.busy_s == 0
+    idle[:count] &= (patch.busy_s > 0) | lifted  # waypoints stay
+    return chosen.take(improved(table, window.draft, chosen, without(table, order, idle)))
+
+
+def _lifted(window: Window, rng: np.random.Generator) -> Bools:
+    """Some free points: those nearest the window's centre, or any."""
+    points, (free,) = window.patch.points, window.patch.free.nonzero()
+    rank = np.abs(points[free] - window.centre) if rng.random() < 0.5 else rng.random(len(free))
+    count = math.ceil(rng.uniform(LEAST_LIFTED, MOST_LIFTED) * len(free))
+    lifted = np.zeros(len(points), bool)
+    lifted[free[rank.argsort(kind="stable")[:count]]] = True
+    return lifted
+
+
+def _detours_j(driving: Driving, a: Complexes, b: Complexes, points: Complexes) -> Floats:
+    """The least that calling at each point adds to one of the legs from a to b."""
+    traits = driving.traits(np.concatenate([a, b, points]))
+    of_a, of_b, of_via = traits[: len(a)], traits[len(a) : 2 * len(a)], traits[2 * len(a) :, None]
+    via = points[:, None]
+    added_j = driving.guess_j(a, of_a, via, of_via) + driving.guess_j(via, of_via, b, of_b)
+    added_j -= driving.guess_j(a, of_a, b, of_b)
+    leg = added_j.argmin(axis=1)
+    detour_j: Floats = np.maximum(added_j[np.arange(len(points)), leg], 0)
+    if driving.fenced:
+        barred = driving.barred(np.concatenate([a[leg], b[leg]])[None], np.tile(points, 2)[None])
+        detour_j[barred.reshape(2, -1).any(axis=0)] += FENCED_OFF * detour_j.mean()
+    return detour_j
+
+
+@dataclass(frozen=True)
+class Fit:
+    patch: Patch
+    watts: Floats  # by [beam, node]
+    worth: Floats  # of a joule at each node
+    fee_j: Floats  # by beam: what its stop costs to call at
+
+
+def refit(
+    window: Window, patch: Patch, programme: Programme, rng: np.random.Generator, *, prune: bool
+) -> Fit:
+    """Each stop's fixed cost is spread over its present work, so one that does not pay falls idle.
+
+    With `prune`, that cost includes the stop's detour.
+    """
+    job, z, busy_s = window.job, patch.points, patch.busy_s
+    fee_j = np.full(len(z), job.stop_j + job.toll_j)
+    if prune or job.driving.fenced:
+        table = job.driving.table_j(z)
+    if prune:
+        legs_j = table.diagonal(1)
+        fee_j[1:-1] += DETOUR_WEIGHT * np.maximum(legs_j[:-1] + legs_j[1:] - table.diagonal(2), 0)
+    offer = columns(job.beam, z, patch.free.nonzero()[0], window.nodes, patch.beams, rng)
+    # A waypoint may become a stop, for a short beam.
+    work_s = np.where(busy_s > 0, busy_s, busy_s.sum() / (4 * len(patch.beams)))
+    price = 1 + fee_j / (job.power_w * work_s)
+    answer = programme.solve(offer.watts, price[offer.point], window.need_j, MOST_PASSES)
+    fitted = patch.beaming(offer.beams(answer.used, answer.seconds))
+    fee_j = fee_j[fitted.beams.stop]
+
+    idle = (busy_s > 0) & (fitted.busy_s == 0)
+    if idle.any():
+        fenced = job.driving.fenced
+        fitted = fitted.take(
+            without(table, list(range(len(z))), idle) if fenced else (~idle).nonzero()[0]
+        )
+    return Fit(fitted, offer.watts[answer.used], answer.worth, fee_j)

@@ -1,0 +1,46 @@
+"""A plan in the making."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from planner.geometry import Bools, Complexes, Floats, Ints
+
+
+@dataclass(frozen=True)
+class Beams:
+    stop: Ints  # index of a point
+    heading_rad: Floats
+    seconds: Floats
+
+    def __getitem__(self, chosen: Ints | Bools | slice) -> "Beams":
+        return Beams(self.stop[chosen], self.heading_rad[chosen], self.seconds[chosen])
+
+    def __len__(self) -> int:
+        return len(self.stop)
+
+    def __add__(self, other: "Beams") -> "Beams":
+        return Beams(
+            np.concatenate([self.stop, other.stop]),
+            np.concatenate([self.heading_rad, other.heading_rad]),
+            np.concatenate([self.seconds, other.seconds]),
+        )
+
+    def renumbered(self, new_index: Ints) -> "Beams":
+        return Beams(new_index[self.stop], self.heading_rad, self.seconds)
+
+    def seconds_by_point(self, count: int) -> Floats:
+        return np.bincount(self.stop, self.seconds, count).astype(float, copy=False)
+
+
+@dataclass(frozen=True)
+class Draft:
+    """Points from the start to the base, and beams that meet every demand. Never changed."""
+
+    points: Complexes
+    pinned: Bools  # the two ends, and each recharge
+    ahead_j: Floats  # of each leg
+    back_j: Floats  # of each leg, if it were driven backwards
+    beams: Beams
+    got_j: Floats  # by node
+    in_trips: bool  # whether each trip is meant to fit the battery

@@ -1,0 +1,168 @@
+"""From visits to a schedule, and back."""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from planner.geometry import Floats, Point, as_complex, as_point
+from planner.problem import Problem
+from planner.schedule import Move, Recharge, Step, Transmit
+from planner.stages.split import Sittings, choose_returns
+
+Beams = Sequence[tuple[float, float]]  # heading_deg, seconds
+Visit = tuple[Point, Beams]  # with no beams, a waypoint
+
+MAX_TRIPS = 20_000
+SLIVER = 1e-9  # of a sitting: what rounding leaves of a beam that is split at its very end
+
+
+@dataclass
+class _Halt:
+    """The start, a stop, or the base; and the waypoints from there to the next of them."""
+
+    point: Point
+    beams: list[tuple[float, float]] = field(default_factory=list)
+    onward: list[Point] = field(default_factory=list)
+
+
+def lay_out(problem: Problem, visits: Sequence[Visit]) -> list[Step]:
+    """Lead from the start, by the visits, to the base.
+
+    A waypoint that is off limits is passed over. Raises ValueError for a stop that is off
+    limits, or too far for one battery.
+    """
+    base, power_w = as_point(np.array(problem.base)), problem.transmitter.power_w
+    halts = _halts(problem, visits, base)
+    points = [*(halt.point for halt in halts), base]
+    chain = np.array([*(point for halt in halts for point in (halt.point, *halt.onward)), base])
+    joules, bends = problem.ways.find(chain[:-1], chain[1:])
+    firsts = np.cumsum([0, *(len(halt.onward) + 1 for halt in halts[:-1])])
+    escape_j = problem.legs(np.array([problem.start_point], float), chain[:1])[1][0]
+    work_j = [*(power_w * sum(seconds for _, seconds in halt.beams) for halt in halts), 0.0]
+    trips, home, out = choose_returns(
+        problem, points, work_j, np.add.reduceat(joules, firsts), problem.used_j + float(escape_j)
+    )
+    if len(trips.returns) + sum(each.number for each in trips.sittings.values()) > MAX_TRIPS:
+        raise ValueError(f"the work would take more than the limit of {MAX_TRIPS} trips")
+
+    items: list[Point | Transmit | Recharge] = []
+    for number, (halt, first) in enumerate(zip(halts, firsts.tolist(), strict=True)):
+        x, y = halt.point
+        for sitting, beams in enumerate(_shared(halt.beams, trips.sittings.get(number), power_w)):
+            if sitting:
+                items += [*home.get(number, ()), base, Recharge(), *out.get(number, ())]
+            items.append(halt.point)
+            items += [Transmit(x=x, y=y, heading_deg=deg, seconds=s) for deg, s in beams]
+        if number in trips.returns:
+            items += [*home.get(number, ()), base, Recharge(), *out.get(number + 1, ())]
+        else:
+            for leg, point in enumerate([*halt.onward, points[number + 1]], first):
+                items += [*bends.get(leg, ()), point]
+    return _steps(problem, items)
+
+
+def _halts(problem: Problem, visits: Sequence[Visit], base: Point) -> list[_Halt]:
+    xy = np.array([point for point, _ in visits], float).reshape(-1, 2)
+    halts = [_Halt(problem.ground.entry)]
+    for (x, y), held, (_, given) in zip(xy.tolist(), problem.ground.holds(xy), visits, strict=True):
+        beams, last = [(deg, seconds) for deg, seconds in given if seconds > 0], halts[-1]
+        if beams and not held:
+            raise ValueError(f"the stop {(x, y)} is off limits, or cut off from the base")
+        if beams and last.beams and (x, y) == last.point and set(last.onward) <= {last.point}:
+            last.beams += beams
+        elif beams or (x, y) == base:
+            halts.append(_Halt((x, y), beams))
+        elif held:
+            last.onward.append((x, y))
+    return halts
+
+
+def _shared(beams: Beams, sittings: Sittings | None, power_w: float) -> Iterator[Beams]:
+    """The beams of each sitting."""
+    left = list(reversed(beams))
+    if sittings:
+        for joules in (sittings.first_j, *[sittings.middle_j] * (sittings.number - 2)):
+            now, time_s = [], joules / power_w
+            while left and time_s > SLIVER * joules / power_w:
+                heading_deg, seconds = left.pop()
+                if seconds > time_s * (1 + SLIVER):
+                    left.append((heading_deg, seconds - time_s))
+                    seconds = time_s
+                now.append((heading_deg, seconds))
+                time_s -= seconds
+            yield now
+    yield left[::-1]
+
+
+def _steps(problem: Problem, items: list[Point | Transmit | Recharge]) -> list[Step]:
+    """Time the moves, and keep the recharges without which the next trip would not fit."""
+    way = np.array([problem.start_point, *(i for i in items if isinstance(i, tuple))], float)
+    metres, joules = problem.legs(way[:-1], way[1:])
+    moved = (way[:-1] != way[1:]).any(axis=1)
+    legs = zip(moved.tolist(), metres.tolist(), joules.tolist(), strict=True)
+    rover, used_j = problem.rover, problem.used_j
+    steps: list[Step] = []
+    groups = itertools.groupby(items, lambda item: isinstance(item, Recharge))
+    for number, (_, group) in enumerate(groups):
+        trip: list[Step] = []
+        trip_j = 0.0
+        for item in group:
+            if isinstance(item, Transmit):
+                trip_j += problem.transmitter.power_w * item.seconds
+                trip_j += 0 if trip and isinstance(trip[-1], Transmit) else rover.stop_j
+                trip.append(item)
+            elif isinstance(item, tuple) and (leg := next(legs))[0]:
+                trip.append(Move(x=item[0], y=item[1], seconds=leg[1] / rover.speed_mps))
+                trip_j += leg[2]
+        if number and trip and rover.battery_j and used_j + trip_j > rover.battery_j:
+            steps.append(Recharge())
+            used_j = 0.0
+        steps += trip
+        used_j += trip_j
+    return steps
+
+
+@dataclass(eq=False)
+class Stop:
+    point: Point
+    beams: list[tuple[float, float]]  # heading_deg, seconds
+    trip: int = 0
+    # The waypoints that lead here are of use only from the place that they were chosen for.
+    came_from: Point | None = None
+    by_way_of: list[Point] = field(default_factory=list)
+
+
+def stops_of(problem: Problem, schedule: Sequence[Step]) -> list[Stop]:
+    stops: list[Stop] = []
+    last, trip = problem.start_point, 0
+    way: list[Point] = []
+    for before, step in itertools.pairwise([None, *schedule]):
+        if isinstance(step, Move):
+            way.append((step.x, step.y))
+        elif isinstance(step, Transmit):
+            if not isinstance(before, Transmit):
+                stops.append(Stop((step.x, step.y), [], trip, last, way[:-1]))
+                last, way = (step.x, step.y), []
+            stops[-1].beams.append((step.heading_deg, step.seconds))
+        else:
+            last, way, trip = problem.base, [], trip + 1
+    return stops
+
+
+def schedule_of(problem: Problem, stops: Sequence[Stop]) -> list[Step]:
+    visits: list[Visit] = []
+    last = problem.start_point
+    for stop in stops:
+        visits += [(point, ()) for point in stop.by_way_of if stop.came_from == last]
+        visits.append((last := stop.point, stop.beams))
+    return lay_out(problem, visits)
+
+
+def detours_m(problem: Problem, points: Sequence[Point], extra: Point) -> Floats:
+    """What `extra` adds, as the crow flies, before each of the points and after the last."""
+    z = as_complex([problem.ground.entry, *points, problem.base])
+    gaps_m = np.abs(z - complex(*extra))
+    added_m: Floats = gaps_m[:-1] + gaps_m[1:] - np.abs(np.diff(z))
+    return added_m
