@@ -118,7 +118,7 @@ def write(folder: Path, name: str) -> None:
     logging.disable(logging.WARNING)
     with _traced(lines), contextlib.redirect_stderr(io.StringIO()):
         lines.append(str(CASES[name](folder)))
-    text = re.sub(r"/\S*/tmp\w+", "TMP", "\n".join(lines))
+    text = "\n".join(lines)
     text = re.sub(r"(?<![\w.])-?\d+\.\d{7,}(e-\d+)?", lambda it: f"{float(it[0]):z.6f}", text)
     (folder / f"{name}.txt").write_text(text + "\n", encoding="utf-8")
 

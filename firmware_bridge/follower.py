@@ -32,7 +32,7 @@ class Limits:
     careful_mps: float = math.inf  # near what is off limits
 
 
-class Follower:
+class PathFollower:
     """Each call is one tick: it sets `speeds_mps`, and says whether the rover is there."""
 
     def __init__(self, limits: Limits) -> None:

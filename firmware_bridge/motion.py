@@ -3,7 +3,7 @@
 import math
 
 from firmware_bridge.devices import STILL, Drive, SpeedLoop, Wheels
-from firmware_bridge.localization.monitor import Whereabouts
+from firmware_bridge.localization.monitor import LocalizationMonitor
 from firmware_bridge.stall import StallWatch
 
 STILL_FOR_S = 0.2
@@ -11,8 +11,8 @@ STILL_WITHIN_M = 0.001
 
 
 class Motion:
-    def __init__(self, drive: Drive, whereabouts: Whereabouts) -> None:
-        self._drive, self._whereabouts = drive, whereabouts
+    def __init__(self, drive: Drive, localization: LocalizationMonitor) -> None:
+        self._drive, self._localization = drive, localization
         self._stalls = StallWatch(drive)
         self._jitter_m = max(STILL_WITHIN_M, 1.5 * drive.resolution_m) * math.sqrt(2)
         self.speeds_mps = self._travelled_m = self._anchor_m = STILL
@@ -33,7 +33,7 @@ class Motion:
         try:
             self._drive.connect(now_s)
         finally:
-            self._whereabouts.check_the_count(now_s)
+            self._localization.check_the_count(now_s)
         self._connected, self._halt_owed = True, False
 
     def read(self, now_s: float) -> None:
@@ -41,23 +41,23 @@ class Motion:
         try:
             self._travelled_m = travelled_m = self._drive.travelled_m(now_s)
         finally:
-            self._whereabouts.check_the_count(now_s)  # against how it moved before this reading
+            self._localization.check_the_count(now_s)  # against how it moved before this reading
         if math.dist(travelled_m, self._anchor_m) > self._jitter_m:
             self._anchor_m, self._rolled_s = travelled_m, now_s
-        self._whereabouts.moving = self.speeds_mps != STILL or now_s - self._rolled_s < STILL_FOR_S
-        self._whereabouts.update(travelled_m, now_s)
+        self._localization.moving = self.speeds_mps != STILL or now_s - self._rolled_s < STILL_FOR_S
+        self._localization.update(travelled_m, now_s)
 
     def stall(self, now_s: float) -> str | None:
         """What has stalled, if anything. Ask once after each reading."""
         if not self._stalls.stalled(self._travelled_m, self.speeds_mps, now_s):
             return None
         warning = self._drive.warning if isinstance(self._drive, SpeedLoop) else ""
-        return "; ".join(filter(None, (self._whereabouts.account_for(self._stalls), warning)))
+        return "; ".join(filter(None, (self._localization.account_for(self._stalls), warning)))
 
     def set_speeds(self, speeds_mps: Wheels, now_s: float) -> None:
         if STILL in (speeds_mps, self.speeds_mps):
             self._driven_s = now_s
-        self.speeds_mps, self._whereabouts.moving = speeds_mps, True
+        self.speeds_mps, self._localization.moving = speeds_mps, True
         self._drive.set_speeds(speeds_mps)
 
     def halt(self, now_s: float) -> None:

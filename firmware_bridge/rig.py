@@ -8,7 +8,7 @@ from typing import Any
 from firmware_bridge.devices import STILL, Drive, Transmitter, Turret, Wheels
 from firmware_bridge.errors import DeviceError, StalePoseError, StallError
 from firmware_bridge.inputs import Inputs, Switches
-from firmware_bridge.localization.monitor import Whereabouts
+from firmware_bridge.localization.monitor import LocalizationMonitor
 from firmware_bridge.motion import Motion
 from firmware_bridge.pose import Pose, Uncertainty
 
@@ -36,43 +36,43 @@ class Rig:
     def __init__(
         self,
         drive: Drive,
-        whereabouts: Whereabouts,
+        localization: LocalizationMonitor,
         turret: Turret,
         transmitter: Transmitter,
         switches: Switches,
         *,
         watch_battery: bool = False,
     ) -> None:
-        self._drive, self._whereabouts, self._turret = drive, whereabouts, turret
+        self._drive, self._localization, self._turret = drive, localization, turret
         self._transmitter, self._switches = transmitter, switches
-        self._motion, self._voltmeter = Motion(drive, whereabouts), Voltmeter(drive, watch_battery)
+        self._motion, self._voltmeter = Motion(drive, localization), Voltmeter(drive, watch_battery)
         self._now_s = -math.inf
         self._sensed = self._shut_down = False
-        self.longest_tick_s = min(drive.longest_tick_s, whereabouts.longest_tick_s)
-        self.leeway, self.observe = whereabouts.leeway, whereabouts.observe
+        self.longest_tick_s = min(drive.longest_tick_s, localization.longest_tick_s)
+        self.gate, self.observe = localization.gate, localization.observe
         self.take_back, self.overrule = drive.take_back, drive.overrule
         self.nearest_aim_deg = turret.nearest_deg
-        self.checkpoint: Callable[[], dict[str, Any]] = whereabouts.checkpoint
-        self.home, self.on_odometry = whereabouts.setup.home, whereabouts.on_odometry
-        self.give_up_odometry = whereabouts.give_up_odometry
-        self.locate: Callable[[Pose], None] = whereabouts.locate
+        self.checkpoint: Callable[[], dict[str, Any]] = localization.checkpoint
+        self.home, self.on_odometry = localization.setup.home, localization.on_odometry
+        self.give_up_odometry = localization.give_up_odometry
+        self.locate: Callable[[Pose], None] = localization.locate
 
     @property
     def pose(self) -> Pose:
-        return self._whereabouts.positioning.pose
+        return self._localization.positioning.pose
 
     @property
     def uncertainty(self) -> Uncertainty:
-        return self._whereabouts.uncertainty
+        return self._localization.uncertainty
 
     @property
     def pose_doubt(self) -> str | None:
         """Why the pose cannot be trusted. Only `locate` clears it."""
-        return self._whereabouts.doubt
+        return self._localization.doubt
 
     @property
     def checkpoint_due(self) -> bool:
-        return self._whereabouts.checkpoint_due(self._motion.speeds_mps)
+        return self._localization.checkpoint_due(self._motion.speeds_mps)
 
     @property
     def battery_v(self) -> float | None:
@@ -81,7 +81,7 @@ class Rig:
     @property
     def corrections_age_s(self) -> float | None:
         """Of the RTK corrections that the receiver or the autopilot is fed."""
-        positioning = self._whereabouts.positioning
+        positioning = self._localization.positioning
         fed = positioning if hasattr(positioning, "corrections_age_s") else self._drive
         return getattr(fed, "corrections_age_s", None)
 
@@ -92,7 +92,7 @@ class Rig:
     @property
     def held(self) -> bool:
         """It refuses to transmit, drive or aim."""
-        return self._switches.holding or self._whereabouts.doubt is not None
+        return self._switches.holding or self._localization.doubt is not None
 
     @property
     def at_rest(self) -> bool:
@@ -134,7 +134,7 @@ class Rig:
         if stall := self._motion.stall(now_s):
             self.stop()
             raise StallError(stall)
-        self._insist(self.leeway.check)
+        self._insist(self.gate.check)
 
     def drive(self, speeds_mps: Wheels) -> None:
         if speeds_mps == self._motion.speeds_mps == STILL:
@@ -145,7 +145,7 @@ class Rig:
             self._hold()
             return
         if speeds_mps != STILL:
-            self._insist(self.leeway.require_leave_to_drive)
+            self._insist(self.gate.require_leave_to_drive)
         self._motion.set_speeds(speeds_mps, self._now_s)
 
     def aim(self, angle_deg: float) -> float:
@@ -158,9 +158,9 @@ class Rig:
 
     def beam(self, wanted: bool) -> bool:
         """Switch the beam, if that is safe. Returns whether it is on: to stay so, ask again."""
-        if wanted and self.at_rest and self.leeway.can_aim and not (self._shut_down or self.held):
+        if wanted and self.at_rest and self.gate.can_aim and not (self._shut_down or self.held):
             self._require_no_hang(0.0)
-            self._insist(self.leeway.require_position)
+            self._insist(self.gate.require_position)
             self._transmitter.keep_on(self._now_s)
         else:
             self._transmitter.switch_off()

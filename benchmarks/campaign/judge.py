@@ -119,7 +119,7 @@ class Judge:
             self.find(Verdict.BEAM_MOVING, "the wheels or the servo turn")
         elif beam and in_control and until_s - self.pushed_s > PUSHED_S:
             self.find(Verdict.BEAM_MOVING, "it is being pushed")
-        if complaint := world.trail.warden.complaint:
+        if complaint := world.trail.violations.complaint:
             self.find(Verdict.OFF_LIMITS, complaint)
         if world.battery.ran_flat:
             self.find(Verdict.STRANDED, "the battery is flat")

@@ -17,7 +17,7 @@ from paho.mqtt.client import MQTTMessage
 from benchmarks.load.mosquitto import PATIENCE_S, wait_for
 from controller.mqtt.client import Login
 from controller.mqtt.topics import Topics
-from controller.runtime.pdeathsig import tethered
+from controller.runtime.pdeathsig import with_pdeathsig
 from controller.simulation.twins import Twins
 from controller.site.loading import load_site
 from firmware_bridge.simulated.port import PtyPort
@@ -55,7 +55,7 @@ class Bed:
         stack.callback(self._client.disconnect)
         command = [BEAMROVER, "run", str(site.path), "--state-dir", str(self.state_dir)]
         log = stack.enter_context((folder / "log").open("w"))
-        self.process = stack.enter_context(subprocess.Popen(tethered(command), stderr=log))
+        self.process = stack.enter_context(subprocess.Popen(with_pdeathsig(command), stderr=log))
         stack.callback(self.process.kill)
         wait_for(self._online.is_set)
 

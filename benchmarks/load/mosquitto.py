@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
-from controller.runtime.pdeathsig import tethered
+from controller.runtime.pdeathsig import with_pdeathsig
 from controller.simulation.broker import find_mosquitto, free_port
 
 PROGRAM = find_mosquitto()
@@ -42,7 +42,7 @@ def mosquitto(folder: Path, port: int | None = None, settings: str = "") -> Iter
     # Started by root, it would become a user who cannot read the folder.
     config.write_text(f"{shipped}\nuser {getpass.getuser()}\n{settings}\n")
     with log.open("w") as file:
-        process = subprocess.Popen(tethered([PROGRAM, "-c", str(config)]), stderr=file)
+        process = subprocess.Popen(with_pdeathsig([PROGRAM, "-c", str(config)]), stderr=file)
     try:
         wait_for(lambda: "running" in log.read_text() or process.poll() is not None)
         if process.poll() is not None:

@@ -58,7 +58,7 @@ def measure(field: Field, days: int, baseline: bool) -> Outcome:
         learnt = [run.mission.nodes[node_id] for node_id in nodes.ids]
         drains = np.array([a.drain.watts / (a.node.drain_w or 1) for a in learnt])
         gains = np.array([a.gain.mean for a in learnt]) / nodes.gain
-        rows["load, as it reckons"] = f"{run.mission.nodes.foresight.load:.0%}"
+        rows["load, as it reckons"] = f"{run.mission.nodes.forecaster.load:.0%}"
         for name, ratios in (("drain", drains), ("gain", gains)):
             errors = np.abs(ratios - 1)
             rows[f"{name} error: median, worst"] = f"{np.median(errors):.1%}, {errors.max():.1%}"

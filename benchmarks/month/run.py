@@ -65,11 +65,11 @@ class Run:
                 self.notices.append(action)
         if (goal := self.mission.goal) is not self._goal:
             if isinstance(self._goal, do.Radiate):
-                self.nodes.darken()
+                self.nodes.switch_off()
             self._goal = goal
             self.body.pursue(goal, self.now_s)
             if isinstance(goal, do.Radiate):
-                self.nodes.shine(*self.body.beam())
+                self.nodes.irradiate(*self.body.beam())
                 self.lowest = min(self.lowest, (self.nodes.energy_j / self._capacity_j).min())
 
     def _advance(self, to_s: float) -> None:

@@ -18,7 +18,7 @@ from controller.experiments.design import (
 )
 from controller.experiments.measuring import measure
 from controller.experiments.progress import Progress
-from controller.experiments.runs_file import Ledger
+from controller.experiments.runs_file import RunsFile
 from controller.experiments.summary import Estimate, summarise, write_summary
 from controller.experiments.workers import usable_cores, work_through
 from controller.plots.files import require_matplotlib, require_writable
@@ -36,18 +36,18 @@ def main(arguments: argparse.Namespace) -> int:
     design, folder = _design(arguments), arguments.folder
     if arguments.plots != "none":
         require_matplotlib("or pass --plots none for the CSV files alone")
-    ledger = _open(folder, arguments.resume)
+    runs_file = _open(folder, arguments.resume)
     # A request to end is taken as Ctrl-C is: the workers go, and what is finished is summed up.
     handler = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         try:
-            _run(design, ledger, arguments.workers or usable_cores())
+            _run(design, runs_file, arguments.workers or usable_cores())
         except KeyboardInterrupt:
             log.info("Interrupted. The finished trials are kept: add --resume to carry on.")
             raise
         finally:
             signal.signal(signal.SIGTERM, handler)
-            _report(summarise(design, ledger.runs), folder, arguments.plots)
+            _report(summarise(design, runs_file.runs), folder, arguments.plots)
     except (PlanningError, BrokenProcessPool) as error:
         raise RunError(f"a trial failed: {error}\nThe finished ones are in {folder}.") from error
     except OSError as error:
@@ -75,31 +75,31 @@ def _design(arguments: argparse.Namespace) -> Design:
     )
 
 
-def _open(folder: Path, resume: bool) -> Ledger:
+def _open(folder: Path, resume: bool) -> RunsFile:
     try:
         folder.mkdir(parents=True, exist_ok=True)
         require_writable(folder / "summary.csv")
-        ledger = Ledger(folder / "runs.csv")
+        runs_file = RunsFile(folder / "runs.csv")
     except OSError as error:
         reason = "it is not a folder" if isinstance(error, FileExistsError) else error.strerror
         raise InputError(f"{folder}: cannot write there: {reason}. Name another folder.") from None
-    if ledger.runs and not resume:
+    if runs_file.runs and not resume:
         raise InputError(
             f"{folder}: it already holds results. Add --resume to build on them, "
             "or name another folder."
         )
-    return ledger
+    return runs_file
 
 
-def _run(design: Design, ledger: Ledger, workers: int) -> None:
-    progress = Progress(design.trial_count, len(design.finished(ledger.runs)))
+def _run(design: Design, runs_file: RunsFile, workers: int) -> None:
+    progress = Progress(design.trial_count, len(design.finished(runs_file.runs)))
 
     def keep(runs: dict[Run, Metrics]) -> None:
-        ledger.add(runs)
+        runs_file.add(runs)
         progress.advance()
 
     try:
-        work_through(design.trials(ledger.runs), measure, keep, min(workers, design.trial_count))
+        work_through(design.trials(runs_file.runs), measure, keep, min(workers, design.trial_count))
     finally:
         progress.close()
 

@@ -47,7 +47,7 @@ def main(arguments: argparse.Namespace) -> int:
             site = with_working_margins(site)
             controller = stack.enter_context(
                 open_controller(
-                    site, hardware, journal, topics, _log, time.monotonic(), onlooker=live_map
+                    site, hardware, journal, topics, _log, time.monotonic(), listener=live_map
                 )
             )
         except RunError as error:

@@ -23,7 +23,7 @@ class Show:
     def __init__(
         self, live_map: LiveMap | None, arguments: argparse.Namespace, days: float | None
     ) -> None:
-        self.onlooker = live_map
+        self.listener = live_map
         # Anything else is a script, which wants its result at once.
         at_terminal = all(stream and stream.isatty() for stream in (sys.stdin, sys.stdout))
         self._watched = live_map if at_terminal and not arguments.json else None

@@ -29,7 +29,7 @@ def simulate_and_report(
                 speed=show.speed,
                 seed=arguments.seed,
                 state_dir=state_dir,
-                onlooker=show.onlooker,
+                listener=show.listener,
             )
         print(json.dumps(summary.to_dict()) if arguments.json else summary)
         if stop.signal:

@@ -5,7 +5,7 @@ import subprocess
 import sys
 
 from controller.doctor.findings import Finding, Findings, failure, ok
-from controller.runtime.pdeathsig import tethered
+from controller.runtime.pdeathsig import with_pdeathsig
 from planner.tour import choose_solver
 
 TRIAL = [sys.executable, "-P", "-m", "controller.doctor.trial"]
@@ -22,7 +22,7 @@ def check_solvers(tour_solver: str) -> Findings:
 def _trial(solver: str, title: str, job: str, mend: str) -> Finding:
     try:
         done = subprocess.run(
-            tethered([*TRIAL, solver]),
+            with_pdeathsig([*TRIAL, solver]),
             stdin=subprocess.DEVNULL,
             capture_output=True,
             text=True,

@@ -1,7 +1,7 @@
 """`[drive] kind = "ardupilot"`."""
 
 from controller.errors import InputError
-from controller.hardware.drive_kind import Hookup, Kind, Traits
+from controller.hardware.drive_kind import DriveContext, Kind, Traits
 from controller.mission.docking import FIRST_HEADING_DEG
 from controller.site.model import Site
 from firmware_bridge.ardupilot.driver import ArduPilot
@@ -46,9 +46,9 @@ def _traits(site: Site) -> Traits:
     )
 
 
-def _make(site: Site, hookup: Hookup) -> tuple[ArduPilot, Position]:
+def _make(site: Site, context: DriveContext) -> tuple[ArduPilot, Position]:
     assert site.origin
-    link = autopilot_link(site, hookup.line)
+    link = autopilot_link(site, context.line)
     position = Position(Pose(*site.base, FIRST_HEADING_DEG), site.origin.to_xy)
     return ArduPilot(link, position, _traits(site).track_m, reliance_of(site)), position
 

@@ -2,7 +2,7 @@
 
 import math
 
-from controller.hardware.drive_kind import Hookup, Kind, Traits
+from controller.hardware.drive_kind import DriveContext, Kind, Traits
 from controller.site.model import Site
 from firmware_bridge.roboclaw.driver import RoboClaw
 from firmware_bridge.roboclaw.link import Link
@@ -27,10 +27,10 @@ def _traits(site: Site) -> Traits:
     )
 
 
-def _make(site: Site, hookup: Hookup) -> tuple[RoboClaw, None]:
+def _make(site: Site, context: DriveContext) -> tuple[RoboClaw, None]:
     assert site.drive.counts_per_m
-    link = Link(hookup.line, site.drive.address, hookup.sleep, hookup.on_silence)
-    return RoboClaw(link, site.drive.counts_per_m, hookup.clock), None
+    link = Link(context.line, site.drive.address, context.sleep, context.on_silence)
+    return RoboClaw(link, site.drive.counts_per_m, context.clock), None
 
 
 KIND = Kind(

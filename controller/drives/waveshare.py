@@ -3,7 +3,7 @@
 import logging
 import math
 
-from controller.hardware.drive_kind import Hookup, Kind, Traits
+from controller.hardware.drive_kind import DriveContext, Kind, Traits
 from controller.site.model import Site
 from firmware_bridge.waveshare.codec import FASTEST, MODELS
 from firmware_bridge.waveshare.driver import Waveshare
@@ -35,11 +35,11 @@ def _top_mps(site: Site) -> float:
     return MODELS.get(site.drive.model or "", FASTEST).top_mps
 
 
-def _make(site: Site, hookup: Hookup) -> tuple[Waveshare, None]:
+def _make(site: Site, context: DriveContext) -> tuple[Waveshare, None]:
     if not site.drive.model:
         log.warning("set [drive] model: a board that restarts may forget the size of its wheels")
-    link = Link(hookup.line, MODELS.get(site.drive.model or ""), hookup.on_silence)
-    return Waveshare(link, _top_mps(site), hookup.clock), None
+    link = Link(context.line, MODELS.get(site.drive.model or ""), context.on_silence)
+    return Waveshare(link, _top_mps(site), context.clock), None
 
 
 KIND = Kind(

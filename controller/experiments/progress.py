@@ -26,6 +26,6 @@ class Progress:
         if self._live:
             print(file=sys.stderr)
 
-    def _show(self, outlook: str) -> None:
-        line = f"{self._done} of {self._total} trials done{outlook}"
+    def _show(self, ending: str) -> None:
+        line = f"{self._done} of {self._total} trials done{ending}"
         print(f"\r{line}\x1b[K" if self._live else line + "\n", end="", file=sys.stderr, flush=True)

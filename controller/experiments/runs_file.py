@@ -14,7 +14,7 @@ HEADINGS = ",".join([*KEYS, *METRICS])
 LIMIT_MB = 500
 
 
-class Ledger:
+class RunsFile:
     """Takes up the file's rows, or starts it. Raises OSError if it cannot be written."""
 
     def __init__(self, path: Path) -> None:

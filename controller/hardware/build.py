@@ -12,7 +12,7 @@ import shapely
 
 from controller.errors import InputError, RunError
 from controller.hardware.drive_kind import (
-    Hookup,
+    DriveContext,
     drive_baud,
     drive_traits,
     kind_of,
@@ -30,7 +30,7 @@ from firmware_bridge.inputs import Switches, Wiring
 from firmware_bridge.localization.checkpoint import Setup
 from firmware_bridge.localization.fusion import Fusion
 from firmware_bridge.localization.gate import Tolerances
-from firmware_bridge.localization.monitor import Whereabouts
+from firmware_bridge.localization.monitor import LocalizationMonitor
 from firmware_bridge.localization.odometry import Odometry
 from firmware_bridge.pins import Pins, drive_from, mock_pins, pi_pins, trace_to
 from firmware_bridge.pose import Pose
@@ -234,13 +234,13 @@ def open_rig(
             positioning = positioning or _open_positioning(
                 site, hardware, setup, drive, corrections, stack
             )
-            whereabouts = Whereabouts(drive, positioning, setup, tolerances(site))
+            localization = LocalizationMonitor(drive, positioning, setup, tolerances(site))
             turret = open_turret(pins, gpio.servo_pin, gpio)
             watch_battery = bool(site.battery.charged_v or site.battery.low_v)
-            rig = Rig(drive, whereabouts, turret, lines, switches, watch_battery=watch_battery)
+            rig = Rig(drive, localization, turret, lines, switches, watch_battery=watch_battery)
             stack.callback(rig.shut_down)
             rig.connect(now_s)
-            whereabouts.start(checkpoint, now_s)
+            localization.start(checkpoint, now_s)
         except DeviceError as error:
             raise RunError(str(error)) from error
         if ntrip:  # last, so that a start which fails over and over does not pester the caster
@@ -253,8 +253,8 @@ def make_drive(
     site: Site, hardware: Hardware, on_silence: Callable[[], None]
 ) -> tuple[Drive, Positioning | None]:
     line = hardware.line("the drive", hardware.port, drive_baud(site))
-    hookup = Hookup(line, hardware.sleep, on_silence, hardware.clock or Hookup.clock)
-    return kind_of(site).make(site, hookup)
+    context = DriveContext(line, hardware.sleep, on_silence, hardware.clock or DriveContext.clock)
+    return kind_of(site).make(site, context)
 
 
 def open_pins(site: Site) -> Pins:

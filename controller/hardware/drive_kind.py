@@ -25,7 +25,7 @@ class Traits:
 
 
 @dataclass(frozen=True)
-class Hookup:
+class DriveContext:
     line: SerialLine
     sleep: Callable[[float], None]
     on_silence: Callable[[], None]  # to be called before a retry, which delays an e-stop
@@ -38,7 +38,7 @@ class Kind:
     baud: int
     needs: Callable[[Site], dict[str, object]]  # beside a port, by the name to tell the user
     traits: Callable[[Site], Traits]
-    make: Callable[[Site, Hookup], tuple[Drive, Positioning | None]]
+    make: Callable[[Site, DriveContext], tuple[Drive, Positioning | None]]
     knows_its_pose: bool = False  # on the globe; `make` then gives a Positioning too
     uses_counts_per_m: bool = False  # else it reports lengths
 

@@ -12,7 +12,7 @@ from controller.errors import InputError
 from controller.journal.reading import head_of, rows, snapshot
 from controller.journal.schema import DamageError, Delivery, Entry, Tally
 from controller.mission.nodes.record import Record
-from controller.mission.snapshot import Memory
+from controller.mission.snapshot import Snapshot
 
 Row = TypeVar("Row", Tally, Delivery, Entry)
 
@@ -29,7 +29,7 @@ class History:
     rover: str
     saved_s: float | None = None  # Unix time
     on_a_mission: bool = False
-    memory: Memory | None = None
+    memory: Snapshot | None = None
     readings: dict[str, Reading] = field(default_factory=dict)  # each node's latest
     missions: list[Tally] = field(default_factory=list)
     deliveries: list[Delivery] = field(default_factory=list)
@@ -56,7 +56,7 @@ def _read(path: Path, with_events: bool) -> History:
         history = History(site=head.site, rover=head.rover, on_a_mission=bool(head.outing))
         if head.moment:
             history.saved_s = head.moment.wall_s
-            history.memory = Memory.model_validate(state.get("mission"))
+            history.memory = Snapshot.model_validate(state.get("mission"))
             for node_id, stored in rows(db, "nodes").items():
                 if (record := Record.model_validate(stored)).read_s is not None:
                     time_s = head.moment.wall_s - head.clock_s + record.read_s

@@ -13,7 +13,7 @@ from controller.journal.lock import read_note
 from controller.journal.reading import head_of, rows, snapshot
 from controller.journal.schema import DamageError, Head, Json
 from controller.mission.nodes.record import Record
-from controller.mission.snapshot import Memory
+from controller.mission.snapshot import Snapshot
 
 WRITE_VERSION_AT, WAL_WRITE_VERSION = 18, 2  # in the header of a SQLite file
 
@@ -21,7 +21,7 @@ WRITE_VERSION_AT, WAL_WRITE_VERSION = 18, 2  # in the header of a SQLite file
 @dataclass(frozen=True, kw_only=True)
 class Recovered:
     clock_s: float = 0.0  # the mission's clock goes on from here
-    mission: Memory | None = None
+    mission: Snapshot | None = None
     rig: Json | None = None
     nodes: dict[str, Json] = field(default_factory=dict)
     damage: str | None = None  # what an earlier run knew is lost, so the rover must start held
@@ -86,7 +86,7 @@ def _read(files: Files, blank: Head, now: Moment) -> Found:
             raise DamageError("the pose is missing")
         recovered = Recovered(
             clock_s=head.clock_s + downtime_s(head.moment, now),
-            mission=Memory.model_validate(state.get("mission")),
+            mission=Snapshot.model_validate(state.get("mission")),
             rig=state["rig"],
             nodes=nodes,
         )

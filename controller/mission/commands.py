@@ -4,13 +4,13 @@ from controller.mission import actions as do
 from controller.mission.actions import Answer
 from controller.mission.events import Command, CommandName
 from controller.mission.faults import Fault
-from controller.mission.geofence import Fence
+from controller.mission.geofence import Geofence
 from controller.mission.holds import UNTIL_RESET, UNTIL_RESUME, Holds
 from controller.mission.machine import Machine
 from controller.mission.nodes.table import NodeTable
 from controller.mission.replan_timer import ReplanTimer
 from controller.mission.replanning import Planning
-from controller.mission.sequencer import Pilot
+from controller.mission.sequencer import Sequencer
 from controller.mission.states import BUSY, FREE, STOPPED, State
 from firmware_bridge.pose import Pose
 
@@ -51,7 +51,7 @@ def objection(name: CommandName, state: State, holds: Holds, recalled: bool) -> 
     return None
 
 
-class Orders:
+class CommandHandler:
     """These set the holds. The mission then changes its state to suit."""
 
     def __init__(
@@ -60,16 +60,21 @@ class Orders:
         holds: Holds,
         nodes: NodeTable,
         timer: ReplanTimer,
-        pilot: Pilot,
+        sequencer: Sequencer,
         planning: Planning,
-        fence: Fence,
+        geofence: Geofence,
     ) -> None:
         self._machine, self._holds, self._nodes, self._timer = machine, holds, nodes, timer
-        self._pilot, self._trip, self._planning, self._fence = pilot, pilot.trip, planning, fence
+        self._sequencer, self._trip, self._planning, self._geofence = (
+            sequencer,
+            sequencer.trip,
+            planning,
+            geofence,
+        )
 
     def obey(self, command: Command) -> do.Answer:
         machine, holds, name = self._machine, self._holds, command.name
-        if answer := objection(name, machine.state, holds, self._pilot.recalled):
+        if answer := objection(name, machine.state, holds, self._sequencer.recalled):
             return answer
         match name:
             case "estop":
@@ -81,7 +86,7 @@ class Orders:
                 self.pause(UNTIL_RESUME)
                 return do.Answer(True, UNTIL_RESUME)
             case "locate":
-                return self._locate(command.pose or self._pilot.home.pose)
+                return self._locate(command.pose or self._sequencer.home.pose)
             case "forget":
                 return self._forget(command.node_id)
             case "return":
@@ -102,7 +107,7 @@ class Orders:
             self._machine.say("paused", reason)
 
     def send_home(self, reason: str) -> None:
-        """The pilot must be off duty already."""
+        """The sequencer must be off duty already."""
         self._planning.drop()
         self._timer.take()
         self._trip.away |= not self._trip.is_home
@@ -111,7 +116,7 @@ class Orders:
         else:
             self._timer.order(reason, self._machine.now_s)
         if self._machine.state in FREE:
-            self._pilot.proceed()
+            self._sequencer.proceed()
 
     def _estop(self, reason: str) -> None:
         self._holds.estop = True
@@ -121,18 +126,18 @@ class Orders:
         self._machine.say("reset", UNTIL_RESUME)
         self._machine.ask(do.Reconnect())
         self._holds.reset()
-        if breach := self._fence.breach(self._trip.meter.xy):
+        if breach := self._geofence.breach(self._trip.meter.xy):
             self._holds.occur(Fault.OFF_LIMITS, f"{breach}: take it out, and send locate")
         return do.Answer(True, UNTIL_RESUME)
 
     def _locate(self, pose: Pose) -> do.Answer:
         """Whoever says where it is may be standing beside it, so it then waits for `resume`."""
-        if breach := self._fence.breach((pose.x, pose.y)):
+        if breach := self._geofence.breach((pose.x, pose.y)):
             return do.Answer(False, f"that would mean that {breach}")
         where = f"at ({pose.x:.2f}, {pose.y:.2f}), heading {pose.heading_deg:.1f} degrees"
         self._machine.say("located", where)
         self.pause(UNTIL_RESUME)
-        self._pilot.home.locate(pose)
+        self._sequencer.home.locate(pose)
         self._trip.away |= not self._trip.is_home
         if self._trip.away:
             self._timer.order("the locate command", self._machine.now_s)
@@ -155,17 +160,17 @@ class Orders:
 
     def _recall(self) -> do.Answer:
         self._machine.say("recalled", "the return command")
-        self._pilot.recalled = True
+        self._sequencer.recalled = True
         self.send_home("the return command")
         leaves = self._trip.away and not self._trip.must_recharge
         return self._release("going home" if leaves else "staying home")
 
     def _set_to_work(self, name: str) -> do.Answer:
         state = self._machine.state
-        self._pilot.recalled = False
+        self._sequencer.recalled = False
         self._nodes.try_again()
         if name != "replan" and state is State.IDLE and not self._nodes.wanting:
-            self._pilot.finish()
+            self._sequencer.finish()
             return do.Answer(True, "no node wants charge")
         self._timer.order(f"the {name} command", self._machine.now_s)
         if state not in FREE:

@@ -9,7 +9,7 @@ from controller.site.model import Site
 from planner.geometry import Point
 
 
-class Fence:
+class Geofence:
     def __init__(self, site: Site) -> None:
         self._area, self._margin_m = site.area, site.margins.position_m
         self._zones = np.array([shapely.Polygon(zone) for zone in site.keep_out], object)

@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
-from controller.mission.nodes.footprint import Shine, shine_of
+from controller.mission.nodes.footprint import BeamFootprint, footprint_of
 from planner import Move, Plan, Problem, Recharge, Transmit
 from planner.beam import watts_by_step
 from planner.geometry import Bools, Floats, Point, as_point
@@ -92,7 +92,7 @@ def _trip_after_j(problem: Problem, steps: Sequence[Step], points: Floats) -> li
 class Itinerary:
     def __init__(self, problem: Problem, plan: Plan) -> None:
         self._problem, self._plan, self.steps = problem, plan, plan.schedule
-        self._shine: tuple[int, Shine] | None = None
+        self._footprint: tuple[int, BeamFootprint] | None = None
         self.route = Route(problem, self.steps)
         self.index = 0
         self.beamed_s = 0.0  # of the present step
@@ -114,11 +114,11 @@ class Itinerary:
         """What each node surely gets from the present step."""
         return self._watts.get(self.index, {})
 
-    def shine(self, step: Transmit) -> Shine:
+    def footprint(self, step: Transmit) -> BeamFootprint:
         """Of the present step."""
-        if not self._shine or self._shine[0] != self.index:
-            self._shine = self.index, shine_of(self._problem, step, self.watts)
-        return self._shine[1]
+        if not self._footprint or self._footprint[0] != self.index:
+            self._footprint = self.index, footprint_of(self._problem, step, self.watts)
+        return self._footprint[1]
 
     @property
     def next_halt(self) -> Transmit | Recharge | None:

@@ -6,17 +6,17 @@ from typing import Any
 from controller.mission import actions as do
 from controller.mission import events as on
 from controller.mission.battery import Spent
-from controller.mission.commands import Orders
+from controller.mission.commands import CommandHandler
 from controller.mission.faults import Fault, Grade
-from controller.mission.geofence import Fence
+from controller.mission.geofence import Geofence
 from controller.mission.holds import Active, Holds
 from controller.mission.itinerary import Itinerary
 from controller.mission.machine import Machine
 from controller.mission.nodes.table import NodeTable
 from controller.mission.replan_timer import ReplanTimer
 from controller.mission.replanning import Planning
-from controller.mission.sequencer import Pilot
-from controller.mission.snapshot import Memory
+from controller.mission.sequencer import Sequencer
+from controller.mission.snapshot import Snapshot
 from controller.mission.states import BUSY, FREE, STOPPED, State, Trigger
 from controller.site.model import Site
 
@@ -27,16 +27,18 @@ LOW = "the battery is low, so the rover recharges before it goes on"
 
 class Mission:
     def __init__(self, site: Site) -> None:
-        self._site, self._fence = site, Fence(site)
+        self._site, self._geofence = site, Geofence(site)
         self.nodes = nodes = NodeTable(site)
         self.timer = timer = ReplanTimer(site.policy.settle_s)
         self._machine = machine = Machine()
         self.needs_broker = site.mqtt.on_loss == "hold"
         self._holds = holds = Holds(machine, self.needs_broker)
-        self._pilot = pilot = Pilot(site, machine, holds, nodes, timer)
-        self._planning = Planning(site, machine, holds, nodes, timer, pilot)
-        self._orders = Orders(machine, holds, nodes, timer, pilot, self._planning, self._fence)
-        self._trip = pilot.trip
+        self._sequencer = sequencer = Sequencer(site, machine, holds, nodes, timer)
+        self._planning = Planning(site, machine, holds, nodes, timer, sequencer)
+        self._commands = CommandHandler(
+            machine, holds, nodes, timer, sequencer, self._planning, self._geofence
+        )
+        self._trip = sequencer.trip
         self._sent_home = False
 
     @property
@@ -57,7 +59,7 @@ class Mission:
 
     @property
     def recalled(self) -> bool:
-        return self._pilot.recalled
+        return self._sequencer.recalled
 
     @property
     def away(self) -> bool:
@@ -90,11 +92,11 @@ class Mission:
     @property
     def wake_s(self) -> float:
         """When it next needs a tick, if nothing happens before."""
-        return min(self._planning.wake_s, self._pilot.wake_s, self._holds.wake_s)
+        return min(self._planning.wake_s, self._sequencer.wake_s, self._holds.wake_s)
 
     def handle(self, event: on.Event, now_s: float) -> list[do.Action]:
         """Raises BadReportError for a report that cannot be used, and is then unchanged."""
-        machine, holds, pilot = self._machine, self._holds, self._pilot
+        machine, holds, sequencer = self._machine, self._holds, self._sequencer
         machine.now_s = now_s
         match event:
             case on.Tick():
@@ -102,17 +104,17 @@ class Mission:
             case on.Report():
                 self._planning.report(event)
             case on.Command():
-                machine.ask(self._orders.obey(event))
+                machine.ask(self._commands.obey(event))
             case on.Button(pressed):
-                self._orders.button(pressed)
+                self._commands.button(pressed)
             case on.Beamed(seconds):
-                pilot.beamed(seconds)
+                sequencer.beamed(seconds)
             case on.Reached() if self.state in FREE:
                 holds.progressed()
-                pilot.reached()
+                sequencer.reached()
             case on.Disturbed() if self.state in FREE:
                 machine.say("disturbed", "the beam was cut short; the rover will aim again")
-                pilot.proceed()
+                sequencer.proceed()
             case on.Planned() | on.PlanFailed():
                 self._planning.answered(event)
             case on.Trouble(fault, reason):
@@ -120,7 +122,7 @@ class Mission:
             case on.Cleared(fault):
                 holds.cease(fault)
             case on.TakenOver(reason):
-                self._orders.pause(reason)
+                self._commands.pause(reason)
             case on.Ending():
                 holds.ending = self.state not in (State.IDLE, State.RECHARGING)
         self._settle()
@@ -132,15 +134,15 @@ class Mission:
         holds.expire()
         if holds.faults.keys().isdisjoint((Fault.POSE_UNKNOWN, Fault.STALE_POSE)):
             trip.track((tick.pose.x, tick.pose.y), tick.at_rest)
-            if breach := self._fence.breach(trip.meter.xy):
+            if breach := self._geofence.breach(trip.meter.xy):
                 holds.occur(Fault.OFF_LIMITS, breach)
-            self._pilot.home.watch(tick.pose, tick.at_rest, tick.docked)
+            self._sequencer.home.watch(tick.pose, tick.at_rest, tick.docked)
         trip.battery.read(tick.battery_v, now_s)
         if trip.battery.is_low(now_s):
             trip.battery.suspect = True
             holds.occur(Fault.LOW_BATTERY, f"{LOW}: it reads {tick.battery_v:.1f} V")
         self._settle()
-        self._pilot.tick()
+        self._sequencer.tick()
         self._planning.tick(tick.at_rest)
 
     def _settle(self) -> None:
@@ -149,7 +151,7 @@ class Mission:
         if self._sent_home != bool(reason := holds.sent_home):
             self._sent_home = bool(reason)
             if reason:
-                self._orders.send_home(reason)
+                self._commands.send_home(reason)
             elif self.nodes.wanting:
                 self.timer.note("nodes still want charge", now_s)
         held = holds.held
@@ -162,7 +164,7 @@ class Mission:
             machine.go(Trigger.RESET, do.Hold(), "reset")
         if held is None:
             machine.go(Trigger.RESUME, do.Hold(), "resumed")
-            self._pilot.proceed()
+            self._sequencer.proceed()
         elif held.state is not self.state:
             machine.go(HOLD_TRIGGERS[held.state], held.goal, held.reason)
         else:
@@ -176,14 +178,14 @@ class Mission:
     def memory_version(self) -> int:
         """Changes with whatever must be saved at once."""
         holds = self._holds
-        latches = (*holds.latches, self._pilot.home.doubt) if holds.faults else ()
+        latches = (*holds.latches, self._sequencer.home.doubt) if holds.faults else ()
         return hash((holds.estop, holds.paused, latches, self.recalled, self.away))
 
     def memory(self) -> dict[str, Any]:
         holds, trip, beam_s = self._holds, self._trip, 0.0
         if self.state is State.CHARGING and trip.itinerary:
             beam_s = min(UNSAVED_S, trip.beam_left_s(trip.itinerary))
-        return Memory(
+        return Snapshot(
             estop=holds.estop,
             latches=holds.latches,
             paused=holds.paused,
@@ -193,21 +195,21 @@ class Mission:
             low_battery=Fault.LOW_BATTERY in holds.faults,
             battery_used_j=trip.battery.used_j,
             xy=trip.meter.xy,
-            dock_doubt=self._pilot.home.doubt,
-            home_heading_deg=self._pilot.home.heading_deg,
+            dock_doubt=self._sequencer.home.doubt,
+            home_heading_deg=self._sequencer.home.heading_deg,
         ).model_dump(mode="json")
 
-    def remember(self, memory: Memory, now_s: float) -> None:
+    def remember(self, memory: Snapshot, now_s: float) -> None:
         """Go on from an earlier run, whose nodes are restored. What it says waits for an event."""
         machine, holds, trip = self._machine, self._holds, self._trip
         machine.now_s = now_s
         holds.estop, holds.paused = memory.estop, memory.paused
         holds.faults = {f: Active(Grade.LATCH, reason) for f, reason in memory.latches.items()}
-        self._pilot.recalled, self._pilot.home.heading_deg = (
+        self._sequencer.recalled, self._sequencer.home.heading_deg = (
             memory.recalled,
             memory.home_heading_deg,
         )
-        trip.away, self._pilot.home.doubt = memory.away, memory.dock_doubt
+        trip.away, self._sequencer.home.doubt = memory.away, memory.dock_doubt
         trip.place(memory.xy)
         trip.battery.count_used(memory.battery_used_j + memory.unsaved_j)
         if memory.away and not trip.is_home:

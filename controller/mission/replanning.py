@@ -16,7 +16,7 @@ from controller.mission.itinerary import Itinerary
 from controller.mission.machine import Machine
 from controller.mission.nodes.table import HASTE, NodeTable
 from controller.mission.replan_timer import ReplanTimer
-from controller.mission.sequencer import NEEDLESS, Pilot
+from controller.mission.sequencer import NEEDLESS, Sequencer
 from controller.mission.states import FREE, State, Trigger
 from controller.site.model import Site
 from planner import Move, Plan, Problem
@@ -75,10 +75,15 @@ class Planning:
         holds: Holds,
         nodes: NodeTable,
         timer: ReplanTimer,
-        pilot: Pilot,
+        sequencer: Sequencer,
     ) -> None:
         self._site, self._machine, self._holds = site, machine, holds
-        self._nodes, self._timer, self._pilot, self._trip = nodes, timer, pilot, pilot.trip
+        self._nodes, self._timer, self._sequencer, self._trip = (
+            nodes,
+            timer,
+            sequencer,
+            sequencer.trip,
+        )
         self._problem: Problem | None = None  # while the planner has it
 
     @property
@@ -87,16 +92,16 @@ class Planning:
 
     @property
     def wake_s(self) -> float:
-        return min(self._timer.due_s if self._may_plan else math.inf, self._nodes.foresight.wake_s)
+        return min(self._timer.due_s if self._may_plan else math.inf, self._nodes.forecaster.wake_s)
 
     def report(self, report: on.Report) -> None:
         now_s = self._machine.now_s
-        if reason := self._nodes.take(report, now_s, self._trip.whereabouts):
+        if reason := self._nodes.take(report, now_s, self._trip.state):
             self._timer.note(reason, now_s)
-        elif not self._timer.pending and self._pilot.stop_is_needless():
+        elif not self._timer.pending and self._sequencer.stop_is_needless():
             self._timer.note(NEEDLESS, now_s)
         if report.node_id in self._nodes:
-            self._pilot.notice_node(report.node_id)
+            self._sequencer.notice_node(report.node_id)
 
     def tick(self, at_rest: bool) -> None:
         machine, timer = self._machine, self._timer
@@ -105,11 +110,11 @@ class Planning:
             if machine.state is State.IDLE and not (timer.ordered or self._nodes.wanting):
                 timer.take()  # the request was withdrawn
             else:
-                self._pilot.stop_to_plan(do.Hold())
+                self._sequencer.stop_to_plan(do.Hold())
         if self._holds.faults and machine.state is State.IDLE and not self.is_pending:
             self._planner_is_well()  # or at any rate not needed
         # A plan starts from a standstill, so that it starts from where the rover really is.
-        may_ask = timer.ordered or machine.now_s >= self._pilot.plan_from_s
+        may_ask = timer.ordered or machine.now_s >= self._sequencer.plan_from_s
         if machine.state is State.PLANNING and at_rest and self._problem is None and may_ask:
             timer.take()  # what changed while it braked is in this plan
             try:
@@ -131,14 +136,14 @@ class Planning:
             self._machine.ask(do.CancelPlanner())
 
     def _look_ahead(self) -> None:
-        now_s, foresight = self._machine.now_s, self._nodes.foresight
-        self._nodes.recheck(now_s, self._trip.whereabouts)
+        now_s, forecaster = self._machine.now_s, self._nodes.forecaster
+        self._nodes.recheck(now_s, self._trip.state)
         while node_id := self._nodes.turns.release():
             if self._nodes.need_j(node_id):
                 self._timer.note(f"it is the turn of {node_id} again", now_s)
-        foresight.listen(Fault.BROKER_LOST not in self._holds.faults, now_s)
-        reason = foresight.review(now_s) if now_s >= foresight.wake_s else None
-        if reason and not (self._timer.pending or self._pilot.off_duty):
+        forecaster.listen(Fault.BROKER_LOST not in self._holds.faults, now_s)
+        reason = forecaster.review(now_s) if now_s >= forecaster.wake_s else None
+        if reason and not (self._timer.pending or self._sequencer.off_duty):
             self._timer.note(reason, now_s)
         for notice in self._nodes.take_notices(now_s):
             self._machine.ask(notice)
@@ -149,12 +154,12 @@ class Planning:
         if state not in FREE or state is State.PLANNING or self._trip.must_recharge:
             return False
         # On the way to a recharge there is nothing to gain before it.
-        return self._timer.ordered or not (self._pilot.off_duty or self._trip.bound_to_recharge)
+        return self._timer.ordered or not (self._sequencer.off_duty or self._trip.bound_to_recharge)
 
     def _present_problem(self) -> Problem:
         site = dataclasses.replace(self._site, rover=self._trip.battery.rover_for_planning)
-        self._nodes.foresight.book(self._machine.now_s, at_base=self._trip.is_home)
-        nodes = self._nodes.for_planning(with_demands=not self._pilot.off_duty)
+        self._nodes.forecaster.book(self._machine.now_s, at_base=self._trip.is_home)
+        nodes = self._nodes.for_planning(with_demands=not self._sequencer.off_duty)
         start = None if self._trip.is_home else self._trip.start
         problem = site.problem(nodes, start, self._trip.battery.used_j)
         return dataclasses.replace(problem, recharge_s=site.recharge_s)
@@ -167,11 +172,11 @@ class Planning:
         self._planner_is_well()
         self._timer.planned(self._machine.now_s)
         lasts_s = timeline(problem, plan.schedule)[-1] / HASTE
-        self._nodes.foresight.planned(plan.totals.spent_j, self._machine.now_s + lasts_s)
+        self._nodes.forecaster.planned(plan.totals.spent_j, self._machine.now_s + lasts_s)
         reasons = {entry.id: entry.reason for entry in plan.unserved}
         for node_id in self._nodes.mark_unreachable(reasons):
             self._machine.say("unserved", f"{node_id}: {reasons[node_id]}")
-        return self._pilot.proceed()
+        return self._sequencer.proceed()
 
     def _planner_is_well(self) -> None:
         for fault in (Fault.PLANNER_CRASH, Fault.PLANNER_OVERRUN, Fault.STRANDED):
@@ -180,7 +185,7 @@ class Planning:
     def _put_in_force(self, problem: Problem, plan: Plan) -> bool:
         if followed := self._trip.follow(problem, plan):
             for node_id in self._nodes.ids:  # some may have moved while it planned
-                self._pilot.notice_node(node_id)
+                self._sequencer.notice_node(node_id)
             self._machine.ask(do.Adopt(plan))
             totals = plan.totals
             summary = f"{totals.stops} stops, {totals.spent_j:.0f} J, {totals.seconds:.0f} s"
@@ -189,19 +194,19 @@ class Planning:
 
     def _do_without_plan(self, problem: Problem | None, failure: on.PlanFailed) -> None:
         """Keep to the last plan if that is safe, or else go home if that is, or else stand."""
-        machine, pilot, trip = self._machine, self._pilot, self._trip
+        machine, sequencer, trip = self._machine, self._sequencer, self._trip
         self._problem = None
         fault = Fault.PLANNER_OVERRUN if failure.overran else Fault.PLANNER_CRASH
         self._holds.occur(fault, failure.reason, again=True)
         self._timer.failed(machine.now_s)
-        may_go_on = not trip.away or not (pilot.off_duty or trip.hindrance())
+        may_go_on = not trip.away or not (sequencer.off_duty or trip.hindrance())
         if problem and not may_go_on:
             ways = ways_home(problem, trip.itinerary.waypoints if trip.itinerary else ())
             may_go_on = any(self._put_in_force(problem, plan) for plan in ways)
         if may_go_on:
             self._holds.cease(Fault.STRANDED)
-            return pilot.proceed()
-        pilot.plan_from_s = self._timer.due_s
+            return sequencer.proceed()
+        sequencer.plan_from_s = self._timer.due_s
         reason = "it knows no safe way on or home, so it stands until a plan succeeds"
         self._holds.occur(Fault.STRANDED, reason, again=True)
         return machine.go(Trigger.PLAN, do.Hold(), reason)

@@ -20,7 +20,7 @@ from planner import Move, Transmit
 NEEDLESS = "the next stop's nodes have enough"
 
 
-class Pilot:
+class Sequencer:
     def __init__(
         self, site: Site, machine: Machine, holds: Holds, nodes: NodeTable, timer: ReplanTimer
     ) -> None:
@@ -87,7 +87,7 @@ class Pilot:
             and self.trip.is_at((step.x, step.y))
             and (seconds := self.trip.beam_left_s(itinerary))
         ):
-            self._nodes.visit(itinerary.shine(step))
+            self._nodes.visit(itinerary.footprint(step))
             self.trip.meter.begin_beam()
             served = ", ".join(filter(self._nodes.need_j, itinerary.watts))
             machine.say("beam", f"{seconds:.1f} s for {served}")
@@ -99,7 +99,7 @@ class Pilot:
         itinerary, now_s = self.trip.itinerary, self._machine.now_s
         if itinerary and isinstance(step := itinerary.step, Transmit):
             itinerary.beamed_s += seconds
-            self._nodes.credit(itinerary.shine(step), now_s - seconds, now_s)
+            self._nodes.credit(itinerary.footprint(step), now_s - seconds, now_s)
             if over := self._nodes.turns.count(itinerary.watts, self._nodes.need_j, seconds):
                 most_s = self._site.policy.max_dwell_s
                 reason = f"{', '.join(over)}: others have waited {most_s:g} s, and come first"

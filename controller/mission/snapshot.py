@@ -10,7 +10,7 @@ from planner.geometry import Point
 DockDoubt = Literal["missed", "elsewhere"]
 
 
-class Memory(BaseModel):
+class Snapshot(BaseModel):
     model_config = ConfigDict(frozen=True, allow_inf_nan=False)
 
     estop: bool

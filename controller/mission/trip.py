@@ -4,7 +4,7 @@ import math
 
 from controller.mission.battery import Battery, Meter
 from controller.mission.itinerary import Itinerary
-from controller.mission.nodes.obstruction import Whereabouts
+from controller.mission.nodes.obstruction import RoverState
 from controller.mission.nodes.table import NodeTable
 from controller.site.model import Site
 from planner import Move, Plan, Problem, Recharge, Transmit
@@ -42,11 +42,11 @@ class Trip:
         return inside if math.dist(inside, xy) <= self._site.margins.position_m else xy
 
     @property
-    def whereabouts(self) -> Whereabouts:
+    def state(self) -> RoverState:
         if self.is_home:
-            return Whereabouts(self._site.base)
+            return RoverState(self._site.base)
         battery_j = self._site.rover.battery_j or math.inf
-        return Whereabouts(self.start, battery_j - self.battery.used_j)
+        return RoverState(self.start, battery_j - self.battery.used_j)
 
     @property
     def is_home(self) -> bool:

@@ -14,7 +14,7 @@ from controller.runtime.executor import Executor
 from controller.runtime.inbox import Inbox
 from controller.runtime.loop import Controller
 from controller.runtime.publisher import Publisher, Watcher
-from controller.runtime.services import Onlooker, Services
+from controller.runtime.services import LoopListener, Services
 from controller.site.model import Site
 from planner.over_unity import over_unity_warning
 from planner.tour import choose_solver
@@ -43,7 +43,7 @@ def open_controller(
     now_s: float,
     seed: int = 0,
     services: Services = REAL_SERVICES,
-    onlooker: Onlooker | None = None,
+    listener: LoopListener | None = None,
 ) -> Iterator[Controller]:
     """`now_s`, like the time of each later step, is by any clock that never goes back."""
     if warning := over_unity_warning(site.layout):
@@ -63,7 +63,7 @@ def open_controller(
             planner=planner,
             inbox=inbox,
             link=link,
-            publisher=Publisher(link, watcher, onlooker),
+            publisher=Publisher(link, watcher, listener),
             recorder=journal.recorder,
             ahead_s=recovered.clock_s - now_s,
         )

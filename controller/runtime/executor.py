@@ -5,7 +5,7 @@ import math
 from controller.mission import actions as do
 from controller.mission.events import Disturbed, Reached
 from firmware_bridge.errors import DeviceError, NoProgressError
-from firmware_bridge.follower import Follower, Limits
+from firmware_bridge.follower import Limits, PathFollower
 from firmware_bridge.rig import HANG_S, Rig
 
 SPEED_MPS = 0.3
@@ -21,32 +21,32 @@ PROBES = 3  # for one aim
 HEADING_WITHIN_S = 2.5  # of coming to rest; a turn blurs it, and a receiver may speak once a second
 
 
-class Probe:
+class HeadingProbe:
     """With `and_back` it runs further, for a heading to aim by, and returns to where it stood."""
 
-    def __init__(self, rig: Rig, follower: Follower, and_back: bool) -> None:
+    def __init__(self, rig: Rig, follower: PathFollower, and_back: bool) -> None:
         self._rig, self._follower = rig, follower
         self._home = rig.pose if and_back else None
         self._length_m = REFINE_M if and_back else FIND_M
         self._from, self._run_m = rig.pose, 0.0  # not as told: bogged wheels go more slowly
         # With a rough heading, it needs room in one direction only.
-        ways_deg = (rig.pose.heading_deg + turn for turn in TURNS_DEG if rig.leeway.has_heading)
-        clear_deg = (it for it in ways_deg if rig.leeway.has_room_along(it, REFINE_M + BRAKING_M))
+        ways_deg = (rig.pose.heading_deg + turn for turn in TURNS_DEG if rig.gate.has_heading)
+        clear_deg = (it for it in ways_deg if rig.gate.has_room_along(it, REFINE_M + BRAKING_M))
         self._way_deg, self._turned = next(clear_deg, None), False
 
     def step(self, dt_s: float) -> bool:
         """Set the follower's speeds. True when it is over."""
         rig, follower, home = self._rig, self._follower, self._home
-        if not rig.leeway.has_heading:
+        if not rig.gate.has_heading:
             self._way_deg = None
         if self._way_deg is not None and not self._turned:
             self._turned = follower.turn_to(rig.pose, self._way_deg, dt_s)
             return False
         self._run_m = max(self._run_m, rig.pose.distance_m(self._from.x, self._from.y))
         left_m = self._length_m - self._run_m
-        if not rig.leeway.has_heading or (home and left_m > 0):
+        if not rig.gate.has_heading or (home and left_m > 0):
             if self._way_deg is None:
-                rig.leeway.require_room(max(left_m, 0) + BRAKING_M)
+                rig.gate.require_room(max(left_m, 0) + BRAKING_M)
             follower.run_straight(SPEED_MPS, dt_s)
             if home:
                 follower.set_out(rig.pose)
@@ -57,11 +57,11 @@ class Probe:
 class Executor:
     def __init__(self, rig: Rig, limits: Limits) -> None:
         self._rig = rig
-        self._follower = Follower(limits)
+        self._follower = PathFollower(limits)
         self._goal: do.Goal | None = None
         self._last_s = self._deadline_s = math.inf
         self._turret_deg = self._nearest_m = self._unsure_m = 0.0
-        self._probe: Probe | None = None
+        self._probe: HeadingProbe | None = None
         self._probes = 0
         self._unsure_s = 0.0  # how long it has stood aimed, with too rough a heading
 
@@ -75,7 +75,7 @@ class Executor:
             self._goal = goal
             return None if rig.beam(True) else Disturbed()
         rig.beam(False)
-        if not rig.leeway.is_placed and self._is_work(goal):
+        if not rig.gate.is_placed and self._is_work(goal):
             rig.give_up_odometry()
         if rig.held and not isinstance(goal, do.Halt):
             self._forget()
@@ -93,7 +93,7 @@ class Executor:
         match goal:
             case do.GoTo(x, y):
                 self._watch_for_straying(rig.pose.distance_m(x, y))
-                careful = follower.limits.careful_mps < math.inf and rig.leeway.is_near_off_limits
+                careful = follower.limits.careful_mps < math.inf and rig.gate.is_near_off_limits
                 there = follower.go_to(rig.pose, x, y, dt_s, careful)
             case do.Face(heading_deg):
                 there = follower.turn_to(rig.pose, heading_deg, dt_s)
@@ -108,8 +108,8 @@ class Executor:
         if not (there and rig.at_rest):
             return None
         if not rig.on_odometry:  # which can only be on its way home, if it is unsure
-            rig.leeway.require_position()
-        if isinstance(goal, do.Aim) and not rig.leeway.can_aim:
+            rig.gate.require_position()
+        if isinstance(goal, do.Aim) and not rig.gate.can_aim:
             rig.give_up_odometry()
             self._unsure_s += min(dt_s, HANG_S)
             return None
@@ -136,7 +136,7 @@ class Executor:
         rig, aiming = self._rig, isinstance(goal, do.Aim)
         if self._probe is None:
             if isinstance(goal, do.Hold | do.Halt) or (
-                rig.leeway.has_heading and self._unsure_s < HEADING_WITHIN_S
+                rig.gate.has_heading and self._unsure_s < HEADING_WITHIN_S
             ):
                 return False
             if self._probes >= PROBES:
@@ -145,7 +145,7 @@ class Executor:
                     "driving does not tell the heading well enough: raise [margins] aim_deg, or"
                     " fit a dual antenna"
                 )
-            self._probe = Probe(rig, self._follower, not isinstance(goal, do.GoTo))
+            self._probe = HeadingProbe(rig, self._follower, not isinstance(goal, do.GoTo))
             self._deadline_s = now_s + PATIENCE_S
         if self._probe.step(dt_s):
             self._probes += aiming

@@ -59,7 +59,7 @@ class Conditions:
         self.note(Fault.BROKER_LOST, (trouble or "there is no broker yet") if lost else None)
 
 
-class Minder:
+class FaultMonitor:
     def __init__(
         self,
         rig: Rig,

@@ -12,10 +12,10 @@ from controller.mission.states import BUSY, State
 from controller.mqtt.messages import BadMessage
 from controller.mqtt.receiver import is_estop
 from controller.runtime.executor import Executor
-from controller.runtime.fault_monitor import Conditions, Minder
+from controller.runtime.fault_monitor import Conditions, FaultMonitor
 from controller.runtime.inbox import Inbox
 from controller.runtime.publisher import Publisher
-from controller.runtime.services import Outlet, Planner
+from controller.runtime.services import BrokerLink, Planner
 from firmware_bridge.rig import Rig
 from firmware_bridge.transmitter import BRIDGED_S
 from planner import Plan
@@ -61,7 +61,7 @@ class Controller:
         executor: Executor,
         planner: Planner,
         inbox: Inbox,
-        link: Outlet,
+        link: BrokerLink,
         publisher: Publisher,
         recorder: Recorder,
         ahead_s: float,
@@ -71,7 +71,7 @@ class Controller:
         self._rig, self._publisher, self._recorder = rig, publisher, recorder
         self._ahead_s, self._latched = ahead_s, mission.latched
         self._conditions = Conditions(self._tell, mission.needs_broker)
-        self._minder = Minder(rig, executor, self._conditions, self._tell)
+        self._monitor = FaultMonitor(rig, executor, self._conditions, self._tell)
         self._answers = Answers()
         self._now_s = 0.0
         self._starting = True  # until it has heard what the broker kept for it
@@ -87,13 +87,13 @@ class Controller:
         inputs = rig.inputs()
         reports, commands = self.inbox.take()
         if any(map(is_estop, commands)) or (inputs.estop and not conditions.pressed):
-            self._minder.estop()  # before anything that could take time
+            self._monitor.estop()  # before anything that could take time
         if beamed_s:
             self._tell(on.Beamed(beamed_s))
         conditions.inputs(inputs)
         if observation := self.inbox.take_observation():
             rig.observe(observation)
-        self._minder.sense(now_s)
+        self._monitor.sense(now_s)
         conditions.note(Fault.DISK_FULL, self._recorder.trouble)
         self._heed_the_link()
         for message in (*reports, *commands):
@@ -182,14 +182,14 @@ class Controller:
                 case _:
                     for_the_rig.append(action)
         for action in for_the_rig:  # last, since what comes of these is told to the mission in turn
-            self._minder.carry_out(action, self._now_s)
+            self._monitor.carry_out(action, self._now_s)
         return answer
 
     def _save_a_new_latch(self) -> None:
         """Whoever has been told of a latch may pull the plug."""
         was_latched, self._latched = self._latched, self.mission.latched
         if self._latched and not was_latched:
-            self._minder.halt()
+            self._monitor.halt()
             self._save(LATCH_SAVED_WITHIN_S)
 
     def _save(self, timeout_s: float) -> None:
@@ -209,7 +209,7 @@ class Controller:
             goal = self.mission.goal
             if self._starting and not isinstance(goal, do.Hold | do.Halt):
                 goal = STAND
-            outcome = self._minder.pursue(goal, self._now_s)
+            outcome = self._monitor.pursue(goal, self._now_s)
             self._report_status()
             if outcome is None:
                 return
@@ -223,7 +223,7 @@ class Controller:
 
     def _next_tick_s(self, input_active: bool) -> float:
         state = self.mission.state
-        if self._minder.sensed and not self._rig.at_rest:
+        if self._monitor.sensed and not self._rig.at_rest:
             tick_s = MOVING_TICK_S
         elif state in (State.CHARGING, State.PLANNING) or input_active:  # a short press ends unrung
             tick_s = BUSY_TICK_S
@@ -233,7 +233,7 @@ class Controller:
             self._now_s + min(tick_s, self._rig.longest_tick_s),
             self.mission.wake_s - self._ahead_s,
             self._publisher.due_s,
-            self._minder.due_s,
+            self._monitor.due_s,
             self._conditions.due_s,
         )
         return max(due_s, self._now_s + LEAST_TICK_S)

@@ -8,7 +8,7 @@ import sys
 PR_SET_PDEATHSIG = 1
 
 
-def tethered(command: list[str]) -> list[str]:
+def with_pdeathsig(command: list[str]) -> list[str]:
     """Start the result from a thread that outlasts it: Linux ties it to that thread."""
     return [sys.executable, "-I", "-S", __file__, str(os.getpid()), *command]
 

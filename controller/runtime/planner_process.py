@@ -17,7 +17,7 @@ from dataclasses import dataclass
 
 from controller.mission.actions import StartPlanner
 from controller.mission.events import PlanFailed, Planned
-from controller.runtime.pdeathsig import tethered
+from controller.runtime.pdeathsig import with_pdeathsig
 from controller.site.settings.operation import PlannerSettings
 from planner import Plan, Problem
 
@@ -35,7 +35,7 @@ class Child:
     def __init__(self) -> None:
         # In a session of its own, so that Ctrl-C reaches the controller alone.
         self._process = subprocess.Popen(
-            tethered(WORKER),
+            with_pdeathsig(WORKER),
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             start_new_session=True,
@@ -88,7 +88,7 @@ class Child:
 
 
 @dataclass
-class _Errand:
+class _Request:
     job: StartPlanner
     child: Child | None = None
     answer: Planned | PlanFailed | None = None
@@ -105,7 +105,7 @@ class PlannerProcess:
         self._time_limit_s, self._ring = settings.time_limit_s, ring
         self._patience = 1  # it doubles with each overrun, lest a slow machine never get a plan
         self._changed = threading.Condition()
-        self._errand: _Errand | None = None
+        self._request: _Request | None = None
         self._wanted = self._closed = False
         self._child: Child | None = None  # the thread's own
         self._thread = threading.Thread(target=self._serve, name="planner", daemon=True)
@@ -113,8 +113,8 @@ class PlannerProcess:
 
     @property
     def busy(self) -> bool:
-        errand = self._errand
-        return errand is not None and errand.answer is None
+        request = self._request
+        return request is not None and request.answer is None
 
     def stand_by(self, wanted: bool) -> None:
         """Say whether a plan may be asked for soon."""
@@ -124,12 +124,12 @@ class PlannerProcess:
                 self._changed.notify()
 
     def start(self, job: StartPlanner) -> None:
-        self._replace(_Errand(job))
+        self._replace(_Request(job))
 
     def poll(self) -> Planned | PlanFailed | None:
-        answer = self._errand.answer if self._errand else None
+        answer = self._request.answer if self._request else None
         if answer:
-            self._errand = None
+            self._request = None
         return answer
 
     def cancel(self) -> None:
@@ -141,18 +141,18 @@ class PlannerProcess:
         self.cancel()
         self._thread.join()
 
-    def _replace(self, errand: _Errand | None) -> None:
+    def _replace(self, request: _Request | None) -> None:
         with self._changed:
-            if self._errand and self._errand.child and self.busy:
-                self._errand.child.kill()
-            self._errand = errand
+            if self._request and self._request.child and self.busy:
+                self._request.child.kill()
+            self._request = request
             self._changed.notify()
 
     def _serve(self) -> None:
         while not self._closed:
-            errand, wanted = self._errand, self._wanted
-            if errand and errand.answer is None:
-                self._run(errand)
+            request, wanted = self._request, self._wanted
+            if request and request.answer is None:
+                self._run(request)
                 continue
             if wanted:
                 with suppress(OSError):  # the next plan tries again, and reports it
@@ -169,17 +169,17 @@ class PlannerProcess:
                 LINGER_S if self._child and not wanted else None,
             )
 
-    def _run(self, errand: _Errand) -> None:
-        job = errand.job
+    def _run(self, request: _Request) -> None:
+        job = request.job
         grace_s = GRACE_S + GRACE_PER_NODE_S * len(job.problem.nodes)
         options = self._options | {"rounds": job.rounds, "warm_start": job.warm_start}
         overran = False
         try:
             child = self._fit_child()
             with self._changed:
-                if errand is not self._errand:
+                if request is not self._request:
                     return
-                errand.child = child
+                request.child = child
             result = child.ask(job.problem, options, self._time_limit_s + self._patience * grace_s)
         except TimeoutError as error:
             result, overran = str(error), True
@@ -189,7 +189,7 @@ class PlannerProcess:
         if not isinstance(result, Plan):
             self._end_child()
         with self._changed:
-            errand.answer = (
+            request.answer = (
                 Planned(result)
                 if isinstance(result, Plan)
                 else PlanFailed(f"the planner: {result}", overran)

@@ -11,7 +11,7 @@ from controller.mission.mission import Mission
 from controller.mission.states import State
 from controller.mqtt.messages import BadMessage
 from controller.runtime.inbox import Inbox
-from controller.runtime.services import Onlooker, Outlet, Scene
+from controller.runtime.services import BrokerLink, LoopListener, Scene
 from firmware_bridge.rig import Rig
 from planner import Plan
 
@@ -32,8 +32,10 @@ def event_of(notice: Notice) -> dict[str, str]:
 
 
 class Publisher:
-    def __init__(self, link: Outlet, watcher: Watcher, onlooker: Onlooker | None = None) -> None:
-        self._link, self._watcher, self._onlooker = link, watcher, onlooker
+    def __init__(
+        self, link: BrokerLink, watcher: Watcher, listener: LoopListener | None = None
+    ) -> None:
+        self._link, self._watcher, self._listener = link, watcher, listener
         self.bad_messages = 0
         self.due_s = math.inf  # when the status must next be looked at
         self._status: dict[str, object] = {}
@@ -102,16 +104,16 @@ class Publisher:
     def reply(self, command_id: object, answer: Answer) -> None:
         reply = {"id": command_id, "ok": answer.ok, "reason": answer.reason}
         self._link.publish(self._link.topics.reply, reply)
-        if self._onlooker:
-            self._onlooker.answered(command_id, answer)
+        if self._listener:
+            self._listener.answered(command_id, answer)
 
     def heard(self, node_id: str) -> None:
-        if self._onlooker:
-            self._onlooker.heard(node_id)
+        if self._listener:
+            self._listener.heard(node_id)
 
     def show(self, mission: Mission, rig: Rig, inbox: Inbox, clock_s: float) -> None:
-        if self._onlooker:
-            self._onlooker.look(Scene(mission, rig, inbox, self._link, clock_s))
+        if self._listener:
+            self._listener.look(Scene(mission, rig, inbox, self._link, clock_s))
 
     def bad_message(self, message: BadMessage, now_s: float) -> None:
         self.bad_messages += 1
@@ -126,8 +128,8 @@ class Publisher:
 
     def _pass_on(self, news: Notice | Plan) -> None:
         self._watcher(news)
-        if self._onlooker:
-            self._onlooker.told(news)
+        if self._listener:
+            self._listener.told(news)
 
 
 def _uncertainty(rig: Rig) -> dict[str, float | None]:

@@ -19,7 +19,7 @@ from firmware_bridge.rig import Rig
 from planner import Plan
 
 
-class Outlet(Protocol):
+class BrokerLink(Protocol):
     topics: Topics
 
     @property
@@ -65,7 +65,7 @@ class Planner(Protocol):
     def close(self) -> None: ...
 
 
-def mqtt_link(site: Site, topics: Topics, inbox: Inbox) -> Outlet:
+def mqtt_link(site: Site, topics: Topics, inbox: Inbox) -> BrokerLink:
     translator = Translator(site) if site.telemetry else None
     receiver = Receiver(topics, site.origin, inbox.put, translator, site.node_id)
     link = Link(site.mqtt, topics, receiver, inbox.ring, site.path)
@@ -81,7 +81,7 @@ def planner_process(site: Site, seed: int, inbox: Inbox) -> Planner:
 
 @dataclass(frozen=True, kw_only=True)
 class Services:
-    link: Callable[[Site, Topics, Inbox], Outlet] = mqtt_link
+    link: Callable[[Site, Topics, Inbox], BrokerLink] = mqtt_link
     planner: Callable[[Site, int, Inbox], Planner] = planner_process
 
 
@@ -89,11 +89,11 @@ class Scene(NamedTuple):
     mission: Mission
     rig: Rig
     inbox: Inbox
-    link: Outlet
+    link: BrokerLink
     clock_s: float  # the mission's
 
 
-class Onlooker(Protocol):
+class LoopListener(Protocol):
     def heard(self, node_id: str) -> None: ...
 
     def told(self, news: Notice | Plan) -> None: ...

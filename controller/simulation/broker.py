@@ -15,7 +15,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from controller.errors import RunError
-from controller.runtime.pdeathsig import tethered
+from controller.runtime.pdeathsig import with_pdeathsig
 
 log = logging.getLogger(__name__)
 
@@ -53,7 +53,7 @@ def _mosquitto(program: str, port: int) -> Iterator[int]:
         "allow_anonymous true",
         "set_tcp_nodelay true",  # the virtual clock waits for each message
         "max_queued_messages 100000",  # all nodes report at the start
-        "user root",  # only root heeds it, who would else change user, and so slip the tether
+        "user root",  # only root heeds it, who would else change user, and so outlive us
     ]
     with tempfile.TemporaryDirectory(prefix="beamrover-") as name:
         (config := Path(name, "mosquitto.conf")).write_text("\n".join(settings) + "\n")
@@ -83,7 +83,7 @@ def _started(name: str, command: list[str]) -> Iterator[None]:
     with tempfile.TemporaryDirectory(prefix="beamrover-") as folder:
         with (output := Path(folder, "log")).open("wb") as file:
             broker = subprocess.Popen(
-                tethered(command),
+                with_pdeathsig(command),
                 stdin=subprocess.DEVNULL,
                 stdout=file,
                 stderr=file,

@@ -59,7 +59,7 @@ class SimulatedNodes:
         self._report_s = np.zeros(len(table))
         self._now_s = self._updated_s = self._due_s = 0.0
 
-    def shine(self, x: float, y: float, heading_rad: float) -> None:
+    def irradiate(self, x: float, y: float, heading_rad: float) -> None:
         tx = self._transmitter
         dx, dy = (self._xy - (x, y)).T
         d = np.hypot(dx, dy)
@@ -72,7 +72,7 @@ class SimulatedNodes:
         watts[inside] = tx.power_w * tx.delta / (tx.alpha + d[inside]) ** tx.beta
         self._set_watts(watts * self.gain)
 
-    def darken(self) -> None:
+    def switch_off(self) -> None:
         self._set_watts(np.zeros(len(self.ids)))
 
     @property

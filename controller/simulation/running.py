@@ -12,7 +12,7 @@ from controller.mqtt.topics import Topics
 from controller.runtime.assembly import check_tour_solver, open_controller
 from controller.runtime.loop import Controller
 from controller.runtime.process import StopRequest
-from controller.runtime.services import Onlooker
+from controller.runtime.services import LoopListener
 from controller.simulation.broker import LOOPBACK, local_broker
 from controller.simulation.journal import simulated_journal
 from controller.simulation.lockstep import Lockstep, Speed
@@ -38,7 +38,7 @@ def simulate(
     speed: Speed,
     seed: int,
     state_dir: Path | None = None,
-    onlooker: Onlooker | None = None,
+    listener: LoopListener | None = None,
 ) -> Summary:
     """One mission, or as many days as asked."""
     table_nodes(site)  # bad input comes before any announcement
@@ -65,7 +65,7 @@ def simulate(
         world.wire(pins.set_level)
         hardware = stack.enter_context(twins.plugged_in(pins))
         controller = stack.enter_context(
-            open_controller(site, hardware, journal, topics, watch, 0.0, seed, onlooker=onlooker)
+            open_controller(site, hardware, journal, topics, watch, 0.0, seed, listener=listener)
         )
         radio = stack.enter_context(closing(Radio(port, topics)))
         lockstep = Lockstep(controller, world, radio, stop, speed)

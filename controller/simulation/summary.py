@@ -206,7 +206,7 @@ class Scorekeeper:
             return f"stopped: {self._failures[-1]}"
         if self._world.beam_while_moving_s:
             return "stopped: the beam was on while the rover moved"
-        if complaint := self._world.trail.warden.complaint:
+        if complaint := self._world.trail.violations.complaint:
             return f"stopped: {complaint}"
         if self._one_mission and self._first_plan and not self.holds.waiting:
             # Plans leave out the time to turn and aim, which a minute a stop covers.
@@ -276,9 +276,9 @@ class Scorekeeper:
             most_trip_j=world.battery.most_j,
             battery_j=self._site.rover.battery_j,
             zones=len(self._site.keep_out),
-            zones_entered=sorted(world.trail.warden.zones_entered),
+            zones_entered=sorted(world.trail.violations.zones_entered),
             clearance_m=self._site.rover.clearance_m,
-            nodes_run_over=sorted(world.trail.warden.nodes_run_over),
+            nodes_run_over=sorted(world.trail.violations.nodes_run_over),
             simulated_s=world.now_s,
             real_s=time.monotonic() - self._started_s,
         )

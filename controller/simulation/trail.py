@@ -15,7 +15,7 @@ STRETCH_M = 2.0  # it pays at least this often, so that a battery can run flat w
 SHORTEST_LEG_M = 0.01
 
 
-class Warden:
+class ViolationChecker:
     def __init__(self, site: Site) -> None:
         self._site = site
         self._zones = [shapely.Polygon(corners) for corners in site.keep_out]
@@ -76,7 +76,7 @@ class Trail:
         # A matrix prices a leg by its two ends, so only a whole leg has a price.
         self._stretch_m = math.inf if isinstance(site.travel, Matrix) else STRETCH_M
         self._points = [site.base]
-        self.warden = Warden(site)
+        self.violations = ViolationChecker(site)
         self.driven_m = self.distance_m = self.move_j = 0.0
         self.terrain_j = 0.0  # the part of `move_j` that level ground would not have taken
 
@@ -95,7 +95,7 @@ class Trail:
         if len(self._points) > 1:
             trail, self._points = np.array(self._points, float), self._points[-1:]
             if (steps_m := np.linalg.norm(np.diff(trail, axis=0), axis=1)).any():
-                self.warden.inspect(trail)
+                self.violations.inspect(trail)
                 self._pay(trail, steps_m)
 
     def _pay(self, trail: Floats, steps_m: Floats) -> None:

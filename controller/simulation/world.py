@@ -85,7 +85,7 @@ class World:
         self._stopped_at_m = -math.inf
         self._feed_back()
         if self.beam_on:
-            self._shine()
+            self._irradiate()
 
     def advance(self, now_s: float) -> None:
         if self.beam_on and self.transmitter.on_until_s < now_s:
@@ -104,7 +104,7 @@ class World:
             self.beam_s += seconds
             if was_moving:
                 self.beam_while_moving_s += seconds
-                self._shine()
+                self._irradiate()
         if was_moving:
             self.trail.extend(self.xy)
             if not self.chassis.moving:
@@ -127,10 +127,12 @@ class World:
             return None
         self.beam_on = on
         if not on:
-            return self.nodes.darken()
+            return self.nodes.switch_off()
         if self.trail.driven_m - self._stopped_at_m > NEW_STOP_M:
             self.stops, self._stopped_at_m = self.stops + 1, self.trail.driven_m
-        return self._shine()
+        return self._irradiate()
 
-    def _shine(self) -> None:
-        self.nodes.shine(*self.xy, self.chassis.heading_rad + math.radians(self.servo.angle_deg))
+    def _irradiate(self) -> None:
+        self.nodes.irradiate(
+            *self.xy, self.chassis.heading_rad + math.radians(self.servo.angle_deg)
+        )

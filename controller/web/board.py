@@ -98,10 +98,10 @@ class Board:
 
     def heard(self, node_id: str) -> None:
         if self.scene and node_id in (nodes := self.scene.mission.nodes):
-            account = nodes[node_id]
-            if account.read_s is not None:
-                share = account.energy_j / account.node.capacity_j
-                self.history.add(node_id, account.read_s, share)
+            estimate = nodes[node_id]
+            if estimate.read_s is not None:
+                share = estimate.energy_j / estimate.node.capacity_j
+                self.history.add(node_id, estimate.read_s, share)
             self.rows.touch(node_id)
 
     def told(self, news: Notice | Plan) -> None:

@@ -4,7 +4,7 @@ import itertools
 from typing import NamedTuple
 
 from controller.mission.faults import Fault
-from controller.mission.nodes.estimate import Account
+from controller.mission.nodes.estimate import NodeEstimate
 from controller.runtime.services import Scene
 
 MOST_UNPLACED = 50
@@ -28,15 +28,15 @@ class NodeRow(NamedTuple):
     flags: tuple[str, ...]
 
 
-def node_row(account: Account, clock_s: float) -> NodeRow:
-    node, drain_w, percent = account.node, account.drain.watts, None
-    if account.read_s is not None:
-        level_j = account.level_j - drain_w * max(clock_s - account.reckoned_s, 0.0)
+def node_row(estimate: NodeEstimate, clock_s: float) -> NodeRow:
+    node, drain_w, percent = estimate.node, estimate.drain.watts, None
+    if estimate.read_s is not None:
+        level_j = estimate.level_j - drain_w * max(clock_s - estimate.reckoned_s, 0.0)
         percent = round(100 * max(level_j, 0.0) / node.capacity_j, 1)
     return NodeRow(
-        *(node.id, node.x, node.y, node.capacity_j, percent, account.read_s),
-        *(account.need_j, bool(account.asks), drain_w),
-        tuple(flag for flag in FLAGS if getattr(account, flag)),
+        *(node.id, node.x, node.y, node.capacity_j, percent, estimate.read_s),
+        *(estimate.need_j, bool(estimate.asks), drain_w),
+        tuple(flag for flag in FLAGS if getattr(estimate, flag)),
     )
 
 

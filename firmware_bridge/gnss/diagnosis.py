@@ -12,7 +12,7 @@ PATCHY_GAPS, PATCHY_S = 2, 30.0
 TALKATIVE = 6  # other messages in a row; a program that took the GGA would take these too
 
 
-class Hearing:
+class Diagnosis:
     def __init__(self, line: SerialLine) -> None:
         self._line = line
         self._now_s = self._gga_s = self._sound_s = self._bytes_s = -math.inf

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from firmware_bridge.errors import LinkLostError
 from firmware_bridge.gnss.codec import QUALITIES, Decoder, Fix, News
 from firmware_bridge.gnss.corrections import Corrections, Feed, Place, pieces
-from firmware_bridge.gnss.diagnosis import SILENT_S, Hearing
+from firmware_bridge.gnss.diagnosis import SILENT_S, Diagnosis
 from firmware_bridge.pose import Observation
 from firmware_bridge.serial_line import SerialLine
 
@@ -81,7 +81,7 @@ class Receiver:
     ) -> None:
         self._to_xy, self._mounting = to_xy, mounting
         self._port = self._fed_port = _Port(line)
-        self._decoder, self._hearing = Decoder(), Hearing(line)
+        self._decoder, self._diagnosis = Decoder(), Diagnosis(line)
         self._feed: Feed | None = None
         self._verdict = ""  # on the last GGA
         self._polled_s = math.inf
@@ -94,12 +94,12 @@ class Receiver:
 
     @property
     def silent(self) -> bool:
-        return self._hearing.silent
+        return self._diagnosis.silent
 
     @property
     def state(self) -> str:
         """What a person should know of it."""
-        hearing, loss = self._hearing, self._port.loss
+        hearing, loss = self._diagnosis, self._port.loss
         if loss:  # pyserial's words for bytes that were there, and have gone
             return (
                 f"the GNSS receiver is unplugged, or {hearing.rival}"
@@ -133,10 +133,10 @@ class Receiver:
         gap_s, self._polled_s = max(now_s - self._polled_s, 0.0), now_s
         data = self._port.read(now_s)
         news = self._decoder.feed(data) if data else News()
-        self._hearing.note(data, news, now_s)
-        if self._hearing.patchy and not self._told_of_rival:
+        self._diagnosis.note(data, news, now_s)
+        if self._diagnosis.patchy and not self._told_of_rival:
             self._told_of_rival = True
-            log.warning("the GNSS receiver's sentences go missing: %s", self._hearing.rival)
+            log.warning("the GNSS receiver's sentences go missing: %s", self._diagnosis.rival)
         self._moving_base |= news.moving_base
         fix = news.fix
         if self._feed:

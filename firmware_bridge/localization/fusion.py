@@ -54,7 +54,7 @@ class Course:
         return None
 
 
-class Dispute:
+class OutlierRun:
     def __init__(self) -> None:
         self.size = 0.0  # by how much they disagree, once that has lasted
         self._count, self._since_s = 0, 0.0
@@ -62,7 +62,7 @@ class Dispute:
     def end(self) -> None:
         self.size, self._count = 0.0, 0
 
-    def is_won(self, miss: float, now_s: float) -> bool:
+    def prevails(self, miss: float, now_s: float) -> bool:
         """Note a measurement, with a `miss` of 0 if it agrees. True if the estimate must yield."""
         if not self._count:
             self._since_s = now_s
@@ -76,7 +76,7 @@ class Dispute:
         return won
 
 
-class Trail:
+class MotionHistory:
     """Its frame is its own, and no correction moves it."""
 
     def __init__(self) -> None:
@@ -130,8 +130,12 @@ class Fusion:
         self._receiver, self._antenna_m = receiver, antenna_m
         self.takes_messages = takes_messages
         self._count_sd_rad = resolution_m / track_m / math.sqrt(6)
-        self._filter, self._trail, self._course = PoseFilter(start, track_m), Trail(), Course()
-        self._where, self._whither = Dispute(), Dispute()
+        self._filter, self._history, self._course = (
+            PoseFilter(start, track_m),
+            MotionHistory(),
+            Course(),
+        )
+        self._position_outliers, self._heading_outliers = OutlierRun(), OutlierRun()
         self._travelled_m = STILL
         self._now_s = self._rolled_s = self._fixed_s = -math.inf
         self._placed = self._oriented = False
@@ -143,7 +147,7 @@ class Fusion:
     @property
     def state(self) -> str:
         """What a person should know of its sources."""
-        if self._where.size:
+        if self._position_outliers.size:
             return "the measured position disagrees with the wheels"
         if self._receiver:
             return self._receiver.state
@@ -166,7 +170,7 @@ class Fusion:
                 self._filter.blur_heading(self._count_sd_rad)
             step = self._filter.roll(*rolled_between(self._travelled_m, travelled_m))
             self._travelled_m, self._rolled_s = travelled_m, now_s
-        self._trail.extend(*step, now_s)
+        self._history.extend(*step, now_s)
         fix, heading = self._receiver.poll(now_s) if self._receiver else (None, None)
         message, self._message = self._message, None
         if heading:
@@ -184,17 +188,21 @@ class Fusion:
 
     def locate(self, pose: Pose) -> None:
         """It adds only what the sources do not know better."""
-        if self._now_s - self._fixed_s < FRESH_S and self._oriented and not self._where.size:
+        if (
+            self._now_s - self._fixed_s < FRESH_S
+            and self._oriented
+            and not self._position_outliers.size
+        ):
             off_deg = wrap_deg(pose.heading_deg - self.pose.heading_deg)
             rough = self.uncertainty.heading_deg > LOCATED_DEG
             if not rough and abs(off_deg) < TURNED_BY_HAND_DEG:
                 return
         else:
             self._filter.place(complex(pose.x, pose.y), POSITION_SD_M)
-            self._where.end()
+            self._position_outliers.end()
         self._filter.point(math.radians(pose.heading_deg), math.radians(HEADING_SD_DEG))
         self._oriented = self._heading_at_rest = True
-        self._whither.end()
+        self._heading_outliers.end()
         self._sum_up()
 
     def distrust_the_wheels(self) -> None:
@@ -207,7 +215,7 @@ class Fusion:
         return self._now_s - self._rolled_s < SETTLES_S
 
     def _see_heading(self, source: int, heading_deg: float, sd_deg: float, age_s: float) -> None:
-        kalman, then = self._filter, self._trail.then(self._now_s - age_s, 0j)
+        kalman, then = self._filter, self._history.then(self._now_s - age_s, 0j)
         heading_rad = math.radians(heading_deg)
         stood = self._now_s - age_s >= self._rolled_s
         sd_rad = math.hypot(math.radians(sd_deg), 0.0 if stood else self._count_sd_rad)
@@ -217,17 +225,17 @@ class Fusion:
         if self._oriented:
             use = self._moving or first_at_rest or sd_rad < BETTER * kalman.heading_sd_rad
             miss = kalman.see_heading(source, heading_rad, sd_rad, then, use=use)
-            if not self._whither.is_won(miss, self._now_s):
+            if not self._heading_outliers.prevails(miss, self._now_s):
                 return
         kalman.point(heading_rad - then.turn_rad, sd_rad + abs(then.turn_rad))
-        swing_m = abs(self._antenna_m if self._oriented else self._trail.position - self._pivot)
+        swing_m = abs(self._antenna_m if self._oriented else self._history.position - self._pivot)
         kalman.place(kalman.position, kalman.position_sd_m + swing_m)
         self._oriented = True
 
     def _see_position(self, source: int, seen: Observation, arm_m: complex) -> None:
         kalman, now_s, when_s = self._filter, self._now_s, self._now_s - seen.age_s
         point, sd_m = complex(seen.x, seen.y), seen.position_sd_m or POSITION_SD_M
-        then, self._fixed_s = self._trail.then(when_s, arm_m), now_s
+        then, self._fixed_s = self._history.then(when_s, arm_m), now_s
         use = self._moving or sd_m < BETTER * kalman.position_sd_m
         offset_m = then.offset_m * cmath.rect(1, kalman.heading_rad)
         if not self._placed:
@@ -235,14 +243,14 @@ class Fusion:
                 self._lose_heading()  # it is not where it was left, so it may face any way
         elif self._oriented:
             miss_m = kalman.see_position(source, point, sd_m, then, now_s, use=use)
-            if not self._where.is_won(miss_m, now_s):
+            if not self._position_outliers.prevails(miss_m, now_s):
                 return
             if self._moving or miss_m > CARRIED_M:
                 self._lose_heading()
-        reckoned, _ = self._trail.at(when_s, arm_m)
+        reckoned, _ = self._history.at(when_s, arm_m)
         if not self._oriented:
             if twist := self._course.twist(point, reckoned, sd_m):
-                kalman.point(self._trail.heading_rad + twist[0], twist[1])
+                kalman.point(self._history.heading_rad + twist[0], twist[1])
                 self._oriented = True
             elif (
                 self._placed
@@ -257,20 +265,23 @@ class Fusion:
         self._placed, self._pivot = True, reckoned
 
     def _lose_heading(self) -> None:
-        self._oriented, self._pivot = False, self._trail.position
-        self._where.end()
+        self._oriented, self._pivot = False, self._history.position
+        self._position_outliers.end()
         self._course.forget()
-        self._whither.end()
+        self._heading_outliers.end()
 
     def _sum_up(self) -> None:
         kalman = self._filter
         position = kalman.position
         self.pose = Pose(position.real, position.imag, math.degrees(kalman.heading_rad) % 360)
-        position_m = POSITION_SDS * math.hypot(kalman.position_sd_m, LEAN_SD_M) + self._where.size
+        position_m = (
+            POSITION_SDS * math.hypot(kalman.position_sd_m, LEAN_SD_M)
+            + self._position_outliers.size
+        )
         count_sd_rad = 0.0 if self._heading_at_rest else self._count_sd_rad
         heading_rad = HEADING_SDS * math.hypot(kalman.heading_sd_rad, count_sd_rad)
-        heading_deg = math.degrees(heading_rad + self._whither.size)
+        heading_deg = math.degrees(heading_rad + self._heading_outliers.size)
         if not self._oriented:
-            position_m += 2 * abs(self._trail.position - self._pivot)
+            position_m += 2 * abs(self._history.position - self._pivot)
             heading_deg = math.inf
         self.uncertainty = Uncertainty(position_m if self._placed else math.inf, heading_deg)

@@ -23,7 +23,7 @@ class Tolerances:
     room_m: Callable[[float, float], float]  # from a point to the nearest that is off limits
 
 
-class Leeway:
+class UncertaintyGate:
     """Each `require` that raises StalePoseError goes on doing so in `check`, until it is met."""
 
     def __init__(self, positioning: Positioning, tolerances: Tolerances) -> None:

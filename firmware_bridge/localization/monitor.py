@@ -9,7 +9,7 @@ from firmware_bridge.devices import STILL, Drive, Positioning, Wheels, rolled_be
 from firmware_bridge.localization import checkpoint
 from firmware_bridge.localization.checkpoint import Checkpoint, Setup
 from firmware_bridge.localization.fusion import POLL_EVERY_S, Fusion
-from firmware_bridge.localization.gate import Leeway, Tolerances
+from firmware_bridge.localization.gate import Tolerances, UncertaintyGate
 from firmware_bridge.localization.odometry import Drift, Odometry
 from firmware_bridge.pose import Observation, Pose, Uncertainty
 from firmware_bridge.stall import StallWatch
@@ -23,7 +23,7 @@ FUSED_MARGIN_M = 2.0  # a fix will mend the position, so a checkpoint need only 
 UNWATCHED_S = 1.0  # between two readings; the way is then no longer surely an arc
 
 
-class Whereabouts:
+class LocalizationMonitor:
     def __init__(
         self, drive: Drive, positioning: Positioning, setup: Setup, tolerances: Tolerances
     ) -> None:
@@ -33,7 +33,7 @@ class Whereabouts:
         if self._fusion:
             setup = dataclasses.replace(setup, position_m=max(setup.position_m, FUSED_MARGIN_M))
         self._drive, self.positioning, self.setup = drive, positioning, setup
-        self.leeway = Leeway(positioning, tolerances)
+        self.gate = UncertaintyGate(positioning, tolerances)
         self.longest_tick_s = POLL_EVERY_S if self._fusion else math.inf
         self.doubt: str | None = None
         self.moving = False  # as far as is known: a lost link leaves it as it was
@@ -134,8 +134,8 @@ class Whereabouts:
                 self.distrust("the rover moved and turned between two readings of its wheels")
         self._travelled_m, self._read_s, self._counts = travelled_m, now_s, self._drive.counts
         self.positioning.update(travelled_m, now_s)
-        leeway = self.leeway
-        if self._odometry and not leeway.is_placed and not leeway.is_in_the_open:
+        gate = self.gate
+        if self._odometry and not gate.is_placed and not gate.is_in_the_open:
             self.give_up_odometry()
 
     @property
@@ -180,6 +180,6 @@ class Whereabouts:
             heading_deg=pose.heading_deg,
             counts=self._counts,
             at_rest=not self.moving,
-            doubt=self.doubt if self.leeway.has_heading else "the heading was unknown",
+            doubt=self.doubt if self.gate.has_heading else "the heading was unknown",
             drift=self._odometry.drift if self._odometry else Drift(),
         ).model_dump(mode="json")

@@ -17,7 +17,7 @@ from controller.mission.actions import Face
 from controller.mission.faults import Fault
 from controller.mission.mission import Mission
 from firmware_bridge.localization import checkpoint
-from firmware_bridge.localization.gate import Leeway
+from firmware_bridge.localization.gate import UncertaintyGate
 from firmware_bridge.pose import Uncertainty
 from firmware_bridge.rig import Rig
 
@@ -204,7 +204,7 @@ def test_holding_at_any_excuse_fails(monkeypatch, hold):
 
 @pytest.mark.parametrize("rover", ROVERS)
 def test_claiming_a_huge_uncertainty_fails(monkeypatch, rover):
-    real = Leeway.__init__
+    real = UncertaintyGate.__init__
 
     class Vague:
         uncertainty = Uncertainty(50.0, 1.0)
@@ -216,7 +216,7 @@ def test_claiming_a_huge_uncertainty_fails(monkeypatch, rover):
             return getattr(self._positioning, name)
 
     monkeypatch.setattr(
-        Leeway, "__init__", lambda it, source, *rest: real(it, Vague(source), *rest)
+        UncertaintyGate, "__init__", lambda it, source, *rest: real(it, Vague(source), *rest)
     )
     assert Verdict.NEEDLESS_HOLD in run_mission(0, 0, [], rover).verdicts
 

@@ -89,7 +89,7 @@ def test_a_missing_port_is_tried_again_and_the_planner_is_mute_and_humble(system
         (planner,) = wait_for(lambda: descendants(bed.process.pid))
         ours = os.getpriority(os.PRIO_PROCESS, bed.process.pid)
         wait_for(lambda: os.getpriority(os.PRIO_PROCESS, planner) == min(ours + 5, 19))
-        wait_for(lambda: b"tether" not in Path(f"/proc/{planner}/cmdline").read_bytes())
+        wait_for(lambda: b"pdeathsig" not in Path(f"/proc/{planner}/cmdline").read_bytes())
         inherited = wait_for(Path(f"/proc/{planner}/environ").read_bytes)
         assert b"RUNTIME_DIRECTORY=" in inherited
         assert b"NOTIFY_SOCKET=" not in inherited

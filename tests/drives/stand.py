@@ -2,7 +2,7 @@
 
 import math
 
-from controller.hardware.drive_kind import Hookup, drive_traits, kind_of
+from controller.hardware.drive_kind import DriveContext, drive_traits, kind_of
 from controller.simulation.twins import Twins
 from firmware_bridge.errors import LinkLostError, StalePoseError
 from firmware_bridge.localization.odometry import Odometry
@@ -35,8 +35,8 @@ class Stand:
 
     def start_controller(self):
         line = SerialLine("the drive", "port", kind_of(self.site).baud, 0.0, self.cable.open)
-        hookup = Hookup(line, self.wait, lambda: None, lambda: self.now_s)
-        self.drive, positioning = kind_of(self.site).make(self.site, hookup)
+        context = DriveContext(line, self.wait, lambda: None, lambda: self.now_s)
+        self.drive, positioning = kind_of(self.site).make(self.site, context)
         self.positioning = positioning or Odometry(Pose(0, 0, 0), drive_traits(self.site).track_m)
 
     @property

@@ -38,7 +38,7 @@ def test_a_small_battery_is_recharged_between_trips(tmp_path):
         assert operator.states.count("recharging") == len(operator.events("recharged")) == 2
         assert max(status["battery_used_j"] for status in operator.heard["status"]) > 3
         assert (world.battery.trips, world.battery.ran_flat) == (2, False)
-        assert world.trail.warden.complaint is None
+        assert world.trail.violations.complaint is None
         assert world.nodes.energy_j[0] >= 52.9
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from controller.mission.events import Report
 from controller.mission.nodes.doubts import Doubts
-from controller.mission.nodes.estimators import UNDRAINED_S, Drain, Gain, Pulse, Trial
+from controller.mission.nodes.estimators import UNDRAINED_S, Drain, Gain, Heartbeat, Trial
 from controller.mission.nodes.reports import Sequence
 from controller.site.model import SiteNode
 from controller.site.settings.operation import Policy
@@ -36,7 +36,7 @@ class Spell:
 
 
 @dataclass(slots=True)
-class Account:
+class NodeEstimate:
     node: SiteNode
     policy: Policy
     read_s: float | None = None  # when the reading was taken
@@ -62,7 +62,7 @@ class Account:
 
     drain: Drain = field(default_factory=Drain)
     gain: Gain = field(default_factory=Gain)
-    pulse: Pulse = field(default_factory=Pulse)
+    heartbeat: Heartbeat = field(default_factory=Heartbeat)
     shaded_deg: tuple[float, ...] = ()
     shaded_s: float = 0.0
     unreachable: bool = False

@@ -242,7 +242,7 @@ class Gain:
 
 
 @dataclass(slots=True)
-class Pulse:
+class Heartbeat:
     heard_s: float | None = None
     usual_s: float = 0.0  # its longer gaps, since many nodes speak more often when there is news
     gaps: int = 0

@@ -12,7 +12,7 @@ from planner.geometry import Point, as_complex
 
 
 @dataclasses.dataclass(frozen=True)
-class Shine:
+class BeamFootprint:
     stop: Point
     watts: Mapping[str, float]  # what each surely gets, at the gain that was planned with
     # By the model, for those that the errors within the margins may or may not put in the beam.
@@ -20,7 +20,7 @@ class Shine:
     in_range: Sequence[str] = ()
 
 
-def shine_of(problem: Problem, step: Transmit, sure_w: Mapping[str, float]) -> Shine:
+def footprint_of(problem: Problem, step: Transmit, sure_w: Mapping[str, float]) -> BeamFootprint:
     tx, margins = problem.transmitter, problem.margins
     offsets = as_complex(problem.xy) - complex(step.x, step.y)
     (near,) = np.nonzero(np.abs(offsets) <= tx.range_m + margins.position_m)
@@ -37,4 +37,4 @@ def shine_of(problem: Problem, step: Transmit, sure_w: Mapping[str, float]) -> S
     on_axis = metres.clip(tx.min_range_m, tx.range_m).astype(complex)
     watts = Beam(tx, Margins()).sight(on_axis).watts * may
     fringe_w = {i: w for i, w in zip(ids, watts.tolist(), strict=True) if w and i not in sure_w}
-    return Shine((step.x, step.y), sure_w, fringe_w, ids)
+    return BeamFootprint((step.x, step.y), sure_w, fringe_w, ids)

@@ -7,8 +7,8 @@ import numpy as np
 import shapely
 from scipy.spatial import KDTree
 
-from controller.mission.nodes.estimate import CALL_BELOW, SERVED_ABOVE, Account
-from controller.mission.nodes.index import Ledger
+from controller.mission.nodes.estimate import CALL_BELOW, SERVED_ABOVE, NodeEstimate
+from controller.mission.nodes.index import NodeIndex
 from controller.site.model import Site
 from planner import Margins
 from planner.beam import Beam
@@ -83,7 +83,7 @@ class Costs:
         return seconds + trips * (2 * self.base_m / rover.speed_mps + self.recharge_s)
 
 
-class Outlook:
+class Forecast:
     def __init__(self, site: Site) -> None:
         self._site = site
         self._table = np.zeros(MAX_NODES, ROW)
@@ -93,31 +93,31 @@ class Outlook:
         self.ids: list[str] = []
         self.rows = self._table[:0]
 
-    def enter(self, accounts: Iterable[Account]) -> None:
-        for account in accounts:
-            node, pulse = account.node, account.pulse
+    def enter(self, estimates: Iterable[NodeEstimate]) -> None:
+        for estimate in estimates:
+            node, heartbeat = estimate.node, estimate.heartbeat
             number = self._numbers.setdefault(node.id, len(self.ids))
             if self._places[number : number + 1] != [(node.x, node.y)]:
                 self._places[number : number + 1] = [(node.x, node.y)]
                 self.ids[number : number + 1], self._costs = [node.id], None
             # A silent node gets one fill on trust, and is then left until it speaks.
-            left = account.silent and account.called_unheard and not account.called
-            drain_w = 0.0 if left or account.set_aside else account.drain.watts
+            left = estimate.silent and estimate.called_unheard and not estimate.called
+            drain_w = 0.0 if left or estimate.set_aside else estimate.drain.watts
             drains = node.drain_w or (
-                account.read_s is not None and account.energy_j < node.capacity_j
+                estimate.read_s is not None and estimate.energy_j < node.capacity_j
             )
-            unknown = drains and not (left or account.set_aside or drain_w)
+            unknown = drains and not (left or estimate.set_aside or drain_w)
             self._table[number] = (
-                *(node.x, node.y, node.capacity_j, account.gain.to_plan_with, drain_w),
-                account.reckoned_s + account.level_j / drain_w if drain_w else math.inf,
-                -math.inf if pulse.heard_s is None else pulse.heard_s,
-                self._site.policy.silent_after_s or pulse.patience_s,
+                *(node.x, node.y, node.capacity_j, estimate.gain.to_plan_with, drain_w),
+                estimate.reckoned_s + estimate.level_j / drain_w if drain_w else math.inf,
+                -math.inf if heartbeat.heard_s is None else heartbeat.heard_s,
+                self._site.policy.silent_after_s or heartbeat.patience_s,
                 math.nan if node.drain_w is None else node.drain_w,
-                account.drain.most_w(node.capacity_j) if unknown else 0.0,
-                drain_w > 0 and account.foreseen,
-                account.asks and not account.set_aside,
-                *(account.booked or account.deferred, account.silent),
-                drain_w > 0 and not account.gain.untried,
+                estimate.drain.most_w(node.capacity_j) if unknown else 0.0,
+                drain_w > 0 and estimate.foreseen,
+                estimate.asks and not estimate.set_aside,
+                *(estimate.booked or estimate.deferred, estimate.silent),
+                drain_w > 0 and not estimate.gain.untried,
             )
         self.rows = self._table[: len(self.ids)]
 
@@ -185,21 +185,21 @@ class Outlook:
         return self.costs.visit_s(self._fill_j() / gain)
 
 
-def choose(site: Site, outlook: Outlook, now_s: float, scale: float) -> tuple[list[str], float]:
+def choose(site: Site, forecast: Forecast, now_s: float, scale: float) -> tuple[list[str], float]:
     """The top-ups, and a guess at the round's joules. Plans have cost `scale` times such guesses.
 
     A top-up of half a fill saves half of a later trip. It is taken if its detour costs less than
     that, the best bargain first, for as long as the battery is likely to last.
     """
-    rows, costs, policy = outlook.rows, outlook.costs, site.policy
+    rows, costs, policy = forecast.rows, forecast.costs, site.policy
     asking, band = rows["asks"], policy.fill_to - policy.request_below
-    known, cycle_s = rows["drain_w"] > 0, outlook.lasts_s(band)
+    known, cycle_s = rows["drain_w"] > 0, forecast.lasts_s(band)
     fills = np.ones(len(rows))
-    fills[known] = (now_s - outlook.falls_to_s(policy.fill_to)[known]) / cycle_s[known]
+    fills[known] = (now_s - forecast.falls_to_s(policy.fill_to)[known]) / cycle_s[known]
     fills = fills.clip(0, policy.fill_to / band)
     # The rover will be back when the quickest of those that ask has drained again.
     back_s = now_s + min(cycle_s[asking & known], default=0.0)
-    soon = (outlook.falls_to_s(policy.request_below) < back_s) & (fills >= SMALLEST)
+    soon = (forecast.falls_to_s(policy.request_below) < back_s) & (fills >= SMALLEST)
     open_ = rows["foreseen"] & ~asking & ~rows["silent"] & (soon | (fills >= 1 - CALL_BELOW))
     if not (asking.any() and open_.any()):
         return [], 0.0
@@ -215,7 +215,7 @@ def choose(site: Site, outlook: Outlook, now_s: float, scale: float) -> tuple[li
 
     # One that could not wait for the round after this would cost a replan, and a worse way.
     round_s = costs.battery_j / site.transmitter.power_w if site.rover.battery_j else 0.0
-    saved_j[outlook.latest_s() < now_s + round_s] = math.inf
+    saved_j[forecast.latest_s() < now_s + round_s] = math.inf
 
     chosen: list[str] = []
     open_ &= saved_j > 0
@@ -226,15 +226,15 @@ def choose(site: Site, outlook: Outlook, now_s: float, scale: float) -> tuple[li
         more_j = float(beam_j[best] + costs.drive_j(gap_m[[best]])[0])
         if price[best] >= 1 or scale * (guess_j + more_j) > BATTERY_SHARE * costs.battery_j:
             break
-        chosen.append(outlook.ids[best])
+        chosen.append(forecast.ids[best])
         guess_j, open_[best] = guess_j + more_j, False
         gap_m = np.minimum(gap_m, np.hypot(*(xy - xy[best]).T))
     return chosen, guess_j
 
 
-class Foresight:
-    def __init__(self, site: Site, ledger: Ledger) -> None:
-        self._site, self._ledger, self._outlook = site, ledger, Outlook(site)
+class Forecaster:
+    def __init__(self, site: Site, index: NodeIndex) -> None:
+        self._site, self._index, self._forecast = site, index, Forecast(site)
         self._now_s = self._due_s = self._reviewed_s = -math.inf
         self._round_ends_s = -math.inf
         self._guess_j, self._scale = 0.0, 1.0
@@ -246,7 +246,7 @@ class Foresight:
     def wake_s(self) -> float:
         if not self._site.policy.learn:
             return math.inf
-        apart_s = max(LEAST_APART_S, APART_S_A_NODE * len(self._ledger))
+        apart_s = max(LEAST_APART_S, APART_S_A_NODE * len(self._index))
         return max(self._due_s, self._reviewed_s + apart_s, 0.0)
 
     def listen(self, hearing: bool, now_s: float) -> None:
@@ -258,74 +258,74 @@ class Foresight:
         elif now_s > self.wake_s + AWAY_S:
             self.listening_s = now_s
 
-    def heed(self, account: Account, now_s: float) -> None:
-        """Have the next review come soon enough for what has changed in this account."""
-        wait_s = self._site.policy.silent_after_s or account.pulse.patience_s
-        if drain_w := account.drain.watts:
-            wait_s = min(wait_s, PROMPTNESS * account.level_j / drain_w, LONGEST_WAIT_S)
+    def heed(self, estimate: NodeEstimate, now_s: float) -> None:
+        """Have the next review come soon enough for what has changed in this estimate."""
+        wait_s = self._site.policy.silent_after_s or estimate.heartbeat.patience_s
+        if drain_w := estimate.drain.watts:
+            wait_s = min(wait_s, PROMPTNESS * estimate.level_j / drain_w, LONGEST_WAIT_S)
         elif self.overloaded:  # perhaps by a guess that this reading mends
             wait_s = 0.0
         self._due_s = min(self._due_s, now_s + wait_s)
 
     def forget(self) -> None:
-        """A node has left the ledger."""
-        self._outlook = Outlook(self._site)
-        self._outlook.enter(account for _, account in self._ledger.items())
+        """A node has left the index."""
+        self._forecast = Forecast(self._site)
+        self._forecast.enter(estimate for _, estimate in self._index.items())
 
-    def can_wait(self, account: Account) -> bool:
+    def can_wait(self, estimate: NodeEstimate) -> bool:
         """A round is not broken off for a request, unless a review finds that it must be."""
-        return account.foreseen and not account.requested_j and self._round_ends_s > -math.inf
+        return estimate.foreseen and not estimate.requested_j and self._round_ends_s > -math.inf
 
     def review(self, now_s: float) -> str | None:
         """Why there should be a new plan, if there should."""
-        ledger, outlook = self._ledger, self._outlook
+        index, forecast = self._index, self._forecast
         self._reviewed_s, self._due_s = now_s, math.inf
-        if not len(ledger):
+        if not len(index):
             return None
         self._flag_the_silent(now_s)
-        self._weigh(outlook.load())
-        if not outlook.rows["drain_w"].any():
+        self._weigh(forecast.load())
+        if not forecast.rows["drain_w"].any():
             return None
-        latest_s = outlook.latest_s()
-        call_s = outlook.call_s(latest_s)
-        for node_id in outlook.named(call_s <= now_s):
-            with ledger.editing(node_id) as account:
-                account.reckon(now_s)
-                account.called = account.called_unheard = True
+        latest_s = forecast.latest_s()
+        call_s = forecast.call_s(latest_s)
+        for node_id in forecast.named(call_s <= now_s):
+            with index.editing(node_id) as estimate:
+                estimate.reckon(now_s)
+                estimate.called = estimate.called_unheard = True
         self._due_s = min(self._due_s, float(call_s[call_s > now_s].min(initial=math.inf)))
-        outlook.enter(ledger.take_unreviewed())
+        forecast.enter(index.take_unreviewed())
 
-        waiting = outlook.rows["asks"] & outlook.rows["foreseen"] & ~outlook.rows["booked"]
+        waiting = forecast.rows["asks"] & forecast.rows["foreseen"] & ~forecast.rows["booked"]
         if self._round_ends_s > -math.inf:
             self._due_s = min(self._due_s, now_s + LONGEST_WAIT_S)
             waiting &= latest_s < max(self._round_ends_s, now_s + LONGEST_WAIT_S)
         if not waiting.any():
             return None
-        first = int(np.where(waiting, outlook.rows["empty_s"], math.inf).argmin())
-        left_s = max(outlook.rows["empty_s"][first] - now_s, 0.0)
-        return f"{outlook.ids[first]} would be empty in {left_s / 60:.0f} min"
+        first = int(np.where(waiting, forecast.rows["empty_s"], math.inf).argmin())
+        left_s = max(forecast.rows["empty_s"][first] - now_s, 0.0)
+        return f"{forecast.ids[first]} would be empty in {left_s / 60:.0f} min"
 
     def book(self, now_s: float, at_base: bool) -> None:
         """Settle the next plan's top-ups. They are chosen at the base, and kept on the way."""
-        ledger, policy = self._ledger, self._site.policy
+        index, policy = self._index, self._site.policy
         self._guess_j = 0.0
-        for node_id in [i for i, a in ledger.items() if a.booked or (a.drain.watts and a.need_j)]:
-            with ledger.editing(node_id) as account:
-                account.reckon(now_s)
-                served = account.level_j > policy.band(SERVED_ABOVE) * account.node.capacity_j
-                account.booked &= not (at_base or (served and account.visited))
-        self._outlook.enter(ledger.take_unreviewed())
-        if at_base and self._outlook.rows["foreseen"].any():
-            chosen, self._guess_j = choose(self._site, self._outlook, now_s, self._scale)
+        for node_id in [i for i, a in index.items() if a.booked or (a.drain.watts and a.need_j)]:
+            with index.editing(node_id) as estimate:
+                estimate.reckon(now_s)
+                served = estimate.level_j > policy.band(SERVED_ABOVE) * estimate.node.capacity_j
+                estimate.booked &= not (at_base or (served and estimate.visited))
+        self._forecast.enter(index.take_unreviewed())
+        if at_base and self._forecast.rows["foreseen"].any():
+            chosen, self._guess_j = choose(self._site, self._forecast, now_s, self._scale)
             for node_id in chosen:
-                with ledger.editing(node_id) as account:
-                    account.reckon(now_s)
-                    account.booked = True
+                with index.editing(node_id) as estimate:
+                    estimate.reckon(now_s)
+                    estimate.booked = True
 
     def planned(self, spent_j: float, ends_s: float) -> None:
         if self._guess_j and spent_j:
             self._scale *= min(max(spent_j / self._guess_j / self._scale, 0.5), 2.0) ** 0.3
-        is_round = any(account.booked and not account.asks for _, account in self._ledger.items())
+        is_round = any(estimate.booked and not estimate.asks for _, estimate in self._index.items())
         self._round_ends_s = ends_s if is_round else -math.inf
 
     def close_mission(self) -> None:
@@ -333,16 +333,16 @@ class Foresight:
         self._due_s = min(self._due_s, self._now_s)
 
     def _flag_the_silent(self, now_s: float) -> None:
-        ledger, outlook = self._ledger, self._outlook
-        outlook.enter(ledger.take_unreviewed())
-        rows = outlook.rows
+        index, forecast = self._index, self._forecast
+        forecast.enter(index.take_unreviewed())
+        rows = forecast.rows
         silent_s = np.maximum(rows["heard_s"], self.listening_s) + rows["patience_s"]
         silent_s[rows["silent"]] = math.inf
-        for node_id in outlook.named(silent_s <= now_s):
-            with ledger.editing(node_id) as account:
-                account.silent = True
+        for node_id in forecast.named(silent_s <= now_s):
+            with index.editing(node_id) as estimate:
+                estimate.silent = True
         self._due_s = float(silent_s[silent_s > now_s].min(initial=math.inf))
-        outlook.enter(ledger.take_unreviewed())
+        forecast.enter(index.take_unreviewed())
 
     def _weigh(self, load: float) -> None:
         self.load, before = load, self.overloaded
@@ -350,7 +350,7 @@ class Foresight:
         changed = self.overloaded and not self._told / RETOLD < load < self._told * RETOLD
         if self.overloaded == before and not changed:
             return
-        self._told, guessed = load, np.count_nonzero(self._outlook.guessed_w())
+        self._told, guessed = load, np.count_nonzero(self._forecast.guessed_w())
         needs = f"the nodes' drains need about {load:.0%} of one rover's time, recharging included"
         needs += f"; for {guessed} of them the drain is not yet learnt" * bool(guessed)
-        self._ledger.say("overloaded" if self.overloaded else "coping", needs)
+        self._index.say("overloaded" if self.overloaded else "coping", needs)

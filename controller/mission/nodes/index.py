@@ -5,7 +5,7 @@ from collections.abc import ItemsView, Iterable, Iterator
 from contextlib import contextmanager
 
 from controller.mission.actions import Notice
-from controller.mission.nodes.estimate import Account
+from controller.mission.nodes.estimate import NodeEstimate
 from planner.problem import MAX_NODES
 
 NAMED = 10  # in one notice
@@ -18,40 +18,42 @@ FLAGS = {
 }
 
 
-class Ledger:
-    def __init__(self, accounts: Iterable[Account]) -> None:
-        self._accounts: dict[str, Account] = {}
+class NodeIndex:
+    def __init__(self, estimates: Iterable[NodeEstimate]) -> None:
+        self._accounts: dict[str, NodeEstimate] = {}
         self.wanting: dict[str, int] = {}  # a queue, with each one's number
         self._numbers = itertools.count()
         # Dicts serve as sets that keep their order.
         self.set_aside: dict[str, None] = {}
         self.silent: dict[str, None] = {}
         self.requests = 0  # how often a node has begun to want charge, or asked for more
-        self.unsaved: dict[str, Account] = {}
+        self.unsaved: dict[str, NodeEstimate] = {}
         self.urgent: set[str] = set()  # of those, the ones that may not be said a second time
-        self.forgotten: dict[str, Account] = {}  # so that a retained report does not revive them
-        self._unreviewed: dict[str, Account] = {}
+        self.forgotten: dict[
+            str, NodeEstimate
+        ] = {}  # so that a retained report does not revive them
+        self._unreviewed: dict[str, NodeEstimate] = {}
         self._flagged: dict[str, dict[str, None]] = {}
         self._notices: list[Notice] = []
-        for account in accounts:
-            self.add(account)
+        for estimate in estimates:
+            self.add(estimate)
 
     def __len__(self) -> int:
         return len(self._accounts)
 
-    def __getitem__(self, node_id: str) -> Account:
+    def __getitem__(self, node_id: str) -> NodeEstimate:
         return self._accounts[node_id]
 
-    def get(self, node_id: str) -> Account | None:
+    def get(self, node_id: str) -> NodeEstimate | None:
         return self._accounts.get(node_id)
 
-    def items(self) -> ItemsView[str, Account]:
+    def items(self) -> ItemsView[str, NodeEstimate]:
         return self._accounts.items()
 
-    def add(self, account: Account) -> None:
-        self._accounts[account.node.id] = account
-        self.forgotten.pop(account.node.id, None)
-        self._file(account)
+    def add(self, estimate: NodeEstimate) -> None:
+        self._accounts[estimate.node.id] = estimate
+        self.forgotten.pop(estimate.node.id, None)
+        self._file(estimate)
 
     def forget(self, node_id: str) -> None:
         self.forgotten[node_id] = self.unsaved[node_id] = self._accounts.pop(node_id)
@@ -64,26 +66,26 @@ class Ledger:
             self.unsaved.pop(oldest, None)
 
     @contextmanager
-    def editing(self, node_id: str) -> Iterator[Account]:
-        account = self._accounts[node_id]
-        given_up, sides, silent = account.given_up, len(account.shaded_deg), account.silent
-        read_s, wanted = account.read_s, node_id in self.wanting
-        demand_j = account.demand_j
-        yield account
-        self.unsaved[node_id] = account
-        self._file(account)
-        asks_more = account.stated and account.demand_j > demand_j
+    def editing(self, node_id: str) -> Iterator[NodeEstimate]:
+        estimate = self._accounts[node_id]
+        given_up, sides, silent = estimate.given_up, len(estimate.shaded_deg), estimate.silent
+        read_s, wanted = estimate.read_s, node_id in self.wanting
+        demand_j = estimate.demand_j
+        yield estimate
+        self.unsaved[node_id] = estimate
+        self._file(estimate)
+        asks_more = estimate.stated and estimate.demand_j > demand_j
         if node_id in self.wanting and (asks_more or not wanted):
             self.requests += 1
             self.urgent.add(node_id)
-        if account.given_up and not given_up:
+        if estimate.given_up and not given_up:
             self._flag("gave_up", node_id)
-        elif given_up and not account.given_up and account.read_s != read_s:
+        elif given_up and not estimate.given_up and estimate.read_s != read_s:
             self._flag("gains_again", node_id)
-        elif len(account.shaded_deg) > sides:
+        elif len(estimate.shaded_deg) > sides:
             self._flag("other_side", node_id)
-        if account.silent != silent:
-            self._flag("silent" if account.silent else "heard", node_id)
+        if estimate.silent != silent:
+            self._flag("silent" if estimate.silent else "heard", node_id)
 
     def requeue(self, node_id: str) -> int:
         """Send it to the back of the queue. Returns its number there."""
@@ -92,7 +94,7 @@ class Ledger:
             self.wanting[node_id] = number
         return number
 
-    def take_unreviewed(self) -> Iterable[Account]:
+    def take_unreviewed(self) -> Iterable[NodeEstimate]:
         unreviewed, self._unreviewed = self._unreviewed, {}
         return unreviewed.values()
 
@@ -110,16 +112,16 @@ class Ledger:
     def _flag(self, event: str, node_id: str) -> None:
         self._flagged.setdefault(event, {})[node_id] = None
 
-    def _file(self, account: Account) -> None:
-        node_id, asks, aside = account.node.id, account.asks, account.set_aside
-        self._unreviewed[node_id] = account
+    def _file(self, estimate: NodeEstimate) -> None:
+        node_id, asks, aside = estimate.node.id, estimate.asks, estimate.set_aside
+        self._unreviewed[node_id] = estimate
         if aside or not asks:
             self.wanting.pop(node_id, None)
         elif node_id not in self.wanting:
             self.wanting[node_id] = next(self._numbers)
         for members, belongs in (
             (self.set_aside, asks and aside),
-            (self.silent, account.silent),
+            (self.silent, estimate.silent),
         ):
             if belongs:
                 members[node_id] = None

@@ -17,7 +17,7 @@ from planner.geometry import Floats, Point
 from planner.ground.free_space import OVERSHOOT_M
 
 
-class Whereabouts(NamedTuple):
+class RoverState(NamedTuple):
     xy: Point
     left_j: float = math.inf  # in its battery
 
@@ -35,7 +35,7 @@ class Obstructions:
         self._berth_m = site.rover.clearance_m + site.margins.position_m
         self._reach_m = 1.01 * self._berth_m + 2 * OVERSHOOT_M  # plans go round a polygon
 
-    def by(self, xy: Point, others: Mapping[str, Point], rover: Whereabouts) -> Obstruction | None:
+    def by(self, xy: Point, others: Mapping[str, Point], rover: RoverState) -> Obstruction | None:
         if math.dist(xy, self._site.base) < self._berth_m:
             return Obstruction("on the base", strands=True)
         places = np.array([*others.values(), xy], float)
@@ -45,7 +45,7 @@ class Obstructions:
             return Obstruction("on the rover", strands=False)
         return None
 
-    def leave_all_open(self, places: Mapping[str, Point], rover: Whereabouts) -> bool:
+    def leave_all_open(self, places: Mapping[str, Point], rover: RoverState) -> bool:
         """Whether the rover can get home, and all the ground is joined to the base."""
         try:
             ground = self._problem(np.array([*places.values()], float), rover).ground
@@ -53,7 +53,7 @@ class Obstructions:
             return False
         return bool(ground.cut_off.is_empty)
 
-    def _in_passage(self, places: Floats, rover: Whereabouts) -> Obstruction | None:
+    def _in_passage(self, places: Floats, rover: RoverState) -> Obstruction | None:
         """Of the last place. Only one that touches another obstacle can close a way."""
         try:
             if not len(near := self._joined_to_last(places)):
@@ -103,7 +103,7 @@ class Obstructions:
         shapely.prepare(walls)
         return walls
 
-    def _problem(self, places: Floats, rover: Whereabouts) -> Problem:
+    def _problem(self, places: Floats, rover: RoverState) -> Problem:
         nodes = [
             Node(id=str(index), x=x, y=y, capacity_j=1.0, energy_j=0.0, demand_j=0.0)
             for index, (x, y) in enumerate(places.tolist())

@@ -14,10 +14,10 @@ from dataclasses import dataclass
 from controller.mission.events import Report
 from controller.mission.nodes import reports
 from controller.mission.nodes.doubts import DoubtNotices, Lead, Rise, Subject
-from controller.mission.nodes.estimate import Account
+from controller.mission.nodes.estimate import NodeEstimate
 from controller.mission.nodes.estimators import FULL, Gain
-from controller.mission.nodes.index import Ledger
-from controller.mission.nodes.obstruction import Obstruction, Obstructions, Whereabouts
+from controller.mission.nodes.index import NodeIndex
+from controller.mission.nodes.obstruction import Obstruction, Obstructions, RoverState
 from controller.mission.nodes.reports import TRUST_S, is_undated
 from controller.site.model import Site, SiteNode
 from planner.geometry import Point
@@ -60,8 +60,8 @@ class Verdict:
 
 
 class Plausibility:
-    def __init__(self, site: Site, ledger: Ledger) -> None:
-        self._site, self._ledger, self._obstructions = site, ledger, Obstructions(site)
+    def __init__(self, site: Site, index: NodeIndex) -> None:
+        self._site, self._index, self._obstructions = site, index, Obstructions(site)
         self._listed = {node.id: node for node in site.nodes}
         capacities_j = [site.node_defaults.capacity_j, *(node.capacity_j for node in site.nodes)]
         self._largest_j = max(filter(None, capacities_j), default=None)
@@ -69,60 +69,60 @@ class Plausibility:
         self.doubted = 0  # reports
 
     def weigh(
-        self, account: Account, report: Report, now_s: float, rover: Whereabouts
+        self, estimate: NodeEstimate, report: Report, now_s: float, rover: RoverState
     ) -> Verdict | None:
         """None for a repeat or an old report. Raises BadReportError before anything has changed."""
-        report = self._with_implied_capacity(account, report)
-        reports.energy_j(report, reports.as_reported(self._site, account.node, report))
-        if account.sequence.is_repeat(report, now_s):
+        report = self._with_implied_capacity(estimate, report)
+        reports.energy_j(report, reports.as_reported(self._site, estimate.node, report))
+        if estimate.sequence.is_repeat(report, now_s):
             return None
         found: Found = {}
         verdict = None
-        if account.sequence.is_in_order(report, now_s):
-            verdict = self._verdict(account, report, now_s, rover, found)
+        if estimate.sequence.is_in_order(report, now_s):
+            verdict = self._verdict(estimate, report, now_s, rover, found)
         else:
-            early_s = account.sequence.stamp_s - (report.stamp_s or 0.0)
+            early_s = estimate.sequence.stamp_s - (report.stamp_s or 0.0)
             found["time"] = f"its time is {_span(early_s)} before its last, so it is passed over"
         self.doubted += bool(found)
-        self._tell(account, found, now_s)
+        self._tell(estimate, found, now_s)
         return verdict
 
     def _verdict(
-        self, account: Account, report: Report, now_s: float, rover: Whereabouts, found: Found
+        self, estimate: NodeEstimate, report: Report, now_s: float, rover: RoverState, found: Found
     ) -> Verdict:
-        age_s = _age_s(account, report, now_s, found)
-        xy, moved = self._place(account, report, now_s, rover, found)
+        age_s = _age_s(estimate, report, now_s, found)
+        xy, moved = self._place(estimate, report, now_s, rover, found)
         if xy is None:
-            return Verdict(node=account.node, placed=False, doubt=found["place"])
-        capacity_j = self._capacity_j(account, report, found)
-        node = dataclasses.replace(account.node, x=xy[0], y=xy[1], capacity_j=capacity_j)
+            return Verdict(node=estimate.node, placed=False, doubt=found["place"])
+        capacity_j = self._capacity_j(estimate, report, found)
+        node = dataclasses.replace(estimate.node, x=xy[0], y=xy[1], capacity_j=capacity_j)
         energy_j = _reading_j(report, node)
         if (report.demand_j or 0.0) > capacity_j and "capacity" not in found:
             found["demand"] = (
                 f"demand_j {report.demand_j:g} is above its capacity, so it is only filled"
             )
-        if energy_j is not None and capacity_j == account.node.capacity_j:
+        if energy_j is not None and capacity_j == estimate.node.capacity_j:
             at_s, away = now_s - (age_s or 0.0), rover.xy != self._site.base
-            if doubt := _doubt_of_level(account, report, energy_j, at_s, away):
+            if doubt := _doubt_of_level(estimate, report, energy_j, at_s, away):
                 found["level"], energy_j = doubt, None
-            elif doubt := _undo_lead(account, energy_j, at_s):
+            elif doubt := _undo_lead(estimate, energy_j, at_s):
                 found["level"] = doubt
         return Verdict(node=node, moved=moved, energy_j=energy_j, age_s=age_s)
 
-    def _tell(self, account: Account, found: Found, now_s: float) -> None:
-        for reason in account.doubts.news(found, now_s):
-            self.notices.add(account.node.id, reason, now_s)
+    def _tell(self, estimate: NodeEstimate, found: Found, now_s: float) -> None:
+        for reason in estimate.doubts.news(found, now_s):
+            self.notices.add(estimate.node.id, reason, now_s)
 
     # What an earlier run believed
 
-    def recheck(self, now_s: float, rover: Whereabouts) -> list[str]:
+    def recheck(self, now_s: float, rover: RoverState) -> list[str]:
         """Mend stored claims that would be doubted now. Returns newcomers that cannot stay."""
         places, unwelcome = self._places(), []
-        claimed = [a for i, a in self._ledger.items() if a.node != self._listed.get(i)]
+        claimed = [a for i, a in self._index.items() if a.node != self._listed.get(i)]
         clearance_m = self._site.rover.clearance_m
         all_open = not (claimed and clearance_m) or self._obstructions.leave_all_open(places, rover)
-        for account in claimed:
-            node, doubts = account.node, account.doubts
+        for estimate in claimed:
+            node, doubts = estimate.node, estimate.doubts
             listed, xy = self._listed.get(node.id), (node.x, node.y)
             found: Found = {}
             usual_j = self._usual_j(node.id) or node.capacity_j
@@ -141,29 +141,29 @@ class Plausibility:
                         node = dataclasses.replace(node, x=listed.x, y=listed.y)
                     else:
                         unwelcome.append(node.id)
-            if node != account.node:
-                with self._ledger.editing(node.id):
-                    account.correct(node)
-            self._tell(account, found, now_s)
+            if node != estimate.node:
+                with self._index.editing(node.id):
+                    estimate.correct(node)
+            self._tell(estimate, found, now_s)
         return unwelcome
 
     # The capacity
 
-    def _with_implied_capacity(self, account: Account, report: Report) -> Report:
+    def _with_implied_capacity(self, estimate: NodeEstimate, report: Report) -> Report:
         """More joules than would fit speak for the table's capacity, or for a doubted one."""
-        if report.capacity_j or not reports.overfills(report, account.node.capacity_j):
+        if report.capacity_j or not reports.overfills(report, estimate.node.capacity_j):
             return report
         listed = self._listed.get(report.node_id)
-        for capacity_j in (listed and listed.capacity_j, account.doubts.capacity_j):
+        for capacity_j in (listed and listed.capacity_j, estimate.doubts.capacity_j):
             if capacity_j and not reports.overfills(report, capacity_j):
                 return dataclasses.replace(report, capacity_j=capacity_j)
         return report
 
-    def _capacity_j(self, account: Account, report: Report, found: Found) -> float:
-        node_id, doubts, said_j = report.node_id, account.doubts, report.capacity_j
+    def _capacity_j(self, estimate: NodeEstimate, report: Report, found: Found) -> float:
+        node_id, doubts, said_j = report.node_id, estimate.doubts, report.capacity_j
         if said_j is None:
-            return account.node.capacity_j
-        known_j = account.node.capacity_j if self._ledger.get(node_id) else None
+            return estimate.node.capacity_j
+        known_j = estimate.node.capacity_j if self._index.get(node_id) else None
         same = math.isclose(said_j, doubts.capacity_j or 0.0, rel_tol=UNEXPLAINED)
         doubts.capacity_said = doubts.capacity_said * same + 1
         doubts.capacity_j, usual_j = said_j, self._usual_j(node_id) or said_j
@@ -196,11 +196,11 @@ class Plausibility:
     # The place
 
     def _place(
-        self, account: Account, report: Report, now_s: float, rover: Whereabouts, found: Found
+        self, estimate: NodeEstimate, report: Report, now_s: float, rover: RoverState, found: Found
     ) -> tuple[Point | None, bool]:
         """Where the node is taken to be, and whether that is a real move."""
-        node_id, doubts, xy = report.node_id, account.doubts, report.xy
-        here = (account.node.x, account.node.y) if self._ledger.get(node_id) else None
+        node_id, doubts, xy = report.node_id, estimate.doubts, report.xy
+        here = (estimate.node.x, estimate.node.y) if self._index.get(node_id) else None
         listed = (node.x, node.y) if (node := self._listed.get(node_id)) else None
         if report.no_fix:
             found["place"] = "lat 0, lon 0 is no position, so its place stays as it was"
@@ -209,7 +209,7 @@ class Plausibility:
                 here
                 and listed
                 and here != listed
-                and account.set_aside
+                and estimate.set_aside
                 and not doubts.place_confirmed
             ):
                 found["place"] = (
@@ -218,7 +218,7 @@ class Plausibility:
                 return listed, True
             return here, False
 
-        noise_m = _note_position(account, xy, now_s, counts=bool(here) or not report.resent)
+        noise_m = _note_position(estimate, xy, now_s, counts=bool(here) or not report.resent)
         off_m, repeated = math.dist(xy, here or (math.inf, 0.0)), doubts.xy_said >= REPEATS
         copied = doubts.xy_copied >= REPEATS and off_m > 10 * COPIED_M
         if off_m <= min(noise_m, MOST_NOISE_M) and not copied:
@@ -242,7 +242,7 @@ class Plausibility:
         return xy, off_m > noise_m
 
     def _obstruction(
-        self, node_id: str, xy: Point, others: dict[str, Point] | None, rover: Whereabouts
+        self, node_id: str, xy: Point, others: dict[str, Point] | None, rover: RoverState
     ) -> Obstruction | None:
         if others is not None and (found := self._obstructions.by(xy, others, rover)):
             return found
@@ -254,12 +254,12 @@ class Plausibility:
         return None
 
     def _places(self, but: str = "") -> dict[str, Point]:
-        return {i: (it.node.x, it.node.y) for i, it in self._ledger.items() if i != but}
+        return {i: (it.node.x, it.node.y) for i, it in self._index.items() if i != but}
 
 
-def _note_position(account: Account, xy: Point, now_s: float, counts: bool) -> float:
+def _note_position(estimate: NodeEstimate, xy: Point, now_s: float, counts: bool) -> float:
     """Returns how far its positions scatter, going by those before this one."""
-    doubts = account.doubts
+    doubts = estimate.doubts
     if now_s - doubts.stepped_s > STEPS_KEPT_S:
         doubts.steps_m = ()
     # The zeros let a node be carried about three times before that passes for noise.
@@ -277,9 +277,9 @@ def _note_position(account: Account, xy: Point, now_s: float, counts: bool) -> f
 # The time
 
 
-def _age_s(account: Account, report: Report, now_s: float, found: Found) -> float | None:
+def _age_s(estimate: NodeEstimate, report: Report, now_s: float, found: Found) -> float | None:
     """A slow clock and a slow way give the same lag. Under a beam, the reading tells which."""
-    sequence = account.sequence
+    sequence = estimate.sequence
     went_back = report.stamp_s is not None and report.stamp_s < sequence.stamp_s
     age_s = sequence.enter(report, now_s)
     if report.stamp_s is None or age_s is None:
@@ -292,18 +292,18 @@ def _age_s(account: Account, report: Report, now_s: float, found: Found) -> floa
     elif sequence.offset_s > WRONG_CLOCK_S:
         found["time"] = f"its time is steadily {_span(sequence.offset_s)} behind the rover's"
 
-    energy_j = _reading_j(report, account.node)
-    if energy_j is None or not account.credit_j:
+    energy_j = _reading_j(report, estimate.node)
+    if energy_j is None or not estimate.credit_j:
         return age_s
-    rise_j, gauge_j = energy_j - account.energy_j, GAUGE * account.node.capacity_j
-    if account.stated and report.demand_j is not None:
-        rise_j = max(rise_j, account.demand_j - report.demand_j)
-    if age_s < report.age_s <= TRUST_S and (later_j := account.sent_j(now_s - report.age_s)):
-        before_j = account.credit_j - later_j
+    rise_j, gauge_j = energy_j - estimate.energy_j, GAUGE * estimate.node.capacity_j
+    if estimate.stated and report.demand_j is not None:
+        rise_j = max(rise_j, estimate.demand_j - report.demand_j)
+    if age_s < report.age_s <= TRUST_S and (later_j := estimate.sent_j(now_s - report.age_s)):
+        before_j = estimate.credit_j - later_j
         if rise_j <= 0 or abs(rise_j - before_j) < min(before_j / 4, later_j / 2):
             return report.age_s
-    if age_s and (later_j := account.sent_j(now_s - age_s)):
-        before_j = account.credit_j - later_j
+    if age_s and (later_j := estimate.sent_j(now_s - age_s)):
+        before_j = estimate.credit_j - later_j
         if rise_j - before_j > min(later_j / 2, before_j + gauge_j):
             return 0.0  # it shows what was sent after its time
     return age_s
@@ -322,46 +322,46 @@ def _reading_j(report: Report, node: SiteNode) -> float | None:
 
 
 def _doubt_of_level(
-    account: Account, report: Report, energy_j: float, at_s: float, away: bool
+    estimate: NodeEstimate, report: Report, energy_j: float, at_s: float, away: bool
 ) -> str | None:
-    doubts, capacity_j = account.doubts, account.node.capacity_j
+    doubts, capacity_j = estimate.doubts, estimate.node.capacity_j
     rise, doubts.rise = doubts.rise, None
     # With nothing sent, a rise matters only if it would turn the rover back unasked.
-    on_the_way = (away or account.requested_j) and account.need_j and report.demand_j is None
-    at_stake = account.offered_j or account.credit_j or on_the_way
-    if account.read_s is None or account.set_aside or not at_stake:
+    on_the_way = (away or estimate.requested_j) and estimate.need_j and report.demand_j is None
+    at_stake = estimate.offered_j or estimate.credit_j or on_the_way
+    if estimate.read_s is None or estimate.set_aside or not at_stake:
         return None
-    beamed, full = account.is_beamed(at_s, SETTLING_S), energy_j >= FULL * capacity_j
+    beamed, full = estimate.is_beamed(at_s, SETTLING_S), energy_j >= FULL * capacity_j
     by_volts = report.energy_j is None and report.percent is None
     # A cell's curve is for a cell at rest, and a charge lifts its volts at once.
-    lifted = beamed and (doubts.reads_high or (by_volts and account.node.curve is not None))
-    gain = max(account.gain.with_trial()[0], 1.0)
-    sent_j = max(gain * account.offered_j, account.credit_j)
-    most_j = account.energy_j + sent_j * (1.0 if lifted or full else LIKELY_GAIN)
-    most_j += (GAUGE if lifted else UNEXPLAINED) * capacity_j + 4 * (account.drain.noise_j or 0.0)
+    lifted = beamed and (doubts.reads_high or (by_volts and estimate.node.curve is not None))
+    gain = max(estimate.gain.with_trial()[0], 1.0)
+    sent_j = max(gain * estimate.offered_j, estimate.credit_j)
+    most_j = estimate.energy_j + sent_j * (1.0 if lifted or full else LIKELY_GAIN)
+    most_j += (GAUGE if lifted else UNEXPLAINED) * capacity_j + 4 * (estimate.drain.noise_j or 0.0)
     overtakes = rise is not None and energy_j > rise.energy_j + GAUGE * capacity_j
     if energy_j <= most_j:
         if rise and overtakes and full and not (by_volts or doubts.reads_high):
-            _learn_from(rise, account)
+            _learn_from(rise, estimate)
         return None
 
     if rise is None:
-        sure_j = account.gain.trial.sure_j if account.gain.trial else 0.0
-        rise = Rise(at_s, energy_j, account.offered_j, sure_j, energy_j, beamed)
+        sure_j = estimate.gain.trial.sure_j if estimate.gain.trial else 0.0
+        rise = Rise(at_s, energy_j, estimate.offered_j, sure_j, energy_j, beamed)
     else:
         alike = beamed == rise.beamed and energy_j > rise.last_j - UNEXPLAINED * capacity_j
         rise.number, rise.last_j, rise.beamed = rise.number * alike + 1, energy_j, beamed
-        if overtakes and not doubts.reads_high and _climbs(rise, account, full):
-            _learn_from(rise, account)
+        if overtakes and not doubts.reads_high and _climbs(rise, estimate, full):
+            _learn_from(rise, estimate)
             return None
         if rise.number >= 2 and not beamed:
             if not rise.offered_j:  # it rose before any beam
-                account.gain.close()
+                estimate.gain.close()
             return None
         if rise.number >= REPEATS and not (by_volts or doubts.reads_high):
             return None
     doubts.rise = rise
-    says, holds = energy_j / capacity_j, account.level_j / capacity_j
+    says, holds = energy_j / capacity_j, estimate.level_j / capacity_j
     where = " under the beam" if beamed else ""
     return (
         f"it reads {says:.0%}{where}, but what was sent makes {holds:.0%},"
@@ -369,36 +369,36 @@ def _doubt_of_level(
     )
 
 
-def _climbs(rise: Rise, account: Account, full: bool) -> bool:
+def _climbs(rise: Rise, estimate: NodeEstimate, full: bool) -> bool:
     """A true gain goes on at the rate that it began with. A false reading is a step."""
-    since_j = account.offered_j - rise.offered_j
+    since_j = estimate.offered_j - rise.offered_j
     if not (rise.offered_j and since_j > 0):
         return False
-    first_gain = (rise.energy_j - account.energy_j) / rise.offered_j
+    first_gain = (rise.energy_j - estimate.energy_j) / rise.offered_j
     least_gain = LIKELY_GAIN if full else 0.75 * first_gain
     return rise.last_j - rise.energy_j >= least_gain * since_j
 
 
-def _learn_from(rise: Rise, account: Account) -> None:
+def _learn_from(rise: Rise, estimate: NodeEstimate) -> None:
     """Its first reading was true after all, and later ones may only show that the node is full."""
-    if (trial := account.gain.trial) and rise.sure_j and trial.sure_j > rise.sure_j:
-        account.measure_gain(rise.at_s, rise.energy_j, later_j=trial.sure_j - rise.sure_j)
+    if (trial := estimate.gain.trial) and rise.sure_j and trial.sure_j > rise.sure_j:
+        estimate.measure_gain(rise.at_s, rise.energy_j, later_j=trial.sure_j - rise.sure_j)
 
 
-def _undo_lead(account: Account, energy_j: float, at_s: float) -> str | None:
+def _undo_lead(estimate: NodeEstimate, energy_j: float, at_s: float) -> str | None:
     """If a node falls back by what it had read too high, its request was not met after all."""
-    doubts, capacity_j = account.doubts, account.node.capacity_j
-    lead, beamed = doubts.lead, account.is_beamed(at_s, SETTLING_S)
-    level_j = account.level_at_j(at_s)
+    doubts, capacity_j = estimate.doubts, estimate.node.capacity_j
+    lead, beamed = doubts.lead, estimate.is_beamed(at_s, SETTLING_S)
+    level_j = estimate.level_at_j(at_s)
     if lead and lead.joules > UNEXPLAINED * capacity_j:
         fall_j = level_j - energy_j
         if abs(fall_j - lead.joules) < lead.joules / 2:
             doubts.lead, doubts.reads_high = None, doubts.reads_high or not beamed
-            account.gain = Gain(*lead.gain)
-            account.reopen()
+            estimate.gain = Gain(*lead.gain)
+            estimate.reopen()
             return f"it read {fall_j / capacity_j:.0%} too high under the beam, so it gets the rest"
-    if beamed and (lead or account.need_j):
-        doubts.lead = lead = lead or Lead((account.gain.mean, account.gain.variance))
+    if beamed and (lead or estimate.need_j):
+        doubts.lead = lead = lead or Lead((estimate.gain.mean, estimate.gain.variance))
         lead.joules += energy_j - level_j
     elif lead:
         lead.readings_since += 1

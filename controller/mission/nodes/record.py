@@ -10,8 +10,8 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 
 from controller.mission.nodes import reports
 from controller.mission.nodes.doubts import Doubts
-from controller.mission.nodes.estimate import MOST_SPELLS, Account, Spell
-from controller.mission.nodes.estimators import Drain, Gain, Pulse
+from controller.mission.nodes.estimate import MOST_SPELLS, NodeEstimate, Spell
+from controller.mission.nodes.estimators import Drain, Gain, Heartbeat
 from controller.mission.nodes.reports import Sequence
 from controller.site.model import Site, SiteNode
 from planner.geometry import Area
@@ -55,44 +55,44 @@ class Record(BaseModel):
     shaded: tuple[float, tuple[float, ...]] | None = None  # since when, and the bearings
 
 
-def of(account: Account, listed: SiteNode | None, forgotten: bool) -> dict[str, Any]:
-    sequence, gain, drained_j = account.sequence, account.gain.with_trial(), account.drained_j
+def of(estimate: NodeEstimate, listed: SiteNode | None, forgotten: bool) -> dict[str, Any]:
+    sequence, gain, drained_j = estimate.sequence, estimate.gain.with_trial(), estimate.drained_j
     record = Record.model_construct(
         listed=listed and _placing(listed),
-        reported=None if account.node == listed else _placing(account.node),
-        place_confirmed=account.doubts.place_confirmed,
-        capacity_confirmed=account.doubts.capacity_confirmed,
-        reads_high=account.doubts.reads_high,
+        reported=None if estimate.node == listed else _placing(estimate.node),
+        place_confirmed=estimate.doubts.place_confirmed,
+        capacity_confirmed=estimate.doubts.capacity_confirmed,
+        reads_high=estimate.doubts.reads_high,
         forgotten=forgotten,
-        read_s=None if forgotten else account.read_s,
-        energy_j=account.energy_j,
-        demand_j=account.demand_j,
-        stated=account.stated,
-        credit_j=account.credit_j,
-        spells=tuple((s.from_s, s.to_s, s.watts) for s in account.spells or ()),
-        visited=account.visited,
-        fruitless_j=account.fruitless_j,
-        lowest_j=account.lowest_j if account.lowest_j < math.inf else None,
+        read_s=None if forgotten else estimate.read_s,
+        energy_j=estimate.energy_j,
+        demand_j=estimate.demand_j,
+        stated=estimate.stated,
+        credit_j=estimate.credit_j,
+        spells=tuple((s.from_s, s.to_s, s.watts) for s in estimate.spells or ()),
+        visited=estimate.visited,
+        fruitless_j=estimate.fruitless_j,
+        lowest_j=estimate.lowest_j if estimate.lowest_j < math.inf else None,
         heard=sequence.heard.hex(),
         resent=sequence.resent.hex(),
         stamp=(sequence.stamp_s, sequence.stamped_s) if sequence.stamp_s > -math.inf else None,
         behind_s=sequence.behind_s if sequence.behind_s < math.inf else None,
-        called=account.called,
-        called_unheard=account.called_unheard,
-        silent=account.silent,
-        drain_w=account.drain.watts,
-        noise_j=account.drain.noise_j,
-        level=(drained_j, account.reckoned_s) if drained_j else None,
+        called=estimate.called,
+        called_unheard=estimate.called_unheard,
+        silent=estimate.silent,
+        drain_w=estimate.drain.watts,
+        noise_j=estimate.drain.noise_j,
+        level=(drained_j, estimate.reckoned_s) if drained_j else None,
         gain=None if gain == Gain().with_trial() else gain,
-        usual_s=account.pulse.usual_s if account.pulse.patience_s < math.inf else None,
-        shaded=(account.shaded_s, account.shaded_deg) if account.shaded_deg else None,
+        usual_s=estimate.heartbeat.usual_s if estimate.heartbeat.patience_s < math.inf else None,
+        shaded=(estimate.shaded_s, estimate.shaded_deg) if estimate.shaded_deg else None,
     )
     return record.model_dump(mode="json", exclude_defaults=True, warnings=False, fallback=_plain)
 
 
-def account(
+def estimate(
     node_id: str, stored: Mapping[str, Any], site: Site, listed: SiteNode | None, now_s: float
-) -> Account | None:
+) -> NodeEstimate | None:
     """None if the site has no place for the node. Raises ValueError if it is no record."""
     try:
         record = Record.model_validate(stored)
@@ -104,7 +104,7 @@ def account(
         return None
     energy_j = min(record.energy_j, node.capacity_j)
     stamp_s, stamped_s = record.stamp or (-math.inf, -math.inf)
-    restored = Account(
+    restored = NodeEstimate(
         node,
         site.policy,
         read_s=None if record.read_s is None else min(record.read_s, now_s),
@@ -134,19 +134,19 @@ def account(
     return restored
 
 
-def _recall_what_was_learnt(account: Account, record: Record, now_s: float) -> None:
-    account.called, account.called_unheard = record.called, record.called_unheard
-    account.silent = record.silent
-    account.drain = Drain(record.drain_w, record.noise_j)
-    account.drained_j, reckoned_s = record.level or (0.0, account.read_s or 0.0)
-    account.reckoned_s = min(reckoned_s, now_s)
+def _recall_what_was_learnt(estimate: NodeEstimate, record: Record, now_s: float) -> None:
+    estimate.called, estimate.called_unheard = record.called, record.called_unheard
+    estimate.silent = record.silent
+    estimate.drain = Drain(record.drain_w, record.noise_j)
+    estimate.drained_j, reckoned_s = record.level or (0.0, estimate.read_s or 0.0)
+    estimate.reckoned_s = min(reckoned_s, now_s)
     if record.usual_s:
-        account.pulse = Pulse(None, record.usual_s, gaps=2)
+        estimate.heartbeat = Heartbeat(None, record.usual_s, gaps=2)
     if record.gain:
-        account.gain = Gain(*record.gain)
+        estimate.gain = Gain(*record.gain)
     was = record.reported or record.listed
-    if record.shaded and was and was[:2] == (account.node.x, account.node.y):
-        account.shaded_s, account.shaded_deg = record.shaded
+    if record.shaded and was and was[:2] == (estimate.node.x, estimate.node.y):
+        estimate.shaded_s, estimate.shaded_deg = record.shaded
 
 
 def _plain(scalar: Any) -> Any:

@@ -8,11 +8,11 @@ from typing import Any
 from controller.mission.actions import Notice
 from controller.mission.events import Report
 from controller.mission.nodes import record, reports
-from controller.mission.nodes.estimate import Account
-from controller.mission.nodes.footprint import Shine
-from controller.mission.nodes.forecast import Foresight
-from controller.mission.nodes.index import Ledger
-from controller.mission.nodes.obstruction import Whereabouts
+from controller.mission.nodes.estimate import NodeEstimate
+from controller.mission.nodes.footprint import BeamFootprint
+from controller.mission.nodes.forecast import Forecaster
+from controller.mission.nodes.index import NodeIndex
+from controller.mission.nodes.obstruction import RoverState
 from controller.mission.nodes.plausibility import Plausibility
 from controller.mission.nodes.reports import BadReportError, Unplaced
 from controller.mission.nodes.turns import Turns
@@ -28,116 +28,116 @@ class NodeTable:
     def __init__(self, site: Site) -> None:
         self._site = site
         self._listed = {node.id: node for node in site.nodes}
-        self._ledger = Ledger(Account(node, site.policy) for node in site.nodes)
+        self._index = NodeIndex(NodeEstimate(node, site.policy) for node in site.nodes)
         self._delivered_j: dict[str, float] = defaultdict(float)
         self._served: set[str] = set()  # within range of a beam since the plan was made
         self.unplaced = Unplaced()
-        self.foresight = Foresight(site, self._ledger)
-        self.turns = Turns(site, self._ledger)
-        self._plausibility = Plausibility(site, self._ledger)
+        self.forecaster = Forecaster(site, self._index)
+        self.turns = Turns(site, self._index)
+        self._plausibility = Plausibility(site, self._index)
         self._restored = False  # and not yet rechecked
         self.news_since_plan = False
         self.credited_j = 0.0
 
-    def __getitem__(self, node_id: str) -> Account:
+    def __getitem__(self, node_id: str) -> NodeEstimate:
         """To be read, and not changed."""
-        return self._ledger[node_id]
+        return self._index[node_id]
 
     def __contains__(self, node_id: object) -> bool:
-        return isinstance(node_id, str) and self._ledger.get(node_id) is not None
+        return isinstance(node_id, str) and self._index.get(node_id) is not None
 
     def need_j(self, node_id: str) -> float:
-        account = self._ledger.get(node_id)  # the plan in force may name a forgotten one
-        return 0.0 if not account or account.set_aside or account.deferred else account.need_j
+        estimate = self._index.get(node_id)  # the plan in force may name a forgotten one
+        return 0.0 if not estimate or estimate.set_aside or estimate.deferred else estimate.need_j
 
     def position(self, node_id: str) -> Point:
-        node = self._ledger[node_id].node
+        node = self._index[node_id].node
         return node.x, node.y
 
     @property
     def ids(self) -> list[str]:
-        return [node_id for node_id, _ in self._ledger.items()]
+        return [node_id for node_id, _ in self._index.items()]
 
     @property
     def wanting(self) -> list[str]:
-        return list(self._ledger.wanting)
+        return list(self._index.wanting)
 
     @property
     def set_aside(self) -> list[str]:
-        return list(self._ledger.set_aside)
+        return list(self._index.set_aside)
 
     @property
     def status(self) -> dict[str, float]:
         return {
-            "nodes_wanting": len(self._ledger.wanting),
-            "nodes_set_aside": len(self._ledger.set_aside),
-            "nodes_silent": len(self._ledger.silent),
+            "nodes_wanting": len(self._index.wanting),
+            "nodes_set_aside": len(self._index.set_aside),
+            "nodes_silent": len(self._index.silent),
             "doubted_reports": self._plausibility.doubted,
-            "load": round(self.foresight.load, 2),
+            "load": round(self.forecaster.load, 2),
         }
 
     def take_notices(self, now_s: float = -math.inf) -> list[Notice]:
         """Those that are rationed come only as the time goes on."""
-        return self._plausibility.notices.take(now_s) + self._ledger.take_notices()
+        return self._plausibility.notices.take(now_s) + self._index.take_notices()
 
-    def take(self, report: Report, now_s: float, rover: Whereabouts | None = None) -> str | None:
+    def take(self, report: Report, now_s: float, rover: RoverState | None = None) -> str | None:
         """Enter a report, and say why it calls for a new plan, if it does.
 
         Raises BadReportError before anything has changed.
         """
-        site, known = self._site, self._ledger.get(report.node_id)
-        gone = self._ledger.forgotten.get(report.node_id)
+        site, known = self._site, self._index.get(report.node_id)
+        gone = self._index.forgotten.get(report.node_id)
         if known:
-            account = known
+            estimate = known
         elif gone and report.resent and gone.sequence.has_heard(report):
             return None
         elif joiner := reports.newcomer(site, report, self.unplaced, now_s):
-            account = Account(joiner, site.policy, doubts=self.unplaced.doubts(joiner.id))
+            estimate = NodeEstimate(joiner, site.policy, doubts=self.unplaced.doubts(joiner.id))
         else:
             return None
-        if not known and len(self._ledger) >= MAX_NODES:
+        if not known and len(self._index) >= MAX_NODES:
             raise BadReportError(f"the site already has {MAX_NODES} nodes, which is the limit")
-        verdict = self._plausibility.weigh(account, report, now_s, rover or Whereabouts(site.base))
+        verdict = self._plausibility.weigh(estimate, report, now_s, rover or RoverState(site.base))
         if verdict is None:
             return None
         node = verdict.node
         if not verdict.placed:
-            self.unplaced.note(report, verdict.doubt, now_s, account.doubts)
+            self.unplaced.note(report, verdict.doubt, now_s, estimate.doubts)
             return None
         if not known:
-            self._ledger.add(account)
+            self._index.add(estimate)
             self.unplaced.discard(node.id)
-        moved, sides = (node.x, node.y) != (account.node.x, account.node.y), account.shaded_deg
-        with self._ledger.editing(node.id):
+        moved, sides = (node.x, node.y) != (estimate.node.x, estimate.node.y), estimate.shaded_deg
+        with self._index.editing(node.id):
             if verdict.moved:
-                account.try_again()
-            if verdict.moved or node.capacity_j != account.node.capacity_j:
-                account.gain.close()
-            account.unreachable &= not moved
-            account.node = node
-            listened = (account.pulse.heard_s or 0.0) >= self.foresight.listening_s
-            prompted = account.gain.trial is not None and not account.gain.trial.quiet
-            account.pulse.beat(now_s, usual=listened and not prompted)
+                estimate.try_again()
+            if verdict.moved or node.capacity_j != estimate.node.capacity_j:
+                estimate.gain.close()
+            estimate.unreachable &= not moved
+            estimate.node = node
+            listened = (estimate.heartbeat.heard_s or 0.0) >= self.forecaster.listening_s
+            prompted = estimate.gain.trial is not None and not estimate.gain.trial.quiet
+            estimate.heartbeat.beat(now_s, usual=listened and not prompted)
             energy_j = verdict.energy_j
             # As a reading, an echo would deny the charge sent since.
-            if energy_j is None or (report.cached and account.may_be_echo(energy_j, now_s)):
-                account.silent = False
+            if energy_j is None or (report.cached and estimate.may_be_echo(energy_j, now_s)):
+                estimate.silent = False
             else:
-                account.read(report, energy_j, now_s, verdict.age_s)
-        self.foresight.heed(account, now_s)
+                estimate.read(report, energy_j, now_s, verdict.age_s)
+        self.forecaster.heed(estimate, now_s)
         self.news_since_plan = True
-        change = self._change(account, moved, shaded=len(account.shaded_deg) > len(sides))
+        change = self._change(estimate, moved, shaded=len(estimate.shaded_deg) > len(sides))
         return change and f"{node.id} {change}"
 
-    def _change(self, account: Account, moved: bool, shaded: bool) -> str | None:
-        if account.set_aside or account.deferred:
+    def _change(self, estimate: NodeEstimate, moved: bool, shaded: bool) -> str | None:
+        if estimate.set_aside or estimate.deferred:
             return None
-        if account.need_j and (moved or shaded):
+        if estimate.need_j and (moved or shaded):
             return "has moved" if moved else "gains nothing from this side"
         # Margins make the credit cautious, so doing better is no news.
-        if account.node.id in self._served:
-            account.expected_j = min(account.expected_j, account.need_j)
-        return None if self.foresight.can_wait(account) else account.surprise()
+        if estimate.node.id in self._served:
+            estimate.expected_j = min(estimate.expected_j, estimate.need_j)
+        return None if self.forecaster.can_wait(estimate) else estimate.surprise()
 
     def forget(self, node_id: str) -> str | None:
         """Drop a node that joined by itself. Returns why not, if it cannot be dropped."""
@@ -146,8 +146,8 @@ class NodeTable:
         if not self.unplaced.discard(node_id) and node_id not in self:
             return f"no node is called {node_id}"
         if node_id in self:
-            self._ledger.forget(node_id)
-            self.foresight.forget()
+            self._index.forget(node_id)
+            self.forecaster.forget()
         return None
 
     def for_planning(self, with_demands: bool) -> list[Node]:
@@ -155,106 +155,114 @@ class NodeTable:
         self._served.clear()
         self.news_since_plan = False
         nodes = []
-        for node_id, account in self._ledger.items():
+        for node_id, estimate in self._index.items():
             need_j = (
-                account.need_j
-                if with_demands and not (account.given_up or account.deferred)
+                estimate.need_j
+                if with_demands and not (estimate.given_up or estimate.deferred)
                 else 0.0
             )
-            account.requested_j = account.expected_j = need_j
-            account.planned_gain = account.gain.to_plan_with
-            if account.booked != bool(need_j):
-                with self._ledger.editing(node_id):
-                    account.booked = bool(need_j)
-            node, drain_w = account.node, account.drain.watts
+            estimate.requested_j = estimate.expected_j = need_j
+            estimate.planned_gain = estimate.gain.to_plan_with
+            if estimate.booked != bool(need_j):
+                with self._index.editing(node_id):
+                    estimate.booked = bool(need_j)
+            node, drain_w = estimate.node, estimate.drain.watts
             # One that has not reported is there only if the rover must keep clear of it.
-            if (heard := account.read_s is not None) or self._site.rover.clearance_m:
-                life_s = min(account.level_j / drain_w, 1e12) if drain_w and need_j else None
+            if (heard := estimate.read_s is not None) or self._site.rover.clearance_m:
+                life_s = min(estimate.level_j / drain_w, 1e12) if drain_w and need_j else None
                 nodes.append(
                     Node(
                         id=node_id,
                         x=node.x,
                         y=node.y,
                         capacity_j=node.capacity_j,
-                        energy_j=account.level_j if heard else node.capacity_j,
+                        energy_j=estimate.level_j if heard else node.capacity_j,
                         demand_j=need_j,
-                        gain=account.planned_gain,
+                        gain=estimate.planned_gain,
                         deadline_s=life_s and HASTE * life_s,
-                        shaded_deg=account.shaded_deg,
+                        shaded_deg=estimate.shaded_deg,
                     )
                 )
         return nodes
 
     def mark_unreachable(self, node_ids: Collection[str]) -> list[str]:
         """Take a new plan's word for it. Returns the nodes for which this is news."""
-        fresh = [node_id for node_id in node_ids if not self._ledger[node_id].unreachable]
-        for node_id, account in self._ledger.items():
-            if account.requested_j and account.unreachable != (node_id in node_ids):
-                with self._ledger.editing(node_id):
-                    account.unreachable = node_id in node_ids
+        fresh = [node_id for node_id in node_ids if not self._index[node_id].unreachable]
+        for node_id, estimate in self._index.items():
+            if estimate.requested_j and estimate.unreachable != (node_id in node_ids):
+                with self._index.editing(node_id):
+                    estimate.unreachable = node_id in node_ids
         return fresh
 
-    def visit(self, shine: Shine) -> None:
+    def visit(self, footprint: BeamFootprint) -> None:
         """A beam begins. It may reach more nodes than are sure to be in it."""
-        self._served.update(shine.in_range)
-        for node_id in filter(self.__contains__, shine.in_range):
-            with self._ledger.editing(node_id) as account:
-                account.visited = account.need_j > 0
+        self._served.update(footprint.in_range)
+        for node_id in filter(self.__contains__, footprint.in_range):
+            with self._index.editing(node_id) as estimate:
+                estimate.visited = estimate.need_j > 0
 
-    def credit(self, shine: Shine, from_s: float, to_s: float) -> None:
+    def credit(self, footprint: BeamFootprint, from_s: float, to_s: float) -> None:
         seconds = to_s - from_s
-        for node_id in filter(self.__contains__, (*shine.watts, *shine.fringe_w)):
+        for node_id in filter(self.__contains__, (*footprint.watts, *footprint.fringe_w)):
             x, y = self.position(node_id)
-            side_deg = math.degrees(math.atan2(shine.stop[1] - y, shine.stop[0] - x))
-            with self._ledger.editing(node_id) as account:
-                account.begin_trial(from_s)
-                watts, fringe_w = shine.watts.get(node_id, 0.0), shine.fringe_w.get(node_id, 0.0)
-                if clear_of_shade_deg(side_deg, account.shaded_deg) < 0:
-                    watts, fringe_w = 0.0, fringe_w + watts / account.planned_gain
-                sure_j = watts * seconds / account.planned_gain
-                account.gain.send(sure_j, fringe_w * seconds, side_deg)
-                account.offered_j += sure_j + fringe_w * seconds
-                account.beamed_s = to_s
+            side_deg = math.degrees(math.atan2(footprint.stop[1] - y, footprint.stop[0] - x))
+            with self._index.editing(node_id) as estimate:
+                estimate.begin_trial(from_s)
+                watts, fringe_w = (
+                    footprint.watts.get(node_id, 0.0),
+                    footprint.fringe_w.get(node_id, 0.0),
+                )
+                if clear_of_shade_deg(side_deg, estimate.shaded_deg) < 0:
+                    watts, fringe_w = 0.0, fringe_w + watts / estimate.planned_gain
+                sure_j = watts * seconds / estimate.planned_gain
+                estimate.gain.send(sure_j, fringe_w * seconds, side_deg)
+                estimate.offered_j += sure_j + fringe_w * seconds
+                estimate.beamed_s = to_s
                 if watts:
-                    stored_j = min(watts * seconds, account.node.capacity_j - account.level_j)
+                    stored_j = min(watts * seconds, estimate.node.capacity_j - estimate.level_j)
                     self.credited_j += stored_j
                     self._delivered_j[node_id] += stored_j
-                    account.credit(watts, from_s, to_s)
+                    estimate.credit(watts, from_s, to_s)
 
     def close_mission(self) -> None:
         self._served.clear()
-        self.foresight.close_mission()
-        for node_id, account in self._ledger.items():
-            if account.requested_j or account.visited or account.booked:
-                with self._ledger.editing(node_id):
-                    account.close_mission()
+        self.forecaster.close_mission()
+        for node_id, estimate in self._index.items():
+            if estimate.requested_j or estimate.visited or estimate.booked:
+                with self._index.editing(node_id):
+                    estimate.close_mission()
 
     def try_again(self) -> None:
-        for node_id, account in self._ledger.items():
-            if account.unreachable or account.fruitless_j or account.shaded_deg or account.silent:
-                with self._ledger.editing(node_id):
-                    account.try_again()
+        for node_id, estimate in self._index.items():
+            if (
+                estimate.unreachable
+                or estimate.fruitless_j
+                or estimate.shaded_deg
+                or estimate.silent
+            ):
+                with self._index.editing(node_id):
+                    estimate.try_again()
 
     # Across a restart
 
     @property
     def requests(self) -> int:
-        return self._ledger.requests
+        return self._index.requests
 
     @property
     def changed(self) -> list[str]:
-        return sorted(self._ledger.unsaved)
+        return sorted(self._index.unsaved)
 
     @property
     def urgent(self) -> list[str]:
         """Those of the changed that have made a request, or have been forgotten."""
-        return sorted(self._ledger.urgent & self._ledger.unsaved.keys())
+        return sorted(self._index.urgent & self._index.unsaved.keys())
 
     def take_changed(self, among: Iterable[str] | None = None) -> dict[str, dict[str, Any]]:
         """A record, fit for JSON, of each node that has changed since the last call."""
-        unsaved = self._ledger.unsaved
+        unsaved = self._index.unsaved
         taken = sorted(unsaved if among is None else unsaved.keys() & among)
-        self._ledger.urgent.difference_update(taken)
+        self._index.urgent.difference_update(taken)
         return {
             i: record.of(unsaved.pop(i), self._listed.get(i), forgotten=i not in self)
             for i in taken
@@ -273,26 +281,26 @@ class NodeTable:
         # A node that the table once knew by its row number takes that record, until it has its own.
         ids = {i: self._site.node_id(i) for i in records}
         records = {ids[i]: r for i, r in records.items() if ids[i] == i or ids[i] not in records}
-        accounts = {
-            i: record.account(i, stored, self._site, self._listed.get(i), now_s)
+        estimates = {
+            i: record.estimate(i, stored, self._site, self._listed.get(i), now_s)
             for i, stored in records.items()
         }
         dropped = []
-        for node_id, account in accounts.items():
-            gone = self._ledger.forgotten
+        for node_id, estimate in estimates.items():
+            gone = self._index.forgotten
             if records[node_id].get("forgotten"):
-                if account and node_id not in self and len(gone) < MAX_NODES:
-                    gone[node_id] = account
+                if estimate and node_id not in self and len(gone) < MAX_NODES:
+                    gone[node_id] = estimate
                 else:
                     dropped.append(node_id)
-            elif account and (node_id in self or len(self._ledger) < MAX_NODES):
-                self._ledger.add(account)
+            elif estimate and (node_id in self or len(self._index) < MAX_NODES):
+                self._index.add(estimate)
             else:
                 dropped.append(node_id)
         self._restored = bool(records)
         return dropped
 
-    def recheck(self, now_s: float, rover: Whereabouts) -> None:
+    def recheck(self, now_s: float, rover: RoverState) -> None:
         """Once after `restore`: the site may have changed, and earlier releases believed more."""
         if self._restored:
             self._restored = False

@@ -2,15 +2,15 @@
 
 from collections.abc import Callable, Mapping
 
-from controller.mission.nodes.index import Ledger
+from controller.mission.nodes.index import NodeIndex
 from controller.site.model import Site
 
 SERVED = 0.5  # of the watts of the best placed node in a beam; a node that gets less is waiting
 
 
 class Turns:
-    def __init__(self, site: Site, ledger: Ledger) -> None:
-        self._ledger, self._most_s = ledger, site.policy.max_dwell_s
+    def __init__(self, site: Site, index: NodeIndex) -> None:
+        self._index, self._most_s = index, site.policy.max_dwell_s
         battery_j = site.rover.battery_j
         # A second of beam also takes the rover's time to win its joules back.
         self._cost = 1 + (
@@ -23,7 +23,7 @@ class Turns:
         self, watts: Mapping[str, float], need_j: Callable[[str], float], seconds: float
     ) -> list[str]:
         """Enter a stretch of beam. Returns the nodes whose turn it ends."""
-        wanting = self._ledger.wanting
+        wanting = self._index.wanting
         needy = {node_id: node_w for node_id, node_w in watts.items() if need_j(node_id)}
         least_w = SERVED * max(needy.values(), default=0.0)
         served = {node_id for node_id, node_w in needy.items() if node_w >= least_w}
@@ -41,9 +41,9 @@ class Turns:
             else:
                 over.append(node_id)
         for node_id in over:
-            with self._ledger.editing(node_id) as account:
-                account.deferred = True
-            self._deferred[node_id] = self._ledger.requeue(node_id)
+            with self._index.editing(node_id) as estimate:
+                estimate.deferred = True
+            self._deferred[node_id] = self._index.requeue(node_id)
         return over
 
     def release(self) -> str | None:
@@ -51,11 +51,11 @@ class Turns:
         if not self._deferred:
             return None
         node_id, place = next(iter(self._deferred.items()))
-        if place > next(iter(self._ledger.wanting.values()), place):
+        if place > next(iter(self._index.wanting.values()), place):
             return None
         del self._deferred[node_id]
-        if not self._ledger.get(node_id):
+        if not self._index.get(node_id):
             return None
-        with self._ledger.editing(node_id) as account:
-            account.deferred = False
+        with self._index.editing(node_id) as estimate:
+            estimate.deferred = False
         return node_id

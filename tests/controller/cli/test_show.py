@@ -32,7 +32,7 @@ def test_a_script_gets_full_speed_and_an_end(tmp_path, terminal, mocker, script)
     waiting = mocker.patch("controller.cli.show.StopRequest", side_effect=AssertionError)
     with open_show(make_site(tmp_path, web={"port": 0}), flags(**{script: True}), None) as show:
         show.linger("done")
-        assert (show.speed, show.onlooker is None) == (None, script == "headless")
+        assert (show.speed, show.listener is None) == (None, script == "headless")
     assert not waiting.called
 
 

@@ -4,7 +4,7 @@ import pytest
 
 from controller.errors import InputError
 from controller.experiments.design import STUDY_METRICS, TOURS, Design
-from controller.experiments.runs_file import Ledger
+from controller.experiments.runs_file import RunsFile
 from controller.experiments.summary import summarise, write_summary
 
 DESIGN = Design(methods={TOURS: ("atsp-lkh", "atsp-ant")}, sizes=(50, 100), instances=3, seed=0)
@@ -52,14 +52,14 @@ def test_the_trials_left_are_only_the_missing_runs_with_every_size_in_turn():
     ]
 
 
-def test_the_ledger_drops_a_torn_last_row_and_carries_on(tmp_path):
+def test_the_runs_file_drops_a_torn_last_row_and_carries_on(tmp_path):
     path = tmp_path / "runs.csv"
-    Ledger(path).add(runs((10, 11.5)))
+    RunsFile(path).add(runs((10, 11.5)))
     path.write_bytes(path.read_bytes()[:-3])
-    ledger = Ledger(path)
-    assert ledger.runs == runs((10,))
-    ledger.add(runs((7, 8), nodes=100))
-    assert Ledger(path).runs == runs((10,)) | runs((7, 8), nodes=100)
+    runs_file = RunsFile(path)
+    assert runs_file.runs == runs((10,))
+    runs_file.add(runs((7, 8), nodes=100))
+    assert RunsFile(path).runs == runs((10,)) | runs((7, 8), nodes=100)
 
 
 @pytest.mark.parametrize(
@@ -71,10 +71,10 @@ def test_the_ledger_drops_a_torn_last_row_and_carries_on(tmp_path):
         ("tours,50,", "tours,", "line 2: the row is damaged"),
     ],
 )
-def test_a_damaged_ledger_is_refused_and_left_alone(tmp_path, old, new, words):
+def test_a_damaged_runs_file_is_refused_and_left_alone(tmp_path, old, new, words):
     path = tmp_path / "runs.csv"
-    Ledger(path).add(runs((10, 11)))
+    RunsFile(path).add(runs((10, 11)))
     path.write_text(damaged := path.read_text().replace(old, new))
     with pytest.raises(InputError, match=words):
-        Ledger(path)
+        RunsFile(path)
     assert path.read_text() == damaged

@@ -6,7 +6,7 @@ import math
 from controller.mission import actions as do
 from controller.mission import events as on
 from controller.mission.mission import Mission
-from controller.mission.snapshot import Memory
+from controller.mission.snapshot import Snapshot
 from controller.mqtt.messages import COMMANDS
 from firmware_bridge.pose import Pose
 from planner import PlanningError, plan
@@ -86,7 +86,7 @@ class Ideal:
     def restart(self):
         """As after a kill, with all of it saved."""
         self._records |= self.mission.nodes.take_changed()
-        memory = Memory.model_validate(json.loads(json.dumps(self.mission.memory())))
+        memory = Snapshot.model_validate(json.loads(json.dumps(self.mission.memory())))
         self.mission, self.asked = Mission(self.site), None
         self.mission.nodes.restore(self._records, self.now_s)
         self.mission.remember(memory, self.now_s)

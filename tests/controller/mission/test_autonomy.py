@@ -10,7 +10,7 @@ from benchmarks.month.field import Field
 from benchmarks.month.run import Run
 from controller.mission import events as on
 from controller.mission.faults import Fault
-from controller.mission.nodes.forecast import Outlook
+from controller.mission.nodes.forecast import Forecast
 from controller.mission.nodes.table import NodeTable
 from controller.simulation.nodes import SimulatedNodes
 from tests.yard import make_site
@@ -167,24 +167,24 @@ def test_an_overload_is_told_early_and_about_right(tmp_path, listed, within_s):
 def test_a_listed_drain_that_the_readings_deny_is_no_overload_for_long(tmp_path):
     site = make_site(tmp_path, node_defaults={"drain_w": 1.0})
     table = NodeTable(site)
-    table.foresight.review(0.0)
-    assert table.foresight.overloaded
+    table.forecaster.review(0.0)
+    assert table.forecaster.overloaded
     for at_s in (0.0, 1800.0):
         for node in site.nodes:
             table.take(on.Report(node_id=node.id, percent=80.0), at_s)
-    assert table.foresight.wake_s <= 1800
-    table.foresight.review(1800.0)
-    assert not table.foresight.overloaded
+    assert table.forecaster.wake_s <= 1800
+    table.forecaster.review(1800.0)
+    assert not table.forecaster.overloaded
 
 
 def test_a_flood_of_reports_brings_few_reviews(tmp_path, mocker):
     names = [f"n{k}" for k in range(2000)]
     site = make_site(tmp_path, nodes={n: (k % 50, 1 + k // 50) for k, n in enumerate(names)})
-    table, loads = NodeTable(site), mocker.spy(Outlook, "load")
+    table, loads = NodeTable(site), mocker.spy(Forecast, "load")
     for k in range(10_000):
         table.take(on.Report(node_id=names[k % 2000], energy_j=99 - k / 1000), k / 700)
-        if k / 700 >= table.foresight.wake_s:
-            table.foresight.review(k / 700)
+        if k / 700 >= table.forecaster.wake_s:
+            table.forecaster.review(k / 700)
     assert loads.call_count == 2  # in 14 s
 
 

@@ -7,7 +7,7 @@ import pytest
 
 from controller.mission.events import Report
 from controller.mission.nodes.estimators import Drain
-from controller.mission.nodes.footprint import Shine
+from controller.mission.nodes.footprint import BeamFootprint
 from controller.mission.nodes.table import NodeTable
 from tests.yard import make_site
 
@@ -77,7 +77,7 @@ def tell(table, now_s, energy_j, **fields):
 
 
 def send(table, from_s, joules, stop=WEST):
-    table.credit(Shine(stop, {"east": joules / 10}), from_s, from_s + 10)
+    table.credit(BeamFootprint(stop, {"east": joules / 10}), from_s, from_s + 10)
 
 
 def planned(table):
@@ -119,7 +119,7 @@ def test_a_node_that_was_filled_up_is_not_taken_for_a_weak_one(table):
 
 def test_what_may_have_come_from_a_beams_edge_hardly_counts(table):
     tell(table, 0, 10)
-    table.credit(Shine(WEST, {}, fringe_w={"east": 5.0}), 0, 10)
+    table.credit(BeamFootprint(WEST, {}, fringe_w={"east": 5.0}), 0, 10)
     send(table, 10, 10)
     for now_s in (30, 60):
         tell(table, now_s, 70)

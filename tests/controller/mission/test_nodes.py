@@ -1,7 +1,7 @@
 import pytest
 
 from controller.mission.events import Report
-from controller.mission.nodes.footprint import Shine
+from controller.mission.nodes.footprint import BeamFootprint
 from controller.mission.nodes.reports import BadReportError
 from controller.mission.nodes.table import NodeTable
 from tests.yard import make_site
@@ -81,7 +81,7 @@ def test_the_table_is_bounded(table, mocker):
 
 def test_credit_stands_until_a_newer_report(table):
     take(table, energy_j=10.0)
-    table.credit(Shine((0, 0), {"east": 2.0}), 0, 10)
+    table.credit(BeamFootprint((0, 0), {"east": 2.0}), 0, 10)
     assert table.need_j("east") == 60
     assert take(table, 11, energy_j=10.0, resent=True) == 60
     assert take(table, 12, energy_j=25.0) == 65
@@ -99,7 +99,7 @@ def test_a_retained_report_does_not_undo_newer_ones(table, first_resent, later):
 def test_a_late_report_keeps_the_credit_for_what_was_sent_after_it(table):
     take(table, energy_j=10.0)
     for second in range(10):
-        table.credit(Shine((0, 0), {"east": 2.0}), second, second + 1)
+        table.credit(BeamFootprint((0, 0), {"east": 2.0}), second, second + 1)
     assert take(table, 20, energy_j=18.0, stamp_s=1004.0, age_s=16.0) == pytest.approx(72 - 12)
 
 
@@ -124,7 +124,7 @@ def test_old_and_repeated_reports_do_no_harm_however_late(table, now_s):
 
 def test_a_report_that_is_hours_late_keeps_the_credit(table):
     take(table, energy_j=12.0, stamp_s=1e9)
-    table.credit(Shine((0, 0), {"east": 8.0}), 100, 110)
+    table.credit(BeamFootprint((0, 0), {"east": 8.0}), 100, 110)
     assert take(table, 9000, energy_j=10.0, stamp_s=1e9 + 50, age_s=8950.0) == 0
 
 

@@ -4,7 +4,7 @@ import json
 import pytest
 
 from controller.mission.events import Report
-from controller.mission.nodes.footprint import Shine
+from controller.mission.nodes.footprint import BeamFootprint
 from controller.mission.nodes.reports import digest
 from controller.mission.nodes.table import NodeTable
 from tests.yard import make_site
@@ -29,7 +29,7 @@ def edited(site, **changes):
 def test_a_retained_report_after_a_restart_leaves_the_credit(site):
     table = NodeTable(site)
     table.take(Report(node_id="east", energy_j=10.0), 0)
-    table.credit(Shine((0, 0), {"east": 2.0}), 0, 10)
+    table.credit(BeamFootprint((0, 0), {"east": 2.0}), 0, 10)
     table = restarted(table, site)
     table.take(Report(node_id="east", energy_j=10.0, resent=True), 101)
     assert (table.wanting, table.need_j("east")) == (["east"], 60)
@@ -42,7 +42,7 @@ def test_a_digest_is_the_same_in_every_process():
 def test_only_what_has_changed_is_handed_over(site):
     table = NodeTable(site)
     table.take(Report(node_id="east", energy_j=10.0), 0)
-    table.credit(Shine((0, 0), {"east": 2.0}), 0, 10)
+    table.credit(BeamFootprint((0, 0), {"east": 2.0}), 0, 10)
     assert (list(table.take_changed()), table.take_delivered_j()) == (["east"], {"east": 20})
     assert (table.take_changed(), table.take_delivered_j()) == ({}, {})
 

@@ -10,7 +10,7 @@ import pytest
 from benchmarks.load.mosquitto import wait_for
 from controller.errors import InputError
 from controller.mission.events import Report
-from controller.mission.nodes.footprint import Shine
+from controller.mission.nodes.footprint import BeamFootprint
 from controller.mission.nodes.table import NodeTable
 from controller.mqtt.telemetry.entry import FRUITLESS
 from controller.mqtt.telemetry.translator import MAX_BYTES, Translator
@@ -245,8 +245,10 @@ def test_zigbees_cached_level_does_not_undo_a_charge_until_it_has_had_a_day(tran
         return table.need_j("east")
 
     def charge(from_s):
-        shine = Shine(stop=(2.0, 0.0), watts={"east": 1.0}, fringe_w={}, in_range=("east",))
-        table.credit(shine, from_s, from_s + 70)
+        footprint = BeamFootprint(
+            stop=(2.0, 0.0), watts={"east": 1.0}, fringe_w={}, in_range=("east",)
+        )
+        table.credit(footprint, from_s, from_s + 70)
 
     assert need_j(0, 20) == 70
     charge(10)
@@ -258,12 +260,12 @@ def test_zigbees_cached_level_does_not_undo_a_charge_until_it_has_had_a_day(tran
 def test_a_cached_level_shows_that_a_node_is_alive(translator, tmp_path):
     table = NodeTable(make_site(tmp_path, policy={"silent_after_s": 100.0}))
     report = translator()("zigbee2mqtt/east", {"battery": 80})
-    table.foresight.listen(True, 0)
+    table.forecaster.listen(True, 0)
     table.take(report, 0)
-    table.foresight.review(150)
+    table.forecaster.review(150)
     assert table["east"].silent
     table.take(report, 160)
-    table.foresight.review(250)
+    table.forecaster.review(250)
     assert not table["east"].silent
 
 

@@ -88,7 +88,7 @@ def test_a_node_speaks_at_the_start_and_when_it_falls_below_the_threshold(tmp_pa
 )
 def test_a_node_has_a_gain_and_a_shaded_side_of_its_own(world, gain, shaded_from_deg, share):
     world.nodes.gain[0], world.nodes.shaded_from_deg[0] = gain, shaded_from_deg
-    world.nodes.shine(0, 0, 0)
+    world.nodes.irradiate(0, 0, 0)
     world.nodes.advance(10)
     assert gains_j(world)[0] == pytest.approx(share * 10 * WATTS_AT_1_M)
 
@@ -133,9 +133,9 @@ def world_on(folder, heights=None, **changes):
 def test_it_catches_a_rover_that_goes_off_limits(tmp_path, changes, complaint):
     world = world_on(tmp_path, **changes)
     roll(world, 1.95)
-    assert world.trail.warden.complaint is None
+    assert world.trail.violations.complaint is None
     roll(world, 0.4)
-    assert complaint in world.trail.warden.complaint
+    assert complaint in world.trail.violations.complaint
 
 
 def test_a_climb_costs_and_a_descent_never_pays(tmp_path):
@@ -157,9 +157,9 @@ def test_a_rover_that_was_put_off_limits_may_drive_out_but_not_back_in(tmp_path,
     world = world_on(tmp_path, **changes)
     world.place((3.0, 0.0), 0.0)
     roll(world, -1)
-    assert (world.trail.warden.complaint, world.move_j) == (None, pytest.approx(4))
+    assert (world.trail.violations.complaint, world.move_j) == (None, pytest.approx(4))
     roll(world, 1)
-    assert world.trail.warden.complaint
+    assert world.trail.violations.complaint
 
 
 def test_the_battery_falls_with_use_and_rises_only_at_the_base(tmp_path):

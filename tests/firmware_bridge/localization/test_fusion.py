@@ -146,7 +146,7 @@ def test_without_a_fix_it_stops_short_of_a_zone_and_before_it_is_lost(field, zon
     assert rover.rig.pose.distance_m(*rover.xy) <= rover.rig.uncertainty.position_m
     rover.wait(8)
     assert rover.held is None
-    assert rover.rig.leeway.is_placed
+    assert rover.rig.gate.is_placed
 
 
 def test_a_float_fix_never_averages_into_a_good_one(field):
@@ -231,7 +231,7 @@ def test_a_checkpoint_keeps_the_heading_unless_the_rover_is_elsewhere(field, car
     rover.wait(0.5)
     rover.start(stored)
     rover.wait(1)
-    assert rover.rig.leeway.has_heading == (not carried_m)
+    assert rover.rig.gate.has_heading == (not carried_m)
     assert rover.off_deg < 4
     assert rover.rig.pose.distance_m(*rover.xy) < 0.1
 
@@ -244,7 +244,7 @@ def test_what_would_leave_odometry_in_doubt_mends_by_itself(field):
         rover.pursue(do.GoTo(9.0, 0.0))
     rover.executor.halt()
     rover.twins.drive.freeze(False, False)
-    assert (rover.rig.pose_doubt, rover.rig.leeway.has_heading) == (None, False)
+    assert (rover.rig.pose_doubt, rover.rig.gate.has_heading) == (None, False)
     rover.reach(9.0, 0.0)
 
 
