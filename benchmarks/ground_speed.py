@@ -16,7 +16,7 @@ from planner.geometry import as_point
 from planner.search import Search
 from planner.stages.layout import lay_out
 from planner.stages.reach import reach
-from planner.stages.route import route
+from planner.stages.route import find_route
 
 PONDS = [[(30, 60), (80, 60), (80, 80), (30, 80)], [(130, 40), (145, 40), (145, 160), (130, 160)]]
 
@@ -66,9 +66,9 @@ def measure(case: str) -> str:
     times_s.append(time.process_time())
     stops = [as_point(stop) for stop in reach(problem).stops]
     times_s.append(time.process_time())
-    way = route(problem, stops, Search(0, "or-opt", -math.inf))
+    route = find_route(problem, stops, Search(0, "or-opt", -math.inf))
     times_s.append(time.process_time())
-    lay_out(problem, [(point, [(0, 30)]) for point, stop in way if stop is not None])
+    lay_out(problem, [(point, [(0, 30)]) for point, stop in route if stop is not None])
     times_s.append(time.process_time())
     return f"{case:16}" + "".join(f"{1e3 * s:11.0f}" for s in np.diff(times_s))
 

@@ -13,7 +13,7 @@ from benchmarks.instances import MODELS, table_iii
 from controller.tsplib import read_costs
 from planner import Transmit, plan, solve_tour
 from planner.geometry import Floats
-from planner.stages.route import cheapest_ways
+from planner.stages.route import cheapest_paths
 from planner.tour import choose_solver
 
 TSPLIB = Path(__file__).parents[2] / "shared" / "data" / "atsp"
@@ -32,7 +32,7 @@ def stop_matrices() -> Iterator[Instance]:
                 for s in plan(problem, algorithm="ra-dmcs").schedule
                 if isinstance(s, Transmit)
             }
-            costs, _ = cheapest_ways(problem, np.array([problem.base, *sorted(stops)]))
+            costs, _ = cheapest_paths(problem, np.array([problem.base, *sorted(stops)]))
             yield f"{model}-{nodes}-{side_m}m", costs, None
 
 

@@ -26,7 +26,7 @@ class View:
     """The nodes as seen from one stop."""
 
     bearing_rad: Floats  # of those in reach
-    leeway_rad: Floats  # how far off the beam's axis each may lie; pi if any heading will do
+    tolerance_rad: Floats  # how far off the beam's axis each may lie; pi if any heading will do
     watts: Floats  # what each gets while in the beam; 0 if it is out of reach
 
     def off_rad(self, heading_rad: float | Floats) -> Floats:
@@ -35,7 +35,7 @@ class View:
         return off - math.tau * np.rint(off / math.tau)
 
     def watts_along(self, heading_rad: float | Floats) -> Floats:
-        return self.watts * (np.abs(self.off_rad(heading_rad)) <= self.leeway_rad + EDGE_RAD)
+        return self.watts * (np.abs(self.off_rad(heading_rad)) <= self.tolerance_rad + EDGE_RAD)
 
     def watts_at(self, heading_deg: float) -> Floats:
         return self.watts_along(math.radians(heading_deg))
@@ -93,7 +93,10 @@ class Beam:
             view = self.received(problem, near, offsets) if problem else self.sight(offsets)
             for ends in itertools.pairwise(itertools.accumulate(counts, initial=0)):
                 own = slice(*ends)
-                yield near[own], View(view.bearing_rad[own], view.leeway_rad[own], view.watts[own])
+                yield (
+                    near[own],
+                    View(view.bearing_rad[own], view.tolerance_rad[own], view.watts[own]),
+                )
 
     def received(self, problem: Problem, nodes: Ints, offsets: Complexes) -> View:
         """The view of these nodes, with what they get by their own gains and shades."""
@@ -102,25 +105,25 @@ class Beam:
             side_deg = np.angle(-offsets[place], deg=True)
             if clear_of_shade_deg(side_deg, problem.nodes[nodes[place]].shaded_deg) < 0:
                 gain[place] = 0.0
-        return View(view.bearing_rad, view.leeway_rad, view.watts * gain)
+        return View(view.bearing_rad, view.tolerance_rad, view.watts * gain)
 
     def sight(self, offsets: Complexes) -> View:
         """The view of nodes at these offsets from their stops, in an array of any shape."""
         tx, error_m = self.transmitter, self.margins.position_m
         d = np.abs(offsets)
         if self.round:
-            leeway = np.full(d.shape, math.pi)
+            tolerance = np.full(d.shape, math.pi)
         elif error_m == 0:
-            leeway = np.where(d <= EDGE_M, math.pi, self._half_rad)
+            tolerance = np.where(d <= EDGE_M, math.pi, self._half_rad)
         else:
-            leeway = self._half_rad - np.arcsin(error_m / np.maximum(d, error_m))
+            tolerance = self._half_rad - np.arcsin(error_m / np.maximum(d, error_m))
         near_m = tx.min_range_m + error_m
-        held = (d >= near_m - EDGE_M) & (d <= self.farthest_m + EDGE_M) & (leeway >= 0)
+        held = (d >= near_m - EDGE_M) & (d <= self.farthest_m + EDGE_M) & (tolerance >= 0)
         watts = tx.power_w * tx.delta / (np.maximum(d, near_m) + (tx.alpha + error_m)) ** tx.beta
         # The arctangent is most of the work, and most nodes are out of range.
         bearing = np.zeros(d.shape)
         bearing[held] = np.angle(offsets[held])
-        return View(bearing, leeway, watts * held)
+        return View(bearing, tolerance, watts * held)
 
 
 def watts_by_step(problem: Problem, schedule: Sequence[Step]) -> dict[int, dict[int, float]]:

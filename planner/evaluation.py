@@ -109,15 +109,15 @@ def _stops(problem: Problem, schedule: Sequence[Step]) -> Iterator[Point]:
 def _legs(problem: Problem, schedule: Sequence[Step]) -> Iterator[tuple[float, float, str | None]]:
     """Each move's metres and joules, and where it goes if that is off limits."""
     moves = [(step.x, step.y) for step in schedule if isinstance(step, Move)]
-    way, ground = np.array([problem.start_point, *moves], float), problem.ground
-    breaches = ground.limits.breaches(way[:-1], way[1:])
+    route, ground = np.array([problem.start_point, *moves], float), problem.ground
+    breaches = ground.limits.breaches(route[:-1], route[1:])
     if moves and math.dist(moves[0], ground.entry) <= SAME_PLACE_M:
         breaches.pop(0, None)  # the escape from a start that is slightly off limits
-    metres, joules = problem.legs(way[:-1], way[1:])
+    metres, joules = problem.legs(route[:-1], route[1:])
     return zip(metres.tolist(), joules.tolist(), map(breaches.get, range(len(moves))), strict=True)
 
 
 def _straight_home_j(problem: Problem) -> float:
     start, entry, base = np.array([[problem.start_point], [problem.ground.entry], [problem.base]])
-    joules = problem.legs(start, entry)[1] + problem.ways.find(entry, base).joules
+    joules = problem.legs(start, entry)[1] + problem.paths.find(entry, base).joules
     return float(joules[0]) * (1 + BATTERY_SLACK)

@@ -12,7 +12,7 @@ from pydantic import AfterValidator, ConfigDict, Field, model_validator
 from pydantic.dataclasses import dataclass
 
 from planner.geometry import Area, Floats, Point
-from planner.ground import Ground, Limits, Ways
+from planner.ground import Ground, Limits, Paths
 from planner.ground.limits import nodata_boxes
 from planner.travel import Flat, Terrain, Travel
 from planner.travel.terrain import weight_of
@@ -164,7 +164,7 @@ class Problem:
 
     @cached_property
     def ground(self) -> Ground:
-        """Raises ValueError if the base is off limits, or the start has no way to it."""
+        """Raises ValueError if the base is off limits, or the start has no path to it."""
         position_m, clearance_m = self.margins.position_m, self.rover.clearance_m
         limits = Limits(
             area=self.area.inset(self.stopping_m + position_m) if self.stopping_m else self.area,
@@ -178,8 +178,13 @@ class Problem:
         return Ground(limits, self.base, self.start_point)
 
     @cached_property
-    def ways(self) -> Ways:
-        return Ways(self.ground, self.travel, self.rover)
+    def paths(self) -> Paths:
+        return Paths(self.ground, self.travel, self.rover)
+
+    @property
+    def ways(self) -> Paths:
+        """The name of `paths` in earlier releases."""
+        return self.paths
 
     @cached_property
     def xy(self) -> Floats:

@@ -14,7 +14,7 @@ from planner.baselines.tour_methods import TOUR_METHODS
 from planner.evaluation import replay
 from planner.geometry import Floats, Point
 from planner.search import Search
-from planner.stages.route import route
+from planner.stages.route import find_route
 from planner.tour import choose_solver
 
 
@@ -70,8 +70,10 @@ def _tour(problem: planner.Problem, stops: list[Point], method: str, search: Sea
         cpu_s += time.process_time() - started_s
         return order
 
-    way = np.array([problem.base, *(point for point, _ in route(problem, stops, search, solve))])
-    metres, joules = problem.legs(way[:-1], way[1:])
+    route = np.array(
+        [problem.base, *(point for point, _ in find_route(problem, stops, search, solve))]
+    )
+    metres, joules = problem.legs(route[:-1], route[1:])
     return {
         "move_j": joules.sum(),
         "distance_m": metres.sum(),

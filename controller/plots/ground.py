@@ -110,7 +110,7 @@ def _bounds(axes: Axes, drivable: Area, view: Area) -> list[Artist]:
     return [axes.add_patch(PathPatch(frame, fc=OUTSIDE, ec="0.55", label="out of bounds"))]
 
 
-def _ring(box: Area, way: int) -> Path:
+def _ring(box: Area, sign: int) -> Path:
     (west, south), (east, north) = box.south_west, box.north_east
     corners = [(west, south), (east, south), (east, north), (west, north), (west, south)]
-    return Path(corners[::way], closed=True)
+    return Path(corners[::sign], closed=True)

@@ -1,4 +1,4 @@
-"""The path that the rover has really driven: what it cost, and whether it was allowed."""
+"""The track that the rover has really driven: what it cost, and whether it was allowed."""
 
 import itertools
 import math
@@ -91,7 +91,7 @@ class Trail:
         self._points = [xy]
 
     def settle(self) -> None:
-        """Judge the way that it has come since the last time, and pay for it."""
+        """Judge the track that it has driven since the last time, and pay for it."""
         if len(self._points) > 1:
             trail, self._points = np.array(self._points, float), self._points[-1:]
             if (steps_m := np.linalg.norm(np.diff(trail, axis=0), axis=1)).any():
@@ -107,7 +107,7 @@ class Trail:
             joules = float(np.maximum(rover.move_j_per_m * steps_m + lifts_j, 0).sum())
             self.terrain_j += joules - level_j
         elif (straight_m := math.dist(trail[0], trail[-1])) > SHORTEST_LEG_M:
-            # The other models price straight legs; a way that wanders pays in proportion.
+            # The other models price straight legs; a track that wanders pays in proportion.
             costs = travel.legs(trail[:1], trail[-1:], rover)
             metres, joules = (float(cost[0]) * driven_m / straight_m for cost in costs)
         self.distance_m += metres

@@ -68,8 +68,8 @@ def groups(problem: Problem, served: Reach) -> Iterator[tuple[Point, Ints]]:
 
 def heading_count(beam: Beam) -> int:
     """The fewest even headings that leave no gap at full range, given the margins."""
-    leeway_rad = beam.view((0, 0), np.array([[beam.farthest_m, 0]])).leeway_rad[0]
-    return math.ceil(math.pi / max(leeway_rad + EDGE_RAD, math.pi / MOST_HEADINGS))
+    tolerance_rad = beam.view((0, 0), np.array([[beam.farthest_m, 0]])).tolerance_rad[0]
+    return math.ceil(math.pi / max(tolerance_rad + EDGE_RAD, math.pi / MOST_HEADINGS))
 
 
 def _headings_deg(view: View, members: Ints, count: int) -> list[float]:

@@ -1,7 +1,7 @@
-"""Where the rover may drive, and the ways around the rest."""
+"""Where the rover may drive, and the paths round the rest."""
 
 from planner.ground.free_space import Ground
 from planner.ground.limits import Limits
-from planner.ground.paths import Ways
+from planner.ground.paths import Paths
 
-__all__ = ["Ground", "Limits", "Ways"]
+__all__ = ["Ground", "Limits", "Paths"]

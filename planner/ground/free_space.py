@@ -1,7 +1,7 @@
 """The inflated obstacles, and the free space that they leave.
 
-Obstacles are grown twice. Points keep two hairs from the limits, and legs one. So rounding never
-bars a leg from corner to corner, or along an edge.
+Obstacles are inflated twice. Points keep two epsilons from the limits, and legs one. So rounding
+never bars a leg from corner to corner, or along an edge.
 """
 
 import cmath
@@ -16,33 +16,33 @@ from planner.geometry import Bools, Complexes, Floats, Point, as_complex, as_poi
 from planner.ground.barrier import Barrier, edges_of, rings_of
 from planner.ground.limits import SLACK_M, Limits, merged, without
 
-HAIR_M = 1e-5  # far above rounding at any coordinate, and far below what a rover can tell
+EPSILON_M = 1e-5  # far above rounding at any coordinate, and far below what a rover can tell
 OVERSHOOT_M = 0.03  # of a polygon's corners beyond its arc, unless that takes too many sides
 FEWEST_SIDES, MOST_SIDES = 4, 32
 
-NUDGES = HAIR_M * np.array([0, *np.exp(1j * np.pi / 4 * np.array([2, 1, 3, 0, 4]))]) / 10
+NUDGES = EPSILON_M * np.array([0, *np.exp(1j * np.pi / 4 * np.array([2, 1, 3, 0, 4]))]) / 10
 
 GRACE_M = 0.25  # beyond the position margin, which a rover's own estimate may overrun
 
 HORIZON_M = 1e9  # where ground without bounds ends
 
 
-def _grown_walls(limits: Limits, base: complex, hairs: int) -> list[shapely.Geometry]:
+def _inflated_zones(limits: Limits, base: complex, epsilons: int) -> list[shapely.Geometry]:
     """The zones and NODATA, merged into polygons."""
-    spare_m = hairs * HAIR_M
+    spare_m = epsilons * EPSILON_M
     step_rad = math.tau / _sides(limits.position_m)
     pieces = [*limits.insides, *shapely.box(*(limits.nodata + np.repeat([-spare_m, spare_m], 2)).T)]
     for zone in limits.zones:
-        pieces += _verges(as_complex(zone), limits.position_m + spare_m, step_rad, base)
-    return list(shapely.simplify(merged(pieces, base), HAIR_M / 20))
+        pieces += _edge_buffers(as_complex(zone), limits.position_m + spare_m, step_rad, base)
+    return list(shapely.simplify(merged(pieces, base), EPSILON_M / 20))
 
 
-def _grown_nodes(limits: Limits, base: complex, hairs: int) -> list[shapely.Geometry]:
+def _inflated_nodes(limits: Limits, base: complex, epsilons: int) -> list[shapely.Geometry]:
     """A polygon around each node. A side faces the base, which may stand right on the circle."""
     if not limits.berth_m:
         return []
     centres, sides = np.unique(as_complex(limits.node_xy))[:, None], _sides(limits.berth_m)
-    radius_m = (limits.berth_m + hairs * HAIR_M) / math.cos(math.pi / sides)
+    radius_m = (limits.berth_m + epsilons * EPSILON_M) / math.cos(math.pi / sides)
     turns = np.angle(base - centres) + (np.arange(sides) + 0.5) * math.tau / sides
     return list(np.asarray(shapely.polygons(as_xy(centres + radius_m * np.exp(1j * turns)))))
 
@@ -52,14 +52,14 @@ def _sides(radius_m: float) -> int:
     return min(max(math.ceil(needed), FEWEST_SIDES), MOST_SIDES)
 
 
-def _verges(
+def _edge_buffers(
     ring: Complexes, radius_m: float, step_rad: float, base: complex
 ) -> list[shapely.Geometry]:
     """A convex piece around each edge. GEOS's own buffer would put its corners on the arcs."""
     ring = (
         ring[ring != np.roll(ring, 1)]
         if (ring != ring[0]).any()
-        else ring[:2] + np.array([0, HAIR_M])
+        else ring[:2] + np.array([0, EPSILON_M])
     )
     onward = np.exp(1j * np.angle(np.roll(ring, -1) - ring))
     caps = [
@@ -87,7 +87,7 @@ def _cap(before: complex, after: complex, step_rad: float, base: complex) -> lis
     return [*fan, 1j * before, -1j * before, 1j * after, -1j * after, -before / 2, after / 2]
 
 
-class Shore:
+class Boundary:
     """`edges` is [edge, end], with the ground on the left of each."""
 
     def __init__(self, edges: Complexes) -> None:
@@ -96,8 +96,8 @@ class Shore:
         self._along = np.exp(1j * np.angle(self._heads - self._tails))
         self._tree = shapely.STRtree(np.asarray(shapely.linestrings(as_xy(edges))))
 
-    def landings(self, z: Complexes) -> Complexes:
-        """[point, try]: the nearest point of the shore, then stand-ins for it.
+    def projections(self, z: Complexes) -> Complexes:
+        """[point, try]: the nearest point of the boundary, then stand-ins for it.
 
         Rounding may leave that point off the ground. The last try, a corner, never is.
         """
@@ -108,7 +108,7 @@ class Shore:
         return np.column_stack([(tail + along * on_m)[:, None] + along[:, None] * NUDGES, corner])
 
     def crossings_rad(self, centre: complex, radius_m: float) -> Floats:
-        """The bearings at which a circle meets the shore, in order."""
+        """The bearings at which a circle meets the boundary, in order."""
         edge = self._tree.query(shapely.Point(centre.real, centre.imag), "dwithin", radius_m)
         seen = (centre - self._tails[edge]) / self._along[edge]
         half_m = np.sqrt(np.maximum(0, radius_m**2 - seen.imag**2)) * [[-1], [1]]
@@ -132,11 +132,11 @@ def _check_escape(
     if leg.length <= 2 * (error_m + limits.position_m + limits.berth_m):
         solids = np.array([*limits.insides, *np.asarray(shapely.box(*limits.nodata.T))], object)
         solid = shapely.union_all(solids[shapely.intersects(leg, solids)])
-        wet = shapely.get_coordinates(leg.intersection(solid))
+        inside = shapely.get_coordinates(leg.intersection(solid))
         # It may leave a zone that it has strayed into, but it may not cross one.
-        if not len(wet) or (
+        if not len(inside) or (
             solid.intersects(shapely.Point(start))
-            and max(math.dist(start, point) for point in wet) <= error_m
+            and max(math.dist(start, point) for point in inside) <= error_m
         ):
             return
     if where is None or cut_off.distance(shapely.Point(start)) < leg.length:
@@ -155,11 +155,14 @@ class Ground:
         at_base = np.array([base], float)
         if where := limits.breaches(at_base, at_base):
             raise ValueError(f"the base {base} is off limits: it is {where[0]}")
-        self._base = self._gate = complex(*base)
+        self._base = self._base_stand_in = complex(*base)
         low, high = np.clip([self.area.south_west, self.area.north_east], -HORIZON_M, HORIZON_M)
-        frame = shapely.box(*low, *np.maximum(high, low + HAIR_M))
-        walls, nodes = _grown_walls(limits, self._base, 2), _grown_nodes(limits, self._base, 2)
-        obstacles = np.array(walls + nodes, object)
+        frame = shapely.box(*low, *np.maximum(high, low + EPSILON_M))
+        zones, nodes = (
+            _inflated_zones(limits, self._base, 2),
+            _inflated_nodes(limits, self._base, 2),
+        )
+        obstacles = np.array(zones + nodes, object)
         obstacles = obstacles[shapely.intersects(frame, obstacles)]
         self.open = not len(obstacles)
         parts = without(frame, list(obstacles), self._base)
@@ -168,8 +171,8 @@ class Ground:
             raise ValueError(f"the base {base} is hemmed in: there is no room to drive from it")
         self.polygon = shapely.orient_polygons(parts[gaps_m.argmin()])
         self.cut_off = shapely.MultiPolygon(list(np.delete(parts, gaps_m.argmin())))
-        # A base right on a limit is a hair off the polygon. This point stands in for it.
-        self._gate = complex(*self.nearest(at_base)[0])
+        # A base right on a limit is an epsilon off the polygon. This point stands in for it.
+        self._base_stand_in = complex(*self.nearest(at_base)[0])
         self.entry = as_point(self.nearest(np.array([start], float))[0])
         if self.entry != tuple(start):
             _check_escape(limits, self.cut_off, start, self.entry)
@@ -178,7 +181,7 @@ class Ground:
         """Which points [n, 2] are drivable, and connected to the base."""
         if self.open:
             return self.area.holds_each(xy)
-        if self._gate != self._base:
+        if self._base_stand_in != self._base:
             xy = as_xy(self.stand_ins(as_complex(xy)))
         shapely.prepare(self.polygon)
         return shapely.intersects_xy(self.polygon, xy[:, 0], xy[:, 1]) & self.area.holds_each(xy)
@@ -187,7 +190,7 @@ class Ground:
         """For points [n, 2], the nearest that the ground holds."""
         nearest = self.area.nearest(xy)
         if not self.open and len(off := np.flatnonzero(~self.holds(nearest))):
-            tries = self.area.nearest(as_xy(self.shore.landings(as_complex(xy[off]))))
+            tries = self.area.nearest(as_xy(self.boundary.projections(as_complex(xy[off]))))
             held = self.holds(tries.reshape(-1, 2)).reshape(len(off), -1)
             nearest[off] = tries[np.arange(len(off)), held.argmax(axis=1)]
         return nearest
@@ -201,23 +204,27 @@ class Ground:
         return clear
 
     def stand_ins(self, z: Complexes) -> Complexes:
-        return z if self._gate == self._base else np.where(z == self._base, self._gate, z)
+        return (
+            z
+            if self._base_stand_in == self._base
+            else np.where(z == self._base, self._base_stand_in, z)
+        )
 
     @cached_property
-    def porch(self) -> complex | None:
+    def base_approach(self) -> complex | None:
         """A point to pass beside a base on the very edge of NODATA, which forgives nothing."""
         (west, south, east, north), x, y = self.limits.nodata.T, self._base.real, self._base.imag
         gaps_m = np.max([west - x, x - east, south - y, y - north], axis=0)
-        return self._gate if (gaps_m < HAIR_M).any() else None
+        return self._base_stand_in if (gaps_m < EPSILON_M).any() else None
 
     @cached_property
     def barrier(self) -> Barrier:
-        return Barrier(self._wall_rings + rings_of(_grown_nodes(self.limits, self._base, 1)))
+        return Barrier(self._zone_rings + rings_of(_inflated_nodes(self.limits, self._base, 1)))
 
     @cached_property
-    def shore(self) -> Shore:
-        return Shore(edges_of(rings_of([self.polygon])))
+    def boundary(self) -> Boundary:
+        return Boundary(edges_of(rings_of([self.polygon])))
 
     @cached_property
-    def _wall_rings(self) -> list[shapely.Geometry]:
-        return [] if self.open else rings_of(_grown_walls(self.limits, self._base, 1))
+    def _zone_rings(self) -> list[shapely.Geometry]:
+        return [] if self.open else rings_of(_inflated_zones(self.limits, self._base, 1))

@@ -19,7 +19,7 @@ LOOSE = 1e-3  # forgives the direction of a very short edge far from the origin
 
 Price = Callable[[Complexes, Complexes], Floats]  # of legs; always above 0
 
-Bends = dict[int, list[complex]]  # by the number of a leg: the points to pass in its stead
+Waypoints = dict[int, list[complex]]  # by the number of a path: the points between its ends
 
 MOST_HUBS = 250  # corners that are each tried with every other
 NEIGHBOURS = 12  # hubs, and other corners, tried with a point where not all can be
@@ -32,13 +32,13 @@ class Corners(NamedTuple):
     onward: Complexes
 
     @property
-    def jutting(self) -> Bools:
+    def convex(self) -> Bools:
         return cross(self.back, self.onward) > 0
 
     def only(self, which: Bools | Ints) -> "Corners":
         return Corners(self.z[which], self.back[which], self.onward[which])
 
-    def grazed(self, which: Ints, span: Complexes) -> Bools:
+    def tangent(self, which: Ints, span: Complexes) -> Bools:
         """Whether lines in these directions pass by the corners, and not into their obstacles."""
         sides = cross(span, self.back[which]) * cross(span, self.onward[which])
         return sides >= -LOOSE * (span.real**2 + span.imag**2)
@@ -65,10 +65,10 @@ def graph_of(size: int, *arcs: tuple[Ints, Ints, Floats]) -> csr_array:
 
 def passed(before: NDArray[np.integer], end: int) -> list[int]:
     """The points strictly between the source of a search and an end, in order."""
-    way = []
+    path = []
     while (end := int(before[end])) >= 0:
-        way.append(end)
-    return way[-2::-1]
+        path.append(end)
+    return path[-2::-1]
 
 
 def triangle_sides(xy: Floats) -> Ints:
@@ -83,10 +83,10 @@ def distinct(pairs: Ints, size: int) -> Ints:
     return np.array(np.divmod(np.unique(pairs.min(axis=0) * size + pairs.max(axis=0)), size))
 
 
-def landmarks(rings: Sequence[shapely.Geometry], corners: Corners, most: int) -> Ints:
-    """The jutting corners that are left when the outlines are drawn coarsely enough."""
+def choose_hubs(rings: Sequence[shapely.Geometry], corners: Corners, most: int) -> Ints:
+    """The convex corners that are left when the outlines are drawn coarsely enough."""
     lines = np.array([shapely.LineString(shapely.get_coordinates(ring)) for ring in rings])
-    chosen, tolerance_m = corners.jutting, 0.01
+    chosen, tolerance_m = corners.convex, 0.01
     while chosen.sum() > most:
         lines = shapely.simplify(lines, tolerance_m, preserve_topology=False)
         lines = lines[shapely.get_num_coordinates(lines) > 2]
@@ -95,8 +95,8 @@ def landmarks(rings: Sequence[shapely.Geometry], corners: Corners, most: int) ->
     return np.flatnonzero(chosen)
 
 
-def lanes(z: Complexes, after: Ints, barrier: Barrier) -> Ints:
-    """[end, lane]: along the outlines and between neighbours, so that all corners are joined."""
+def sparse_legs(z: Complexes, after: Ints, barrier: Barrier) -> Ints:
+    """[end, leg]: along the outlines and between neighbours, so that all corners are joined."""
     sides = distinct(triangle_sides(as_xy(z)), len(z))
     sides = sides[:, (after[sides[0]] != sides[1]) & (after[sides[1]] != sides[0])]
     sides = sides[:, barrier.passes(z[sides[0]], z[sides[1]])]
@@ -112,47 +112,53 @@ def lanes(z: Complexes, after: Ints, barrier: Barrier) -> Ints:
     return found
 
 
-def legs_of(a: Complexes, b: Complexes, bends: Bends) -> tuple[Ints, Complexes, Complexes]:
-    """The straight legs of the ways that bend: the number of each one's way, and its ends."""
-    ways = np.repeat(np.array(list(bends), np.int64), [len(via) + 1 for via in bends.values()])
-    tails = [z for way, via in bends.items() for z in (a[way], *via)]
-    heads = [z for way, via in bends.items() for z in (*via, b[way])]
-    return ways, np.array(tails, complex), np.array(heads, complex)
+def legs_of(a: Complexes, b: Complexes, waypoints: Waypoints) -> tuple[Ints, Complexes, Complexes]:
+    """The legs of the paths that have waypoints: the number of each one's path, and its ends."""
+    paths = np.repeat(
+        np.array(list(waypoints), np.int64), [len(via) + 1 for via in waypoints.values()]
+    )
+    tails = [z for path, via in waypoints.items() for z in (a[path], *via)]
+    heads = [z for path, via in waypoints.items() for z in (*via, b[path])]
+    return paths, np.array(tails, complex), np.array(heads, complex)
 
 
-def mended(
+def unblocked(
     a: Complexes,
     b: Complexes,
-    bends: Bends,
+    waypoints: Waypoints,
     barrier: Barrier,
-    mend: Callable[[Complexes, Complexes], Bends],
-) -> Bends:
-    """The same ways, with more bends on each leg that touches the barrier."""
-    straight = np.delete(np.arange(len(a)), list(bends))
+    find: Callable[[Complexes, Complexes], Waypoints],
+) -> Waypoints:
+    """The same paths, with more waypoints on each leg that touches the barrier."""
+    straight = np.delete(np.arange(len(a)), list(waypoints))
     blocked = straight[~barrier.passes(a[straight], b[straight])]
-    way, tails, heads = legs_of(a, b, bends | {leg: [] for leg in blocked.tolist()})
-    bent = len(way) - len(blocked)
+    path, tails, heads = legs_of(a, b, waypoints | {leg: [] for leg in blocked.tolist()})
+    bent = len(path) - len(blocked)
     broken = np.flatnonzero(~barrier.passes(tails[:bent], heads[:bent]))
-    broken = np.concatenate([broken, np.arange(bent, len(way))])
+    broken = np.concatenate([broken, np.arange(bent, len(path))])
     if not len(broken):
-        return bends
-    patches = {int(broken[k]): via for k, via in mend(tails[broken], heads[broken]).items()}
-    whole: Bends = {}
-    for leg, (number, head) in enumerate(zip(way.tolist(), heads.tolist(), strict=True)):
-        whole.setdefault(number, []).extend([*patches.get(leg, ()), head])
+        return waypoints
+    detours = {int(broken[k]): via for k, via in find(tails[broken], heads[broken]).items()}
+    whole: Waypoints = {}
+    for leg, (number, head) in enumerate(zip(path.tolist(), heads.tolist(), strict=True)):
+        whole.setdefault(number, []).extend([*detours.get(leg, ()), head])
     return {number: via[:-1] for number, via in whole.items()}
 
 
-def pulled(a: Complexes, b: Complexes, bends: Bends, barrier: Barrier, price: Price) -> Bends:
-    """Drop bends wherever the short cut is clear, and no dearer."""
-    z = np.array([z for leg, via in bends.items() for z in (a[leg], *via, b[leg])], complex)
-    way = np.repeat(np.array(list(bends), np.int64), [len(via) + 2 for via in bends.values()])
+def shortcut(
+    a: Complexes, b: Complexes, waypoints: Waypoints, barrier: Barrier, price: Price
+) -> Waypoints:
+    """Drop waypoints wherever the short cut is clear, and no dearer."""
+    z = np.array([z for leg, via in waypoints.items() for z in (a[leg], *via, b[leg])], complex)
+    path = np.repeat(
+        np.array(list(waypoints), np.int64), [len(via) + 2 for via in waypoints.values()]
+    )
     inner = np.zeros(len(z), bool)
-    inner[1:-1] = way[:-2] == way[2:]
+    inner[1:-1] = path[:-2] == path[2:]
     untried, parity = inner.copy(), 0
     while untried.any():
         # Every other one, because the short cuts past two neighbours exclude each other.
-        # They are counted within each way, so that none depends on the others found with it.
+        # They are counted within each path, so that none depends on the others found with it.
         index = np.arange(len(z))
         rank = index - np.maximum.accumulate(np.where(inner, 0, index))
         at = np.flatnonzero(untried & (rank % 2 == parity))
@@ -160,31 +166,31 @@ def pulled(a: Complexes, b: Complexes, bends: Bends, barrier: Barrier, price: Pr
         at = at[barrier.passes(z[at - 1], z[at + 1])]
         at = at[price(z[at - 1], z[at + 1]) <= price(z[at - 1], z[at]) + price(z[at], z[at + 1])]
         untried[at - 1], untried[at + 1] = inner[at - 1], inner[at + 1]
-        z, way, inner, untried = (np.delete(each, at) for each in (z, way, inner, untried))
-    straighter: Bends = {leg: [] for leg in bends}
-    for leg, point in zip(way[inner].tolist(), z[inner].tolist(), strict=True):
+        z, path, inner, untried = (np.delete(each, at) for each in (z, path, inner, untried))
+    straighter: Waypoints = {leg: [] for leg in waypoints}
+    for leg, point in zip(path[inner].tolist(), z[inner].tolist(), strict=True):
         straighter[leg].append(point)
     return straighter
 
 
-class Roadmap:
-    """It holds every shortest way if all its jutting corners can be hubs, and some way if not."""
+class VisibilityGraph:
+    """It holds every shortest path if all its convex corners can be hubs, and some path if not."""
 
     def __init__(self, rings: Sequence[shapely.Geometry], barrier: Barrier, price: Price) -> None:
         self._barrier, self._price = barrier, price
         corners, after = corners_of(rings)
-        self.complete = corners.jutting.sum() <= MOST_HUBS
-        self._corners = corners.only(corners.jutting) if self.complete else corners
+        self.complete = corners.convex.sum() <= MOST_HUBS
+        self._corners = corners.only(corners.convex) if self.complete else corners
         self.z = z = self._corners.z
-        self._hubs = np.arange(len(z)) if self.complete else landmarks(rings, corners, MOST_HUBS)
+        self._hubs = np.arange(len(z)) if self.complete else choose_hubs(rings, corners, MOST_HUBS)
         i, j = self._hubs[np.array(np.triu_indices(len(self._hubs), 1))]
-        taut = self._corners.grazed(i, z[j] - z[i]) & self._corners.grazed(j, z[j] - z[i])
-        roads = np.array([i[taut], j[taut]])
-        roads = roads[:, barrier.passes(z[roads[0]], z[roads[1]])]
+        tangent = self._corners.tangent(i, z[j] - z[i]) & self._corners.tangent(j, z[j] - z[i])
+        pairs = np.array([i[tangent], j[tangent]])
+        pairs = pairs[:, barrier.passes(z[pairs[0]], z[pairs[1]])]
         if not self.complete:
-            roads = distinct(np.hstack([roads, lanes(z, after, barrier)]), len(z))
+            pairs = distinct(np.hstack([pairs, sparse_legs(z, after, barrier)]), len(z))
             self._tree = KDTree(as_xy(z))
-        tails, heads = np.hstack([roads, roads[::-1]])
+        tails, heads = np.hstack([pairs, pairs[::-1]])
         self.arcs = (tails, heads, price(z[tails], z[heads]))
 
     def links(self, points: Complexes) -> tuple[Ints, Ints]:
@@ -199,11 +205,11 @@ class Roadmap:
     def _links(self, points: Complexes) -> Ints:
         z, hubs = self.z, self._hubs
         spans = z[hubs] - points[:, None]
-        taut = self._corners.grazed(hubs, spans)
+        tangent = self._corners.tangent(hubs, spans)
         if not self.complete and len(hubs) > NEIGHBOURS:
-            gaps_m = np.where(taut, np.abs(spans), np.inf)
-            taut &= gaps_m <= np.partition(gaps_m, NEIGHBOURS, axis=1)[:, NEIGHBOURS, None]
-        point, hub = np.nonzero(taut)
+            gaps_m = np.where(tangent, np.abs(spans), np.inf)
+            tangent &= gaps_m <= np.partition(gaps_m, NEIGHBOURS, axis=1)[:, NEIGHBOURS, None]
+        point, hub = np.nonzero(tangent)
         pairs = np.array([point, hubs[hub]])
         if self.complete:
             return pairs[:, self._barrier.passes(points[pairs[0]], z[pairs[1]])]
@@ -217,12 +223,12 @@ class Roadmap:
             lonely, pairs, count = np.setdiff1d(lonely, found[-1][0]), pairs[:, :0], count * 8
         return np.hstack(found)
 
-    def bends(self, a: Complexes, b: Complexes) -> Bends:
-        """The cheapest ways a[i] -> b[i] that pass at least one corner."""
+    def waypoints(self, a: Complexes, b: Complexes) -> Waypoints:
+        """The cheapest paths a[i] -> b[i] that pass at least one corner."""
         (sources, source), (sinks, sink) = (np.unique(z, return_inverse=True) for z in (a, b))
         first_sink = len(self.z) + len(sources)
         size = first_sink + len(sinks)
-        # A point is a source or a sink and never both, so no way depends on the others asked for.
+        # A point is a source or a sink and never both, so no path depends on the others asked for.
         (start, onto), (end, off) = self.links(sources), self.links(sinks)
         leaving = (len(self.z) + start, onto, self._price(sources[start], self.z[onto]))
         reaching = (off, first_sink + end, self._price(self.z[off], sinks[end]))
@@ -231,21 +237,21 @@ class Roadmap:
         if len(sinks) < len(sources):
             graph, roots, tips, step = graph.T.tocsr(), tips, roots, -1
 
-        bends: Bends = {}
-        # Most ways are little dearer than the straight leg, and a search that stops there is quick.
+        waypoints: Waypoints = {}
+        # Most paths are little dearer than the straight leg, so a search that ends there is quick.
         for limits in (3 * self._price(a, b), np.full(len(a), np.inf)):
-            left = np.array([leg for leg in limits.argsort() if leg not in bends], np.int64)
+            left = np.array([leg for leg in limits.argsort() if leg not in waypoints], np.int64)
             for some in _batches(roots[left], max(1, BATCH // size)):
                 legs = left[np.isin(roots[left], some)]
                 _, before = dijkstra(
                     graph, indices=some, return_predecessors=True, limit=limits[legs].max()
                 )
                 for leg, row in zip(legs.tolist(), some.searchsorted(roots[legs]), strict=True):
-                    if way := passed(before[row], tips[leg]):
-                        bends[leg] = self.z[way[::step]].tolist()
-        if len(bends) < len(a):
+                    if path := passed(before[row], tips[leg]):
+                        waypoints[leg] = self.z[path[::step]].tolist()
+        if len(waypoints) < len(a):
             raise PlanningError("found no way between two drivable points")
-        return bends
+        return waypoints
 
 
 def _batches(roots: Ints, count: int) -> list[Ints]:

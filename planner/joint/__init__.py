@@ -1,10 +1,13 @@
-"""The joint planner: stops, beams, times and the tour, chosen together. See docs/planner.md."""
+"""The joint planner: stops, beams, times and the tour, chosen together.
 
-from planner.joint.construction import Opening, warm, winner
-from planner.joint.incumbent import Keeper
-from planner.joint.instance import Job
+It is a large neighbourhood search, from the best of several starts. See docs/planner.md.
+"""
+
+from planner.joint.construction import Constructor, multi_start, warm_solution
+from planner.joint.incumbent import Incumbent
+from planner.joint.instance import Instance
 from planner.joint.lns import Annealer
-from planner.joint.solution import Draft
+from planner.joint.solution import Solution
 from planner.problem import FARTHEST_M, Problem
 from planner.schedule import Recharge, Step, Unserved
 from planner.search import Search
@@ -20,39 +23,45 @@ def joint(problem: Problem, search: Search) -> tuple[list[Step], list[Unserved]]
     served = reach(problem)
     if not len(served.nodes):
         return lay_out(problem, []), served.unserved
-    job = Job(problem, served)
-    keeper = Keeper(job)
-    draft, annealer = _warm_start(job, search, keeper) or _cold_start(job, search, keeper)
+    instance = Instance(problem, served)
+    incumbent = Incumbent(instance)
+    solution, annealer = _warm_start(instance, search, incumbent) or _cold_start(
+        instance, search, incumbent
+    )
     for until in SPLITS if problem.rover.battery_j else ():
-        draft = annealer.run(draft, until)
+        solution = annealer.run(solution, until)
         if annealer.budget.progress < 1:
-            draft = keeper.resplit(draft)
-    keeper.offer(annealer.run(draft, 1.0))
-    return keeper.schedule, served.unserved
+            solution = incumbent.resplit(solution)
+    incumbent.offer(annealer.run(solution, 1.0))
+    return incumbent.schedule, served.unserved
 
 
-def _warm_start(job: Job, search: Search, keeper: Keeper) -> tuple[Draft, Annealer] | None:
+def _warm_start(
+    instance: Instance, search: Search, incumbent: Incumbent
+) -> tuple[Solution, Annealer] | None:
     earlier = search.warm_start
-    if earlier is None or not all(map(_on_earth, earlier.schedule)):
+    if earlier is None or not all(map(_within_limits, earlier.schedule)):
         return None
-    keeper.consider(earlier.schedule)  # it may still be sound, and the best
-    if not ((start := warm(job, earlier)) and keeper.offer(start.draft)):
+    incumbent.consider(earlier.schedule)  # it may still be sound, and the best
+    if not ((start := warm_solution(instance, earlier)) and incumbent.offer(start.solution)):
         return None
-    draft = keeper.in_trips() if job.problem.rover.battery_j else start.draft
-    job.take_scale(draft)
-    return draft, Annealer(job, search, keeper, start.changes)
+    solution = incumbent.in_trips() if instance.problem.rover.battery_j else start.solution
+    instance.take_scale(solution)
+    return solution, Annealer(instance, search, incumbent, start.changes)
 
 
-def _on_earth(step: Step) -> bool:
+def _within_limits(step: Step) -> bool:
     return isinstance(step, Recharge) or max(abs(step.x), abs(step.y)) <= FARTHEST_M
 
 
-def _cold_start(job: Job, search: Search, keeper: Keeper) -> tuple[Draft, Annealer]:
-    opening = Opening(job, search, keeper)
-    papers = opening.papers(0) or opening.greedy
-    # Drafts know no battery yet, and no specks, so a cheaper draft can make a dearer plan.
-    keeper.offer(papers)
-    draft = min(opening.greedy, papers, key=job.spent_j)
-    job.take_scale(draft)
-    annealer = Annealer(job, search, keeper, job.nodes[:0])
-    return winner(job, opening, annealer, draft), annealer
+def _cold_start(
+    instance: Instance, search: Search, incumbent: Incumbent
+) -> tuple[Solution, Annealer]:
+    constructor = Constructor(instance, search, incumbent)
+    by_ra_dmcs = constructor.by_ra_dmcs(0) or constructor.greedy
+    # Solutions know no battery yet, and no small obstacles, so a cheaper one can be a dearer plan.
+    incumbent.offer(by_ra_dmcs)
+    solution = min(constructor.greedy, by_ra_dmcs, key=instance.spent_j)
+    instance.take_scale(solution)
+    annealer = Annealer(instance, search, incumbent, instance.nodes[:0])
+    return multi_start(instance, constructor, annealer, solution), annealer

@@ -6,8 +6,8 @@ import numpy as np
 
 from planner.beam import View
 from planner.geometry import Bools, Floats
-from planner.joint.instance import Job
-from planner.joint.solution import Beams, Draft
+from planner.joint.instance import Instance
+from planner.joint.solution import Beams, Solution
 
 AT_ONCE = 32  # beams, which bounds the memory
 
@@ -21,17 +21,17 @@ def needed(given_j: Floats, spare_j: Floats) -> Bools:
 def turns_rad(view: View, heading_rad: Floats) -> tuple[Floats, Floats]:
     """The least and the most that a beam can be turned by, with each node staying in it."""
     off = view.off_rad(heading_rad)
-    leeway = np.where(view.leeway_rad < math.pi, view.leeway_rad, 2 * math.tau)
-    return off - leeway, off + leeway
+    tolerance = np.where(view.tolerance_rad < math.pi, view.tolerance_rad, 2 * math.tau)
+    return off - tolerance, off + tolerance
 
 
-def centred(job: Job, draft: Draft) -> Beams:
+def centred(instance: Instance, solution: Solution) -> Beams:
     """The beams in the tour's order, each amid the headings that hold the nodes that need it."""
-    beams = draft.beams[draft.beams.stop.argsort(kind="stable")]
-    spare_j = np.maximum(draft.got_j - job.demand_j, 0)
+    beams = solution.beams[solution.beams.stop.argsort(kind="stable")]
+    spare_j = np.maximum(solution.got_j - instance.demand_j, 0)
     for at in range(0, len(beams), AT_ONCE):
         some = beams[at : at + AT_ONCE]
-        near, view = job.seen_by(draft.points, some)
+        near, view = instance.seen_by(solution.points, some)
         given_j = view.watts_along(some.heading_rad[:, None]) * some.seconds[:, None]
         must = needed(given_j, spare_j[near])
         spare_j[near] -= given_j.sum(axis=0, where=~must)

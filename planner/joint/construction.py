@@ -10,10 +10,10 @@ import numpy as np
 
 from planner.capacity import MANY_STOPS, has_memory
 from planner.geometry import Complexes, Floats
-from planner.joint.incumbent import Keeper, around_obstacles, draft_of
-from planner.joint.instance import Job
+from planner.joint.incumbent import Incumbent, around_obstacles, solution_of
+from planner.joint.instance import Instance
 from planner.joint.lns import Annealer
-from planner.joint.solution import Draft
+from planner.joint.solution import Solution
 from planner.ra_dmcs import charging_positions
 from planner.schedule import Move, Plan, Transmit
 from planner.search import Search
@@ -24,7 +24,7 @@ from planner.tour import BYTES_A_PAIR
 
 FAIR = 0.6  # of what a node gets at its sure stop; with less, it waits for a nearer one
 
-SEEDS = 7919  # apart, so that searches with neighbouring seeds share no opening
+SEEDS = 7919  # apart, so that searches with neighbouring seeds share no start
 STAGE_SHARE, STAGE_SHARE_OF_A_CAP = 0.05, 0.4  # of a time limit: alone, and on a number of rounds
 # Some steps cannot be cut short, so their time is foretold. The unit is what the first plan took
 # for a node, which measures the machine too. A step may take this share of the time left.
@@ -35,43 +35,45 @@ TOUR_A_STOP_AND_PAIR = {"elkai": (10, 0.025), "or-opt": (2, 0.007)}
 KNOWN = 0.5  # an earlier plan that reaches a smaller share of the nodes is no help
 SHORT = 1e-3  # of its demand
 
-HEAT_ROUNDS, HEAT_ROUNDS_A_NODE = 15, 0.25
-# Shares of the budget: the most that a heat may take, and where heats and the final end.
-LONGEST_HEAT, HEATS_END, FINAL_END = 0.1, 0.3, 0.42
-MOST_HEATS = 24
-FINALISTS = 3
+START_ROUNDS, START_ROUNDS_A_NODE = 15, 0.25
+# Shares of the budget: the most for one start, and where the starts and the shortlist end.
+LONGEST_START, STARTS_END, SHORTLIST_END = 0.1, 0.3, 0.42
+MOST_STARTS = 24
+SHORTLIST = 3
 
 
-def _fair_w(job: Job) -> Floats:
-    return FAIR * job.beam.sight(job.nodes - job.sure_stops).watts
+def _fair_w(instance: Instance) -> Floats:
+    return FAIR * instance.beam.sight(instance.nodes - instance.sure_stops).watts
 
 
-def greedy(job: Job) -> Draft:
+def greedy(instance: Instance) -> Solution:
     """Go to the sure stop of the nearest node that is waiting, and serve all that it suits."""
-    least_w = _fair_w(job)
+    least_w = _fair_w(instance)
     # Far out, a battery is too tight to be spent on a weaker beam than need be.
-    alone = ~usable(job.problem, job.served.stops)
-    waiting, at = np.arange(len(job.nodes)), complex(*job.problem.ground.entry)
+    alone = ~usable(instance.problem, instance.served.stops)
+    waiting, at = np.arange(len(instance.nodes)), complex(*instance.problem.ground.entry)
     visits: list[Visit] = []
     while len(waiting):
-        nearest = np.abs(job.sure_stops[waiting] - at).argmin()
-        at = job.sure_stops[waiting[nearest]]
-        near = waiting[np.abs(job.nodes[waiting] - at) <= job.beam.farthest_m + 1e-6]
+        nearest = np.abs(instance.sure_stops[waiting] - at).argmin()
+        at = instance.sure_stops[waiting[nearest]]
+        near = waiting[np.abs(instance.nodes[waiting] - at) <= instance.beam.farthest_m + 1e-6]
         if alone[waiting[nearest]]:
             near = waiting[[nearest]]
-        view = job.beam.sight(job.nodes[near] - at)
+        view = instance.beam.sight(instance.nodes[near] - at)
         suits = view.watts >= least_w[near]
-        seconds = job.demand_j[near[suits]] / view.watts[suits]
-        beams = _sweep(view.bearing_rad[suits], view.leeway_rad[suits], seconds)
+        seconds = instance.demand_j[near[suits]] / view.watts[suits]
+        beams = _sweep(view.bearing_rad[suits], view.tolerance_rad[suits], seconds)
         visits.append(((at.real, at.imag), beams))
         waiting = np.delete(waiting, waiting.searchsorted(near[suits]))
-    return draft_of(job, around_obstacles(job, visits), in_trips=False)
+    return solution_of(instance, around_obstacles(instance, visits), in_trips=False)
 
 
-def _sweep(bearing_rad: Floats, leeway_rad: Floats, seconds: Floats) -> list[tuple[float, float]]:
+def _sweep(
+    bearing_rad: Floats, tolerance_rad: Floats, seconds: Floats
+) -> list[tuple[float, float]]:
     """Going round, each beam takes nodes while some heading still holds them all."""
     groups: list[tuple[float, float, float]] = []
-    arcs = np.column_stack([bearing_rad + leeway_rad, bearing_rad - leeway_rad, seconds])
+    arcs = np.column_stack([bearing_rad + tolerance_rad, bearing_rad - tolerance_rad, seconds])
     for high, low, time_s in sorted(arcs.tolist()):
         if groups and low <= groups[-1][0]:
             least_high, most_low, longest_s = groups.pop()
@@ -80,25 +82,28 @@ def _sweep(bearing_rad: Floats, leeway_rad: Floats, seconds: Floats) -> list[tup
     return [(math.degrees(high + low) / 2, time_s) for high, low, time_s in groups]
 
 
-class Opening:
-    """Once it is made, the keeper holds a plan."""
+class Constructor:
+    """Makes first solutions. Once it is made, the incumbent holds a plan."""
 
-    def __init__(self, job: Job, search: Search, keeper: Keeper) -> None:
-        self._job, self._search, began_s = job, search, time.monotonic()
-        self.greedy = greedy(job)
-        keeper.offer(self.greedy)
-        self._kept_s = keeper.closing_s(self.greedy)
-        self._unit_s = (time.monotonic() - began_s) / len(job.nodes)
+    def __init__(self, instance: Instance, search: Search, incumbent: Incumbent) -> None:
+        self._instance, self._search, began_s = instance, search, time.monotonic()
+        self.greedy = greedy(instance)
+        incumbent.offer(self.greedy)
+        self._kept_s = incumbent.finishing_s(self.greedy)
+        self._unit_s = (time.monotonic() - began_s) / len(instance.nodes)
 
-    def papers(self, number: int) -> Draft | None:
+    def by_ra_dmcs(self, number: int) -> Solution | None:
         """By the paper's stages, if the time allows. Each number gives another."""
-        job, search = self._job, replace(self._search, seed=self._search.seed + SEEDS * number)
-        problem, nodes = job.problem, job.served.nodes
-        if not self._affords(BEAMS_A_NODE * len(nodes) + BEAMS_A_PAIR * job.pairs_in_range):
+        instance, search = (
+            self._instance,
+            replace(self._search, seed=self._search.seed + SEEDS * number),
+        )
+        problem, nodes = instance.problem, instance.served.nodes
+        if not self._affords(BEAMS_A_NODE * len(nodes) + BEAMS_A_PAIR * instance.pairs_in_range):
             return None
         share = STAGE_SHARE if search.rounds is None else STAGE_SHARE_OF_A_CAP
         positions = charging_positions(problem, nodes, search.within(share))
-        work = timed(problem, maximal_aims(problem, positions, nodes), job.served)
+        work = timed(problem, maximal_aims(problem, positions, nodes), instance.served)
         for solver in (search.tour_solver, "or-opt"):
             a_stop, a_pair = TOUR_A_STOP_AND_PAIR[solver]
             units = a_stop * len(work) + a_pair * len(work) ** 2
@@ -106,11 +111,11 @@ class Opening:
                 search.used.add(solver)
                 touring = replace(search.within(share), tour_solver=solver)
                 visits = tour_visits(problem, work, touring)
-                return draft_of(job, visits[:-1], in_trips=False)
+                return solution_of(instance, visits[:-1], in_trips=False)
         if len(work) <= MANY_STOPS:
             return None
         visits = nearby_visits(problem, work, search.within(AFFORDABLE))
-        return draft_of(job, around_obstacles(job, visits), in_trips=False)
+        return solution_of(instance, around_obstacles(instance, visits), in_trips=False)
 
     def _fits(self, solver: str, stops: int) -> bool:
         return stops <= MANY_STOPS or (
@@ -122,17 +127,17 @@ class Opening:
         return units * self._unit_s < AFFORDABLE * (self._search.time_left_s - self._kept_s)
 
 
-class Warm(NamedTuple):
-    draft: Draft
+class WarmStart(NamedTuple):
+    solution: Solution
     changes: Complexes  # where it most needs work
 
 
-def warm(job: Job, plan: Plan) -> Warm | None:
+def warm_solution(instance: Instance, plan: Plan) -> WarmStart | None:
     """Its stops in their order, with beams and times chosen anew, and stops for what they miss.
 
     None if that is a worse start than the greedy plan.
     """
-    problem, nodes = job.problem, job.served.nodes
+    problem, nodes = instance.problem, instance.served.nodes
     steps = [s for s in plan.schedule if isinstance(s, Move | Transmit)]
     beams = [step for step in steps if isinstance(step, Transmit)]
     aims: list[Aim] = [((beam.x, beam.y), beam.heading_deg) for beam in beams]
@@ -142,11 +147,11 @@ def warm(job: Job, plan: Plan) -> Warm | None:
     if np.mean(np.diff(watts.indptr) > 0) < KNOWN:
         return None
     got_j = watts_of(problem, aims, nodes) @ np.array([beam.seconds for beam in beams])
-    short = got_j < job.demand_j * (1 - SHORT)
+    short = got_j < instance.demand_j * (1 - SHORT)
     # An old stop may have a new request in range, and yet be a poor place to serve it from.
-    feeble = short & (watts.max(axis=1).toarray().ravel() < _fair_w(job))
-    offered += itertools.compress(sure_aims(problem, job.served), feeble)
-    work = timed(problem, offered, job.served)
+    feeble = short & (watts.max(axis=1).toarray().ravel() < _fair_w(instance))
+    offered += itertools.compress(sure_aims(problem, instance.served), feeble)
+    work = timed(problem, offered, instance.served)
 
     visits: list[Visit] = []
     points = [(step.x, step.y) for step in steps]
@@ -159,20 +164,23 @@ def warm(job: Job, plan: Plan) -> Warm | None:
         place = detours_m(problem, [point for point, _ in visits], stop).argmin()
         visits.insert(int(place), (stop, its_beams))
 
-    draft = draft_of(job, around_obstacles(job, visits), in_trips=False)
-    if job.spent_j(draft) > job.spent_j(greedy(job)):
+    solution = solution_of(instance, around_obstacles(instance, visits), in_trips=False)
+    if instance.spent_j(solution) > instance.spent_j(greedy(instance)):
         return None
-    return Warm(draft, np.append(job.nodes[short], draft.points[0]))
+    return WarmStart(solution, np.append(instance.nodes[short], solution.points[0]))
 
 
-def winner(job: Job, opening: Opening, annealer: Annealer, first: Draft) -> Draft:
-    rounds, budget = int(HEAT_ROUNDS + HEAT_ROUNDS_A_NODE * len(job.nodes)), annealer.budget
-    rivals = [annealer.run(first, LONGEST_HEAT, rounds)]
-    if budget.progress >= LONGEST_HEAT:
-        return rivals[0]
-    while budget.progress < HEATS_END and len(rivals) < MOST_HEATS:
-        if (rival := opening.papers(len(rivals))) is None:
+def multi_start(
+    instance: Instance, constructor: Constructor, annealer: Annealer, first: Solution
+) -> Solution:
+    """Give several first solutions a few rounds each, and the best of them as many again."""
+    rounds, budget = int(START_ROUNDS + START_ROUNDS_A_NODE * len(instance.nodes)), annealer.budget
+    starts = [annealer.run(first, LONGEST_START, rounds)]
+    if budget.progress >= LONGEST_START:
+        return starts[0]
+    while budget.progress < STARTS_END and len(starts) < MOST_STARTS:
+        if (start := constructor.by_ra_dmcs(len(starts))) is None:
             break
-        rivals.append(annealer.run(rival, FINAL_END, rounds))
-    finalists = sorted(rivals, key=job.cost_j)[: min(FINALISTS, (len(rivals) + 1) // 2)]
-    return min((annealer.run(one, FINAL_END, rounds) for one in finalists), key=job.cost_j)
+        starts.append(annealer.run(start, SHORTLIST_END, rounds))
+    shortlist = sorted(starts, key=instance.cost_j)[: min(SHORTLIST, (len(starts) + 1) // 2)]
+    return min((annealer.run(one, SHORTLIST_END, rounds) for one in shortlist), key=instance.cost_j)

@@ -1,4 +1,4 @@
-"""The best checked plan so far, and the way from a solution to a schedule and back."""
+"""The best checked plan so far, and conversions between solutions and schedules."""
 
 import math
 import time
@@ -9,36 +9,39 @@ import numpy as np
 from planner.evaluation import replay
 from planner.geometry import Point, as_xy
 from planner.joint.aims import AT_ONCE, centred
-from planner.joint.instance import Job
-from planner.joint.solution import Beams, Draft
+from planner.joint.instance import Instance
+from planner.joint.solution import Beams, Solution
 from planner.schedule import Move, Step, Transmit
 from planner.stages.layout import Visit, lay_out
 
 RECHARGE = None
 
-CLOSINGS = 2.2  # the last draft is laid out and checked, and the plan is checked again
+FINISHING_PASSES = 2.2  # the last solution is laid out and checked, and the plan is checked again
 
 
-def draft_of(job: Job, visits: Sequence[Visit | None], *, in_trips: bool) -> Draft:
+def solution_of(instance: Instance, visits: Sequence[Visit | None], *, in_trips: bool) -> Solution:
     """The legs between the visits must be clear, and their beams meet every demand."""
-    base = (job.problem.base, ())
-    stations = [(job.problem.ground.entry, ()), *(visit or base for visit in visits), base]
+    base = (instance.problem.base, ())
+    points = [(instance.problem.ground.entry, ()), *(visit or base for visit in visits), base]
     pinned = np.array([True, *(visit is RECHARGE for visit in visits), True])
-    z = np.array([complex(*point) for point, _ in stations])
-    listed = [(k, *beam) for k, (_, beams) in enumerate(stations) for beam in beams]
+    z = np.array([complex(*point) for point, _ in points])
+    listed = [(k, *beam) for k, (_, beams) in enumerate(points) for beam in beams]
     stop, heading_deg, seconds = np.array(listed).T
     beams = Beams(stop.astype(np.int64), np.radians(heading_deg), seconds)
-    got_j = np.zeros(len(job.nodes))
+    got_j = np.zeros(len(instance.nodes))
     for at in range(0, len(beams), AT_ONCE):
-        near, watts = job.watts(z, beams[at : at + AT_ONCE])
+        near, watts = instance.watts(z, beams[at : at + AT_ONCE])
         got_j[near] += seconds[at : at + AT_ONCE] @ watts
-    ahead_j, back_j = job.driving.exact_j(z[:-1], z[1:]), job.driving.exact_j(z[1:], z[:-1])
-    return Draft(z, pinned, ahead_j, back_j, beams, got_j, in_trips)
+    ahead_j, back_j = (
+        instance.leg_costs.exact_j(z[:-1], z[1:]),
+        instance.leg_costs.exact_j(z[1:], z[:-1]),
+    )
+    return Solution(z, pinned, ahead_j, back_j, beams, got_j, in_trips)
 
 
-def visits_in(job: Job, schedule: Sequence[Step]) -> list[Visit | None]:
+def visits_in(instance: Instance, schedule: Sequence[Step]) -> list[Visit | None]:
     """A schedule's visits after its escape, if it has one, and before its return."""
-    entry, base = job.problem.ground.entry, tuple(job.problem.base)
+    entry, base = instance.problem.ground.entry, tuple(instance.problem.base)
     visits: list[tuple[Point, list[tuple[float, float]]] | None] = []
     for step in schedule:
         last = visits[-1] if visits else None
@@ -56,10 +59,10 @@ def visits_in(job: Job, schedule: Sequence[Step]) -> list[Visit | None]:
     return [*visits[:-1]] if visits[-1:] == [(base, [])] else [*visits]
 
 
-def visits_of(job: Job, draft: Draft, *, recharges: bool = True) -> list[Visit]:
+def visits_of(instance: Instance, solution: Solution, *, recharges: bool = True) -> list[Visit]:
     """What `lay_out` takes. Each beam is given what spare aim is free."""
-    beams = centred(job, draft)
-    by_point: list[list[tuple[float, float]]] = [[] for _ in draft.points]
+    beams = centred(instance, solution)
+    by_point: list[list[tuple[float, float]]] = [[] for _ in solution.points]
     for stop, heading_rad, seconds in zip(
         beams.stop.tolist(), beams.heading_rad.tolist(), beams.seconds.tolist(), strict=True
     ):
@@ -67,72 +70,74 @@ def visits_of(job: Job, draft: Draft, *, recharges: bool = True) -> list[Visit]:
     # In order of heading, which spares the turret.
     visits = [
         ((x, y), sorted(b))
-        for (x, y), b in zip(as_xy(draft.points).tolist(), by_point, strict=True)
+        for (x, y), b in zip(as_xy(solution.points).tolist(), by_point, strict=True)
     ]
     return [
-        v for v, pin in zip(visits[1:-1], draft.pinned[1:-1], strict=True) if recharges or not pin
+        v
+        for v, pin in zip(visits[1:-1], solution.pinned[1:-1], strict=True)
+        if recharges or not pin
     ]
 
 
-def around_obstacles(job: Job, visits: Sequence[Visit]) -> list[Visit]:
+def around_obstacles(instance: Instance, visits: Sequence[Visit]) -> list[Visit]:
     """With waypoints on the legs that are blocked."""
-    problem = job.problem
+    problem = instance.problem
     chain = np.array([problem.ground.entry, *(point for point, _ in visits), problem.base], float)
-    _, bends = problem.ways.find(chain[:-1], chain[1:], rough=True)
-    mended: list[Visit] = []
+    _, waypoints = problem.paths.find(chain[:-1], chain[1:], rough=True)
+    routed: list[Visit] = []
     for leg, visit in enumerate([*visits, (problem.base, ())]):
-        mended += [*((bend, ()) for bend in bends.get(leg, ())), visit]
-    return mended[:-1]
+        routed += [*((waypoint, ()) for waypoint in waypoints.get(leg, ())), visit]
+    return routed[:-1]
 
 
-class Keeper:
-    """A draft's cost leaves out the way round nodes, so plans are compared as laid out."""
+class Incumbent:
+    """The best plan. Plans are compared as laid out, since solutions ignore small obstacles."""
 
-    def __init__(self, job: Job) -> None:
-        self._job = job
+    def __init__(self, instance: Instance) -> None:
+        self._instance = instance
         self.schedule: list[Step] = []
         self._spent_j = math.inf
         self._item_s = 0.0
-        self._last: Draft | None = None
+        self._last: Solution | None = None
 
-    def closing_s(self, draft: Draft) -> float:
-        """The time to keep back for finishing with this draft."""
-        return CLOSINGS * self._item_s * _items(draft)
+    def finishing_s(self, solution: Solution) -> float:
+        """The time to keep back for finishing with this solution."""
+        return FINISHING_PASSES * self._item_s * _items(solution)
 
-    def offer(self, draft: Draft, *, recharges: bool = True) -> bool:
-        """Lay the draft out, and `consider` it."""
-        if recharges and draft is self._last:
+    def offer(self, solution: Solution, *, recharges: bool = True) -> bool:
+        """Lay the solution out, and `consider` it."""
+        if recharges and solution is self._last:
             return True
-        job, began_s = self._job, time.monotonic()
+        instance, began_s = self._instance, time.monotonic()
         try:
-            schedule = lay_out(job.problem, visits_of(job, draft, recharges=recharges))
+            schedule = lay_out(instance.problem, visits_of(instance, solution, recharges=recharges))
         except ValueError:
             # Before the first split, a stop may stray beyond what one battery can reach.
             return False
         sound = self.consider(schedule)
-        self._item_s = (time.monotonic() - began_s) / _items(draft)
-        self._last = draft if sound and recharges else None
+        self._item_s = (time.monotonic() - began_s) / _items(solution)
+        self._last = solution if sound and recharges else None
         return sound
 
     def consider(self, schedule: Sequence[Step]) -> bool:
         """Keep it if it is the best. Tells whether it is sound."""
-        verdict = replay(self._job.problem, schedule, self._job.served.unserved)
+        verdict = replay(self._instance.problem, schedule, self._instance.served.unserved)
         # Of unsound ones the last is kept, so that an error can say why.
         spent_j = math.inf if verdict.faults else verdict.totals.spent_j
         if spent_j <= self._spent_j:
             self.schedule, self._spent_j = list(schedule), spent_j
         return not verdict.faults
 
-    def resplit(self, draft: Draft) -> Draft:
-        """The best draft in trips: this one, this one split anew, or the best plan."""
-        self.offer(draft, recharges=False)
+    def resplit(self, solution: Solution) -> Solution:
+        """The best solution in trips: this one, this one split anew, or the best plan."""
+        self.offer(solution, recharges=False)
         best = self.in_trips()
-        return min(draft, best, key=self._job.cost_j) if draft.in_trips else best
+        return min(solution, best, key=self._instance.cost_j) if solution.in_trips else best
 
-    def in_trips(self) -> Draft:
-        """The best plan, as a draft."""
-        return draft_of(self._job, visits_in(self._job, self.schedule), in_trips=True)
+    def in_trips(self) -> Solution:
+        """The best plan, as a solution."""
+        return solution_of(self._instance, visits_in(self._instance, self.schedule), in_trips=True)
 
 
-def _items(draft: Draft) -> int:
-    return len(draft.points) + len(draft.beams)
+def _items(solution: Solution) -> int:
+    return len(solution.points) + len(solution.beams)

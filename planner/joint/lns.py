@@ -8,19 +8,19 @@ from collections.abc import Iterator
 import numpy as np
 
 from planner.geometry import Complexes
-from planner.joint.incumbent import Keeper
-from planner.joint.instance import Job
-from planner.joint.lp import DeadEndError, Programme
-from planner.joint.neighbourhood import Window
-from planner.joint.relocate import Slider, bent, merged, straightened
-from planner.joint.repair import refit, restock
-from planner.joint.solution import Draft
+from planner.joint.incumbent import Incumbent
+from planner.joint.instance import Instance
+from planner.joint.lp import InfeasibleError, MasterLP
+from planner.joint.neighbourhood import Neighbourhood
+from planner.joint.relocate import Relocator, merged, straightened, with_waypoints
+from planner.joint.repair import destroy_and_repair, refit
+from planner.joint.solution import Solution
 from planner.search import Search
 
-SLIDING_ONLY, BENDING = 0.1, 0.3  # shares of the rounds
-SLIDES = 3
-REACH = 0.25  # of the range, for a round's first slide
-NARROWING = 0.4  # from each slide to the next
+RELOCATING_ONLY, ADDING_WAYPOINTS = 0.1, 0.3  # shares of the rounds
+RELOCATIONS = 3
+FIRST_STEP = 0.25  # of the range, for a round's first relocation
+NARROWING = 0.4  # from each relocation to the next
 
 # Without a limit of either kind.
 FIRST_ROUNDS, ROUNDS_A_NODE, MOST_ROUNDS = 100, 4, 3000
@@ -34,24 +34,24 @@ COOLING = 0.05  # what is left of it at the end
 FOCUS_PASSES = 4
 
 
-def rebuild(window: Window, programme: Programme, rng: np.random.Generator) -> Draft:
-    """A draft that meets every demand, better or worse. Raises DeadEndError if there is none."""
-    job, patch = window.job, window.patch
-    if len(window.rows):
-        if rng.random() >= SLIDING_ONLY:
-            patch = restock(window, programme, rng)
-        fit = refit(window, patch, programme, rng, prune=True)
-        patch = fit.patch
-        if job.driving.uneven and rng.random() < BENDING:
-            patch = bent(job, patch, rng)
-        slider = Slider(window, fit, patch)
-        reach_m = job.beam.farthest_m * REACH * math.exp(0.5 * rng.normal())
-        for step in range(SLIDES):
-            patch = slider.slide(patch, reach_m * NARROWING**step, rng)
-        patch = refit(window, merged(patch), programme, rng, prune=False).patch
+def run_round(neighbourhood: Neighbourhood, lp: MasterLP, rng: np.random.Generator) -> Solution:
+    """A solution that meets every demand, better or worse. Raises InfeasibleError if none does."""
+    instance, subroute = neighbourhood.instance, neighbourhood.subroute
+    if len(neighbourhood.rows):
+        if rng.random() >= RELOCATING_ONLY:
+            subroute = destroy_and_repair(neighbourhood, lp, rng)
+        fit = refit(neighbourhood, subroute, lp, rng, prune=True)
+        subroute = fit.subroute
+        if instance.leg_costs.uneven and rng.random() < ADDING_WAYPOINTS:
+            subroute = with_waypoints(instance, subroute, rng)
+        relocator = Relocator(neighbourhood, fit, subroute)
+        step_m = instance.beam.farthest_m * FIRST_STEP * math.exp(0.5 * rng.normal())
+        for step in range(RELOCATIONS):
+            subroute = relocator.relocate(subroute, step_m * NARROWING**step, rng)
+        subroute = refit(neighbourhood, merged(subroute), lp, rng, prune=False).subroute
     else:
-        patch = patch.beaming(patch.beams[:0])
-    return window.closed(*straightened(job, patch))
+        subroute = subroute.with_beams(subroute.beams[:0])
+    return neighbourhood.solution_with(*straightened(instance, subroute))
 
 
 class Budget:
@@ -92,36 +92,46 @@ class Budget:
 
 
 class Annealer:
-    def __init__(self, job: Job, search: Search, keeper: Keeper, focus: Complexes) -> None:
-        """The first windows are around the points of `focus`."""
-        self._job, self._keeper, self.budget = job, keeper, Budget(search, len(job.nodes))
-        self._rng, self._programme = np.random.default_rng(search.seed), Programme()
-        self._centres = self._visiting(focus)
+    def __init__(
+        self, instance: Instance, search: Search, incumbent: Incumbent, focus: Complexes
+    ) -> None:
+        """The first neighbourhoods are around the points of `focus`."""
+        self._instance, self._incumbent, self.budget = (
+            instance,
+            incumbent,
+            Budget(search, len(instance.nodes)),
+        )
+        self._rng, self._lp = np.random.default_rng(search.seed), MasterLP()
+        self._centres = self._cycle_centres(focus)
 
-    def run(self, draft: Draft, until: float, rounds: float = math.inf) -> Draft:
-        """The best draft met within these rounds, and before this share of the budget is used."""
+    def run(self, solution: Solution, until: float, rounds: float = math.inf) -> Solution:
+        """The best solution met within these rounds, and before this share of the budget."""
         if self.budget.progress >= until:
-            return draft
-        job, rng = self._job, self._rng
-        best, now_j = draft, job.cost_j(draft)
+            return solution
+        instance, rng = self._instance, self._rng
+        best, now_j = solution, instance.cost_j(solution)
         best_j = now_j
         self.budget.resume()
-        while rounds and self.budget.another_round(until, self._keeper.closing_s(best)):
+        while rounds and self.budget.another_round(until, self._incumbent.finishing_s(best)):
             rounds -= 1
-            self._programme.deadline_s = self.budget.last_start_s
+            self._lp.deadline_s = self.budget.last_start_s
             try:
-                trial = rebuild(Window(job, draft, next(self._centres), rng), self._programme, rng)
-            except DeadEndError:
+                trial = run_round(
+                    Neighbourhood(instance, solution, next(self._centres), rng), self._lp, rng
+                )
+            except InfeasibleError:
                 continue
-            trial_j = job.cost_j(trial)
-            leeway_j = TEMPERATURE * job.node_j * COOLING**self.budget.progress
-            if trial_j < now_j + leeway_j * rng.exponential():
-                draft, now_j = trial, trial_j
+            trial_j = instance.cost_j(trial)
+            temperature_j = TEMPERATURE * instance.node_j * COOLING**self.budget.progress
+            if trial_j < now_j + temperature_j * rng.exponential():
+                solution, now_j = trial, trial_j
                 if now_j < best_j:
-                    best, best_j = draft, now_j
+                    best, best_j = solution, now_j
         return best
 
-    def _visiting(self, focus: Complexes) -> Iterator[complex]:
-        """Windows' centres: every node in turn, in an order that keeps changing."""
-        for points in itertools.chain([focus] * FOCUS_PASSES, itertools.repeat(self._job.nodes)):
+    def _cycle_centres(self, focus: Complexes) -> Iterator[complex]:
+        """Neighbourhoods' centres: every node in turn, in an order that keeps changing."""
+        for points in itertools.chain(
+            [focus] * FOCUS_PASSES, itertools.repeat(self._instance.nodes)
+        ):
             yield from self._rng.permutation(points).tolist()

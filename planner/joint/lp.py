@@ -1,4 +1,4 @@
-"""The linear programme of beam times, in HiGHS, with column generation."""
+"""The master linear programme of beam times, in HiGHS, and its columns."""
 
 import math
 import time
@@ -15,7 +15,7 @@ from planner.stages.durations import FEEBLE
 
 ALL_AT_ONCE = 150  # so few columns are quicker solved than sifted
 QUICK_ROWS = 100  # with more, a solve may take long enough to need a time limit
-WORTHWHILE = 1.002  # a column joins if its worth is this many times its price
+WORTHWHILE = 1.002  # a column joins if its value at the duals is this many times its price
 UNUSED = 1e-9  # of the neediest node's time
 ROUNDING = 1e-11  # of a need
 DEAREST = 1e9  # times the cheapest price; HiGHS takes a far higher one as infinite
@@ -31,18 +31,18 @@ TURN = 2**32  # angles are 32-bit shares of a turn, so that they wrap by themsel
 MOST_ENTRIES = 200_000  # bounds the time and memory where nodes are crowded
 
 
-class DeadEndError(Exception):
-    """This round leads to no sound draft. The search goes on with the next."""
+class InfeasibleError(Exception):
+    """This round leads to no sound solution. The search goes on with the next."""
 
 
 @dataclass(frozen=True)
-class Answer:
+class LPResult:
     used: Ints
     seconds: Floats  # of each used column
-    worth: Floats  # of a joule at each node, in seconds of transmitting: the duals
+    duals: Floats  # of a joule at each node, in seconds of transmitting
 
 
-class Programme:
+class MasterLP:
     """One solver, kept for the whole search: making one costs more than a small solve."""
 
     def __init__(self) -> None:
@@ -51,7 +51,7 @@ class Programme:
         for option, value in OPTIONS.items():
             self._highs.setOptionValue(option, value)
 
-    def solve(self, watts: Floats, price: Floats, need_j: Floats, passes: int) -> Answer:
+    def solve(self, watts: Floats, price: Floats, need_j: Floats, passes: int) -> LPResult:
         """The least price times seconds that meets the needs. `watts` is [column, node]."""
         highs, rows = self._highs, len(need_j)
         price = np.minimum(price / price.min(), DEAREST)
@@ -59,8 +59,8 @@ class Programme:
         best = yields.argmax(axis=1)
         best_w = watts[best, np.arange(rows)]
         if not best_w.all():
-            raise DeadEndError
-        # Scaled as in planner.durations, and for the same reasons.
+            raise InfeasibleError
+        # Scaled as in planner.stages.durations, and for the same reasons.
         alone_s = need_j / best_w
         unit_s = alone_s.max()
         highs.clearModel()
@@ -72,7 +72,7 @@ class Programme:
             joining[:], passes = True, 1
         else:
             holds = yields > 0
-            joining[best] = joining[_champions(holds, (1 / best_w) @ yields)] = True
+            joining[best] = joining[_best_columns(holds, (1 / best_w) @ yields)] = True
         taken = []
         for left in reversed(range(passes)):
             (new,) = joining.nonzero()
@@ -85,17 +85,17 @@ class Programme:
             highs.run()
             highs.setOptionValue("time_limit", math.inf)
             if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
-                raise DeadEndError
-            solution = highs.getSolution()
-            worth = np.maximum(solution.row_dual, 0) / best_w
+                raise InfeasibleError
+            solved = highs.getSolution()
+            duals = np.maximum(solved.row_dual, 0) / best_w
             if left:
-                merit = worth @ yields
+                value = duals @ yields
                 joining[:] = False
-                joining[_champions(holds, merit)] = True
-                joining &= merit > WORTHWHILE
+                joining[_best_columns(holds, value)] = True
+                joining &= value > WORTHWHILE
                 if not joining.any():
                     break
-        units = np.array(solution.col_value)
+        units = np.array(solved.col_value)
         used, seconds = np.concatenate(taken)[units > UNUSED], units[units > UNUSED] * unit_s
         # The solver's tolerance may leave a node short, above all one whose need is tiny.
         lack_j = need_j - seconds @ watts[used]
@@ -106,7 +106,7 @@ class Programme:
             else:
                 used = np.append(used, best[node])
                 seconds = np.append(seconds, lack_j[node] / best_w[node])
-        return Answer(used, seconds, worth)
+        return LPResult(used, seconds, duals)
 
     def _add(self, shares: Floats, price: Floats) -> None:
         count = len(price)
@@ -116,10 +116,10 @@ class Programme:
         self._highs.addCols(count, price, *bounds, len(row), starts, row, shares[column, row])
 
 
-def _champions(holds: Bools, merit: Floats) -> Ints:
+def _best_columns(holds: Bools, value: Floats) -> Ints:
     """For each node, the best column that holds it. The best overall would be much alike."""
-    champions: Ints = (holds * merit.astype(np.float32)).argmax(axis=1)
-    return champions
+    best: Ints = (holds * value.astype(np.float32)).argmax(axis=1)
+    return best
 
 
 @dataclass(frozen=True)
@@ -152,8 +152,8 @@ def columns(
     if (share := MOST_ENTRIES / max(1, len(node) * len(nodes))) < 1:
         kept = rng.random(len(node)) < share
         point, node = point[kept], node[kept]
-    low = _turns(view.bearing_rad - view.leeway_rad)
-    width = np.minimum(np.abs(view.leeway_rad) * (TURN / math.pi), TURN - 1).astype(np.uint32)
+    low = _turns(view.bearing_rad - view.tolerance_rad)
+    width = np.minimum(np.abs(view.tolerance_rad) * (TURN / math.pi), TURN - 1).astype(np.uint32)
     heading = np.concatenate([_turns(present.heading_rad), low[point, node]])
     point = np.concatenate([usable.searchsorted(present.stop), point])
     watts = view.watts[point]

@@ -7,9 +7,9 @@ import numpy as np
 from planner.beam import EDGE_RAD
 from planner.geometry import Complexes, Floats, Ints
 from planner.joint.aims import needed, turns_rad
-from planner.joint.instance import BARRED_J, Job, firsts
-from planner.joint.lp import DeadEndError
-from planner.joint.neighbourhood import MET, Patch, Window, feet
+from planner.joint.instance import BARRED_J, Instance, run_starts
+from planner.joint.lp import InfeasibleError
+from planner.joint.neighbourhood import MET, Neighbourhood, Subroute, nearest_on_legs
 from planner.joint.repair import Fit
 from planner.joint.solution import Beams
 
@@ -20,98 +20,106 @@ GOLDEN = (3 - math.sqrt(5)) / 2  # of a turn: successive steps spread evenly rou
 TRIES = 12  # for each leg
 
 
-class Slider:
-    """Its duties are pairs of a beam and a node that the beam must keep."""
+class Relocator:
+    """Moves the free points, while each beam keeps the nodes that depend on it."""
 
-    def __init__(self, window: Window, fit: Fit, patch: Patch) -> None:
-        """`patch` is the fit's own, or that with more waypoints."""
-        self._job, self._careful, beams = window.job, window.careful, patch.beams
+    def __init__(self, neighbourhood: Neighbourhood, fit: Fit, subroute: Subroute) -> None:
+        """`subroute` is the fit's own, or that with more waypoints."""
+        self._instance, self._corrects_guesses, beams = (
+            neighbourhood.instance,
+            neighbourhood.corrects_guesses,
+            subroute.beams,
+        )
         given_j = fit.watts * beams.seconds[:, None]
-        spare_j = given_j.sum(axis=0) - window.need_j * (1 - MET)
+        spare_j = given_j.sum(axis=0) - neighbourhood.need_j * (1 - MET)
         dearest_first = (-fit.fee_j).argsort(kind="stable")
         must = np.empty(given_j.shape, bool)
         must[dearest_first] = needed(given_j[dearest_first], spare_j)
-        shares = fit.watts * (fit.worth + 1e-9 * fit.worth.max() + 1e-300)
+        shares = fit.watts * (fit.duals + 1e-9 * fit.duals.max() + 1e-300)
         must[np.arange(len(beams)), shares.argmax(axis=1)] = True
         self._beam, node = must.nonzero()
-        self._firsts, self._stop = firsts(self._beam), beams.stop[self._beam]
-        self._node = window.nodes[node]
+        self._firsts, self._stop = run_starts(self._beam), beams.stop[self._beam]
+        self._node = neighbourhood.nodes[node]
         # Over a node's watts from a spot, this gives the joules that are sent on its account.
         shares = (shares / shares.sum(axis=1, keepdims=True) * given_j)[self._beam, node]
-        self._burden = self._job.power_w * shares[:, None]
-        stopping = patch.busy_s > 0
-        self._sharing_j = (stopping[:-1] & stopping[1:]) * (self._job.stop_j + self._job.toll_j)
+        self._sent_j_w = self._instance.power_w * shares[:, None]
+        stopping = subroute.busy_s > 0
+        self._sharing_j = (stopping[:-1] & stopping[1:]) * (
+            self._instance.stop_j + self._instance.point_penalty_j
+        )
 
-    def slide(self, patch: Patch, reach_m: float, rng: np.random.Generator) -> Patch:
-        """Each point tries some spots nearby; the cheapest chain of spots is a shortest path."""
-        job, beams = self._job, patch.beams
-        spots = self._spots(patch, reach_m, rng)
-        view = job.beam.sight(self._node[:, None] - spots[self._stop])
+    def relocate(self, subroute: Subroute, step_m: float, rng: np.random.Generator) -> Subroute:
+        """Each point tries some spots nearby; the cheapest chain of spots is taken."""
+        instance, beams = self._instance, subroute.beams
+        spots = self._spots(subroute, step_m, rng)
+        view = instance.beam.sight(self._node[:, None] - spots[self._stop])
         low, high = turns_rad(view, beams.heading_rad[self._beam, None])
         low, high = np.maximum.reduceat(low, self._firsts), np.minimum.reduceat(high, self._firsts)
         sent_j = np.full(view.watts.shape, BARRED_J)
-        np.divide(self._burden, view.watts, out=sent_j, where=view.watts > 0)
+        np.divide(self._sent_j_w, view.watts, out=sent_j, where=view.watts > 0)
         sent_j = np.add.reduceat(sent_j, self._firsts)
         sent_j[low > high + EDGE_RAD] = BARRED_J
-        spot_j = BARRED_J * ~job.driving.holds(spots)
+        spot_j = BARRED_J * ~instance.leg_costs.holds(spots)
         np.add.at(spot_j, beams.stop, sent_j)
         spot_j[spot_j[:, 0] >= BARRED_J, 0] = 0  # only rounding bars the spot that a point is on
 
         chosen = cheapest_chain(
-            patch, self._legs_j(patch.legs, spots) + spot_j[patch.legs + 1, :, None]
+            subroute, self._legs_j(subroute.legs, spots) + spot_j[subroute.legs + 1, :, None]
         )
         at = np.arange(len(beams)), chosen[beams.stop]
         turned = Beams(beams.stop, beams.heading_rad + (low[at] + high[at]) / 2, beams.seconds)
-        return Patch(spots[np.arange(len(spots)), chosen], patch.origin, patch.mate, turned)
+        return Subroute(
+            spots[np.arange(len(spots)), chosen], subroute.origin, subroute.mate, turned
+        )
 
     def _legs_j(self, legs: Ints, spots: Complexes) -> Floats:
         """By [leg, spot at its end, spot at its start]."""
-        driving = self._job.driving
-        traits = driving.traits(spots)
+        leg_costs = self._instance.leg_costs
+        traits = leg_costs.traits(spots)
         a, b = spots[legs, None, :], spots[legs + 1, :, None]
-        legs_j = driving.guess_j(a, traits[legs, None, :], b, traits[legs + 1, :, None])
-        if self._careful:
+        legs_j = leg_costs.guess_j(a, traits[legs, None, :], b, traits[legs + 1, :, None])
+        if self._corrects_guesses:
             # A guess misses what lies between a leg's ends. Its error is taken to be the sum of
             # what moving each end alone would bring.
             starts, ends = a[:, 0], b[..., 0]
             first, last = (np.broadcast_to(side[:, :1], side.shape) for side in (starts, ends))
-            exact_j = driving.exact_j(np.stack([starts, first]), np.stack([last, ends]))
+            exact_j = leg_costs.exact_j(np.stack([starts, first]), np.stack([last, ends]))
             from_j, to_j = exact_j[0] - legs_j[:, 0], exact_j[1] - legs_j[..., 0]
             legs_j += from_j[:, None] + (to_j - to_j[:, :1])[..., None]
         # Two stops become one where either moves to the other's spot, or both stay on the same.
         a_end, b_end = a[..., :3], b[:, :3]
         legs_j[:, :3, :3] -= (a_end == b_end) * self._sharing_j[legs, None, None]
-        if driving.fenced:
-            legs_j[driving.barred(a, b)] = BARRED_J
+        if leg_costs.has_obstacles:
+            legs_j[leg_costs.barred(a, b)] = BARRED_J
         return legs_j
 
-    def _spots(self, patch: Patch, reach_m: float, rng: np.random.Generator) -> Complexes:
+    def _spots(self, subroute: Subroute, step_m: float, rng: np.random.Generator) -> Complexes:
         """By [point, spot]: where it is, where its two neighbours are, and others nearby."""
-        z, beam, count = patch.points, self._job.beam, SPOTS
+        z, beam, count = subroute.points, self._instance.beam, SPOTS
         # The same steps for all, so that neighbours can move together.
         bearings = math.tau * (rng.random() + GOLDEN * np.arange(count))
-        spots = z[:, None] + reach_m * np.exp(1j * bearings - DEPTH * rng.random(count))
-        spots[1:-1, 3] = straight = feet(z[:-2], z[2:], z[1:-1])
+        spots = z[:, None] + step_m * np.exp(1j * bearings - DEPTH * rng.random(count))
+        spots[1:-1, 3] = straight = nearest_on_legs(z[:-2], z[2:], z[1:-1])
         spots[1:-1, 4] = straight + rng.random() * (z[1:-1] - straight)
 
         # The best spot is often just in range of some node, where chance would never put it.
         nearest_m, farthest_m = beam.nearest_m * (1 + 1e-6), beam.farthest_m
         d = np.abs(z[self._stop] - self._node)
-        room_m = np.minimum(d - nearest_m, farthest_m - d) + 0.3 * reach_m * rng.random(len(d))
+        room_m = np.minimum(d - nearest_m, farthest_m - d) + 0.3 * step_m * rng.random(len(d))
         order = np.lexsort((room_m, self._stop))
-        tightest = order[firsts(self._stop[order])]
+        tightest = order[run_starts(self._stop[order])]
         stop, node = self._stop[tightest], self._node[tightest, None]
         offsets = spots[stop] - node
         d = np.maximum(np.abs(offsets), 1e-12)
         spots[stop] = node + offsets * (np.minimum(np.maximum(d, nearest_m), farthest_m) / d)
 
         spots[:, 0], spots[1:, 1], spots[:-1, 2] = z, z[:-1], z[1:]
-        return np.where(patch.free[:, None], spots, z[:, None])
+        return np.where(subroute.free[:, None], spots, z[:, None])
 
 
-def cheapest_chain(patch: Patch, steps_j: Floats) -> Ints:
+def cheapest_chain(subroute: Subroute, steps_j: Floats) -> Ints:
     """Viterbi's algorithm. `steps_j` is by [leg, spot at its end, spot at its start]."""
-    free, legs = patch.free.tolist(), patch.legs.tolist()
+    free, legs = subroute.free.tolist(), subroute.legs.tolist()
     so_far_j = np.zeros(0)
     for k, step_j in zip(legs, steps_j, strict=True):
         if free[k]:
@@ -124,52 +132,52 @@ def cheapest_chain(patch: Patch, steps_j: Floats) -> Ints:
     return np.array(chosen)
 
 
-def bent(job: Job, patch: Patch, rng: np.random.Generator) -> Patch:
-    """With a waypoint on each long leg, the best of some tries, for a slide to move."""
-    z, legs, driving = patch.points, patch.legs, job.driving
-    legs = legs[np.abs(z[legs + 1] - z[legs]) > job.beam.farthest_m * rng.uniform(0.3, 1.5)]
+def with_waypoints(instance: Instance, subroute: Subroute, rng: np.random.Generator) -> Subroute:
+    """With a waypoint on each long leg, the best of some tries, for relocation to move."""
+    z, legs, leg_costs = subroute.points, subroute.legs, instance.leg_costs
+    legs = legs[np.abs(z[legs + 1] - z[legs]) > instance.beam.farthest_m * rng.uniform(0.3, 1.5)]
     if not len(legs):
-        return patch
+        return subroute
     a, b = z[legs, None], z[legs + 1, None]
     aside = rng.normal(size=TRIES) * np.linspace(0, 0.4, TRIES)
     tries = a + (b - a) * (rng.uniform(0.15, 0.85, TRIES) + 1j * aside)
-    joules = driving.exact_j(a, tries) + driving.exact_j(tries, b)
-    joules[~driving.holds(tries)] = BARRED_J
-    if driving.fenced:
-        joules[driving.barred(a, tries) | driving.barred(tries, b)] = BARRED_J
+    joules = leg_costs.exact_j(a, tries) + leg_costs.exact_j(tries, b)
+    joules[~leg_costs.holds(tries)] = BARRED_J
+    if leg_costs.has_obstacles:
+        joules[leg_costs.barred(a, tries) | leg_costs.barred(tries, b)] = BARRED_J
     best, found = tries[np.arange(len(legs)), joules.argmin(axis=1)], joules.min(axis=1) < BARRED_J
     places = np.concatenate([np.arange(len(z)), legs[found] + 0.5])
-    return patch.extended(best[found]).take(places.argsort())
+    return subroute.extended(best[found]).take(places.argsort())
 
 
-def merged(patch: Patch) -> Patch:
+def merged(subroute: Subroute) -> Subroute:
     """With one point for neighbours that are on the same spot."""
-    z, free = patch.points, patch.free
+    z, free = subroute.points, subroute.free
     again = np.concatenate([[False], (z[1:] == z[:-1]) & free[1:] & free[:-1]])
     if not again.any():
-        return patch
+        return subroute
     first = np.maximum.accumulate(np.where(again, 0, np.arange(len(z))))
-    return patch.beaming(patch.beams.renumbered(first)).take((~again).nonzero()[0])
+    return subroute.with_beams(subroute.beams.renumbered(first)).take((~again).nonzero()[0])
 
 
-def straightened(job: Job, patch: Patch) -> tuple[Patch, Floats]:
+def straightened(instance: Instance, subroute: Subroute) -> tuple[Subroute, Floats]:
     """Less the waypoints that do not pay; and its legs' exact costs, ahead and back."""
     while True:
-        z, legs = patch.points, patch.legs
-        (bends,) = (patch.free & (patch.busy_s == 0)).nonzero()
-        a = z[np.concatenate([legs, legs + 1, bends - 1])]
-        b = z[np.concatenate([legs + 1, legs, bends + 1])]
-        joules = job.driving.exact_j(a, b)
-        if job.driving.fenced:
-            joules[job.driving.barred(a[:, None], b[:, None])[:, 0]] = BARRED_J
+        z, legs = subroute.points, subroute.legs
+        (waypoints,) = (subroute.free & (subroute.busy_s == 0)).nonzero()
+        a = z[np.concatenate([legs, legs + 1, waypoints - 1])]
+        b = z[np.concatenate([legs + 1, legs, waypoints + 1])]
+        joules = instance.leg_costs.exact_j(a, b)
+        if instance.leg_costs.has_obstacles:
+            joules[instance.leg_costs.barred(a[:, None], b[:, None])[:, 0]] = BARRED_J
         legs_j, skipping_j = joules[: 2 * len(legs)].reshape(2, -1), joules[2 * len(legs) :]
-        onward = legs.searchsorted(bends)
+        onward = legs.searchsorted(waypoints)
         saved_j = skipping_j - legs_j[0, onward - 1] - legs_j[0, onward]
         kept = np.ones(len(z), bool)
-        for k in bends[saved_j < job.toll_j].tolist():
+        for k in waypoints[saved_j < instance.point_penalty_j].tolist():
             kept[k] = not kept[k - 1]  # what it saves was reckoned with its neighbours in place
         if kept.all():
             if legs_j.max() >= BARRED_J:
-                raise DeadEndError
-            return patch, legs_j
-        patch = patch.take(kept.nonzero()[0])
+                raise InfeasibleError
+            return subroute, legs_j
+        subroute = subroute.take(kept.nonzero()[0])

@@ -8,34 +8,36 @@ import numpy as np
 
 from planner.beam import EDGE_M, Beam
 from planner.geometry import Bools, Complexes, Floats, Ints
-from planner.joint.instance import BARRED_J, Driving
-from planner.joint.lp import Programme, columns
-from planner.joint.neighbourhood import Patch, Window
-from planner.joint.solution import Draft
-from planner.tour.exchanges import Tour
+from planner.joint.instance import BARRED_J, LegCosts
+from planner.joint.lp import MasterLP, columns
+from planner.joint.neighbourhood import Neighbourhood, Subroute
+from planner.joint.solution import Solution
+from planner.tour.exchanges import ArrayTour
 
 ON_LEGS, AROUND, FOR_PAIRS = 50, 60, 30
-CROWD = 60  # with more nodes than this in a window, fewer points are tried
+CROWD = 60  # with more nodes than this in a neighbourhood, fewer points are tried
 CLEAR = 1e-6  # of the least distance, at which a node can only just be aimed at
 
 DEAREST = 10**7  # the dearest open leg, in the whole units that the exchanges work in
 BARRED = 10**10
 BINDING = 10**13  # a bridge is this much cheaper than nothing, so no exchange parts its ends
 
-LEAST_LIFTED, MOST_LIFTED = 0.15, 0.7  # shares of the free points
+LEAST_REMOVED, MOST_REMOVED = 0.15, 0.7  # shares of the free points
 KICKING = 0.3  # the share of rounds that reorder what is left, by blurred costs
 KICK = 0.3  # the spread of that blur's logarithm
 FEE_WEIGHT, FEE_SPREAD = 1.5, 0.5  # the median weight of a stop's fixed cost, and its log's spread
 PASSES = 3  # of column generation
-FENCED_OFF = 100  # what a detour counts for if a fence is in its way
+BLOCKED_DETOUR = 100  # what a detour counts for if a large obstacle blocks it
 
 MOST_PASSES = 8
-DETOUR_WEIGHT = 1.5  # above 1, since a slide then wins back some of what pruning loses
+DETOUR_WEIGHT = 1.5  # above 1, since relocation then wins back some of what pruning loses
 
 
-def candidates(window: Window, a: Complexes, b: Complexes, rng: np.random.Generator) -> Complexes:
-    """`a` and `b` are the ends of the legs that the tour drives anyway."""
-    job, nodes, beam = window.job, window.nodes, window.job.beam
+def candidates(
+    neighbourhood: Neighbourhood, a: Complexes, b: Complexes, rng: np.random.Generator
+) -> Complexes:
+    """`a` and `b` are the ends of the legs that are driven anyway."""
+    instance, nodes, beam = neighbourhood.instance, neighbourhood.nodes, neighbourhood.instance.beam
     share = min(1.0, CROWD / len(nodes))
     on_legs, around, for_pairs = (math.ceil(share * n) for n in (ON_LEGS, AROUND, FOR_PAIRS))
     ends_m = np.abs(b - a).cumsum()
@@ -49,8 +51,8 @@ def candidates(window: Window, a: Complexes, b: Complexes, rng: np.random.Genera
             _for_pairs(beam, nodes[rng.integers(len(nodes), size=for_pairs)], nodes, rng),
         ]
     )
-    sure = job.sure_stops[rng.permutation(window.rows)[:around]]
-    return np.concatenate([points[job.driving.holds(points)], sure])
+    sure = instance.sure_stops[rng.permutation(neighbourhood.rows)[:around]]
+    return np.concatenate([points[instance.leg_costs.holds(points)], sure])
 
 
 def _for_pairs(
@@ -75,7 +77,7 @@ def _for_pairs(
 
 
 def without(table: Floats, order: list[int], leaving: Bools) -> list[int]:
-    """Less the leaving points, but for those that lead round a fence."""
+    """Less the leaving points, but for those that lead round an obstacle."""
     kept, leaves = order[:1], leaving.tolist()
     for point, following in itertools.pairwise(order[1:]):
         if not leaves[point] or table[kept[-1], following] >= BARRED_J:
@@ -83,10 +85,10 @@ def without(table: Floats, order: list[int], leaving: Bools) -> list[int]:
     return [*kept, order[-1]]
 
 
-def inserted(table: Floats, patch: Patch, order: list[int], new: Ints) -> list[int]:
+def inserted(table: Floats, subroute: Subroute, order: list[int], new: Ints) -> list[int]:
     """Each new point in turn, where it adds least."""
     # Leaving a bridge out gains less than any insertion costs, so nothing goes into one.
-    table = np.where((patch.mate[:, None] == patch.origin) & ~patch.free, -np.inf, table)
+    table = np.where((subroute.mate[:, None] == subroute.origin) & ~subroute.free, -np.inf, table)
     w, order = table.tolist(), list(order)
     for point in new.tolist():
         onward = w[point]
@@ -95,7 +97,7 @@ def inserted(table: Floats, patch: Patch, order: list[int], new: Ints) -> list[i
     return order
 
 
-def improved(table: Floats, draft: Draft, patch: Patch, order: list[int]) -> list[int]:
+def improved(table: Floats, solution: Solution, subroute: Subroute, order: list[int]) -> list[int]:
     """By or-opt and 2-opt, which may move a bridge or turn it round."""
     count = len(order)
     if count < 4:
@@ -104,120 +106,137 @@ def improved(table: Floats, draft: Draft, patch: Patch, order: list[int]) -> lis
     barred = table >= BARRED_J
     unit_j = table.max(where=~barred, initial=0) / DEAREST or 1.0
     costs = np.where(barred, BARRED, table / unit_j).astype(np.int64)
-    origin, mate = patch.origin[order].tolist(), patch.mate[order].tolist()
+    origin, mate = subroute.origin[order].tolist(), subroute.mate[order].tolist()
     for k in range(count - 1):
         if mate[k] == origin[k + 1] >= 0:
             low, high = sorted(origin[k : k + 2])
-            turning = (draft.back_j[low:high] - draft.ahead_j[low:high]).sum() / unit_j
+            turning = (solution.back_j[low:high] - solution.ahead_j[low:high]).sum() / unit_j
             turning = int(min(max(turning, -BARRED), BARRED))
             costs[k, k + 1] = -BINDING
             costs[k + 1, k] = -BINDING + (turning if origin[k] == low else -turning)
-    costs[-1, 0], costs[0, -1] = -BINDING, BINDING  # the draft's two ends
-    tour = Tour(costs, list(range(count)))
+    costs[-1, 0], costs[0, -1] = -BINDING, BINDING  # the solution's two ends
+    tour = ArrayTour(costs, list(range(count)))
     tour.descend(list(range(count)))
     found = tour.order
     first = found.index(0)
     return [order[k] for k in found[first:] + found[:first]]
 
 
-def restock(window: Window, programme: Programme, rng: np.random.Generator) -> Patch:
-    job, patch, count = window.job, window.patch, len(window.patch.points)
-    lifted = _lifted(window, rng)
-    table = job.driving.table_j(patch.points)
-    order = without(table, list(range(count)), lifted)
+def destroy_and_repair(
+    neighbourhood: Neighbourhood, lp: MasterLP, rng: np.random.Generator
+) -> Subroute:
+    instance, subroute, count = (
+        neighbourhood.instance,
+        neighbourhood.subroute,
+        len(neighbourhood.subroute.points),
+    )
+    removed = _removed(neighbourhood, rng)
+    table = instance.leg_costs.table_j(subroute.points)
+    order = without(table, list(range(count)), removed)
     if rng.random() < KICKING:
         noise = np.exp(rng.normal(0, KICK, table.shape))
-        order = improved(table * np.maximum(noise, noise.T), window.draft, patch, order)
-    skeleton = patch.beaming(patch.beams[:0]).take(order)
-    a, b = skeleton.points[skeleton.legs], skeleton.points[skeleton.legs + 1]
+        order = improved(
+            table * np.maximum(noise, noise.T), neighbourhood.solution, subroute, order
+        )
+    remainder = subroute.with_beams(subroute.beams[:0]).take(order)
+    a, b = remainder.points[remainder.legs], remainder.points[remainder.legs + 1]
 
-    fresh = candidates(window, a, b, rng)
-    points = np.concatenate([patch.points, fresh])
-    detour_j = _detours_j(job.driving, a, b, points)
+    fresh = candidates(neighbourhood, a, b, rng)
+    points = np.concatenate([subroute.points, fresh])
+    detour_j = _detours_j(instance.leg_costs, a, b, points)
     detour_j[order] = 0
-    usable = np.concatenate([patch.free.nonzero()[0], np.arange(count, len(points))])
-    offer = columns(job.beam, points, usable, window.nodes, patch.beams, rng)
+    usable = np.concatenate([subroute.free.nonzero()[0], np.arange(count, len(points))])
+    offer = columns(instance.beam, points, usable, neighbourhood.nodes, subroute.beams, rng)
     # A stop's fixed cost is spread over the time for which its beam would serve an average node.
     # That is a guess, since stops share detours, so each round weighs it differently.
     weight = FEE_WEIGHT * math.exp(FEE_SPREAD * rng.normal())
-    fee_s = (detour_j + job.stop_j + job.toll_j) * (weight / job.power_w)
-    held = np.maximum((offer.watts > 0) @ np.ones(len(window.nodes)), 1)
-    price = 1 + fee_s[offer.point] * (offer.watts @ (1 / window.need_j)) / held
-    answer = programme.solve(offer.watts, price, window.need_j, PASSES)
-    chosen = patch.extended(fresh).beaming(offer.beams(answer.used, answer.seconds))
+    fee_s = (detour_j + instance.stop_j + instance.point_penalty_j) * (weight / instance.power_w)
+    held = np.maximum((offer.watts > 0) @ np.ones(len(neighbourhood.nodes)), 1)
+    price = 1 + fee_s[offer.point] * (offer.watts @ (1 / neighbourhood.need_j)) / held
+    result = lp.solve(offer.watts, price, neighbourhood.need_j, PASSES)
+    chosen = subroute.extended(fresh).with_beams(offer.beams(result.used, result.seconds))
 
     kept = chosen.busy_s > 0
     kept[:count] = True
     chosen, detour_j = chosen.take(kept.nonzero()[0]), detour_j[kept]
-    table = job.driving.table_j(chosen.points)
+    table = instance.leg_costs.table_j(chosen.points)
     waiting = chosen.busy_s > 0
     waiting[order] = False
     (new,) = waiting.nonzero()
     order = inserted(table, chosen, order, new[(-detour_j[new]).argsort(kind="stable")])
     idle = chosen.busy_s == 0
-    idle[:count] &= (patch.busy_s > 0) | lifted  # waypoints stay
-    return chosen.take(improved(table, window.draft, chosen, without(table, order, idle)))
+    idle[:count] &= (subroute.busy_s > 0) | removed  # waypoints stay
+    return chosen.take(improved(table, neighbourhood.solution, chosen, without(table, order, idle)))
 
 
-def _lifted(window: Window, rng: np.random.Generator) -> Bools:
-    """Some free points: those nearest the window's centre, or any."""
-    points, (free,) = window.patch.points, window.patch.free.nonzero()
-    rank = np.abs(points[free] - window.centre) if rng.random() < 0.5 else rng.random(len(free))
-    count = math.ceil(rng.uniform(LEAST_LIFTED, MOST_LIFTED) * len(free))
-    lifted = np.zeros(len(points), bool)
-    lifted[free[rank.argsort(kind="stable")[:count]]] = True
-    return lifted
+def _removed(neighbourhood: Neighbourhood, rng: np.random.Generator) -> Bools:
+    """Some free points: those nearest the neighbourhood's centre, or any."""
+    points, (free,) = neighbourhood.subroute.points, neighbourhood.subroute.free.nonzero()
+    rank = (
+        np.abs(points[free] - neighbourhood.centre) if rng.random() < 0.5 else rng.random(len(free))
+    )
+    count = math.ceil(rng.uniform(LEAST_REMOVED, MOST_REMOVED) * len(free))
+    removed = np.zeros(len(points), bool)
+    removed[free[rank.argsort(kind="stable")[:count]]] = True
+    return removed
 
 
-def _detours_j(driving: Driving, a: Complexes, b: Complexes, points: Complexes) -> Floats:
+def _detours_j(leg_costs: LegCosts, a: Complexes, b: Complexes, points: Complexes) -> Floats:
     """The least that calling at each point adds to one of the legs from a to b."""
-    traits = driving.traits(np.concatenate([a, b, points]))
+    traits = leg_costs.traits(np.concatenate([a, b, points]))
     of_a, of_b, of_via = traits[: len(a)], traits[len(a) : 2 * len(a)], traits[2 * len(a) :, None]
     via = points[:, None]
-    added_j = driving.guess_j(a, of_a, via, of_via) + driving.guess_j(via, of_via, b, of_b)
-    added_j -= driving.guess_j(a, of_a, b, of_b)
+    added_j = leg_costs.guess_j(a, of_a, via, of_via) + leg_costs.guess_j(via, of_via, b, of_b)
+    added_j -= leg_costs.guess_j(a, of_a, b, of_b)
     leg = added_j.argmin(axis=1)
     detour_j: Floats = np.maximum(added_j[np.arange(len(points)), leg], 0)
-    if driving.fenced:
-        barred = driving.barred(np.concatenate([a[leg], b[leg]])[None], np.tile(points, 2)[None])
-        detour_j[barred.reshape(2, -1).any(axis=0)] += FENCED_OFF * detour_j.mean()
+    if leg_costs.has_obstacles:
+        barred = leg_costs.barred(np.concatenate([a[leg], b[leg]])[None], np.tile(points, 2)[None])
+        detour_j[barred.reshape(2, -1).any(axis=0)] += BLOCKED_DETOUR * detour_j.mean()
     return detour_j
 
 
 @dataclass(frozen=True)
 class Fit:
-    patch: Patch
+    subroute: Subroute
     watts: Floats  # by [beam, node]
-    worth: Floats  # of a joule at each node
+    duals: Floats  # the value of a joule at each node
     fee_j: Floats  # by beam: what its stop costs to call at
 
 
 def refit(
-    window: Window, patch: Patch, programme: Programme, rng: np.random.Generator, *, prune: bool
+    neighbourhood: Neighbourhood,
+    subroute: Subroute,
+    lp: MasterLP,
+    rng: np.random.Generator,
+    *,
+    prune: bool,
 ) -> Fit:
     """Each stop's fixed cost is spread over its present work, so one that does not pay falls idle.
 
     With `prune`, that cost includes the stop's detour.
     """
-    job, z, busy_s = window.job, patch.points, patch.busy_s
-    fee_j = np.full(len(z), job.stop_j + job.toll_j)
-    if prune or job.driving.fenced:
-        table = job.driving.table_j(z)
+    instance, z, busy_s = neighbourhood.instance, subroute.points, subroute.busy_s
+    fee_j = np.full(len(z), instance.stop_j + instance.point_penalty_j)
+    if prune or instance.leg_costs.has_obstacles:
+        table = instance.leg_costs.table_j(z)
     if prune:
         legs_j = table.diagonal(1)
         fee_j[1:-1] += DETOUR_WEIGHT * np.maximum(legs_j[:-1] + legs_j[1:] - table.diagonal(2), 0)
-    offer = columns(job.beam, z, patch.free.nonzero()[0], window.nodes, patch.beams, rng)
+    offer = columns(
+        instance.beam, z, subroute.free.nonzero()[0], neighbourhood.nodes, subroute.beams, rng
+    )
     # A waypoint may become a stop, for a short beam.
-    work_s = np.where(busy_s > 0, busy_s, busy_s.sum() / (4 * len(patch.beams)))
-    price = 1 + fee_j / (job.power_w * work_s)
-    answer = programme.solve(offer.watts, price[offer.point], window.need_j, MOST_PASSES)
-    fitted = patch.beaming(offer.beams(answer.used, answer.seconds))
+    work_s = np.where(busy_s > 0, busy_s, busy_s.sum() / (4 * len(subroute.beams)))
+    price = 1 + fee_j / (instance.power_w * work_s)
+    result = lp.solve(offer.watts, price[offer.point], neighbourhood.need_j, MOST_PASSES)
+    fitted = subroute.with_beams(offer.beams(result.used, result.seconds))
     fee_j = fee_j[fitted.beams.stop]
 
     idle = (busy_s > 0) & (fitted.busy_s == 0)
     if idle.any():
-        fenced = job.driving.fenced
+        has_obstacles = instance.leg_costs.has_obstacles
         fitted = fitted.take(
-            without(table, list(range(len(z))), idle) if fenced else (~idle).nonzero()[0]
+            without(table, list(range(len(z))), idle) if has_obstacles else (~idle).nonzero()[0]
         )
-    return Fit(fitted, offer.watts[answer.used], answer.worth, fee_j)
+    return Fit(fitted, offer.watts[result.used], result.duals, fee_j)

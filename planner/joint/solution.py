@@ -1,4 +1,4 @@
-"""A plan in the making."""
+"""The search's working solution: a route, and the beams along it."""
 
 from dataclasses import dataclass
 
@@ -34,7 +34,7 @@ class Beams:
 
 
 @dataclass(frozen=True)
-class Draft:
+class Solution:
     """Points from the start to the base, and beams that meet every demand. Never changed."""
 
     points: Complexes

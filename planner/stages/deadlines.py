@@ -21,7 +21,7 @@ TRIES = 4
 LAPS = (1, 2, 4)
 
 
-class Timed(NamedTuple):
+class Attempt(NamedTuple):
     lateness_s: float  # summed over the nodes
     seconds: float
     schedule: list[Step]
@@ -31,8 +31,8 @@ class Timed(NamedTuple):
 def timeline(problem: Problem, schedule: Sequence[Step]) -> list[float]:
     """When each step begins, and when the last ends, with the time that recharges take."""
     rover, moves = problem.rover, [(s.x, s.y) for s in schedule if isinstance(s, Move)]
-    way = np.array([problem.start_point, *moves], float)
-    legs_j = iter(problem.legs(way[:-1], way[1:])[1].tolist())
+    route = np.array([problem.start_point, *moves], float)
+    legs_j = iter(problem.legs(route[:-1], route[1:])[1].tolist())
     times_s, used_j = [0.0], problem.used_j
     for before, step in itertools.pairwise([None, *schedule]):
         if isinstance(step, Move):
@@ -61,28 +61,28 @@ def reached_s(problem: Problem, schedule: Sequence[Step]) -> Floats:
 
 def in_time(problem: Problem, schedule: list[Step], search: Search) -> list[Step]:
     """The schedule itself if it is in time; else the first order found that is, or the nearest."""
-    if not problem.has_deadlines or not (best := _timed(problem, schedule)).late:
+    if not problem.has_deadlines or not (best := _attempt(problem, schedule)).late:
         return schedule
     orders = _orders(problem, best)
     stops = next(orders)
     with contextlib.suppress(StopIteration):
         while True:
-            latest = _timed(problem, schedule_of(problem, stops))
-            best = min(best, latest, key=lambda timed: (timed.lateness_s, timed.seconds))
+            latest = _attempt(problem, schedule_of(problem, stops))
+            best = min(best, latest, key=lambda attempt: (attempt.lateness_s, attempt.seconds))
             if not best.late or not search.time_left_s:
                 break
             stops = orders.send(latest)
     return best.schedule
 
 
-def _timed(problem: Problem, schedule: list[Step]) -> Timed:
+def _attempt(problem: Problem, schedule: list[Step]) -> Attempt:
     when_s = reached_s(problem, schedule)
     (late,) = np.nonzero(np.isfinite(when_s) & (when_s > problem.deadline_s))
     lateness_s = float((when_s[late] - problem.deadline_s[late]).sum())
-    return Timed(lateness_s, timeline(problem, schedule)[-1], schedule, set(late.tolist()))
+    return Attempt(lateness_s, timeline(problem, schedule)[-1], schedule, set(late.tolist()))
 
 
-def _orders(problem: Problem, first: Timed) -> Generator[list[Stop], Timed, None]:
+def _orders(problem: Problem, first: Attempt) -> Generator[list[Stop], Attempt, None]:
     """The cheap ones first. It is told how each has done."""
     stops = stops_of(problem, first.schedule)
     due_s = _due_s(problem, stops, set(range(len(problem.nodes))))
@@ -92,7 +92,7 @@ def _orders(problem: Problem, first: Timed) -> Generator[list[Stop], Timed, None
     tried = [first, (yield trips[0] + rest), (yield trips[0][::-1] + rest)]
 
     # The late ones come forward, at the least detour.
-    latest, pressing = min(tried, key=lambda timed: timed.lateness_s), set[int]()
+    latest, pressing = min(tried, key=lambda attempt: attempt.lateness_s), set[int]()
     for _ in range(TRIES):
         pressing |= latest.late
         latest = yield _forward(problem, latest.schedule, pressing, thrifty=True)

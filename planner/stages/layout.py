@@ -9,13 +9,13 @@ import numpy as np
 from planner.geometry import Floats, Point, as_complex, as_point
 from planner.problem import Problem
 from planner.schedule import Move, Recharge, Step, Transmit
-from planner.stages.split import Sittings, choose_returns
+from planner.stages.split import Deliveries, choose_returns
 
-Beams = Sequence[tuple[float, float]]  # heading_deg, seconds
-Visit = tuple[Point, Beams]  # with no beams, a waypoint
+TimedHeadings = Sequence[tuple[float, float]]  # heading_deg, seconds
+Visit = tuple[Point, TimedHeadings]  # with no beams, a waypoint
 
 MAX_TRIPS = 20_000
-SLIVER = 1e-9  # of a sitting: what rounding leaves of a beam that is split at its very end
+SLIVER = 1e-9  # of a delivery: what rounding leaves of a beam that is split at its very end
 
 
 @dataclass
@@ -37,21 +37,23 @@ def lay_out(problem: Problem, visits: Sequence[Visit]) -> list[Step]:
     halts = _halts(problem, visits, base)
     points = [*(halt.point for halt in halts), base]
     chain = np.array([*(point for halt in halts for point in (halt.point, *halt.onward)), base])
-    joules, bends = problem.ways.find(chain[:-1], chain[1:])
+    joules, waypoints = problem.paths.find(chain[:-1], chain[1:])
     firsts = np.cumsum([0, *(len(halt.onward) + 1 for halt in halts[:-1])])
     escape_j = problem.legs(np.array([problem.start_point], float), chain[:1])[1][0]
     work_j = [*(power_w * sum(seconds for _, seconds in halt.beams) for halt in halts), 0.0]
     trips, home, out = choose_returns(
         problem, points, work_j, np.add.reduceat(joules, firsts), problem.used_j + float(escape_j)
     )
-    if len(trips.returns) + sum(each.number for each in trips.sittings.values()) > MAX_TRIPS:
+    if len(trips.returns) + sum(each.number for each in trips.deliveries.values()) > MAX_TRIPS:
         raise ValueError(f"the work would take more than the limit of {MAX_TRIPS} trips")
 
     items: list[Point | Transmit | Recharge] = []
     for number, (halt, first) in enumerate(zip(halts, firsts.tolist(), strict=True)):
         x, y = halt.point
-        for sitting, beams in enumerate(_shared(halt.beams, trips.sittings.get(number), power_w)):
-            if sitting:
+        for delivery, beams in enumerate(
+            _shared(halt.beams, trips.deliveries.get(number), power_w)
+        ):
+            if delivery:
                 items += [*home.get(number, ()), base, Recharge(), *out.get(number, ())]
             items.append(halt.point)
             items += [Transmit(x=x, y=y, heading_deg=deg, seconds=s) for deg, s in beams]
@@ -59,7 +61,7 @@ def lay_out(problem: Problem, visits: Sequence[Visit]) -> list[Step]:
             items += [*home.get(number, ()), base, Recharge(), *out.get(number + 1, ())]
         else:
             for leg, point in enumerate([*halt.onward, points[number + 1]], first):
-                items += [*bends.get(leg, ()), point]
+                items += [*waypoints.get(leg, ()), point]
     return _steps(problem, items)
 
 
@@ -79,11 +81,13 @@ def _halts(problem: Problem, visits: Sequence[Visit], base: Point) -> list[_Halt
     return halts
 
 
-def _shared(beams: Beams, sittings: Sittings | None, power_w: float) -> Iterator[Beams]:
-    """The beams of each sitting."""
+def _shared(
+    beams: TimedHeadings, deliveries: Deliveries | None, power_w: float
+) -> Iterator[TimedHeadings]:
+    """The beams of each delivery."""
     left = list(reversed(beams))
-    if sittings:
-        for joules in (sittings.first_j, *[sittings.middle_j] * (sittings.number - 2)):
+    if deliveries:
+        for joules in (deliveries.first_j, *[deliveries.middle_j] * (deliveries.number - 2)):
             now, time_s = [], joules / power_w
             while left and time_s > SLIVER * joules / power_w:
                 heading_deg, seconds = left.pop()
@@ -98,9 +102,9 @@ def _shared(beams: Beams, sittings: Sittings | None, power_w: float) -> Iterator
 
 def _steps(problem: Problem, items: list[Point | Transmit | Recharge]) -> list[Step]:
     """Time the moves, and keep the recharges without which the next trip would not fit."""
-    way = np.array([problem.start_point, *(i for i in items if isinstance(i, tuple))], float)
-    metres, joules = problem.legs(way[:-1], way[1:])
-    moved = (way[:-1] != way[1:]).any(axis=1)
+    route = np.array([problem.start_point, *(i for i in items if isinstance(i, tuple))], float)
+    metres, joules = problem.legs(route[:-1], route[1:])
+    moved = (route[:-1] != route[1:]).any(axis=1)
     legs = zip(moved.tolist(), metres.tolist(), joules.tolist(), strict=True)
     rover, used_j = problem.rover, problem.used_j
     steps: list[Step] = []
@@ -131,23 +135,23 @@ class Stop:
     trip: int = 0
     # The waypoints that lead here are of use only from the place that they were chosen for.
     came_from: Point | None = None
-    by_way_of: list[Point] = field(default_factory=list)
+    waypoints: list[Point] = field(default_factory=list)
 
 
 def stops_of(problem: Problem, schedule: Sequence[Step]) -> list[Stop]:
     stops: list[Stop] = []
     last, trip = problem.start_point, 0
-    way: list[Point] = []
+    route: list[Point] = []
     for before, step in itertools.pairwise([None, *schedule]):
         if isinstance(step, Move):
-            way.append((step.x, step.y))
+            route.append((step.x, step.y))
         elif isinstance(step, Transmit):
             if not isinstance(before, Transmit):
-                stops.append(Stop((step.x, step.y), [], trip, last, way[:-1]))
-                last, way = (step.x, step.y), []
+                stops.append(Stop((step.x, step.y), [], trip, last, route[:-1]))
+                last, route = (step.x, step.y), []
             stops[-1].beams.append((step.heading_deg, step.seconds))
         else:
-            last, way, trip = problem.base, [], trip + 1
+            last, route, trip = problem.base, [], trip + 1
     return stops
 
 
@@ -155,7 +159,7 @@ def schedule_of(problem: Problem, stops: Sequence[Stop]) -> list[Step]:
     visits: list[Visit] = []
     last = problem.start_point
     for stop in stops:
-        visits += [(point, ()) for point in stop.by_way_of if stop.came_from == last]
+        visits += [(point, ()) for point in stop.waypoints if stop.came_from == last]
         visits.append((last := stop.point, stop.beams))
     return lay_out(problem, visits)
 

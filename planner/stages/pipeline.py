@@ -15,7 +15,7 @@ from planner.stages.layout import MAX_TRIPS
 from planner.stages.reach import Reach, spare_j
 
 Aim = tuple[Point, float]  # a stop, and a heading in degrees
-Work = dict[Point, list[tuple[float, float]]]  # by stop: headings in degrees, and seconds
+BeamsByStop = dict[Point, list[tuple[float, float]]]  # by stop: headings in degrees, and seconds
 
 WORTH_A_TRIP = 0.1  # of the battery, left to transmit with
 
@@ -52,7 +52,7 @@ def watts_of(problem: Problem, aims: Sequence[Aim], nodes: Ints) -> csr_array:
     return csr_array((values, (rows, columns)), shape=(len(xy), len(aims)), dtype=float)
 
 
-def timed(problem: Problem, aims: Sequence[Aim], served: Reach) -> Work:
+def timed(problem: Problem, aims: Sequence[Aim], served: Reach) -> BeamsByStop:
     """The least transmitting along these aims. A stop that gets no time is left out.
 
     Aims from stops that are not `usable` are dropped. A node that is then in no beam gets one
@@ -82,15 +82,15 @@ def sure_aims(problem: Problem, served: Reach) -> list[Aim]:
     return list(zip(map(as_point, served.stops), headings_deg.tolist(), strict=True))
 
 
-def _by_stop(aims: Sequence[Aim], seconds: Floats) -> Work:
-    work: Work = {}
+def _by_stop(aims: Sequence[Aim], seconds: Floats) -> BeamsByStop:
+    work: BeamsByStop = {}
     for (stop, heading_deg), time_s in zip(aims, seconds.tolist(), strict=True):
         if time_s > 0:
             work.setdefault(stop, []).append((heading_deg, time_s))
     return work
 
 
-def _trips(problem: Problem, work: Work) -> float:
+def _trips(problem: Problem, work: BeamsByStop) -> float:
     busy_s = np.array([sum(seconds for _, seconds in beams) for beams in work.values()])
     spare = spare_j(problem, np.reshape(list(work), (-1, 2)))
     return float((busy_s * problem.transmitter.power_w / spare).sum())

@@ -9,14 +9,14 @@ import shapely
 from planner.beam import EDGE_M, Beam
 from planner.geometry import Bools, Floats, Ints, Point, as_complex, as_point, as_xy
 from planner.ground import Ground
-from planner.ground.free_space import HAIR_M, OVERSHOOT_M
+from planner.ground.free_space import EPSILON_M, OVERSHOOT_M
 from planner.problem import Problem
 from planner.schedule import Unserved
 from planner.stages.layout import MAX_TRIPS
 from planner.travel import Matrix
 
 LEAST_SPARE = 1e-4  # of the battery; less than this is lost in any error
-STRETCH = 1.6  # a way around circles is at most pi/2 times the way through them
+STRETCH = 1.6  # a path round circles is at most pi/2 times the leg through them
 # Around a node, as shares of the range, with the base towards 1.
 FALLBACKS = np.array([*np.linspace(0.125, 0.875, 7), *np.exp(2j * np.pi * np.arange(16) / 16)])
 BATCH = 200  # nodes worked on at once, which bounds the memory
@@ -38,15 +38,15 @@ def spare_j(problem: Problem, xy: Floats, *, rough: bool = False) -> Floats:
 
     It is 0 where that is next to nothing, and infinite if the battery has no limit.
     """
-    battery_j, ways = problem.rover.battery_j, problem.ways
+    battery_j, paths = problem.rover.battery_j, problem.paths
     if battery_j is None:
         return np.full(len(xy), math.inf)
     budget_j = battery_j - problem.rover.stop_j
     drive_j = _round_trips_j(problem, xy, rough=True)
-    if ways.has_specks and not rough:
-        # Exact ways are slow, so they are found only where specks could tip the balance. On a
-        # matrix they always can: the slightest bend gives a leg another coefficient.
-        tight = (STRETCH * drive_j + ways.lap_j > budget_j) | isinstance(problem.travel, Matrix)
+    if paths.has_small_obstacles and not rough:
+        # Exact paths are slow, so they are found only where small obstacles could tip the balance.
+        # On a matrix they always can: the slightest bend gives a leg another coefficient.
+        tight = (STRETCH * drive_j + paths.lap_j > budget_j) | isinstance(problem.travel, Matrix)
         tight &= drive_j < budget_j
         drive_j[tight] = _round_trips_j(problem, xy[tight], rough=False)
     left_j = budget_j - drive_j
@@ -75,15 +75,15 @@ def thriftier(problem: Problem, nodes: Floats, demand_j: Floats) -> Floats:
 
 
 def _fallbacks(problem: Problem, nodes: Floats) -> Floats:
-    """[node, spot, axis]: drivable points around each node, and on its way to the base."""
+    """[node, spot, axis]: drivable points around each node, and on its path to the base."""
     ground, base, z = problem.ground, complex(*problem.base), as_complex(nodes)
     # A little short, so that rounding leaves the node in range.
     range_m = Beam(problem.transmitter, problem.margins).farthest_m * (1 - 1e-6)
     near = ground.nearest(nodes)
-    _, bends = problem.ways.find(near, as_xy(np.full(len(z), base)), rough=True)
-    # The way home heads for its first bend that is out of range.
+    _, waypoints = problem.paths.find(near, as_xy(np.full(len(z), base)), rough=True)
+    # The path home heads for its first waypoint that is out of range.
     aims = [
-        next((to for xy in bends.get(k, ()) if abs((to := complex(*xy)) - at) > range_m), base)
+        next((to for xy in waypoints.get(k, ()) if abs((to := complex(*xy)) - at) > range_m), base)
         for k, at in enumerate(z.tolist())
     ]
     homeward = range_m * np.exp(1j * np.angle(np.array(aims) - z))
@@ -92,7 +92,7 @@ def _fallbacks(problem: Problem, nodes: Floats) -> Floats:
 
 
 def _round_trips_j(problem: Problem, xy: Floats, *, rough: bool) -> Floats:
-    base, find = np.full(xy.shape, problem.base, float), problem.ways.find
+    base, find = np.full(xy.shape, problem.base, float), problem.paths.find
     return find(base, xy, rough=rough).joules + find(xy, base, rough=rough).joules
 
 
@@ -110,7 +110,7 @@ def closest_m(beam: Beam, ground: Ground) -> float:
     # A little beyond the limit, so that the range of headings that hold the node has some width.
     spare_m = min(0.01 * beam.nearest_m, (beam.farthest_m - beam.nearest_m) / 2)
     berth_m = ground.limits.berth_m
-    return max(beam.nearest_m + spare_m, berth_m and berth_m + 3 * HAIR_M)
+    return max(beam.nearest_m + spare_m, berth_m and berth_m + 3 * EPSILON_M)
 
 
 def stand_off(node: Floats, beam: Beam, ground: Ground, others: Floats) -> Point | None:
@@ -121,7 +121,7 @@ def stand_off(node: Floats, beam: Beam, ground: Ground, others: Floats) -> Point
         distances_m = np.hypot(*(spots - node).T)
         # Reach depends on distance alone, so it can be asked from the node's end.
         serves = beam.view(as_point(node), spots).watts > 0
-        serves &= distances_m >= radius_m - (3 * HAIR_M if ground.limits.berth_m else EDGE_M)
+        serves &= distances_m >= radius_m - (3 * EPSILON_M if ground.limits.berth_m else EDGE_M)
         if serves.any():
             spots = spots[serves & (distances_m <= distances_m[serves].min() + as_close_m)]
             gaps_m = np.linalg.norm(spots[:, None] - others, axis=-1).min(axis=1)
@@ -133,7 +133,7 @@ def _ring(node: complex, radius_m: float, ground: Ground) -> Floats:
     """The node, and points around it, with one on each arc between edges: no sliver is missed."""
     if not radius_m:
         return as_xy([node])
-    edges = ground.shore.crossings_rad(node, radius_m)
+    edges = ground.boundary.crossings_rad(node, radius_m)
     middles = edges + np.diff(edges, append=edges[:1] + 2 * np.pi) / 2
     turns = np.concatenate([BEARINGS_RAD, edges, middles])
     return as_xy(node + radius_m * np.append(0, np.exp(1j * turns)))

@@ -1,4 +1,4 @@
-"""The tour of the stops, over the cheapest paths between them."""
+"""The route: a tour of the stops, joined by the cheapest paths between them."""
 
 import itertools
 import math
@@ -16,13 +16,13 @@ from planner.ground.visibility import graph_of, passed, triangle_sides
 from planner.problem import Problem
 from planner.search import Search
 from planner.tour import run_solver
-from planner.tour.nearby import nearby_path
+from planner.tour.nearby import nearby_tour
 
 # Above this many points only legs between neighbours are priced: a tour has little use for more.
 EVERY_LEG_UP_TO = 150
 NEIGHBOURS = 24
-# Points times corners. Above this, a way around obstacles is sought between neighbours only.
-EVERY_WAY_UP_TO = 1_000_000
+# Points times corners. Above this, a path round obstacles is sought between neighbours only.
+EVERY_PATH_UP_TO = 1_000_000
 SOURCES_AT_ONCE = 200
 
 # From costs by [from, to] and a deadline, to an order that starts at 0.
@@ -31,7 +31,7 @@ Solve = Callable[[Floats, float], Sequence[int]]
 START, BASE = 0, 1
 
 
-def cheapest_ways(
+def cheapest_paths(
     problem: Problem, xy: Floats, *, hurry: bool = False, deadline_s: float = math.inf
 ) -> tuple[Floats, NDArray[np.int32]]:
     """By [from, to]: the price in joules, and the point passed last. A `hurry` tries fewer legs.
@@ -39,24 +39,24 @@ def cheapest_ways(
     In the second, numbers beyond the points' own are those of obstacles' corners. Raises
     TimeoutError as soon as it is plain that they will not be ready by the deadline.
     """
-    ways, n = problem.ways, len(xy)
+    paths, n = problem.paths, len(xy)
     z = problem.ground.stand_ins(as_complex(xy))
-    a, b = _roads(xy, hurry)
-    clear = ways.large.passes(z[a], z[b])
+    a, b = _candidate_legs(xy, hurry)
+    clear = paths.large.passes(z[a], z[b])
     a, b = np.hstack([[a[clear], b[clear]], [b[clear], a[clear]]])
-    direct = (a, b, ways.price(z[a], z[b]))
+    direct = (a, b, paths.price(z[a], z[b]))
     graph = graph_of(n, direct)
     if not clear.all():
-        roadmap = ways.roadmap
-        (tails, heads, prices), (point, corner) = roadmap.arcs, roadmap.links(z)
+        visibility = paths.visibility_graph
+        (tails, heads, prices), (point, corner) = visibility.arcs, visibility.links(z)
         graph = graph_of(
-            n + len(roadmap.z),
+            n + len(visibility.z),
             direct,
             (n + tails, n + heads, prices),
-            (point, n + corner, ways.price(z[point], roadmap.z[corner])),
-            (n + corner, point, ways.price(roadmap.z[corner], z[point])),
+            (point, n + corner, paths.price(z[point], visibility.z[corner])),
+            (n + corner, point, paths.price(visibility.z[corner], z[point])),
         )
-        if n * len(roadmap.z) > EVERY_WAY_UP_TO:
+        if n * len(visibility.z) > EVERY_PATH_UP_TO:
             graph = _between_neighbours(graph, n)
     cheapest, before = np.empty((n, n)), np.empty((n, graph.shape[0]), np.int32)
     began_s = time.monotonic()
@@ -68,8 +68,8 @@ def cheapest_ways(
     return cheapest, before
 
 
-def _roads(xy: Floats, hurry: bool) -> tuple[Ints, ...]:
-    """Each pair once."""
+def _candidate_legs(xy: Floats, hurry: bool) -> tuple[Ints, ...]:
+    """The pairs of points whose legs are priced, each once."""
     n = len(xy)
     few = n <= (NEIGHBOURS if hurry else EVERY_LEG_UP_TO)
     joined = np.full((n, n), few)
@@ -95,7 +95,7 @@ def _between_neighbours(graph: csr_array, n: int) -> csr_array:
     return graph_of(n, (a, b, least[a, b]))
 
 
-def route(
+def find_route(
     problem: Problem,
     stops: list[Point],
     search: Search,
@@ -111,7 +111,7 @@ def route(
     """
     xy = _points(problem, stops)
     n, deadline_s = len(xy), search.deadline_s if strict else math.inf
-    cheapest, before = cheapest_ways(
+    cheapest, before = cheapest_paths(
         problem, xy, hurry=not search.time_left_s, deadline_s=deadline_s
     )
 
@@ -124,31 +124,31 @@ def route(
         order = run_solver(costs, search.tour_solver, search.seed, search.deadline_s, strict).order
 
     visits = np.array([*(leaving[k] for k in order), BASE])
-    direct_j = problem.ways.find(xy[visits[:-1]], xy[visits[1:]], rough=True).joules
+    direct_j = problem.paths.find(xy[visits[:-1]], xy[visits[1:]], rough=True).joules
     calls: list[tuple[int, int | None]] = []
     for (a, b), leg_j in zip(itertools.pairwise(visits.tolist()), direct_j, strict=True):
-        # On a large site the direct way may be none of the roads, and yet the cheapest.
+        # On a large site the direct path may be no candidate, and yet the cheapest.
         if cheapest[a, b] < leg_j:
             calls += [(via, None) for via in passed(before[a], b) if via < n]
         calls.append((b, None if b == BASE else b - 2))
 
     points = [as_point(point) for point in xy]
     chain = xy[[START, *(point for point, _ in calls)]]
-    _, bends = problem.ways.find(chain[:-1], chain[1:])
+    _, waypoints = problem.paths.find(chain[:-1], chain[1:])
     escapes = points[START] != tuple(problem.start_point)
-    way: list[tuple[Point, int | None]] = [(points[START], None)] if escapes else []
+    route: list[tuple[Point, int | None]] = [(points[START], None)] if escapes else []
     for leg, (point, stop) in enumerate(calls):
-        way += [*((bend, None) for bend in bends.get(leg, ())), (points[point], stop)]
-    return way
+        route += [*((waypoint, None) for waypoint in waypoints.get(leg, ())), (points[point], stop)]
+    return route
 
 
 def nearby_order(problem: Problem, stops: list[Point], deadline_s: float) -> list[int]:
-    """The stops' numbers, ordered by straight distances, and the cheaper way round."""
+    """The stops' numbers, ordered by straight distances, and in the cheaper direction."""
     xy = _points(problem, stops)
-    path = np.array(nearby_path(xy, deadline_s))
-    back = np.array([START, *path[-2:0:-1], BASE])
-    path = min(path, back, key=lambda way: problem.legs(xy[way[:-1]], xy[way[1:]])[1].sum())
-    return [point - 2 for point in path[1:-1].tolist()]
+    tour = np.array(nearby_tour(xy, deadline_s))
+    back = np.array([START, *tour[-2:0:-1], BASE])
+    tour = min(tour, back, key=lambda order: problem.legs(xy[order[:-1]], xy[order[1:]])[1].sum())
+    return [point - 2 for point in tour[1:-1].tolist()]
 
 
 def _points(problem: Problem, stops: list[Point]) -> Floats:

@@ -15,11 +15,11 @@ from planner.problem import Problem
 ROUNDING = 1e-8  # of the battery
 MOST_LABELS = 300
 
-HOPEFUL_ROUNDS = 4
+OPTIMISTIC_SPLITS = 4
 
 
 class Place(NamedTuple):
-    """The first place is the start, and the last is the base. An infinite way is never taken."""
+    """The first place is the start, and the last is the base. An infinite path is never taken."""
 
     work_j: float  # transmitted here
     onward_j: float  # to the next place
@@ -27,33 +27,33 @@ class Place(NamedTuple):
     out_j: float  # from the base
 
 
-class Sittings(NamedTuple):
-    """One place's work, with a recharge between any two sittings."""
+class Deliveries(NamedTuple):
+    """A split delivery: one place's work, with a recharge between any two parts."""
 
     number: int
     first_j: float
-    middle_j: float  # each; the last sitting does what is left
+    middle_j: float  # each; the last delivery does what is left
 
 
 @dataclass(frozen=True)
 class Trips:
     returns: set[int]  # the places after which the rover goes to the base
-    sittings: dict[int, Sittings]  # of the places whose work is split
+    deliveries: dict[int, Deliveries]  # of the places whose work is split
 
 
-# Choices made so far: the latest, as a place and its sittings or None for a return, then the rest.
-Trail = tuple[int, Sittings | None, "Trail"] | None
-# A way to get somewhere: the battery in use there, the cost so far, and how.
-Label = tuple[float, float, Trail]
+# The latest choice, as a place and its deliveries or None for a return, then the earlier ones.
+Choices = tuple[int, Deliveries | None, "Choices"] | None
+# On reaching a place: the battery in use, the cost so far, and the choices that led there.
+Label = tuple[float, float, Choices]
 
 
 def split(places: Sequence[Place], battery_j: float, stop_j: float, used_j: float) -> Trips | None:
     """The cheapest split, if there is any. A start too far from home drives there regardless.
 
-    It keeps, for each place, every way to get there that no other beats in both cost and battery.
+    It keeps, for each place, every label that no other beats in both cost and battery.
     """
     limit_j = battery_j * (1 + ROUNDING)
-    toll_j = battery_j * ROUNDING  # so that a recharge that gains nothing is not taken
+    penalty_j = battery_j * ROUNDING  # so that a recharge that gains nothing is not taken
     labels: list[Label] = [(used_j, 0.0, None)]
     for number, place in enumerate(places[:-1]):
         if place.work_j:
@@ -63,17 +63,19 @@ def split(places: Sequence[Place], battery_j: float, stop_j: float, used_j: floa
             homing, labels = labels, []
         labels = [(used + place.onward_j, cost + place.onward_j, how) for used, cost, how in labels]
         if homing:
-            _, cost_j, trail = min(homing, key=itemgetter(1))
+            _, cost_j, choices = min(homing, key=itemgetter(1))
             out_j = places[number + 1].out_j
-            labels.append((out_j, cost_j + place.home_j + out_j + toll_j, (number, None, trail)))
+            labels.append(
+                (out_j, cost_j + place.home_j + out_j + penalty_j, (number, None, choices))
+            )
         labels = _unbeaten(labels, limit_j)
     if not labels:
         return None
-    trips, trail = Trips(set(), {}), labels[-1][2]
-    while trail:
-        number, sittings, trail = trail
-        if sittings:
-            trips.sittings[number] = sittings
+    trips, choices = Trips(set(), {}), labels[-1][2]
+    while choices:
+        number, deliveries, choices = choices
+        if deliveries:
+            trips.deliveries[number] = deliveries
         else:
             trips.returns.add(number)
     return trips
@@ -82,21 +84,21 @@ def split(places: Sequence[Place], battery_j: float, stop_j: float, used_j: floa
 def _worked(
     labels: list[Label], number: int, place: Place, battery_j: float, stop_j: float
 ) -> Iterator[Label]:
-    """A sitting that ends in a return may as well use all that it can: later ones only gain."""
+    """A delivery that ends in a return may as well use all that it can: later ones only gain."""
     rounding_j = battery_j * ROUNDING
     again_j = place.home_j + place.out_j + stop_j
     full_j = battery_j - again_j
-    for used_j, cost_j, trail in labels:
+    for used_j, cost_j, choices in labels:
         if used_j + stop_j + place.work_j <= battery_j + rounding_j:
-            yield used_j + stop_j + place.work_j, cost_j, trail
+            yield used_j + stop_j + place.work_j, cost_j, choices
         first_j = battery_j - used_j - stop_j - place.home_j
         left_j = place.work_j - first_j
         if min(first_j, left_j, full_j) > rounding_j:
             enough = math.ceil((left_j - rounding_j / 2) / full_j)
-            # One fewer may do, where the way on to the base is cheaper than the way straight home.
+            # One fewer may do, where going on to the base is cheaper than the path straight home.
             for more in range(max(1, enough - 1), enough + 1):
                 used_j = place.out_j + stop_j + left_j - (more - 1) * full_j
-                how = (number, Sittings(more + 1, first_j, full_j), trail)
+                how = (number, Deliveries(more + 1, first_j, full_j), choices)
                 yield used_j, cost_j + more * (again_j + rounding_j), how
 
 
@@ -110,26 +112,28 @@ def _unbeaten(labels: list[Label], limit_j: float) -> list[Label]:
     return kept if len(kept) <= MOST_LABELS else [*kept[:-1:2], kept[-1]]
 
 
-class Spokes:
-    """The ways between the base and some points, one way round. They are rough until settled."""
+class BasePaths:
+    """The paths between the base and some points, in one direction. Rough until refined."""
 
     def __init__(self, problem: Problem, xy: Floats, *, homeward: bool) -> None:
         base: Floats = np.full(xy.shape, problem.base, float)
-        self._ways = problem.ways
+        self._paths = problem.paths
         self._a, self._b = (xy, base) if homeward else (base, xy)
-        self.joules, self.waypoints = self._ways.find(self._a, self._b, rough=True)
-        self._rough = (self._a != self._b).any(axis=1) & self._ways.has_specks
+        self.joules, self.waypoints = self._paths.find(self._a, self._b, rough=True)
+        self._rough = (self._a != self._b).any(axis=1) & self._paths.has_small_obstacles
 
-    def settle(self, wanted: Sequence[int]) -> bool:
-        """Find these ways exactly. True if any was still rough."""
+    def refine(self, wanted: Sequence[int]) -> bool:
+        """Find these paths exactly. True if any was still rough."""
         if legs := [leg for leg in wanted if self._rough[leg]]:
-            self.joules[legs], waypoints = self._ways.find(self._a[legs], self._b[legs])
+            self.joules[legs], waypoints = self._paths.find(self._a[legs], self._b[legs])
             self.waypoints |= {leg: waypoints.get(k, []) for k, leg in enumerate(legs)}
             self._rough[legs] = False
         return bool(legs)
 
-    def known_j(self, *, hopeful: bool) -> list[float]:
-        known_j: list[float] = np.where(self._rough & (not hopeful), math.inf, self.joules).tolist()
+    def known_j(self, *, optimistic: bool) -> list[float]:
+        known_j: list[float] = np.where(
+            self._rough & (not optimistic), math.inf, self.joules
+        ).tolist()
         return known_j
 
 
@@ -141,24 +145,24 @@ def choose_returns(
     if battery_j is None:
         return Trips(set(), {}), {}, {}
     xy = np.array(points, float)
-    home, out = Spokes(problem, xy, homeward=True), Spokes(problem, xy, homeward=False)
-    home.settle([0])
+    home, out = BasePaths(problem, xy, homeward=True), BasePaths(problem, xy, homeward=False)
+    home.refine([0])
 
-    def best(*, hopeful: bool) -> Trips | None:
-        known_j = (spokes.known_j(hopeful=hopeful) for spokes in (home, out))
+    def best(*, optimistic: bool) -> Trips | None:
+        known_j = (paths.known_j(optimistic=optimistic) for paths in (home, out))
         places = list(map(Place, work_j, [*onward_j.tolist(), 0.0], *known_j))
         return split(places, battery_j, stop_j, used_j)
 
-    # Few of the ways are ever driven, so only those that a split takes are found exactly.
-    for rounds in itertools.count(1):
-        if (trips := best(hopeful=True)) is None:
-            # A rough way can be dearer than the exact one, where a bend finds cheaper ground.
-            if home.settle(range(len(xy))) | out.settle(range(len(xy))):
+    # Few of the paths are ever driven, so only those that a split takes are found exactly.
+    for tries in itertools.count(1):
+        if (trips := best(optimistic=True)) is None:
+            # A rough path can be dearer than the exact one, where a bend finds cheaper ground.
+            if home.refine(range(len(xy))) | out.refine(range(len(xy))):
                 continue
             break
-        changed = home.settle([*trips.returns, *trips.sittings])
-        changed |= out.settle([*(place + 1 for place in trips.returns), *trips.sittings])
-        if changed and rounds >= HOPEFUL_ROUNDS and (sure := best(hopeful=False)):
+        changed = home.refine([*trips.returns, *trips.deliveries])
+        changed |= out.refine([*(place + 1 for place in trips.returns), *trips.deliveries])
+        if changed and tries >= OPTIMISTIC_SPLITS and (sure := best(optimistic=False)):
             trips, changed = sure, False
         if not changed:
             return trips, home.waypoints, out.waypoints

@@ -13,19 +13,19 @@ from planner.geometry import Point
 from planner.problem import Problem
 from planner.schedule import Move, Step
 from planner.search import Search
-from planner.stages.layout import Beams, Visit, lay_out
-from planner.stages.route import Solve, nearby_order, route
-from planner.tour import BYTES_A_PAIR, opening_s
+from planner.stages.layout import TimedHeadings, Visit, lay_out
+from planner.stages.route import Solve, find_route, nearby_order
+from planner.tour import BYTES_A_PAIR, first_tour_s
 
-Work = Mapping[Point, Beams]
+StopsToVisit = Mapping[Point, TimedHeadings]
 
 NEARBY_SHARE = 0.3  # of the time left; the rest is for laying the tour out and checking it
-ROADS_S_A_PAIR = 3e-7
+PATHS_S_A_PAIR = 3e-7
 SPARE = 0.03  # of the time left, against a busy machine
 
 
 def toured(
-    problem: Problem, work: Work, search: Search, own: tuple[str, Solve] | None = None
+    problem: Problem, work: StopsToVisit, search: Search, own: tuple[str, Solve] | None = None
 ) -> list[Step]:
     """The schedule that does this work, on the cheapest tour. A baseline may have its `own` solver.
 
@@ -41,15 +41,15 @@ def toured(
     visits = nearby_visits(problem, work, search.within(0 if own else NEARBY_SHARE))
     began_s = time.monotonic()
     schedule, made_by = lay_out(problem, visits), "greedy" if own else "2-opt"
-    closing_s = 2 * (time.monotonic() - began_s)  # to lay out another, and to check it
-    left = replace(search, deadline_s=search.within(1 - SPARE).deadline_s - closing_s)
+    finishing_s = 2 * (time.monotonic() - began_s)  # to lay out another, and to check it
+    left = replace(search, deadline_s=search.within(1 - SPARE).deadline_s - finishing_s)
     solvers = [name] if own else [name, "or-opt"]
     if fits and (solver := affordable(solvers, len(work), left.time_left_s)):
         left = replace(left, tour_solver=solver)
         with contextlib.suppress(TimeoutError):
             solved = lay_out(problem, tour_visits(problem, work, left, solve, strict=True))
             # A solver that was cut short may not have caught up with the first tour.
-            cut_short = not own and left.time_left_s < opening_s(solver, len(work))
+            cut_short = not own and left.time_left_s < first_tour_s(solver, len(work))
             if not (cut_short and _drive_j(problem, schedule) < _drive_j(problem, solved)):
                 schedule, made_by = solved, solver
     search.used.add(made_by)
@@ -57,32 +57,32 @@ def toured(
 
 
 def affordable(solvers: list[str], stops: int, time_s: float) -> str | None:
-    """The first that would have a tour in this time, with the roads that it needs."""
+    """The first that would have a tour in this time, with the paths that it needs."""
     slow = slowness() if 0 < time_s < math.inf else 1.0
-    roads_s = ROADS_S_A_PAIR * stops**2
-    return next((s for s in solvers if slow * (roads_s + opening_s(s, stops)) < time_s), None)
+    paths_s = PATHS_S_A_PAIR * stops**2
+    return next((s for s in solvers if slow * (paths_s + first_tour_s(s, stops)) < time_s), None)
 
 
 def tour_visits(
     problem: Problem,
-    work: Work,
+    work: StopsToVisit,
     search: Search,
     solve: Solve | None = None,
     *,
     strict: bool = False,
 ) -> list[Visit]:
-    """The stops and waypoints of the cheapest tour. The last is the base."""
+    """The stops and waypoints of the cheapest route. The last is the base."""
     stops = list(work)
-    way = route(problem, stops, search, solve, strict=strict)
-    return [(to, () if stop is None else work[stops[stop]]) for to, stop in way]
+    route = find_route(problem, stops, search, solve, strict=strict)
+    return [(to, () if stop is None else work[stops[stop]]) for to, stop in route]
 
 
-def nearby_visits(problem: Problem, work: Work, search: Search) -> list[Visit]:
-    """The stops alone, with no ways around obstacles yet."""
+def nearby_visits(problem: Problem, work: StopsToVisit, search: Search) -> list[Visit]:
+    """The stops alone, with no paths round obstacles yet."""
     visits = list(work.items())
     return [visits[stop] for stop in nearby_order(problem, list(work), search.deadline_s)]
 
 
 def _drive_j(problem: Problem, schedule: list[Step]) -> float:
-    way = np.array([problem.start_point, *((s.x, s.y) for s in schedule if isinstance(s, Move))])
-    return float(problem.legs(way[:-1], way[1:])[1].sum())
+    route = np.array([problem.start_point, *((s.x, s.y) for s in schedule if isinstance(s, Move))])
+    return float(problem.legs(route[:-1], route[1:])[1].sum())

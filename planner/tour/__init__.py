@@ -24,12 +24,12 @@ LARGEST_COST = 1_000_000  # LKH multiplies costs by 100 in 32 bits, and aborts o
 LARGEST_GIVEN = 1e300  # so that a tour's cost stays finite
 BYTES_A_PAIR = 75  # the most that any solver takes for each pair of points, with its matrices
 # The seconds to a first tour, which no deadline cuts: for each point, and for each pair.
-OPENING_S = {"elkai": (5e-3, 3e-6), "or-opt": (1e-4, 6e-7), "ant-colony": (2e-4, 6e-7)}
+FIRST_TOUR_S = {"elkai": (5e-3, 3e-6), "or-opt": (1e-4, 6e-7), "ant-colony": (2e-4, 6e-7)}
 
 
 @dataclass(frozen=True, kw_only=True)
 class Tour:
-    """`order` starts at point 0 and is unclosed; `cost` includes the way back."""
+    """`order` starts at point 0 and is unclosed; `cost` includes the return."""
 
     order: tuple[int, ...]
     cost: float
@@ -63,18 +63,18 @@ def solve_tour(
     if (n := len(matrix) if matrix.ndim else 0) > FEW_STOPS:
         time_s = math.inf if time_limit_s is None else time_limit_s / slowness()
         able = [solver, "or-opt"] if has_memory((BYTES_A_PAIR - 16) * n * n) else []
-        solver = next((each for each in able if opening_s(each, n) < time_s), "greedy")
+        solver = next((each for each in able if first_tour_s(each, n) < time_s), "greedy")
     return run_solver(matrix, solver, seed, deadline_s, strict=True)
 
 
-def opening_s(solver: str, points: int) -> float:
+def first_tour_s(solver: str, points: int) -> float:
     """On the machine of `planner.capacity`."""
-    a_point_s, a_pair_s = OPENING_S.get(solver, (0.0, 2e-8))
+    a_point_s, a_pair_s = FIRST_TOUR_S.get(solver, (0.0, 2e-8))
     return a_point_s * points + a_pair_s * points**2
 
 
 def run_solver(matrix: Floats, solver: str, seed: int, deadline_s: float, strict: bool) -> Tour:
-    """It clears the diagonal. Unless `strict`, LKH's opening comes on top of the deadline."""
+    """It clears the diagonal. Unless `strict`, LKH's first tour comes on top of the deadline."""
     if matrix.ndim != 2 or not len(matrix) == matrix.shape[1] > 0:
         raise ValueError("costs must be a square matrix of at least one point")
     np.fill_diagonal(matrix, 0)
@@ -89,7 +89,7 @@ def run_solver(matrix: Floats, solver: str, seed: int, deadline_s: float, strict
         order = greedy_tour(matrix)
     else:
         if strict and solver == "elkai" and n > FEW_STOPS and math.isfinite(deadline_s):
-            deadline_s -= opening_s(solver, n) * slowness()  # its own clock starts after that
+            deadline_s -= first_tour_s(solver, n) * slowness()  # its own clock starts after that
         order = _search(_reduced(matrix), solver, seed, deadline_s)
     first = order.index(0)
     return Tour(order=(*order[first:], *order[:first]), cost=_cost(matrix, order), solver=solver)

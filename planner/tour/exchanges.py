@@ -17,7 +17,7 @@ def _cheapest(costs: Ints, point: int) -> list[int]:
     return [each for each in ranked if each != point][:most]
 
 
-class Tour:
+class ArrayTour:
     """Its arrays are replaced, never changed in place, so a shallow copy is one to come back to.
 
     NumPy rebuilds them quickly, and a memoryview reads one number quickly.

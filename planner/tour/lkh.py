@@ -10,7 +10,7 @@ from planner.geometry import Ints
 # LKH makes as many trials as there are points: few for a small tour, where they are cheap, and
 # minutes' worth for a large one.
 TRIALS = 300
-# No time limit cuts LKH's opening ascent, whose period also grows with the number of points.
+# No time limit cuts LKH's initial ascent, whose period also grows with the number of points.
 SHORT_ASCENT_ABOVE = 500
 SHORT_PERIOD = 100
 

@@ -13,18 +13,18 @@ LONGEST_RUN = 3
 LEAST_GAIN_M = 1e-6
 
 
-def nearby_path(xy: Floats, deadline_s: float) -> list[int]:
+def nearby_tour(xy: Floats, deadline_s: float) -> list[int]:
     """From point 0 by all the others to point 1: greedy, then 2-opt and or-opt for a time."""
     z = as_complex(xy).tolist()
     nearest = np.asarray(KDTree(xy).query(xy, min(NEIGHBOURS + 1, len(xy)))[1]).tolist()
-    path = _Path(z, nearest, _greedy(xy, nearest))
-    waiting, queued = deque(path.order), set(path.order)
+    tour = _OpenTour(z, nearest, _greedy(xy, nearest))
+    waiting, queued = deque(tour.order), set(tour.order)
     while waiting and time.monotonic() < deadline_s:
         queued.remove(point := waiting.popleft())
-        touched = set(path.improve(point)) - queued
+        touched = set(tour.improve(point)) - queued
         waiting.extend(sorted(touched))
         queued |= touched
-    return path.order
+    return tour.order
 
 
 def _greedy(xy: Floats, nearest: list[list[int]]) -> list[int]:
@@ -39,7 +39,7 @@ def _greedy(xy: Floats, nearest: list[list[int]]) -> list[int]:
     return [*order, 1]
 
 
-class _Path:
+class _OpenTour:
     """Its two ends stay where they are."""
 
     def __init__(self, z: list[complex], nearest: list[list[int]], order: list[int]) -> None:

@@ -10,13 +10,13 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 from planner.geometry import Floats, Ints
-from planner.tour.exchanges import Tour
+from planner.tour.exchanges import ArrayTour
 
 KICKS_PER_POINT = 10
 FEWEST_KICKS = 500
 LONGEST_KICKED_RUN = 15
 ROWS_AT_ONCE = 100
-HEAT = 12.0  # at the start, in mean arcs of the best tour
+TEMPERATURE = 12.0  # at the start, in mean arcs of the best tour
 
 
 def solve(costs: Ints, seed: int, deadline_s: float) -> list[int]:
@@ -27,7 +27,7 @@ def solve(costs: Ints, seed: int, deadline_s: float) -> list[int]:
     successor = linear_sum_assignment(barred)[1]
     reduced = _reduced_costs(barred, successor)
     del barred
-    tour = Tour(reduced, _patch(costs, successor))
+    tour = ArrayTour(reduced, _patch(costs, successor))
     tour.descend(list(range(n)))
     best = tour
     rng = random.Random(seed)
@@ -41,8 +41,8 @@ def solve(costs: Ints, seed: int, deadline_s: float) -> list[int]:
         if trial.cost < best.cost:
             best = trial
         # Annealing: taking a slightly worse tour, early on, leads out of deep local optima.
-        heat = HEAT * best.cost / n * (1 - kick / kicks)
-        if trial.cost <= tour.cost + heat * rng.expovariate(1):
+        temperature = TEMPERATURE * best.cost / n * (1 - kick / kicks)
+        if trial.cost <= tour.cost + temperature * rng.expovariate(1):
             tour = trial
     return best.order
 

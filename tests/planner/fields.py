@@ -94,11 +94,11 @@ def room_m(site, xy):
     return room
 
 
-def along(way, step_m=0.05):
-    """Points all along a way."""
-    way = np.array(way, float)
-    counts = (np.hypot(*np.diff(way, axis=0).T) / step_m).astype(int) + 2
-    return np.vstack([way[:1], *map(np.linspace, way[:-1], way[1:], counts)])
+def along(route, step_m=0.05):
+    """Points all along a route."""
+    route = np.array(route, float)
+    counts = (np.hypot(*np.diff(route, axis=0).T) / step_m).astype(int) + 2
+    return np.vstack([route[:1], *map(np.linspace, route[:-1], route[1:], counts)])
 
 
 def driven(site, schedule):

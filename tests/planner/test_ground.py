@@ -51,24 +51,26 @@ def test_clear_legs_and_breaches_match_dense_sampling(seed):
 
 
 @pytest.mark.parametrize("seed", range(24))
-def test_crossing_a_fence_is_the_same_as_not_being_clear(seed):
+def test_crossing_a_large_edge_is_the_same_as_not_being_clear(seed):
     site = field(seed, clearance_m=0)
     corners = shapely.get_coordinates(site.ground.polygon)
     xy = np.vstack(
         [site.ground.nearest(scattered(site, seed, 100)), corners[corners[:, 0] ** 2 < 1e16]]
     )
     a, b = np.random.default_rng(seed).choice(xy, (2, 500))
-    (p, q), za, zb = (site.ways.fences @ [1, 1j]).T, a @ [[1], [1j]], b @ [[1], [1j]]
+    (p, q), za, zb = (site.paths.large_edges @ [1, 1j]).T, a @ [[1], [1j]], b @ [[1], [1j]]
     crosses = cross(q - p, za - p) * cross(q - p, zb - p) < 0
     crosses &= cross(zb - za, p - za) * cross(zb - za, q - za) <= 0
     assert (site.ground.clear(a, b) == ~crosses.any(axis=1)).all()
 
 
-def test_fences_are_few_and_leave_out_lone_nodes():
+def test_large_edges_are_few_and_leave_out_lone_nodes():
     halves = [box(10, 10, 20, 20), box(20, 10, 30, 20)]
-    assert len(problem([(5, 5)], keep_out=halves, rover=WARY).ways.fences) == 4
-    assert len(problem(keep_out=halves[:1], margins=Margins(position_m=0.5)).ways.fences) <= 16
-    assert len(holed([(x, 20) for x in range(5, 30)]).ways.fences) == 4
+    assert len(problem([(5, 5)], keep_out=halves, rover=WARY).paths.large_edges) == 4
+    assert (
+        len(problem(keep_out=halves[:1], margins=Margins(position_m=0.5)).paths.large_edges) <= 16
+    )
+    assert len(holed([(x, 20) for x in range(5, 30)]).paths.large_edges) == 4
 
 
 def test_ground_is_open_if_nothing_is_within_its_area():
@@ -136,16 +138,16 @@ def test_a_base_that_is_off_limits_is_refused_with_the_cause(site, told):
 )
 def test_a_base_right_on_a_limit_is_left_without_a_tiny_move(site):
     made = plan(site, algorithm="ra-dmcs")
-    way = np.array([site.base, *waypoints(made)])
+    route = np.array([site.base, *waypoints(made)])
     assert (made.unserved, holds(site, site.base)) == ((), [True])
-    assert room_m(site, along(way)).min() > -1e-4
-    assert np.hypot(*np.diff(way, axis=0).T).min() > 1e-3
+    assert room_m(site, along(route)).min() > -1e-4
+    assert np.hypot(*np.diff(route, axis=0).T).min() > 1e-3
 
 
 def test_a_base_on_the_edge_of_nodata_is_left_without_touching_it():
     site = holed([(30, 14), (26, 16)], points=[(20, 16)], base=(30, 15))
-    way = [site.base, *waypoints(plan(site, algorithm="ra-dmcs"))]
-    assert room_m(site, along(way)).min() == 0
+    route = [site.base, *waypoints(plan(site, algorithm="ra-dmcs"))]
+    assert room_m(site, along(route)).min() == 0
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -173,7 +175,7 @@ def test_ground_with_no_width_is_a_track():
         ({"rover": WARY, "start": (29.9, 0)}, (28.5, 0)),
     ],
 )
-def test_a_start_slightly_off_limits_escapes_by_the_shortest_way(changes, entry):
+def test_a_start_slightly_off_limits_escapes_by_the_shortest_leg(changes, entry):
     site = problem([(30, 0)], margins=Margins(position_m=0.5), **changes)
     assert waypoints(plan(site, algorithm="ra-dmcs"))[0] == pytest.approx(entry, abs=1e-4)
 

@@ -33,8 +33,8 @@ def received_j(site, made):
                 continue
             if tx.beam_deg < 360 and d > 1e-6:
                 bearing = math.degrees(math.atan2(one.y - step.y, one.x - step.x))
-                leeway = tx.beam_deg / 2 - site.margins.aim_deg - math.degrees(math.asin(p / d))
-                if abs(math.remainder(bearing - step.heading_deg, 360)) > leeway + 1e-6:
+                tolerance = tx.beam_deg / 2 - site.margins.aim_deg - math.degrees(math.asin(p / d))
+                if abs(math.remainder(bearing - step.heading_deg, 360)) > tolerance + 1e-6:
                     continue
             got[i] += step.seconds * tx.power_w * tx.delta / (tx.alpha + d + p) ** tx.beta
     return got

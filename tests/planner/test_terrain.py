@@ -30,8 +30,8 @@ def test_rough_hills_match_a_fine_sum_across_batches(mocker, move_j_per_m, offse
     x, y, heights = np.linspace(0, 70, 8), np.linspace(0, 25, 6), rng.uniform(0, 2, (6, 8))
     a, b = rng.uniform(0, (70, 25), (2, 60, 2))
     a[:20], b[:20] = (np.round(ends[:20] / (10, 5)) * (10, 5) for ends in (a, b))  # on the lines
-    way = a + np.linspace(0, 1, 20_001)[:, None, None] * (b - a)
-    climbs = np.diff(RegularGridInterpolator((y, x), heights)(way[..., ::-1]), axis=0)
+    samples = a + np.linspace(0, 1, 20_001)[:, None, None] * (b - a)
+    climbs = np.diff(RegularGridInterpolator((y, x), heights)(samples[..., ::-1]), axis=0)
     fine_j = np.maximum(0, move_j_per_m * np.hypot(*(b - a).T) / 20_000 + 98.1 * climbs).sum(axis=0)
     hills = Terrain(x=x + offset_m, y=y + offset_m, heights=heights)
     _, joules = hills.legs(a + offset_m, b + offset_m, replace(ROVER, move_j_per_m=move_j_per_m))

@@ -13,9 +13,9 @@ from controller.errors import InputError
 from planner import Rover, capacity, evaluate, solve_tour
 from planner.planning import ALGORITHMS
 from planner.stages.positions import kcpg
-from planner.stages.route import cheapest_ways
+from planner.stages.route import cheapest_paths
 from planner.tour import or_opt
-from planner.tour.nearby import nearby_path
+from planner.tour.nearby import nearby_tour
 from tests.planner.builders import problem, scatter
 
 ROVER = Rover(speed_mps=1, move_j_per_m=4, clearance_m=0.5, battery_j=60_000)
@@ -29,13 +29,13 @@ def length_m(xy, order):
 @pytest.mark.parametrize("algorithm", ALGORITHMS)
 @pytest.mark.parametrize("lacking", ["time", "speed", "memory"])
 def test_no_matrix_is_made_that_cannot_be_afforded(mocker, algorithm, lacking):
-    roads = mocker.patch("planner.stages.route.cheapest_ways")
+    paths = mocker.patch("planner.stages.route.cheapest_paths")
     mocker.patch("planner.stages.touring.slowness", return_value=1e9 if lacking == "speed" else 1)
     mocker.patch.object(capacity, "_free_bytes", return_value=0 if lacking == "memory" else 1e12)
     site = problem(scatter(0, 260, 4000), rover=ROVER, keep_out=[POND])
     limit_s = {"time": 1e-9, "speed": 3600, "memory": None}[lacking]
     made = planner.plan(site, algorithm=algorithm, time_limit_s=limit_s, rounds=0)
-    assert not roads.called
+    assert not paths.called
     assert not evaluate(site, made).faults
     assert made.tour_solver == {"ra-dmcs": "2-opt", "joint": "or-opt"}.get(algorithm, "greedy")
 
@@ -50,16 +50,16 @@ def test_an_ample_limit_changes_no_plan(algorithm):
     assert (free.schedule, free.tour_solver) == (limited.schedule, limited.tour_solver)
 
 
-def test_roads_that_would_be_late_are_given_up():
+def test_paths_that_would_be_late_are_given_up():
     with pytest.raises(TimeoutError):
-        cheapest_ways(problem(), np.array(scatter(0, 30, 100)), deadline_s=0)
+        cheapest_paths(problem(), np.array(scatter(0, 30, 100)), deadline_s=0)
 
 
 @pytest.mark.parametrize("n", [2, 3, 5, 150])
 def test_the_tour_by_distance_is_whole_and_nearly_as_short_as_the_solvers(n):
     xy = np.array(scatter(n, n, 1000))
     xy[1] = xy[0]
-    greedy, improved = nearby_path(xy, 0), nearby_path(xy, math.inf)
+    greedy, improved = nearby_tour(xy, 0), nearby_tour(xy, math.inf)
     assert (improved[0], improved[-1], sorted(improved)) == (0, 1, list(range(n)))
     best = solve_tour(np.linalg.norm(xy[:, None] - xy, axis=-1), solver="or-opt").cost
     assert length_m(xy, improved) <= min(length_m(xy, greedy), 1.08 * best) + 1e-6

@@ -7,7 +7,7 @@ import pytest
 
 from planner import PlanningError, plan, solve_tour
 from planner.tour import choose_solver
-from planner.tour.exchanges import Tour
+from planner.tour.exchanges import ArrayTour
 from tests.planner.builders import SOLVERS, needs_elkai, problem, scatter
 
 COSTS = {
@@ -86,7 +86,7 @@ def test_exchanges_keep_the_tour_whole_and_its_cost_true(n):
     xy = scatter(n, n, 1000)
     noise = np.random.default_rng(n).integers(0, 60, (n, n))
     costs = np.linalg.norm(xy[:, None] - xy, axis=-1).astype(np.int64) + noise
-    tour, rng = Tour(costs, list(range(n))), random.Random(0)
+    tour, rng = ArrayTour(costs, list(range(n))), random.Random(0)
     for _ in range(100):
         touched = tour.kick(rng, 30)
         kicked = tour.cost

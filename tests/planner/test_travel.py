@@ -40,8 +40,8 @@ def test_a_rough_flow_matches_a_fine_sum_across_batches(mocker):
     rng = np.random.default_rng(0)
     x, y, uv = np.linspace(-20, 50, 8), np.linspace(5, 25, 6), rng.uniform(-0.7, 0.7, (6, 8, 2))
     a, b = rng.uniform((-20, 5), (50, 25), (2, 40, 2))
-    way = a + (np.arange(2000)[:, None, None] + 0.5) / 2000 * (b - a)
-    mean = RegularGridInterpolator((y, x), uv)(way[..., ::-1]).mean(axis=0)
+    samples = a + (np.arange(2000)[:, None, None] + 0.5) / 2000 * (b - a)
+    mean = RegularGridInterpolator((y, x), uv)(samples[..., ::-1]).mean(axis=0)
     metres, _ = Flow(x=x, y=y, u=uv[..., 0], v=uv[..., 1]).legs(a, b, UNIT)
     assert metres == pytest.approx(np.hypot(*(b - a).T) - (mean * (b - a)).sum(axis=1), abs=1e-4)
 

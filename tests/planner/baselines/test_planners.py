@@ -97,8 +97,8 @@ def test_the_baselines_cannot_tell_a_leg_from_its_reverse(algorithm):
     points = [(40, 0), (45, 50), (0, 60)]
     tilt = 0.1 * (np.roll(np.eye(4), 1, axis=1) - np.roll(np.eye(4), -1, axis=1))
     sites = [
-        problem(points, travel=Matrix(marks=[(0, 0), *points], k_energy=1 + way * tilt))
-        for way in (1, -1)
+        problem(points, travel=Matrix(marks=[(0, 0), *points], k_energy=1 + sign * tilt))
+        for sign in (1, -1)
     ]
     one, other = (stops(plan(site, algorithm=algorithm)) for site in sites)
     assert one == other

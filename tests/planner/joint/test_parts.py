@@ -11,11 +11,11 @@ from scipy.optimize import linprog
 from benchmarks.instances import MODELS, table_iii
 from planner import Recharge, evaluate, plan
 from planner.geometry import as_complex, as_xy
-from planner.joint.incumbent import draft_of, visits_in, visits_of
-from planner.joint.instance import Driving, Job
-from planner.joint.lns import rebuild
-from planner.joint.lp import DeadEndError, Programme, columns
-from planner.joint.neighbourhood import FREE, Patch, Window
+from planner.joint.incumbent import solution_of, visits_in, visits_of
+from planner.joint.instance import Instance, LegCosts
+from planner.joint.lns import run_round
+from planner.joint.lp import InfeasibleError, MasterLP, columns
+from planner.joint.neighbourhood import FREE, Neighbourhood, Subroute
 from planner.joint.relocate import cheapest_chain
 from planner.joint.solution import Beams
 from planner.stages.directions import maximal_headings_deg
@@ -42,64 +42,69 @@ def test_columns_are_true_and_hold_every_maximal_set(seed):
 
 
 @pytest.mark.parametrize("count", [60, 900])
-def test_column_generation_reaches_the_whole_programmes_optimum(count):
+def test_column_generation_reaches_the_whole_lps_optimum(count):
     rng = np.random.default_rng(count)
     watts = rng.uniform(0.5, 2, (count, 12)) * (rng.random((count, 12)) < 0.2)
     price, need_j = rng.uniform(1, 3, count), rng.uniform(1, 50, 12)
-    answer = Programme().solve(watts, price, need_j, passes=50)
-    assert (answer.seconds @ watts[answer.used] >= need_j * (1 - 1e-10)).all()
+    result = MasterLP().solve(watts, price, need_j, passes=50)
+    assert (result.seconds @ watts[result.used] >= need_j * (1 - 1e-10)).all()
     best = linprog(price, A_ub=-watts.T, b_ub=-need_j).fun
-    assert answer.seconds @ price[answer.used] == pytest.approx(best, rel=3e-3)
+    assert result.seconds @ price[result.used] == pytest.approx(best, rel=3e-3)
 
 
-def test_a_node_in_no_column_is_a_dead_end():
-    with pytest.raises(DeadEndError):
-        Programme().solve(np.array([[1.0, 0]]), np.ones(1), np.ones(2), passes=1)
+def test_a_node_in_no_column_is_infeasible():
+    with pytest.raises(InfeasibleError):
+        MasterLP().solve(np.array([[1.0, 0]]), np.ones(1), np.ones(2), passes=1)
 
 
 def test_the_chain_of_spots_is_the_cheapest_of_all():
     origin = np.array([0, FREE, FREE, 5, 9, FREE, 12])
-    patch = Patch(np.zeros(7, complex), origin, np.array([-1, -1, -1, 9, 5, -1, -1]), NO_BEAMS)
+    subroute = Subroute(
+        np.zeros(7, complex), origin, np.array([-1, -1, -1, 9, 5, -1, -1]), NO_BEAMS
+    )
     steps_j = np.random.default_rng(0).random((5, 4, 4))
     steps_j[[0, 3]] = steps_j[[0, 3], :, :1]  # a point that stays has the same spot four times
 
     def total_j(spots):
-        return steps_j[range(5), spots[patch.legs + 1], spots[patch.legs]].sum()
+        return steps_j[range(5), spots[subroute.legs + 1], spots[subroute.legs]].sum()
 
     every = [np.array([0, a, b, 0, 0, c, 0]) for a, b, c in itertools.product(range(4), repeat=3)]
-    assert cheapest_chain(patch, steps_j.copy()).tolist() == min(every, key=total_j).tolist()
+    assert cheapest_chain(subroute, steps_j.copy()).tolist() == min(every, key=total_j).tolist()
 
 
 @pytest.mark.parametrize("seed", [1, 3, 4, 5, 6, 9])
-def test_the_quick_fence_test_agrees_with_the_ground(seed):
+def test_the_quick_obstacle_test_agrees_with_the_ground(seed):
     site = field(seed, clearance_m=0)
     xy = scattered(site, seed, 80)
     z = as_complex(xy[site.ground.holds(xy)])
     a, b = np.meshgrid(z, z)
     clear = site.ground.clear(as_xy(a.ravel()), as_xy(b.ravel()))
     assert not clear.all()
-    assert (Driving(site).barred(a, b).ravel() == ~clear).all()
+    assert (LegCosts(site).barred(a, b).ravel() == ~clear).all()
 
 
 @pytest.mark.parametrize("model", MODELS)
-def test_a_drafts_books_stay_true_whatever_is_accepted(model):
+def test_a_solutions_books_stay_true_whatever_is_accepted(model):
     site = table_iii(70, seed=2, side_m=130, model=model)
     site = replace(site, rover=replace(site.rover, stop_j=7, battery_j=4000))
-    job, first = Job(site, reach(site)), plan(site, algorithm="ra-dmcs")
-    draft = draft_of(job, visits_in(job, first.schedule), in_trips=True)
-    assert job.cost_j(draft) == pytest.approx(evaluate(site, first).totals.spent_j)
+    instance, first = Instance(site, reach(site)), plan(site, algorithm="ra-dmcs")
+    solution = solution_of(instance, visits_in(instance, first.schedule), in_trips=True)
+    assert instance.cost_j(solution) == pytest.approx(evaluate(site, first).totals.spent_j)
 
-    rng, programme = np.random.default_rng(0), Programme()
-    for centre in job.nodes[:60]:
-        with contextlib.suppress(DeadEndError):
-            draft = rebuild(Window(job, draft, centre, rng), programme, rng)
-    z = draft.points
-    assert draft.ahead_j == pytest.approx(job.driving.exact_j(z[:-1], z[1:]))
-    assert draft.back_j == pytest.approx(job.driving.exact_j(z[1:], z[:-1]))
-    assert z[draft.pinned].tolist() == [complex(*site.base)] * (
+    rng, lp = np.random.default_rng(0), MasterLP()
+    for centre in instance.nodes[:60]:
+        with contextlib.suppress(InfeasibleError):
+            solution = run_round(Neighbourhood(instance, solution, centre, rng), lp, rng)
+    z = solution.points
+    assert solution.ahead_j == pytest.approx(instance.leg_costs.exact_j(z[:-1], z[1:]))
+    assert solution.back_j == pytest.approx(instance.leg_costs.exact_j(z[1:], z[:-1]))
+    assert z[solution.pinned].tolist() == [complex(*site.base)] * (
         first.schedule.count(Recharge()) + 2
     )
-    near, watts = job.watts(z, draft.beams)
-    assert draft.got_j[near] == pytest.approx(draft.beams.seconds @ watts)
-    assert (draft_of(job, visits_of(job, draft), in_trips=False).got_j >= job.demand_j - 1e-7).all()
-    assert job.spent_j(draft) < 0.9 * first.totals.spent_j
+    near, watts = instance.watts(z, solution.beams)
+    assert solution.got_j[near] == pytest.approx(solution.beams.seconds @ watts)
+    assert (
+        solution_of(instance, visits_of(instance, solution), in_trips=False).got_j
+        >= instance.demand_j - 1e-7
+    ).all()
+    assert instance.spent_j(solution) < 0.9 * first.totals.spent_j

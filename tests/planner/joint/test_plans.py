@@ -72,9 +72,9 @@ def test_each_beam_is_amid_the_headings_that_would_do(seed):
     )
     made = plan(site, rounds=20, seed=seed)
 
-    def spare_deg(beam, way):
+    def spare_deg(beam, sign):
         def sound(deg):
-            turned = replace(beam, heading_deg=beam.heading_deg + way * deg)
+            turned = replace(beam, heading_deg=beam.heading_deg + sign * deg)
             schedule = tuple(turned if step is beam else step for step in made.schedule)
             return not evaluate(site, replace(made, schedule=schedule)).faults
 
@@ -93,10 +93,10 @@ def test_it_goes_round_with_an_eddy():
     axis = np.linspace(-80, 80, 9)
     x, y = np.meshgrid(axis, axis)
     ring = [(40, 0), (0, 40), (-40, 0)]
-    for way in (1, -1):
-        eddy = Flow(x=axis, y=axis, u=-way * y / 130, v=way * x / 130)
+    for sign in (1, -1):
+        eddy = Flow(x=axis, y=axis, u=-sign * y / 130, v=sign * x / 130)
         made = plan(problem(ring, base=(0, -40), travel=eddy), rounds=30)
-        assert way * stops(made)[0][0] > 20
+        assert sign * stops(made)[0][0] > 20
 
 
 def test_it_goes_round_a_hill_that_is_dearer_to_cross():
@@ -173,7 +173,7 @@ def test_a_battery_that_barely_reaches_makes_it_no_dearer_than_the_paper():
     assert plan(site, rounds=30).totals.spent_j <= plan(site, algorithm="ra-dmcs").totals.spent_j
 
 
-def test_a_hedge_of_nodes_is_a_fence_to_the_search():
+def test_a_hedge_of_nodes_is_a_large_obstacle_to_the_search():
     hedge = [node(f"h{y}", 10, y, demand_j=0) for y in range(-30, 31)]
     rover = replace(ROVER, clearance_m=0.7)
     made = plan(problem(nodes=[*hedge, node("a", 17, 0)], rover=rover), rounds=30)

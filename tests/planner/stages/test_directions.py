@@ -11,8 +11,8 @@ def headings(pairs, **settings):
 
 def leeways_deg(metres, beam_deg, position_m, aim_deg):
     """The rule for margins, written out again; negative where no heading holds the node."""
-    leeway = beam_deg / 2 - aim_deg - np.degrees(np.arcsin(np.minimum(1, position_m / metres)))
-    return np.where((metres >= position_m) & (metres <= 10 - position_m), leeway, -1)
+    tolerance = beam_deg / 2 - aim_deg - np.degrees(np.arcsin(np.minimum(1, position_m / metres)))
+    return np.where((metres >= position_m) & (metres <= 10 - position_m), tolerance, -1)
 
 
 def held(heading_deg, bearings, leeways):
@@ -39,8 +39,8 @@ def test_one_heading_amid_each_maximal_set(beam_deg, position_m, aim_deg):
         assert found == sorted(found)
         for heading in found:
             members = list(held(heading, bearings, leeways))
-            off, leeway = (bearings[members] - heading + 180) % 360 - 180, leeways[members]
-            assert (leeway + off).min() == pytest.approx((leeway - off).min(), abs=1e-6)
+            off, tolerance = (bearings[members] - heading + 180) % 360 - 180, leeways[members]
+            assert (tolerance + off).min() == pytest.approx((tolerance - off).min(), abs=1e-6)
 
 
 @pytest.mark.parametrize(

@@ -137,8 +137,8 @@ def test_any_order_is_laid_out_soundly_and_no_dearer_the_second_time(seed):
     assert again.totals.spent_j <= verdict.totals.spent_j * (1 + 1e-7)
 
 
-def test_a_stop_is_not_refused_for_a_rough_way_that_is_dearer_than_the_true_one():
-    # The bend beside the node is nearest to a mark of its own, with cheap legs.
+def test_a_stop_is_not_refused_for_a_rough_path_that_is_dearer_than_the_true_one():
+    # The waypoint beside the node is nearest to a mark of its own, with cheap legs.
     k_energy = [[1, 1, 9], [1, 1, 1], [9, 1, 1]]
     site = problem(
         [NEAR],

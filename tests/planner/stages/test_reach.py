@@ -129,7 +129,7 @@ def test_a_beam_that_delivers_more_than_was_sent_is_warned_of(points, changes, w
     assert f"receive {watts} W of the 4 W sent" in warning if watts else warning is None
 
 
-def test_the_way_around_other_nodes_counts_against_the_battery():
+def test_the_path_around_other_nodes_counts_against_the_battery():
     nodes = [node("far", 16, 0), *(node(f"in {y}", 4, y, demand_j=0) for y in (-5.9, 0, 5.9))]
     site = problem(
         nodes=nodes,

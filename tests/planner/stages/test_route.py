@@ -7,7 +7,7 @@ from scipy.sparse.csgraph import floyd_warshall
 
 from planner import Matrix, Rover, plan
 from planner.search import Search
-from planner.stages.route import EVERY_LEG_UP_TO, cheapest_ways, route
+from planner.stages.route import EVERY_LEG_UP_TO, cheapest_paths, find_route
 from tests.planner.builders import SOLVERS, problem, scatter, waypoints
 
 SEARCH = Search(0, "or-opt", math.inf)
@@ -34,12 +34,12 @@ def test_a_route_may_pass_the_base():
 
 
 def test_a_straight_run_does_not_halt_at_stops_on_the_way():
-    assert len(route(problem(), [(0.1 * k, 0.7 * k) for k in range(1, 7)], SEARCH)) == 7
+    assert len(find_route(problem(), [(0.1 * k, 0.7 * k) for k in range(1, 7)], SEARCH)) == 7
 
 
 @pytest.mark.parametrize("solver", SOLVERS)
 @pytest.mark.parametrize("seed", range(6))
-def test_the_way_from_a_start_to_the_base_matches_brute_force(solver, seed):
+def test_the_route_from_a_start_to_the_base_matches_brute_force(solver, seed):
     xy = scatter(seed, 7, 100)
     start, base, *places = map(tuple, xy)
     travel = Matrix(marks=xy, k_energy=np.random.default_rng(seed).uniform(0.1, 3, (7, 7)))
@@ -49,12 +49,12 @@ def test_the_way_from_a_start_to_the_base_matches_brute_force(solver, seed):
     orders = itertools.permutations(range(2, 7))
     least = min(cheapest[[0, *order], [*order, 1]].sum() for order in orders)
 
-    way = route(site, places, Search(seed, solver, math.inf))
+    route = find_route(site, places, Search(seed, solver, math.inf))
 
-    driven = np.array([start, *(point for point, _ in way)])
+    driven = np.array([start, *(point for point, _ in route)])
     assert site.legs(driven[:-1], driven[1:])[1].sum() == pytest.approx(least)
-    assert sorted(stop for _, stop in way if stop is not None) == list(range(5))
-    assert way[-1] == (base, None)
+    assert sorted(stop for _, stop in route if stop is not None) == list(range(5))
+    assert route[-1] == (base, None)
 
 
 MANY = EVERY_LEG_UP_TO + 50
@@ -70,16 +70,16 @@ MANY = EVERY_LEG_UP_TO + 50
         pytest.param(np.repeat(scatter(0, MANY // 2, 500), 2, axis=0), id="repeated"),
     ],
 )
-def test_roads_between_neighbours_join_everything_nearly_straight(xy):
-    cheapest, _ = cheapest_ways(problem(rover=Rover(speed_mps=1, move_j_per_m=1)), xy)
+def test_legs_between_neighbours_join_everything_nearly_straight(xy):
+    cheapest, _ = cheapest_paths(problem(rover=Rover(speed_mps=1, move_j_per_m=1)), xy)
     straight = np.linalg.norm(xy[:, None] - xy, axis=-1)
     assert (cheapest >= straight).all()
     assert (cheapest <= 2 * straight + 1e-3).all()  # the bound for Delaunay's triangles alone
     assert cheapest.sum() <= 1.05 * straight.sum()
 
 
-def test_a_straight_leg_is_taken_even_if_it_is_no_road(mocker):
+def test_a_straight_leg_is_taken_even_if_it_is_no_candidate(mocker):
     mocker.patch.multiple("planner.stages.route", EVERY_LEG_UP_TO=0, NEIGHBOURS=1)
     zigzag = [(10.0 * k, float(k % 2)) for k in range(1, 9)]
-    assert len(route(problem(start=(0, 1), base=(90, 0)), zigzag, SEARCH)) == 9
-    assert len(route(problem(), zigzag, SEARCH)) == 9
+    assert len(find_route(problem(start=(0, 1), base=(90, 0)), zigzag, SEARCH)) == 9
+    assert len(find_route(problem(), zigzag, SEARCH)) == 9

@@ -9,14 +9,16 @@ from planner.stages.split import Place, split
 
 
 def instance(seed):
-    """Whole joules, on one-way roads where no detour is cheaper."""
+    """Whole joules, on asymmetric paths where no detour is cheaper."""
     rng = np.random.default_rng(seed)
     n = int(rng.integers(3, 9))
-    way_j = floyd_warshall(rng.integers(1, 12, (n, n)).astype(float))
+    path_j = floyd_warshall(rng.integers(1, 12, (n, n)).astype(float))
     work_j = [0, *rng.choice([1, 3, 8, 15, 45], n - 2), 0]
-    places = [Place(work_j[i], way_j[i, (i + 1) % n], way_j[i, -1], way_j[-1, i]) for i in range(n)]
+    places = [
+        Place(work_j[i], path_j[i, (i + 1) % n], path_j[i, -1], path_j[-1, i]) for i in range(n)
+    ]
     battery_j = int(rng.integers(14, 45))
-    return places, battery_j, int(rng.choice([0, 2])), int(rng.integers(battery_j - way_j[0, -1]))
+    return places, battery_j, int(rng.choice([0, 2])), int(rng.integers(battery_j - path_j[0, -1]))
 
 
 def least_j(places, battery_j, stop_j, used_j):
@@ -47,8 +49,8 @@ def replayed_j(trips, places, battery_j, stop_j, used_j):
     spent, trip_j = [], used_j
     for at, place in enumerate(places[:-1]):
         parts = []
-        if sittings := trips.sittings.get(at):
-            parts = [sittings.first_j, *[sittings.middle_j] * (sittings.number - 2)]
+        if deliveries := trips.deliveries.get(at):
+            parts = [deliveries.first_j, *[deliveries.middle_j] * (deliveries.number - 2)]
         assert sum(parts) < place.work_j or not place.work_j
         for part in parts:
             spent.append(trip_j + stop_j + part + place.home_j)
@@ -76,6 +78,6 @@ def test_thinning_the_labels_keeps_a_split_that_fits(mocker):
             assert best_j <= replayed_j(split(*given), *given) < 2 * best_j
 
 
-def test_a_way_on_that_is_cheaper_than_the_way_home_saves_a_sitting():
+def test_a_path_on_that_is_cheaper_than_the_path_home_saves_a_delivery():
     places = [Place(0, 1, 0, 0), Place(11, 1, 5, 1), Place(0, 0, 0, 0)]
-    assert split(places, 10, 0, 0).sittings[1].number == 2
+    assert split(places, 10, 0, 0).deliveries[1].number == 2
