@@ -16,9 +16,7 @@ from planner.schedule import Step, Transmit
 # Rounding must not push out a node that is exactly on an edge, as those of a grid often are.
 EDGE_M = 1e-7
 EDGE_RAD = 1e-9
-STOPS_AT_ONCE = 128
-
-AT_ONCE = 128  # beams, which bounds the memory where nodes are crowded
+AT_ONCE = 128  # stops or beams, which bounds the memory where nodes are crowded
 
 
 @dataclass(frozen=True)
@@ -84,8 +82,8 @@ class Beam:
         With the nodes' `problem`, it is what they get by their own gains and shades.
         """
         tree, z = KDTree(xy), as_complex(xy)
-        for at in range(0, len(stops), STOPS_AT_ONCE):
-            some = np.array(stops[at : at + STOPS_AT_ONCE], float)
+        for at in range(0, len(stops), AT_ONCE):
+            some = np.array(stops[at : at + AT_ONCE], float)
             lists = tree.query_ball_point(some, self.farthest_m + 1e-3, return_sorted=True)
             counts = list(map(len, lists))
             near = np.fromiter(itertools.chain(*lists), np.int64, sum(counts))
@@ -130,11 +128,8 @@ def watts_by_step(problem: Problem, schedule: Sequence[Step]) -> dict[int, dict[
     """For each step that transmits: the nodes that it surely holds, and their watts."""
     beams = [(k, step) for k, step in enumerate(schedule) if isinstance(step, Transmit)]
     found: dict[int, dict[int, float]] = {index: {} for index, _ in beams}
-    beam, tree, z = (
-        Beam(problem.transmitter, problem.margins),
-        KDTree(problem.xy),
-        as_complex(problem.xy),
-    )
+    beam = Beam(problem.transmitter, problem.margins)
+    tree, z = KDTree(problem.xy), as_complex(problem.xy)
     for at in range(0, len(beams), AT_ONCE):
         indices, steps = zip(*beams[at : at + AT_ONCE], strict=True)
         stops = as_complex([(step.x, step.y) for step in steps])

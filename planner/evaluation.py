@@ -9,7 +9,7 @@ import numpy as np
 from planner.beam import Beam
 from planner.geometry import Point
 from planner.problem import Problem
-from planner.schedule import Move, Plan, Step, Totals, Transmit, Unserved
+from planner.schedule import Move, Plan, Step, Totals, Transmit, Unserved, route_of
 
 SAME_PLACE_M = 1e-3
 DEMAND_SLACK = 1e-6  # of the demand
@@ -108,13 +108,12 @@ def _stops(problem: Problem, schedule: Sequence[Step]) -> Iterator[Point]:
 
 def _legs(problem: Problem, schedule: Sequence[Step]) -> Iterator[tuple[float, float, str | None]]:
     """Each move's metres and joules, and where it goes if that is off limits."""
-    moves = [(step.x, step.y) for step in schedule if isinstance(step, Move)]
-    route, ground = np.array([problem.start_point, *moves], float), problem.ground
+    route, ground = route_of(problem.start_point, schedule), problem.ground
     breaches = ground.limits.breaches(route[:-1], route[1:])
-    if moves and math.dist(moves[0], ground.entry) <= SAME_PLACE_M:
+    if len(route) > 1 and math.dist(route[1], ground.entry) <= SAME_PLACE_M:
         breaches.pop(0, None)  # the escape from a start that is slightly off limits
     metres, joules = problem.legs(route[:-1], route[1:])
-    return zip(metres.tolist(), joules.tolist(), map(breaches.get, range(len(moves))), strict=True)
+    return zip(metres.tolist(), joules.tolist(), map(breaches.get, range(len(metres))), strict=True)
 
 
 def _straight_home_j(problem: Problem) -> float:

@@ -14,6 +14,10 @@ Complexes = NDArray[np.complex128]
 Point = tuple[float, float]
 
 
+def as_point(xy: Floats) -> Point:
+    return float(xy[0]), float(xy[1])
+
+
 def as_complex(xy: ArrayLike) -> Complexes:
     """Points [n, 2] as x + iy."""
     return np.array(xy, float, order="C").reshape(-1).view(complex)
@@ -61,7 +65,3 @@ class Area:
     def nearest(self, points: Floats | Point) -> Floats:
         inside: Floats = np.clip(np.asarray(points, float), self.south_west, self.north_east)
         return inside
-
-
-def as_point(xy: Floats) -> Point:
-    return float(xy[0]), float(xy[1])

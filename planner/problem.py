@@ -12,8 +12,9 @@ from pydantic import AfterValidator, ConfigDict, Field, model_validator
 from pydantic.dataclasses import dataclass
 
 from planner.geometry import Area, Floats, Point
-from planner.ground import Ground, Limits, Paths
-from planner.ground.limits import nodata_boxes
+from planner.ground.free_space import Ground
+from planner.ground.limits import Limits, nodata_boxes
+from planner.ground.paths import Paths
 from planner.travel import Flat, Terrain, Travel
 from planner.travel.terrain import weight_of
 

@@ -1,9 +1,13 @@
 """A plan: the paper's operation schedule, its totals, and its JSON form."""
 
+from collections.abc import Sequence
 from typing import Annotated, Any, Literal
 
+import numpy as np
 from pydantic import ConfigDict, Field, TypeAdapter
 from pydantic.dataclasses import dataclass
+
+from planner.geometry import Floats, Point
 
 FORMAT = 1
 # Unknown keys are passed over, so that a plan may gain fields within its format.
@@ -83,3 +87,8 @@ class Plan:
 
 
 _PLAN = TypeAdapter(Plan)
+
+
+def route_of(start: Point, schedule: Sequence[Step]) -> Floats:
+    """[point, axis]: the start, and the end of each move."""
+    return np.array([start, *((s.x, s.y) for s in schedule if isinstance(s, Move))], float)

@@ -7,84 +7,28 @@ never bars a leg from corner to corner, or along an edge.
 import cmath
 import itertools
 import math
+from collections.abc import Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import shapely
+from numpy.typing import NDArray
 
 from planner.geometry import Bools, Complexes, Floats, Point, as_complex, as_point, as_xy
 from planner.ground.barrier import Barrier, edges_of, rings_of
-from planner.ground.limits import SLACK_M, Limits, merged, without
+from planner.ground.limits import SLACK_M, Limits, union_of
 
 EPSILON_M = 1e-5  # far above rounding at any coordinate, and far below what a rover can tell
 OVERSHOOT_M = 0.03  # of a polygon's corners beyond its arc, unless that takes too many sides
 FEWEST_SIDES, MOST_SIDES = 4, 32
-
+# Along and off an edge, for a point that rounding has left on the wrong side of it.
 NUDGES = EPSILON_M * np.array([0, *np.exp(1j * np.pi / 4 * np.array([2, 1, 3, 0, 4]))]) / 10
-
 GRACE_M = 0.25  # beyond the position margin, which a rover's own estimate may overrun
-
 HORIZON_M = 1e9  # where ground without bounds ends
+STRIDE_M = 4096  # a shift by a multiple of this rounds nothing, and leaves a small site in place
 
-
-def _inflated_zones(limits: Limits, base: complex, epsilons: int) -> list[shapely.Geometry]:
-    """The zones and NODATA, merged into polygons."""
-    spare_m = epsilons * EPSILON_M
-    step_rad = math.tau / _sides(limits.position_m)
-    pieces = [*limits.insides, *shapely.box(*(limits.nodata + np.repeat([-spare_m, spare_m], 2)).T)]
-    for zone in limits.zones:
-        pieces += _edge_buffers(as_complex(zone), limits.position_m + spare_m, step_rad, base)
-    return list(shapely.simplify(merged(pieces, base), EPSILON_M / 20))
-
-
-def _inflated_nodes(limits: Limits, base: complex, epsilons: int) -> list[shapely.Geometry]:
-    """A polygon around each node. A side faces the base, which may stand right on the circle."""
-    if not limits.berth_m:
-        return []
-    centres, sides = np.unique(as_complex(limits.node_xy))[:, None], _sides(limits.berth_m)
-    radius_m = (limits.berth_m + epsilons * EPSILON_M) / math.cos(math.pi / sides)
-    turns = np.angle(base - centres) + (np.arange(sides) + 0.5) * math.tau / sides
-    return list(np.asarray(shapely.polygons(as_xy(centres + radius_m * np.exp(1j * turns)))))
-
-
-def _sides(radius_m: float) -> int:
-    needed = math.pi / math.acos(radius_m / (radius_m + OVERSHOOT_M) - 1e-15)
-    return min(max(math.ceil(needed), FEWEST_SIDES), MOST_SIDES)
-
-
-def _edge_buffers(
-    ring: Complexes, radius_m: float, step_rad: float, base: complex
-) -> list[shapely.Geometry]:
-    """A convex piece around each edge. GEOS's own buffer would put its corners on the arcs."""
-    ring = (
-        ring[ring != np.roll(ring, 1)]
-        if (ring != ring[0]).any()
-        else ring[:2] + np.array([0, EPSILON_M])
-    )
-    onward = np.exp(1j * np.angle(np.roll(ring, -1) - ring))
-    caps = [
-        at + radius_m * np.array(_cap(before, after, step_rad, (base - at) / radius_m))
-        for at, before, after in zip(ring, np.roll(onward, 1), onward, strict=True)
-    ]
-    ends = zip(caps, caps[1:] + caps[:1], strict=True)
-    return [shapely.LineString(as_xy(np.concatenate(both))).convex_hull for both in ends]
-
-
-def _cap(before: complex, after: complex, step_rad: float, base: complex) -> list[complex]:
-    """Points around a corner at 0, for a margin of 1."""
-    turn = cmath.phase(after / before)
-    outward = before * (-1j if turn > 0 else 1j)
-    steps = max(1, math.ceil(abs(turn) / step_rad - 1e-6))
-    touches = [turn * k / steps for k in range(steps + 1)]
-    to_base = cmath.phase(base / outward)
-    if abs(base) < 1.01 / math.cos(step_rad / 2) and 0 < to_base * turn < turn * turn:
-        touches = sorted([*touches, to_base])  # or the polygon might cover the base
-    fan = [
-        outward * cmath.rect(1 / math.cos((high - low) / 2), (high + low) / 2)
-        for low, high in itertools.pairwise(touches)
-    ]
-    # The last two make the pieces of neighbouring edges overlap, so that no crack is left.
-    return [*fan, 1j * before, -1j * before, 1j * after, -1j * after, -before / 2, after / 2]
+Shapes = NDArray[Any]
 
 
 class Boundary:
@@ -116,37 +60,6 @@ class Boundary:
         return np.sort(np.angle((half_m - 1j * seen.imag) * self._along[edge])[met])
 
 
-def _check_escape(
-    limits: Limits, cut_off: shapely.MultiPolygon, start: Point, entry: Point
-) -> None:
-    """Raise ValueError unless the start is off limits by no more than an error explains."""
-    here = np.array([start], float)
-    if not limits.breaches(here, np.array([entry])):
-        return
-    where = limits.breaches(here, here).get(0)
-    if cut_off.intersects(shapely.Point(start)):
-        raise ValueError(f"the start {start} is cut off from the base")
-
-    leg, error_m = shapely.LineString([start, entry]), limits.position_m + GRACE_M
-    # Out of a corner between two margins is farther than out of either.
-    if leg.length <= 2 * (error_m + limits.position_m + limits.berth_m):
-        solids = np.array([*limits.insides, *np.asarray(shapely.box(*limits.nodata.T))], object)
-        solid = shapely.union_all(solids[shapely.intersects(leg, solids)])
-        inside = shapely.get_coordinates(leg.intersection(solid))
-        # It may leave a zone that it has strayed into, but it may not cross one.
-        if not len(inside) or (
-            solid.intersects(shapely.Point(start))
-            and max(math.dist(start, point) for point in inside) <= error_m
-        ):
-            return
-    if where is None or cut_off.distance(shapely.Point(start)) < leg.length:
-        raise ValueError(f"the start {start} is cut off from the base")
-    raise ValueError(
-        f"the start {start} is {where}, and {leg.length:.3g} m from drivable ground: "
-        "move the rover out by hand"
-    )
-
-
 class Ground:
     """`entry` is the start or, if that is slightly off limits, the point to escape to."""
 
@@ -158,14 +71,12 @@ class Ground:
         self._base = self._base_stand_in = complex(*base)
         low, high = np.clip([self.area.south_west, self.area.north_east], -HORIZON_M, HORIZON_M)
         frame = shapely.box(*low, *np.maximum(high, low + EPSILON_M))
-        zones, nodes = (
-            _inflated_zones(limits, self._base, 2),
-            _inflated_nodes(limits, self._base, 2),
-        )
+        zones = _inflated_zones(limits, self._base, 2)
+        nodes = _inflated_nodes(limits, self._base, 2)
         obstacles = np.array(zones + nodes, object)
         obstacles = obstacles[shapely.intersects(frame, obstacles)]
         self.open = not len(obstacles)
-        parts = without(frame, list(obstacles), self._base)
+        parts = _without(frame, list(obstacles), self._base)
         gaps_m = shapely.distance(parts, shapely.Point(base))
         if not (gaps_m <= SLACK_M / 2).any():
             raise ValueError(f"the base {base} is hemmed in: there is no room to drive from it")
@@ -228,3 +139,111 @@ class Ground:
     @cached_property
     def _zone_rings(self) -> list[shapely.Geometry]:
         return [] if self.open else rings_of(_inflated_zones(self.limits, self._base, 1))
+
+
+def _check_escape(
+    limits: Limits, cut_off: shapely.MultiPolygon, start: Point, entry: Point
+) -> None:
+    """Raise ValueError unless the start is off limits by no more than an error explains."""
+    here = np.array([start], float)
+    if not limits.breaches(here, np.array([entry])):
+        return
+    where = limits.breaches(here, here).get(0)
+    if cut_off.intersects(shapely.Point(start)):
+        raise ValueError(f"the start {start} is cut off from the base")
+
+    leg, error_m = shapely.LineString([start, entry]), limits.position_m + GRACE_M
+    # Out of a corner between two margins is farther than out of either.
+    if leg.length <= 2 * (error_m + limits.position_m + limits.berth_m):
+        solids = np.array([*limits.insides, *np.asarray(shapely.box(*limits.nodata.T))], object)
+        solid = shapely.union_all(solids[shapely.intersects(leg, solids)])
+        inside = shapely.get_coordinates(leg.intersection(solid))
+        # It may leave a zone that it has strayed into, but it may not cross one.
+        if not len(inside) or (
+            solid.intersects(shapely.Point(start))
+            and max(math.dist(start, point) for point in inside) <= error_m
+        ):
+            return
+    if where is None or cut_off.distance(shapely.Point(start)) < leg.length:
+        raise ValueError(f"the start {start} is cut off from the base")
+    raise ValueError(
+        f"the start {start} is {where}, and {leg.length:.3g} m from drivable ground: "
+        "move the rover out by hand"
+    )
+
+
+def _inflated_zones(limits: Limits, base: complex, epsilons: int) -> list[shapely.Geometry]:
+    """The zones and NODATA, merged into polygons."""
+    spare_m = epsilons * EPSILON_M
+    step_rad = math.tau / _sides(limits.position_m)
+    pieces = [*limits.insides, *shapely.box(*(limits.nodata + np.repeat([-spare_m, spare_m], 2)).T)]
+    for zone in limits.zones:
+        pieces += _edge_buffers(as_complex(zone), limits.position_m + spare_m, step_rad, base)
+    return list(shapely.simplify(_merged(pieces, base), EPSILON_M / 20))
+
+
+def _inflated_nodes(limits: Limits, base: complex, epsilons: int) -> list[shapely.Geometry]:
+    """A polygon around each node. A side faces the base, which may stand right on the circle."""
+    if not limits.berth_m:
+        return []
+    centres, sides = np.unique(as_complex(limits.node_xy))[:, None], _sides(limits.berth_m)
+    radius_m = (limits.berth_m + epsilons * EPSILON_M) / math.cos(math.pi / sides)
+    turns = np.angle(base - centres) + (np.arange(sides) + 0.5) * math.tau / sides
+    return list(np.asarray(shapely.polygons(as_xy(centres + radius_m * np.exp(1j * turns)))))
+
+
+def _sides(radius_m: float) -> int:
+    needed = math.pi / math.acos(radius_m / (radius_m + OVERSHOOT_M) - 1e-15)
+    return min(max(math.ceil(needed), FEWEST_SIDES), MOST_SIDES)
+
+
+def _edge_buffers(
+    ring: Complexes, radius_m: float, step_rad: float, base: complex
+) -> list[shapely.Geometry]:
+    """A convex piece around each edge. GEOS's own buffer would put its corners on the arcs."""
+    ring = (
+        ring[ring != np.roll(ring, 1)]
+        if (ring != ring[0]).any()
+        else ring[:2] + np.array([0, EPSILON_M])
+    )
+    onward = np.exp(1j * np.angle(np.roll(ring, -1) - ring))
+    caps = [
+        at + radius_m * np.array(_cap(before, after, step_rad, (base - at) / radius_m))
+        for at, before, after in zip(ring, np.roll(onward, 1), onward, strict=True)
+    ]
+    ends = zip(caps, caps[1:] + caps[:1], strict=True)
+    return [shapely.LineString(as_xy(np.concatenate(both))).convex_hull for both in ends]
+
+
+def _cap(before: complex, after: complex, step_rad: float, base: complex) -> list[complex]:
+    """Points around a corner at 0, for a margin of 1."""
+    turn = cmath.phase(after / before)
+    outward = before * (-1j if turn > 0 else 1j)
+    steps = max(1, math.ceil(abs(turn) / step_rad - 1e-6))
+    touches = [turn * k / steps for k in range(steps + 1)]
+    to_base = cmath.phase(base / outward)
+    if abs(base) < 1.01 / math.cos(step_rad / 2) and 0 < to_base * turn < turn * turn:
+        touches = sorted([*touches, to_base])  # or the polygon might cover the base
+    fan = [
+        outward * cmath.rect(1 / math.cos((high - low) / 2), (high + low) / 2)
+        for low, high in itertools.pairwise(touches)
+    ]
+    # The last two make the pieces of neighbouring edges overlap, so that no crack is left.
+    return [*fan, 1j * before, -1j * before, 1j * after, -1j * after, -before / 2, after / 2]
+
+
+def _merged(pieces: Sequence[shapely.Geometry], near: complex) -> Shapes:
+    """The polygons of their union."""
+    return _shifted(shapely.get_parts(union_of(_shifted(pieces, near, -1))), near, 1)
+
+
+def _without(whole: shapely.Geometry, pieces: Sequence[shapely.Geometry], near: complex) -> Shapes:
+    """The polygons that are left."""
+    left = shapely.difference(_shifted([whole], near, -1), union_of(_shifted(pieces, near, -1)))
+    return _shifted(shapely.get_parts(left), near, 1)
+
+
+def _shifted(shapes: Sequence[shapely.Geometry] | Shapes, near: complex, sign: int) -> Shapes:
+    """To near the origin, or back: GEOS snaps points together by more, the larger they are."""
+    shift_m = sign * STRIDE_M * np.round(np.array([near.real, near.imag]) / STRIDE_M)
+    return shapely.transform(np.array(shapes, object), lambda xy: xy + shift_m)

@@ -1,49 +1,22 @@
-"""What is off limits: the outside, zones, missing heights, and the ground round nodes.
-
-Where GEOS meets trouble it snaps points together, by a distance that grows with their size.
-So the work is done near the origin.
-"""
+"""What is off limits: the outside, zones, missing heights, and the ground round nodes."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import shapely
-from numpy.typing import NDArray
 
 from planner.geometry import Area, Floats, Point, as_complex, as_xy
 from planner.travel import Terrain, Travel
 
-Shapes = NDArray[Any]
-
-STRIDE_M = 4096  # a shift by a multiple of this rounds nothing, and leaves a small site in place
+SLACK_M = 2e-4  # forgiven, so that a point exactly on a limit is within it
+MAX_NODATA_CORNERS = 50_000
 
 # Much the quicker for many obstacles that lie apart, but only newer GEOS has it.
 union_of = (
     shapely.disjoint_subset_union_all if shapely.geos_version >= (3, 12) else shapely.union_all
 )
-
-SLACK_M = 2e-4  # forgiven, so that a point exactly on a limit is within it
-
-MAX_NODATA_CORNERS = 50_000
-
-
-def merged(pieces: Sequence[shapely.Geometry], near: complex) -> Shapes:
-    """The polygons of their union."""
-    return _shifted(shapely.get_parts(union_of(_shifted(pieces, near, -1))), near, 1)
-
-
-def without(whole: shapely.Geometry, pieces: Sequence[shapely.Geometry], near: complex) -> Shapes:
-    """The polygons that are left."""
-    left = shapely.difference(_shifted([whole], near, -1), union_of(_shifted(pieces, near, -1)))
-    return _shifted(shapely.get_parts(left), near, 1)
-
-
-def _shifted(shapes: Sequence[shapely.Geometry] | Shapes, near: complex, sign: int) -> Shapes:
-    shift_m = sign * STRIDE_M * np.round(np.array([near.real, near.imag]) / STRIDE_M)
-    return shapely.transform(np.array(shapes, object), lambda xy: xy + shift_m)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -1,5 +1,6 @@
-"""Shortest paths: round the large obstacles first, and then round the small ones."""
+"""Cheapest paths: round the large obstacles first, and then round the small ones."""
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import NamedTuple
 
@@ -17,10 +18,7 @@ from planner.ground.visibility import (
     Waypoints,
     corners_of,
     graph_of,
-    legs_of,
     passed,
-    shortcut,
-    unblocked,
 )
 from planner.travel import Travel
 from planner.travel.model import Vehicle
@@ -37,15 +35,131 @@ JITTER_J = 2e-8
 MOST_HALVINGS = 5
 
 
-class Obstacles(NamedTuple):
+class FoundPaths(NamedTuple):
+    joules: Floats
+    waypoints: dict[int, list[Point]]  # of the paths that are not straight
+
+
+class _Obstacles(NamedTuple):
     large: list[shapely.Geometry]  # rings of the ground
     small: list[shapely.Geometry]
     barrier: Barrier  # of the large ones
 
 
-def _by_size(ground: Ground) -> Obstacles:
+class Paths:
+    """Finds paths on one ground, as one travel model prices them."""
+
+    def __init__(self, ground: Ground, travel: Travel, rover: Vehicle) -> None:
+        self._ground, self._travel, self._rover = ground, travel, rover
+        self._obstacles = _by_size(ground)
+        self.large = self._obstacles.barrier
+        self.has_small_obstacles = bool(self._obstacles.small)
+
+    def find(self, a: Floats, b: Floats, *, rough: bool = False) -> FoundPaths:
+        """Paths a[i] -> b[i] between points that the ground holds. A clear leg stays straight.
+
+        Rough paths run through small obstacles, such as the circles around lone nodes. They are
+        quick, and their joules are nearly right.
+        """
+        joules = self._travel.legs(a, b, self._rover)[1]
+        if self._ground.open:
+            return FoundPaths(joules, {})
+        za, zb = (self._ground.stand_ins(as_complex(ends)) for ends in (a, b))
+        waypoints = _unblocked(za, zb, {}, self.large, self._around_large)
+        if self.has_small_obstacles and not rough:
+            waypoints = _unblocked(za, zb, waypoints, self._ground.barrier, self._around_small)
+            waypoints = _shortcut(za, zb, waypoints, self._ground.barrier, self.price)
+        if (base_approach := self._ground.base_approach) is not None:
+            for leg in np.flatnonzero((za == base_approach) & (zb != base_approach)).tolist():
+                waypoints[leg] = [base_approach, *waypoints.get(leg, ())]
+            for leg in np.flatnonzero((za != base_approach) & (zb == base_approach)).tolist():
+                waypoints[leg] = [*waypoints.get(leg, ()), base_approach]
+        if waypoints:
+            path, tails, heads = _legs_of(as_complex(a), as_complex(b), waypoints)
+            joules[path] = 0
+            np.add.at(joules, path, self._travel.legs(as_xy(tails), as_xy(heads), self._rover)[1])
+        return FoundPaths(
+            joules, {leg: [(z.real, z.imag) for z in via] for leg, via in waypoints.items()}
+        )
+
+    def price(self, a: Complexes, b: Complexes) -> Floats:
+        """What a search weighs straight legs by: their joules, and a tiny penalty to break ties."""
+        metres, joules = self._travel.legs(as_xy(a), as_xy(b), self._rover)
+        penalty_j = LEG_PENALTY_M * (self._rover.move_j_per_m + METRE_PENALTY_J)
+        return joules + METRE_PENALTY_J * metres + penalty_j
+
+    def _jittered_price(self, a: Complexes, b: Complexes) -> Floats:
+        """Prices with a jitter that depends on the place.
+
+        Ties are common on a grid, and would make a path depend on the others found with it.
+        """
+        jitter: Floats = np.sin(12.9898 * b.real + 78.233 * b.imag) ** 2
+        return self.price(a, b) + JITTER_J * jitter
+
+    @cached_property
+    def lap_j(self) -> float:
+        """The most that it takes to drive around a small obstacle, and back again."""
+        small = self._obstacles.small
+        tails, heads = edges_of(small).T
+        obstacle = np.arange(len(small)).repeat(shapely.get_num_coordinates(small) - 1)
+        return float(
+            np.bincount(obstacle, self.price(tails, heads) + self.price(heads, tails)).max()
+        )
+
+    @cached_property
+    def large_edges(self) -> Floats:
+        """[edge, end, axis]: the outlines of the large obstacles."""
+        return as_xy(edges_of(list(self.large.rings)))
+
+    @cached_property
+    def visibility_graph(self) -> VisibilityGraph:
+        """Around the large obstacles."""
+        return VisibilityGraph(self._obstacles.large, self.large, self._jittered_price)
+
+    @cached_property
+    def _full_graph(self) -> VisibilityGraph:
+        rings = self._obstacles.large + self._obstacles.small
+        return VisibilityGraph(rings, self._ground.barrier, self._jittered_price)
+
+    @cached_property
+    def _local_paths(self) -> "_LocalPaths":
+        corners, _ = corners_of(self._obstacles.large + self._obstacles.small)
+        radius_m = float(shapely.length(self._obstacles.small).max())
+        return _LocalPaths(
+            corners.only(corners.convex), self._ground.barrier, self._jittered_price, radius_m
+        )
+
+    def _around_large(self, a: Complexes, b: Complexes) -> Waypoints:
+        waypoints = self.visibility_graph.waypoints(a, b)
+        return (
+            waypoints
+            if self.visibility_graph.complete
+            else _shortcut(a, b, waypoints, self.large, self.price)
+        )
+
+    def _around_small(self, a: Complexes, b: Complexes, halvings: int = 0) -> Waypoints:
+        if halvings == MOST_HALVINGS:
+            return self._full_graph.waypoints(a, b)
+        waypoints = self._local_paths.waypoints(a, b)
+        if left := [leg for leg in range(len(a)) if leg not in waypoints]:
+            # A long leg passes more small obstacles than a local search takes in at once.
+            a, b = a[left], b[left]
+            middles = self._ground.stand_ins(as_complex(self._ground.nearest(as_xy((a + b) / 2))))
+            halved = {leg: [z] for leg, z in enumerate(middles.tolist())}
+            halved = _unblocked(
+                a,
+                b,
+                halved,
+                self._ground.barrier,
+                lambda a, b: self._around_small(a, b, halvings + 1),
+            )
+            waypoints |= {left[leg]: via for leg, via in halved.items()}
+        return waypoints
+
+
+def _by_size(ground: Ground) -> _Obstacles:
     if ground.open:
-        return Obstacles([], [], Barrier([]))
+        return _Obstacles([], [], Barrier([]))
     rings = shapely.get_rings(ground.polygon)
     shell, holes = rings[0], rings[1:]
     west, south, east, north = shapely.bounds(holes).T
@@ -59,14 +173,14 @@ def _by_size(ground: Ground) -> Obstacles:
     outlines = ground.barrier.rings
     firsts = shapely.get_coordinates(shapely.get_point(outlines, 0))
     small = shapely.MultiPolygon(list(np.asarray(shapely.polygons(holes[~large]))))
-    return Obstacles(
+    return _Obstacles(
         [*([] if boundless else [shell]), *holes[large]],
         list(holes[~large]),
         Barrier(list(outlines[~shapely.intersects_xy(small, firsts[:, 0], firsts[:, 1])])),
     )
 
 
-class LocalPaths:
+class _LocalPaths:
     """Paths round small obstacles, by the corners within `radius_m` of each leg."""
 
     def __init__(self, corners: Corners, barrier: Barrier, price: Price, radius_m: float) -> None:
@@ -126,115 +240,62 @@ class LocalPaths:
         return waypoints, lengths_m
 
 
-class FoundPaths(NamedTuple):
-    joules: Floats
-    waypoints: dict[int, list[Point]]  # of the paths that are not straight
-
-
-class Paths:
-    def __init__(self, ground: Ground, travel: Travel, rover: Vehicle) -> None:
-        self._ground, self._travel, self._rover = ground, travel, rover
-        self._obstacles = _by_size(ground)
-        self.large = self._obstacles.barrier
-        self.has_small_obstacles = bool(self._obstacles.small)
-
-    def find(self, a: Floats, b: Floats, *, rough: bool = False) -> FoundPaths:
-        """Paths a[i] -> b[i] between points that the ground holds. A clear leg stays straight.
-
-        Rough paths run through small obstacles, such as the circles around lone nodes. They are
-        quick, and their joules are nearly right.
-        """
-        joules = self._travel.legs(a, b, self._rover)[1]
-        if self._ground.open:
-            return FoundPaths(joules, {})
-        za, zb = (self._ground.stand_ins(as_complex(ends)) for ends in (a, b))
-        waypoints = unblocked(za, zb, {}, self.large, self._around_large)
-        if self.has_small_obstacles and not rough:
-            waypoints = unblocked(za, zb, waypoints, self._ground.barrier, self._around_small)
-            waypoints = shortcut(za, zb, waypoints, self._ground.barrier, self.price)
-        if (base_approach := self._ground.base_approach) is not None:
-            for leg in np.flatnonzero((za == base_approach) & (zb != base_approach)).tolist():
-                waypoints[leg] = [base_approach, *waypoints.get(leg, ())]
-            for leg in np.flatnonzero((za != base_approach) & (zb == base_approach)).tolist():
-                waypoints[leg] = [*waypoints.get(leg, ()), base_approach]
-        if waypoints:
-            path, tails, heads = legs_of(as_complex(a), as_complex(b), waypoints)
-            joules[path] = 0
-            np.add.at(joules, path, self._travel.legs(as_xy(tails), as_xy(heads), self._rover)[1])
-        return FoundPaths(
-            joules, {leg: [(z.real, z.imag) for z in via] for leg, via in waypoints.items()}
-        )
-
-    def price(self, a: Complexes, b: Complexes) -> Floats:
-        """What a search weighs straight legs by: their joules, and a tiny penalty to break ties."""
-        metres, joules = self._travel.legs(as_xy(a), as_xy(b), self._rover)
-        penalty_j = LEG_PENALTY_M * (self._rover.move_j_per_m + METRE_PENALTY_J)
-        return joules + METRE_PENALTY_J * metres + penalty_j
-
-    def _jittered_price(self, a: Complexes, b: Complexes) -> Floats:
-        """Prices with a jitter that depends on the place.
-
-        Ties are common on a grid, and would make a path depend on the others found with it.
-        """
-        jitter: Floats = np.sin(12.9898 * b.real + 78.233 * b.imag) ** 2
-        return self.price(a, b) + JITTER_J * jitter
-
-    @cached_property
-    def lap_j(self) -> float:
-        """The most that it takes to drive around a small obstacle, and back again."""
-        small = self._obstacles.small
-        tails, heads = edges_of(small).T
-        obstacle = np.arange(len(small)).repeat(shapely.get_num_coordinates(small) - 1)
-        return float(
-            np.bincount(obstacle, self.price(tails, heads) + self.price(heads, tails)).max()
-        )
-
-    @cached_property
-    def large_edges(self) -> Floats:
-        """[edge, end, axis]: the outlines of the large obstacles."""
-        return as_xy(edges_of(list(self.large.rings)))
-
-    @cached_property
-    def visibility_graph(self) -> VisibilityGraph:
-        """Around the large obstacles."""
-        return VisibilityGraph(self._obstacles.large, self.large, self._jittered_price)
-
-    @cached_property
-    def _full_graph(self) -> VisibilityGraph:
-        rings = self._obstacles.large + self._obstacles.small
-        return VisibilityGraph(rings, self._ground.barrier, self._jittered_price)
-
-    @cached_property
-    def _local_paths(self) -> LocalPaths:
-        corners, _ = corners_of(self._obstacles.large + self._obstacles.small)
-        radius_m = float(shapely.length(self._obstacles.small).max())
-        return LocalPaths(
-            corners.only(corners.convex), self._ground.barrier, self._jittered_price, radius_m
-        )
-
-    def _around_large(self, a: Complexes, b: Complexes) -> Waypoints:
-        waypoints = self.visibility_graph.waypoints(a, b)
-        return (
-            waypoints
-            if self.visibility_graph.complete
-            else shortcut(a, b, waypoints, self.large, self.price)
-        )
-
-    def _around_small(self, a: Complexes, b: Complexes, halvings: int = 0) -> Waypoints:
-        if halvings == MOST_HALVINGS:
-            return self._full_graph.waypoints(a, b)
-        waypoints = self._local_paths.waypoints(a, b)
-        if left := [leg for leg in range(len(a)) if leg not in waypoints]:
-            # A long leg passes more small obstacles than a local search takes in at once.
-            a, b = a[left], b[left]
-            middles = self._ground.stand_ins(as_complex(self._ground.nearest(as_xy((a + b) / 2))))
-            halved = {leg: [z] for leg, z in enumerate(middles.tolist())}
-            halved = unblocked(
-                a,
-                b,
-                halved,
-                self._ground.barrier,
-                lambda a, b: self._around_small(a, b, halvings + 1),
-            )
-            waypoints |= {left[leg]: via for leg, via in halved.items()}
+def _unblocked(
+    a: Complexes,
+    b: Complexes,
+    waypoints: Waypoints,
+    barrier: Barrier,
+    find: Callable[[Complexes, Complexes], Waypoints],
+) -> Waypoints:
+    """The same paths, with more waypoints on each leg that touches the barrier."""
+    straight = np.delete(np.arange(len(a)), list(waypoints))
+    blocked = straight[~barrier.passes(a[straight], b[straight])]
+    path, tails, heads = _legs_of(a, b, waypoints | {leg: [] for leg in blocked.tolist()})
+    bent = len(path) - len(blocked)
+    broken = np.flatnonzero(~barrier.passes(tails[:bent], heads[:bent]))
+    broken = np.concatenate([broken, np.arange(bent, len(path))])
+    if not len(broken):
         return waypoints
+    detours = {int(broken[k]): via for k, via in find(tails[broken], heads[broken]).items()}
+    whole: Waypoints = {}
+    for leg, (number, head) in enumerate(zip(path.tolist(), heads.tolist(), strict=True)):
+        whole.setdefault(number, []).extend([*detours.get(leg, ()), head])
+    return {number: via[:-1] for number, via in whole.items()}
+
+
+def _shortcut(
+    a: Complexes, b: Complexes, waypoints: Waypoints, barrier: Barrier, price: Price
+) -> Waypoints:
+    """Drop waypoints wherever the short cut is clear, and no dearer."""
+    z = np.array([z for leg, via in waypoints.items() for z in (a[leg], *via, b[leg])], complex)
+    path = np.repeat(
+        np.array(list(waypoints), np.int64), [len(via) + 2 for via in waypoints.values()]
+    )
+    inner = np.zeros(len(z), bool)
+    inner[1:-1] = path[:-2] == path[2:]
+    untried, parity = inner.copy(), 0
+    while untried.any():
+        # Every other one, because the short cuts past two neighbours exclude each other.
+        # They are counted within each path, so that none depends on the others found with it.
+        index = np.arange(len(z))
+        rank = index - np.maximum.accumulate(np.where(inner, 0, index))
+        at = np.flatnonzero(untried & (rank % 2 == parity))
+        untried[at], parity = False, 1 - parity
+        at = at[barrier.passes(z[at - 1], z[at + 1])]
+        at = at[price(z[at - 1], z[at + 1]) <= price(z[at - 1], z[at]) + price(z[at], z[at + 1])]
+        untried[at - 1], untried[at + 1] = inner[at - 1], inner[at + 1]
+        z, path, inner, untried = (np.delete(each, at) for each in (z, path, inner, untried))
+    straighter: Waypoints = {leg: [] for leg in waypoints}
+    for leg, point in zip(path[inner].tolist(), z[inner].tolist(), strict=True):
+        straighter[leg].append(point)
+    return straighter
+
+
+def _legs_of(a: Complexes, b: Complexes, waypoints: Waypoints) -> tuple[Ints, Complexes, Complexes]:
+    """The legs of the paths that have waypoints: the number of each one's path, and its ends."""
+    paths = np.repeat(
+        np.array(list(waypoints), np.int64), [len(via) + 1 for via in waypoints.values()]
+    )
+    tails = [z for path, via in waypoints.items() for z in (a[path], *via)]
+    heads = [z for path, via in waypoints.items() for z in (*via, b[path])]
+    return paths, np.array(tails, complex), np.array(heads, complex)

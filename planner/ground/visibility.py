@@ -15,12 +15,10 @@ from planner.errors import PlanningError
 from planner.geometry import Bools, Complexes, Floats, Ints, as_complex, as_xy, cross
 from planner.ground.barrier import Barrier
 
-LOOSE = 1e-3  # forgives the direction of a very short edge far from the origin
-
 Price = Callable[[Complexes, Complexes], Floats]  # of legs; always above 0
-
 Waypoints = dict[int, list[complex]]  # by the number of a path: the points between its ends
 
+LOOSE = 1e-3  # forgives the direction of a very short edge far from the origin
 MOST_HUBS = 250  # corners that are each tried with every other
 NEIGHBOURS = 12  # hubs, and other corners, tried with a point where not all can be
 BATCH = 500_000  # numbers worked on at once, which bounds the memory
@@ -57,122 +55,6 @@ def corners_of(rings: Sequence[shapely.Geometry]) -> tuple[Corners, Ints]:
     return Corners(z, back, onward), after
 
 
-def graph_of(size: int, *arcs: tuple[Ints, Ints, Floats]) -> csr_array:
-    """From sets of tails, heads and prices. An arc given twice would cost their sum."""
-    tails, heads, prices = (np.concatenate(part) for part in zip(*arcs, strict=True))
-    return csr_array((prices, (tails, heads)), shape=(size, size))
-
-
-def passed(before: NDArray[np.integer], end: int) -> list[int]:
-    """The points strictly between the source of a search and an end, in order."""
-    path = []
-    while (end := int(before[end])) >= 0:
-        path.append(end)
-    return path[-2::-1]
-
-
-def triangle_sides(xy: Floats) -> Ints:
-    """[end, side] of Delaunay's triangles, which bridge the gaps between far groups."""
-    # QJ takes in repeated and collinear points.
-    corners = Delaunay(xy - xy.mean(axis=0), qhull_options="QJ Qbb").simplices.T
-    return np.hstack(list(itertools.combinations(corners, 2))).astype(np.int64)
-
-
-def distinct(pairs: Ints, size: int) -> Ints:
-    """[end, pair], each once and with its lower end first."""
-    return np.array(np.divmod(np.unique(pairs.min(axis=0) * size + pairs.max(axis=0)), size))
-
-
-def choose_hubs(rings: Sequence[shapely.Geometry], corners: Corners, most: int) -> Ints:
-    """The convex corners that are left when the outlines are drawn coarsely enough."""
-    lines = np.array([shapely.LineString(shapely.get_coordinates(ring)) for ring in rings])
-    chosen, tolerance_m = corners.convex, 0.01
-    while chosen.sum() > most:
-        lines = shapely.simplify(lines, tolerance_m, preserve_topology=False)
-        lines = lines[shapely.get_num_coordinates(lines) > 2]
-        chosen &= np.isin(corners.z, as_complex(shapely.get_coordinates(lines)))
-        tolerance_m *= 1.5
-    return np.flatnonzero(chosen)
-
-
-def sparse_legs(z: Complexes, after: Ints, barrier: Barrier) -> Ints:
-    """[end, leg]: along the outlines and between neighbours, so that all corners are joined."""
-    sides = distinct(triangle_sides(as_xy(z)), len(z))
-    sides = sides[:, (after[sides[0]] != sides[1]) & (after[sides[1]] != sides[0])]
-    sides = sides[:, barrier.passes(z[sides[0]], z[sides[1]])]
-    found = np.hstack([sides, [np.arange(len(z)), after]])
-    graph = graph_of(len(z), (found[0], found[1], np.ones(found.shape[1])))
-    count, group = connected_components(graph, directed=False)
-    # Long edges can hide a group from all its neighbours. Its westmost corner still sees another.
-    for number in range(count if count > 1 else 0):
-        members, others = np.flatnonzero(group == number), np.flatnonzero(group != number)
-        west = members[z[members].argmin()]
-        seen = others[barrier.passes(np.full(len(others), z[west]), z[others])]
-        found = np.hstack([found, [np.full(len(seen), west), seen]])
-    return found
-
-
-def legs_of(a: Complexes, b: Complexes, waypoints: Waypoints) -> tuple[Ints, Complexes, Complexes]:
-    """The legs of the paths that have waypoints: the number of each one's path, and its ends."""
-    paths = np.repeat(
-        np.array(list(waypoints), np.int64), [len(via) + 1 for via in waypoints.values()]
-    )
-    tails = [z for path, via in waypoints.items() for z in (a[path], *via)]
-    heads = [z for path, via in waypoints.items() for z in (*via, b[path])]
-    return paths, np.array(tails, complex), np.array(heads, complex)
-
-
-def unblocked(
-    a: Complexes,
-    b: Complexes,
-    waypoints: Waypoints,
-    barrier: Barrier,
-    find: Callable[[Complexes, Complexes], Waypoints],
-) -> Waypoints:
-    """The same paths, with more waypoints on each leg that touches the barrier."""
-    straight = np.delete(np.arange(len(a)), list(waypoints))
-    blocked = straight[~barrier.passes(a[straight], b[straight])]
-    path, tails, heads = legs_of(a, b, waypoints | {leg: [] for leg in blocked.tolist()})
-    bent = len(path) - len(blocked)
-    broken = np.flatnonzero(~barrier.passes(tails[:bent], heads[:bent]))
-    broken = np.concatenate([broken, np.arange(bent, len(path))])
-    if not len(broken):
-        return waypoints
-    detours = {int(broken[k]): via for k, via in find(tails[broken], heads[broken]).items()}
-    whole: Waypoints = {}
-    for leg, (number, head) in enumerate(zip(path.tolist(), heads.tolist(), strict=True)):
-        whole.setdefault(number, []).extend([*detours.get(leg, ()), head])
-    return {number: via[:-1] for number, via in whole.items()}
-
-
-def shortcut(
-    a: Complexes, b: Complexes, waypoints: Waypoints, barrier: Barrier, price: Price
-) -> Waypoints:
-    """Drop waypoints wherever the short cut is clear, and no dearer."""
-    z = np.array([z for leg, via in waypoints.items() for z in (a[leg], *via, b[leg])], complex)
-    path = np.repeat(
-        np.array(list(waypoints), np.int64), [len(via) + 2 for via in waypoints.values()]
-    )
-    inner = np.zeros(len(z), bool)
-    inner[1:-1] = path[:-2] == path[2:]
-    untried, parity = inner.copy(), 0
-    while untried.any():
-        # Every other one, because the short cuts past two neighbours exclude each other.
-        # They are counted within each path, so that none depends on the others found with it.
-        index = np.arange(len(z))
-        rank = index - np.maximum.accumulate(np.where(inner, 0, index))
-        at = np.flatnonzero(untried & (rank % 2 == parity))
-        untried[at], parity = False, 1 - parity
-        at = at[barrier.passes(z[at - 1], z[at + 1])]
-        at = at[price(z[at - 1], z[at + 1]) <= price(z[at - 1], z[at]) + price(z[at], z[at + 1])]
-        untried[at - 1], untried[at + 1] = inner[at - 1], inner[at + 1]
-        z, path, inner, untried = (np.delete(each, at) for each in (z, path, inner, untried))
-    straighter: Waypoints = {leg: [] for leg in waypoints}
-    for leg, point in zip(path[inner].tolist(), z[inner].tolist(), strict=True):
-        straighter[leg].append(point)
-    return straighter
-
-
 class VisibilityGraph:
     """It holds every shortest path if all its convex corners can be hubs, and some path if not."""
 
@@ -182,13 +64,13 @@ class VisibilityGraph:
         self.complete = corners.convex.sum() <= MOST_HUBS
         self._corners = corners.only(corners.convex) if self.complete else corners
         self.z = z = self._corners.z
-        self._hubs = np.arange(len(z)) if self.complete else choose_hubs(rings, corners, MOST_HUBS)
+        self._hubs = np.arange(len(z)) if self.complete else _choose_hubs(rings, corners, MOST_HUBS)
         i, j = self._hubs[np.array(np.triu_indices(len(self._hubs), 1))]
         tangent = self._corners.tangent(i, z[j] - z[i]) & self._corners.tangent(j, z[j] - z[i])
         pairs = np.array([i[tangent], j[tangent]])
         pairs = pairs[:, barrier.passes(z[pairs[0]], z[pairs[1]])]
         if not self.complete:
-            pairs = distinct(np.hstack([pairs, sparse_legs(z, after, barrier)]), len(z))
+            pairs = _distinct(np.hstack([pairs, _sparse_legs(z, after, barrier)]), len(z))
             self._tree = KDTree(as_xy(z))
         tails, heads = np.hstack([pairs, pairs[::-1]])
         self.arcs = (tails, heads, price(z[tails], z[heads]))
@@ -254,7 +136,62 @@ class VisibilityGraph:
         return waypoints
 
 
+def _choose_hubs(rings: Sequence[shapely.Geometry], corners: Corners, most: int) -> Ints:
+    """The convex corners that are left when the outlines are drawn coarsely enough."""
+    lines = np.array([shapely.LineString(shapely.get_coordinates(ring)) for ring in rings])
+    chosen, tolerance_m = corners.convex, 0.01
+    while chosen.sum() > most:
+        lines = shapely.simplify(lines, tolerance_m, preserve_topology=False)
+        lines = lines[shapely.get_num_coordinates(lines) > 2]
+        chosen &= np.isin(corners.z, as_complex(shapely.get_coordinates(lines)))
+        tolerance_m *= 1.5
+    return np.flatnonzero(chosen)
+
+
+def _sparse_legs(z: Complexes, after: Ints, barrier: Barrier) -> Ints:
+    """[end, leg]: along the outlines and between neighbours, so that all corners are joined."""
+    sides = _distinct(triangle_sides(as_xy(z)), len(z))
+    sides = sides[:, (after[sides[0]] != sides[1]) & (after[sides[1]] != sides[0])]
+    sides = sides[:, barrier.passes(z[sides[0]], z[sides[1]])]
+    found = np.hstack([sides, [np.arange(len(z)), after]])
+    graph = graph_of(len(z), (found[0], found[1], np.ones(found.shape[1])))
+    count, group = connected_components(graph, directed=False)
+    # Long edges can hide a group from all its neighbours. Its westmost corner still sees another.
+    for number in range(count if count > 1 else 0):
+        members, others = np.flatnonzero(group == number), np.flatnonzero(group != number)
+        west = members[z[members].argmin()]
+        seen = others[barrier.passes(np.full(len(others), z[west]), z[others])]
+        found = np.hstack([found, [np.full(len(seen), west), seen]])
+    return found
+
+
+def _distinct(pairs: Ints, size: int) -> Ints:
+    """[end, pair], each once and with its lower end first."""
+    return np.array(np.divmod(np.unique(pairs.min(axis=0) * size + pairs.max(axis=0)), size))
+
+
 def _batches(roots: Ints, count: int) -> list[Ints]:
     """The distinct roots, grouped in the order given, and sorted within each group."""
     once = np.array(list(dict.fromkeys(roots.tolist())), np.int64)
     return [np.sort(once[at : at + count]) for at in range(0, len(once), count)]
+
+
+def triangle_sides(xy: Floats) -> Ints:
+    """[end, side] of Delaunay's triangles, which bridge the gaps between far groups."""
+    # QJ takes in repeated and collinear points.
+    corners = Delaunay(xy - xy.mean(axis=0), qhull_options="QJ Qbb").simplices.T
+    return np.hstack(list(itertools.combinations(corners, 2))).astype(np.int64)
+
+
+def graph_of(size: int, *arcs: tuple[Ints, Ints, Floats]) -> csr_array:
+    """From sets of tails, heads and prices. An arc given twice would cost their sum."""
+    tails, heads, prices = (np.concatenate(part) for part in zip(*arcs, strict=True))
+    return csr_array((prices, (tails, heads)), shape=(size, size))
+
+
+def passed(before: NDArray[np.integer], end: int) -> list[int]:
+    """The points strictly between the source of a search and an end, in order."""
+    path = []
+    while (end := int(before[end])) >= 0:
+        path.append(end)
+    return path[-2::-1]

@@ -25,9 +25,8 @@ def joint(problem: Problem, search: Search) -> tuple[list[Step], list[Unserved]]
         return lay_out(problem, []), served.unserved
     instance = Instance(problem, served)
     incumbent = Incumbent(instance)
-    solution, annealer = _warm_start(instance, search, incumbent) or _cold_start(
-        instance, search, incumbent
-    )
+    warm = _warm_start(instance, search, incumbent)
+    solution, annealer = warm or _cold_start(instance, search, incumbent)
     for until in SPLITS if problem.rover.battery_j else ():
         solution = annealer.run(solution, until)
         if annealer.budget.progress < 1:
@@ -58,10 +57,10 @@ def _cold_start(
     instance: Instance, search: Search, incumbent: Incumbent
 ) -> tuple[Solution, Annealer]:
     constructor = Constructor(instance, search, incumbent)
-    by_ra_dmcs = constructor.by_ra_dmcs(0) or constructor.greedy
+    built = constructor.by_ra_dmcs(0) or constructor.greedy
     # Solutions know no battery yet, and no small obstacles, so a cheaper one can be a dearer plan.
-    incumbent.offer(by_ra_dmcs)
-    solution = min(constructor.greedy, by_ra_dmcs, key=instance.spent_j)
+    incumbent.offer(built)
+    solution = min(constructor.greedy, built, key=instance.spent_j)
     instance.take_scale(solution)
     annealer = Annealer(instance, search, incumbent, instance.nodes[:0])
     return multi_start(instance, constructor, annealer, solution), annealer

@@ -3,6 +3,7 @@
 import itertools
 import math
 import time
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -10,7 +11,7 @@ import numpy as np
 
 from planner.capacity import MANY_STOPS, has_memory
 from planner.geometry import Complexes, Floats
-from planner.joint.incumbent import Incumbent, around_obstacles, solution_of
+from planner.joint.incumbent import Incumbent, solution_of
 from planner.joint.instance import Instance
 from planner.joint.lns import Annealer
 from planner.joint.solution import Solution
@@ -23,7 +24,6 @@ from planner.stages.touring import affordable, nearby_visits, tour_visits
 from planner.tour import BYTES_A_PAIR
 
 FAIR = 0.6  # of what a node gets at its sure stop; with less, it waits for a nearer one
-
 SEEDS = 7919  # apart, so that searches with neighbouring seeds share no start
 STAGE_SHARE, STAGE_SHARE_OF_A_CAP = 0.05, 0.4  # of a time limit: alone, and on a number of rounds
 # Some steps cannot be cut short, so their time is foretold. The unit is what the first plan took
@@ -42,62 +42,20 @@ MOST_STARTS = 24
 SHORTLIST = 3
 
 
-def _fair_w(instance: Instance) -> Floats:
-    return FAIR * instance.beam.sight(instance.nodes - instance.sure_stops).watts
-
-
-def greedy(instance: Instance) -> Solution:
-    """Go to the sure stop of the nearest node that is waiting, and serve all that it suits."""
-    least_w = _fair_w(instance)
-    # Far out, a battery is too tight to be spent on a weaker beam than need be.
-    alone = ~usable(instance.problem, instance.served.stops)
-    waiting, at = np.arange(len(instance.nodes)), complex(*instance.problem.ground.entry)
-    visits: list[Visit] = []
-    while len(waiting):
-        nearest = np.abs(instance.sure_stops[waiting] - at).argmin()
-        at = instance.sure_stops[waiting[nearest]]
-        near = waiting[np.abs(instance.nodes[waiting] - at) <= instance.beam.farthest_m + 1e-6]
-        if alone[waiting[nearest]]:
-            near = waiting[[nearest]]
-        view = instance.beam.sight(instance.nodes[near] - at)
-        suits = view.watts >= least_w[near]
-        seconds = instance.demand_j[near[suits]] / view.watts[suits]
-        beams = _sweep(view.bearing_rad[suits], view.tolerance_rad[suits], seconds)
-        visits.append(((at.real, at.imag), beams))
-        waiting = np.delete(waiting, waiting.searchsorted(near[suits]))
-    return solution_of(instance, around_obstacles(instance, visits), in_trips=False)
-
-
-def _sweep(
-    bearing_rad: Floats, tolerance_rad: Floats, seconds: Floats
-) -> list[tuple[float, float]]:
-    """Going round, each beam takes nodes while some heading still holds them all."""
-    groups: list[tuple[float, float, float]] = []
-    arcs = np.column_stack([bearing_rad + tolerance_rad, bearing_rad - tolerance_rad, seconds])
-    for high, low, time_s in sorted(arcs.tolist()):
-        if groups and low <= groups[-1][0]:
-            least_high, most_low, longest_s = groups.pop()
-            high, low, time_s = least_high, max(low, most_low), max(time_s, longest_s)
-        groups.append((high, low, time_s))
-    return [(math.degrees(high + low) / 2, time_s) for high, low, time_s in groups]
-
-
 class Constructor:
     """Makes first solutions. Once it is made, the incumbent holds a plan."""
 
     def __init__(self, instance: Instance, search: Search, incumbent: Incumbent) -> None:
         self._instance, self._search, began_s = instance, search, time.monotonic()
-        self.greedy = greedy(instance)
+        self.greedy = _greedy(instance)
         incumbent.offer(self.greedy)
         self._kept_s = incumbent.finishing_s(self.greedy)
         self._unit_s = (time.monotonic() - began_s) / len(instance.nodes)
 
     def by_ra_dmcs(self, number: int) -> Solution | None:
         """By the paper's stages, if the time allows. Each number gives another."""
-        instance, search = (
-            self._instance,
-            replace(self._search, seed=self._search.seed + SEEDS * number),
-        )
+        instance = self._instance
+        search = replace(self._search, seed=self._search.seed + SEEDS * number)
         problem, nodes = instance.problem, instance.served.nodes
         if not self._affords(BEAMS_A_NODE * len(nodes) + BEAMS_A_PAIR * instance.pairs_in_range):
             return None
@@ -115,7 +73,7 @@ class Constructor:
         if len(work) <= MANY_STOPS:
             return None
         visits = nearby_visits(problem, work, search.within(AFFORDABLE))
-        return solution_of(instance, around_obstacles(instance, visits), in_trips=False)
+        return solution_of(instance, _around_obstacles(instance, visits), in_trips=False)
 
     def _fits(self, solver: str, stops: int) -> bool:
         return stops <= MANY_STOPS or (
@@ -125,6 +83,22 @@ class Constructor:
 
     def _affords(self, units: float) -> bool:
         return units * self._unit_s < AFFORDABLE * (self._search.time_left_s - self._kept_s)
+
+
+def multi_start(
+    instance: Instance, constructor: Constructor, annealer: Annealer, first: Solution
+) -> Solution:
+    """Give several first solutions a few rounds each, and the best of them as many again."""
+    rounds, budget = int(START_ROUNDS + START_ROUNDS_A_NODE * len(instance.nodes)), annealer.budget
+    starts = [annealer.run(first, LONGEST_START, rounds)]
+    if budget.progress >= LONGEST_START:
+        return starts[0]
+    while budget.progress < STARTS_END and len(starts) < MOST_STARTS:
+        if (start := constructor.by_ra_dmcs(len(starts))) is None:
+            break
+        starts.append(annealer.run(start, SHORTLIST_END, rounds))
+    shortlist = sorted(starts, key=instance.cost_j)[: min(SHORTLIST, (len(starts) + 1) // 2)]
+    return min((annealer.run(one, SHORTLIST_END, rounds) for one in shortlist), key=instance.cost_j)
 
 
 class WarmStart(NamedTuple):
@@ -164,23 +138,58 @@ def warm_solution(instance: Instance, plan: Plan) -> WarmStart | None:
         place = detours_m(problem, [point for point, _ in visits], stop).argmin()
         visits.insert(int(place), (stop, its_beams))
 
-    solution = solution_of(instance, around_obstacles(instance, visits), in_trips=False)
-    if instance.spent_j(solution) > instance.spent_j(greedy(instance)):
+    solution = solution_of(instance, _around_obstacles(instance, visits), in_trips=False)
+    if instance.spent_j(solution) > instance.spent_j(_greedy(instance)):
         return None
     return WarmStart(solution, np.append(instance.nodes[short], solution.points[0]))
 
 
-def multi_start(
-    instance: Instance, constructor: Constructor, annealer: Annealer, first: Solution
-) -> Solution:
-    """Give several first solutions a few rounds each, and the best of them as many again."""
-    rounds, budget = int(START_ROUNDS + START_ROUNDS_A_NODE * len(instance.nodes)), annealer.budget
-    starts = [annealer.run(first, LONGEST_START, rounds)]
-    if budget.progress >= LONGEST_START:
-        return starts[0]
-    while budget.progress < STARTS_END and len(starts) < MOST_STARTS:
-        if (start := constructor.by_ra_dmcs(len(starts))) is None:
-            break
-        starts.append(annealer.run(start, SHORTLIST_END, rounds))
-    shortlist = sorted(starts, key=instance.cost_j)[: min(SHORTLIST, (len(starts) + 1) // 2)]
-    return min((annealer.run(one, SHORTLIST_END, rounds) for one in shortlist), key=instance.cost_j)
+def _greedy(instance: Instance) -> Solution:
+    """Go to the sure stop of the nearest node that is waiting, and serve all that it suits."""
+    least_w = _fair_w(instance)
+    # Far out, a battery is too tight to be spent on a weaker beam than need be.
+    alone = ~usable(instance.problem, instance.served.stops)
+    waiting, at = np.arange(len(instance.nodes)), complex(*instance.problem.ground.entry)
+    visits: list[Visit] = []
+    while len(waiting):
+        nearest = np.abs(instance.sure_stops[waiting] - at).argmin()
+        at = instance.sure_stops[waiting[nearest]]
+        near = waiting[np.abs(instance.nodes[waiting] - at) <= instance.beam.farthest_m + 1e-6]
+        if alone[waiting[nearest]]:
+            near = waiting[[nearest]]
+        view = instance.beam.sight(instance.nodes[near] - at)
+        suits = view.watts >= least_w[near]
+        seconds = instance.demand_j[near[suits]] / view.watts[suits]
+        beams = _sweep(view.bearing_rad[suits], view.tolerance_rad[suits], seconds)
+        visits.append(((at.real, at.imag), beams))
+        waiting = np.delete(waiting, waiting.searchsorted(near[suits]))
+    return solution_of(instance, _around_obstacles(instance, visits), in_trips=False)
+
+
+def _fair_w(instance: Instance) -> Floats:
+    return FAIR * instance.beam.sight(instance.nodes - instance.sure_stops).watts
+
+
+def _sweep(
+    bearing_rad: Floats, tolerance_rad: Floats, seconds: Floats
+) -> list[tuple[float, float]]:
+    """Going round, each beam takes nodes while some heading still holds them all."""
+    groups: list[tuple[float, float, float]] = []
+    arcs = np.column_stack([bearing_rad + tolerance_rad, bearing_rad - tolerance_rad, seconds])
+    for high, low, time_s in sorted(arcs.tolist()):
+        if groups and low <= groups[-1][0]:
+            least_high, most_low, longest_s = groups.pop()
+            high, low, time_s = least_high, max(low, most_low), max(time_s, longest_s)
+        groups.append((high, low, time_s))
+    return [(math.degrees(high + low) / 2, time_s) for high, low, time_s in groups]
+
+
+def _around_obstacles(instance: Instance, visits: Sequence[Visit]) -> list[Visit]:
+    """With waypoints on the legs that are blocked."""
+    problem = instance.problem
+    chain = np.array([problem.ground.entry, *(point for point, _ in visits), problem.base], float)
+    _, waypoints = problem.paths.find(chain[:-1], chain[1:], rough=True)
+    routed: list[Visit] = []
+    for leg, visit in enumerate([*visits, (problem.base, ())]):
+        routed += [*((waypoint, ()) for waypoint in waypoints.get(leg, ())), visit]
+    return routed[:-1]

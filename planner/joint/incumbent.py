@@ -14,80 +14,8 @@ from planner.joint.solution import Beams, Solution
 from planner.schedule import Move, Step, Transmit
 from planner.stages.layout import Visit, lay_out
 
-RECHARGE = None
-
+RECHARGE = None  # in a list of visits
 FINISHING_PASSES = 2.2  # the last solution is laid out and checked, and the plan is checked again
-
-
-def solution_of(instance: Instance, visits: Sequence[Visit | None], *, in_trips: bool) -> Solution:
-    """The legs between the visits must be clear, and their beams meet every demand."""
-    base = (instance.problem.base, ())
-    points = [(instance.problem.ground.entry, ()), *(visit or base for visit in visits), base]
-    pinned = np.array([True, *(visit is RECHARGE for visit in visits), True])
-    z = np.array([complex(*point) for point, _ in points])
-    listed = [(k, *beam) for k, (_, beams) in enumerate(points) for beam in beams]
-    stop, heading_deg, seconds = np.array(listed).T
-    beams = Beams(stop.astype(np.int64), np.radians(heading_deg), seconds)
-    got_j = np.zeros(len(instance.nodes))
-    for at in range(0, len(beams), AT_ONCE):
-        near, watts = instance.watts(z, beams[at : at + AT_ONCE])
-        got_j[near] += seconds[at : at + AT_ONCE] @ watts
-    ahead_j, back_j = (
-        instance.leg_costs.exact_j(z[:-1], z[1:]),
-        instance.leg_costs.exact_j(z[1:], z[:-1]),
-    )
-    return Solution(z, pinned, ahead_j, back_j, beams, got_j, in_trips)
-
-
-def visits_in(instance: Instance, schedule: Sequence[Step]) -> list[Visit | None]:
-    """A schedule's visits after its escape, if it has one, and before its return."""
-    entry, base = instance.problem.ground.entry, tuple(instance.problem.base)
-    visits: list[tuple[Point, list[tuple[float, float]]] | None] = []
-    for step in schedule:
-        last = visits[-1] if visits else None
-        if isinstance(step, Move):
-            if visits or (step.x, step.y) != entry:
-                visits.append(((step.x, step.y), []))
-        elif isinstance(step, Transmit):
-            if last is None:
-                visits.append(last := ((step.x, step.y), []))
-            last[1].append((step.heading_deg, step.seconds))
-        elif last == (base, []):
-            visits[-1] = RECHARGE
-        else:
-            visits.append(RECHARGE)
-    return [*visits[:-1]] if visits[-1:] == [(base, [])] else [*visits]
-
-
-def visits_of(instance: Instance, solution: Solution, *, recharges: bool = True) -> list[Visit]:
-    """What `lay_out` takes. Each beam is given what spare aim is free."""
-    beams = centred(instance, solution)
-    by_point: list[list[tuple[float, float]]] = [[] for _ in solution.points]
-    for stop, heading_rad, seconds in zip(
-        beams.stop.tolist(), beams.heading_rad.tolist(), beams.seconds.tolist(), strict=True
-    ):
-        by_point[stop].append((math.degrees(heading_rad) % 360 % 360, seconds))
-    # In order of heading, which spares the turret.
-    visits = [
-        ((x, y), sorted(b))
-        for (x, y), b in zip(as_xy(solution.points).tolist(), by_point, strict=True)
-    ]
-    return [
-        v
-        for v, pin in zip(visits[1:-1], solution.pinned[1:-1], strict=True)
-        if recharges or not pin
-    ]
-
-
-def around_obstacles(instance: Instance, visits: Sequence[Visit]) -> list[Visit]:
-    """With waypoints on the legs that are blocked."""
-    problem = instance.problem
-    chain = np.array([problem.ground.entry, *(point for point, _ in visits), problem.base], float)
-    _, waypoints = problem.paths.find(chain[:-1], chain[1:], rough=True)
-    routed: list[Visit] = []
-    for leg, visit in enumerate([*visits, (problem.base, ())]):
-        routed += [*((waypoint, ()) for waypoint in waypoints.get(leg, ())), visit]
-    return routed[:-1]
 
 
 class Incumbent:
@@ -141,3 +69,61 @@ class Incumbent:
 
 def _items(solution: Solution) -> int:
     return len(solution.points) + len(solution.beams)
+
+
+def solution_of(instance: Instance, visits: Sequence[Visit | None], *, in_trips: bool) -> Solution:
+    """The legs between the visits must be clear, and their beams meet every demand."""
+    base = (instance.problem.base, ())
+    points = [(instance.problem.ground.entry, ()), *(visit or base for visit in visits), base]
+    pinned = np.array([True, *(visit is RECHARGE for visit in visits), True])
+    z = np.array([complex(*point) for point, _ in points])
+    listed = [(k, *beam) for k, (_, beams) in enumerate(points) for beam in beams]
+    stop, heading_deg, seconds = np.array(listed).T
+    beams = Beams(stop.astype(np.int64), np.radians(heading_deg), seconds)
+    got_j = np.zeros(len(instance.nodes))
+    for at in range(0, len(beams), AT_ONCE):
+        near, watts = instance.watts(z, beams[at : at + AT_ONCE])
+        got_j[near] += seconds[at : at + AT_ONCE] @ watts
+    ahead_j = instance.leg_costs.exact_j(z[:-1], z[1:])
+    back_j = instance.leg_costs.exact_j(z[1:], z[:-1])
+    return Solution(z, pinned, ahead_j, back_j, beams, got_j, in_trips)
+
+
+def visits_of(instance: Instance, solution: Solution, *, recharges: bool = True) -> list[Visit]:
+    """What `lay_out` takes. Each beam is given what spare aim is free."""
+    beams = centred(instance, solution)
+    by_point: list[list[tuple[float, float]]] = [[] for _ in solution.points]
+    for stop, heading_rad, seconds in zip(
+        beams.stop.tolist(), beams.heading_rad.tolist(), beams.seconds.tolist(), strict=True
+    ):
+        by_point[stop].append((math.degrees(heading_rad) % 360 % 360, seconds))
+    # In order of heading, which spares the turret.
+    visits = [
+        ((x, y), sorted(b))
+        for (x, y), b in zip(as_xy(solution.points).tolist(), by_point, strict=True)
+    ]
+    return [
+        v
+        for v, pin in zip(visits[1:-1], solution.pinned[1:-1], strict=True)
+        if recharges or not pin
+    ]
+
+
+def visits_in(instance: Instance, schedule: Sequence[Step]) -> list[Visit | None]:
+    """A schedule's visits after its escape, if it has one, and before its return."""
+    entry, base = instance.problem.ground.entry, tuple(instance.problem.base)
+    visits: list[tuple[Point, list[tuple[float, float]]] | None] = []
+    for step in schedule:
+        last = visits[-1] if visits else None
+        if isinstance(step, Move):
+            if visits or (step.x, step.y) != entry:
+                visits.append(((step.x, step.y), []))
+        elif isinstance(step, Transmit):
+            if last is None:
+                visits.append(last := ((step.x, step.y), []))
+            last[1].append((step.heading_deg, step.seconds))
+        elif last == (base, []):
+            visits[-1] = RECHARGE
+        else:
+            visits.append(RECHARGE)
+    return [*visits[:-1]] if visits[-1:] == [(base, [])] else [*visits]

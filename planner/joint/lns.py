@@ -34,6 +34,48 @@ COOLING = 0.05  # what is left of it at the end
 FOCUS_PASSES = 4
 
 
+class Annealer:
+    def __init__(
+        self, instance: Instance, search: Search, incumbent: Incumbent, focus: Complexes
+    ) -> None:
+        """The first neighbourhoods are around the points of `focus`."""
+        self._instance = instance
+        self._incumbent = incumbent
+        self.budget = Budget(search, len(instance.nodes))
+        self._rng, self._lp = np.random.default_rng(search.seed), MasterLP()
+        self._centres = self._cycle_centres(focus)
+
+    def run(self, solution: Solution, until: float, rounds: float = math.inf) -> Solution:
+        """The best solution met within these rounds, and before this share of the budget."""
+        if self.budget.progress >= until:
+            return solution
+        instance, rng = self._instance, self._rng
+        best, now_j = solution, instance.cost_j(solution)
+        best_j = now_j
+        self.budget.resume()
+        while rounds and self.budget.another_round(until, self._incumbent.finishing_s(best)):
+            rounds -= 1
+            self._lp.deadline_s = self.budget.last_start_s
+            try:
+                neighbourhood = Neighbourhood(instance, solution, next(self._centres), rng)
+                trial = run_round(neighbourhood, self._lp, rng)
+            except InfeasibleError:
+                continue
+            trial_j = instance.cost_j(trial)
+            temperature_j = TEMPERATURE * instance.node_j * COOLING**self.budget.progress
+            if trial_j < now_j + temperature_j * rng.exponential():
+                solution, now_j = trial, trial_j
+                if now_j < best_j:
+                    best, best_j = solution, now_j
+        return best
+
+    def _cycle_centres(self, focus: Complexes) -> Iterator[complex]:
+        """Neighbourhoods' centres: every node in turn, in an order that keeps changing."""
+        passes = itertools.chain([focus] * FOCUS_PASSES, itertools.repeat(self._instance.nodes))
+        for points in passes:
+            yield from self._rng.permutation(points).tolist()
+
+
 def run_round(neighbourhood: Neighbourhood, lp: MasterLP, rng: np.random.Generator) -> Solution:
     """A solution that meets every demand, better or worse. Raises InfeasibleError if none does."""
     instance, subroute = neighbourhood.instance, neighbourhood.subroute
@@ -89,49 +131,3 @@ class Budget:
     def resume(self) -> None:
         """What was done since the last round is not taken for a slow round."""
         self._last_s = time.monotonic()
-
-
-class Annealer:
-    def __init__(
-        self, instance: Instance, search: Search, incumbent: Incumbent, focus: Complexes
-    ) -> None:
-        """The first neighbourhoods are around the points of `focus`."""
-        self._instance, self._incumbent, self.budget = (
-            instance,
-            incumbent,
-            Budget(search, len(instance.nodes)),
-        )
-        self._rng, self._lp = np.random.default_rng(search.seed), MasterLP()
-        self._centres = self._cycle_centres(focus)
-
-    def run(self, solution: Solution, until: float, rounds: float = math.inf) -> Solution:
-        """The best solution met within these rounds, and before this share of the budget."""
-        if self.budget.progress >= until:
-            return solution
-        instance, rng = self._instance, self._rng
-        best, now_j = solution, instance.cost_j(solution)
-        best_j = now_j
-        self.budget.resume()
-        while rounds and self.budget.another_round(until, self._incumbent.finishing_s(best)):
-            rounds -= 1
-            self._lp.deadline_s = self.budget.last_start_s
-            try:
-                trial = run_round(
-                    Neighbourhood(instance, solution, next(self._centres), rng), self._lp, rng
-                )
-            except InfeasibleError:
-                continue
-            trial_j = instance.cost_j(trial)
-            temperature_j = TEMPERATURE * instance.node_j * COOLING**self.budget.progress
-            if trial_j < now_j + temperature_j * rng.exponential():
-                solution, now_j = trial, trial_j
-                if now_j < best_j:
-                    best, best_j = solution, now_j
-        return best
-
-    def _cycle_centres(self, focus: Complexes) -> Iterator[complex]:
-        """Neighbourhoods' centres: every node in turn, in an order that keeps changing."""
-        for points in itertools.chain(
-            [focus] * FOCUS_PASSES, itertools.repeat(self._instance.nodes)
-        ):
-            yield from self._rng.permutation(points).tolist()

@@ -66,7 +66,51 @@ class Subroute:
         return Subroute(np.concatenate([self.points, points]), origin, mate, self.beams)
 
 
-def cut(solution: Solution, chosen: Bools) -> tuple[Subroute, Beams]:
+class Neighbourhood:
+    def __init__(
+        self, instance: Instance, solution: Solution, centre: complex, rng: np.random.Generator
+    ) -> None:
+        self.instance, self.solution, self.centre = instance, solution, centre
+        self.subroute, self._staying = _cut(solution, _nearest_legs(solution, centre, rng))
+        self.corrects_guesses = instance.leg_costs.guesses and rng.random() < CORRECTING
+        near, watts = instance.watts(self.subroute.points, self.subroute.beams)
+        self._rest_j = solution.got_j.copy()
+        self._rest_j[near] -= self.subroute.beams.seconds @ watts
+        lack_j = instance.demand_j[near] - self._rest_j[near]
+        wanting = lack_j > MET * instance.demand_j[near]
+        self.rows, self.need_j = near[wanting], lack_j[wanting]
+        self.nodes = instance.nodes[self.rows]
+
+    def solution_with(self, subroute: Subroute, legs_j: Floats) -> Solution:
+        """The solution with this subroute in place of the old."""
+        near, watts = self.instance.watts(subroute.points, subroute.beams)
+        got_j = self._rest_j.copy()
+        got_j[near] += subroute.beams.seconds @ watts
+        if (got_j[self.rows] < self.instance.demand_j[self.rows] * (1 - 10 * MET)).any():
+            raise InfeasibleError
+        return _splice(self.solution, subroute, self._staying, legs_j, got_j)
+
+
+def _nearest_legs(solution: Solution, centre: complex, rng: np.random.Generator) -> Bools:
+    gaps_m = np.abs(nearest_on_legs(solution.points[:-1], solution.points[1:], centre) - centre)
+    gaps_m *= 1 + 0.2 * rng.random(len(gaps_m))
+    if solution.in_trips and rng.random() < ONE_TRIP:
+        # The LP knows no battery, and would move work into a trip that is full.
+        trip = solution.pinned[:-1].cumsum()
+        gaps_m[trip != trip[gaps_m.argmin()]] = np.inf
+    chosen = np.zeros(len(gaps_m), bool)
+    chosen[gaps_m.argsort(kind="stable")[: rng.integers(FEWEST_LEGS, MOST_LEGS + 1)]] = True
+    return chosen & np.isfinite(gaps_m)
+
+
+def nearest_on_legs(a: Complexes, b: Complexes, point: Complexes | complex) -> Complexes:
+    """On each leg from a to b, the spot nearest the point."""
+    span = b - a
+    along = ((point - a) / np.where(span == 0, 1, span)).real
+    return a + span * np.minimum(np.maximum(along, 0), 1)
+
+
+def _cut(solution: Solution, chosen: Bools) -> tuple[Subroute, Beams]:
     """The subroute of the chosen legs, and the beams that stay."""
     before, after = np.concatenate([[False], chosen]), np.concatenate([chosen, [False]])
     (index,) = (before | after).nonzero()
@@ -80,7 +124,7 @@ def cut(solution: Solution, chosen: Bools) -> tuple[Subroute, Beams]:
     return subroute, solution.beams[~inside]
 
 
-def splice(
+def _splice(
     solution: Solution, subroute: Subroute, staying: Beams, legs_j: Floats, got_j: Floats
 ) -> Solution:
     """The solution with the subroute in it. `legs_j` is its legs' costs ahead, and back."""
@@ -107,47 +151,3 @@ def splice(
     pinned = np.concatenate([solution.pinned, np.zeros(len(source), bool)])[order]
     beams = staying.renumbered(place) + subroute.beams.renumbered(place[count:])
     return Solution(points, pinned, ahead_j, back_j, beams, got_j, solution.in_trips)
-
-
-class Neighbourhood:
-    def __init__(
-        self, instance: Instance, solution: Solution, centre: complex, rng: np.random.Generator
-    ) -> None:
-        self.instance, self.solution, self.centre = instance, solution, centre
-        self.subroute, self._staying = cut(solution, _nearest_legs(solution, centre, rng))
-        self.corrects_guesses = instance.leg_costs.guesses and rng.random() < CORRECTING
-        near, watts = instance.watts(self.subroute.points, self.subroute.beams)
-        self._rest_j = solution.got_j.copy()
-        self._rest_j[near] -= self.subroute.beams.seconds @ watts
-        lack_j = instance.demand_j[near] - self._rest_j[near]
-        wanting = lack_j > MET * instance.demand_j[near]
-        self.rows, self.need_j = near[wanting], lack_j[wanting]
-        self.nodes = instance.nodes[self.rows]
-
-    def solution_with(self, subroute: Subroute, legs_j: Floats) -> Solution:
-        """The solution with this subroute in place of the old."""
-        near, watts = self.instance.watts(subroute.points, subroute.beams)
-        got_j = self._rest_j.copy()
-        got_j[near] += subroute.beams.seconds @ watts
-        if (got_j[self.rows] < self.instance.demand_j[self.rows] * (1 - 10 * MET)).any():
-            raise InfeasibleError
-        return splice(self.solution, subroute, self._staying, legs_j, got_j)
-
-
-def nearest_on_legs(a: Complexes, b: Complexes, point: Complexes | complex) -> Complexes:
-    """On each leg from a to b, the spot nearest the point."""
-    span = b - a
-    along = ((point - a) / np.where(span == 0, 1, span)).real
-    return a + span * np.minimum(np.maximum(along, 0), 1)
-
-
-def _nearest_legs(solution: Solution, centre: complex, rng: np.random.Generator) -> Bools:
-    gaps_m = np.abs(nearest_on_legs(solution.points[:-1], solution.points[1:], centre) - centre)
-    gaps_m *= 1 + 0.2 * rng.random(len(gaps_m))
-    if solution.in_trips and rng.random() < ONE_TRIP:
-        # The LP knows no battery, and would move work into a trip that is full.
-        trip = solution.pinned[:-1].cumsum()
-        gaps_m[trip != trip[gaps_m.argmin()]] = np.inf
-    chosen = np.zeros(len(gaps_m), bool)
-    chosen[gaps_m.argsort(kind="stable")[: rng.integers(FEWEST_LEGS, MOST_LEGS + 1)]] = True
-    return chosen & np.isfinite(gaps_m)

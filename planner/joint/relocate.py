@@ -14,10 +14,9 @@ from planner.joint.repair import Fit
 from planner.joint.solution import Beams
 
 SPOTS = 20
-DEPTH = 3.0  # steps are between 1 and exp(-DEPTH) of the reach
+DEPTH = 3.0  # steps are between 1 and exp(-DEPTH) of `step_m`
 GOLDEN = (3 - math.sqrt(5)) / 2  # of a turn: successive steps spread evenly round the compass
-
-TRIES = 12  # for each leg
+TRIES = 12  # of a new waypoint, for each leg
 
 
 class Relocator:
@@ -25,11 +24,9 @@ class Relocator:
 
     def __init__(self, neighbourhood: Neighbourhood, fit: Fit, subroute: Subroute) -> None:
         """`subroute` is the fit's own, or that with more waypoints."""
-        self._instance, self._corrects_guesses, beams = (
-            neighbourhood.instance,
-            neighbourhood.corrects_guesses,
-            subroute.beams,
-        )
+        self._instance = neighbourhood.instance
+        self._corrects_guesses = neighbourhood.corrects_guesses
+        beams = subroute.beams
         given_j = fit.watts * beams.seconds[:, None]
         spare_j = given_j.sum(axis=0) - neighbourhood.need_j * (1 - MET)
         dearest_first = (-fit.fee_j).argsort(kind="stable")
@@ -44,9 +41,8 @@ class Relocator:
         shares = (shares / shares.sum(axis=1, keepdims=True) * given_j)[self._beam, node]
         self._sent_j_w = self._instance.power_w * shares[:, None]
         stopping = subroute.busy_s > 0
-        self._sharing_j = (stopping[:-1] & stopping[1:]) * (
-            self._instance.stop_j + self._instance.point_penalty_j
-        )
+        fixed_j = self._instance.stop_j + self._instance.point_penalty_j
+        self._sharing_j = (stopping[:-1] & stopping[1:]) * fixed_j
 
     def relocate(self, subroute: Subroute, step_m: float, rng: np.random.Generator) -> Subroute:
         """Each point tries some spots nearby; the cheapest chain of spots is taken."""

@@ -14,7 +14,7 @@ from planner.joint.neighbourhood import Neighbourhood, Subroute
 from planner.joint.solution import Solution
 from planner.tour.exchanges import ArrayTour
 
-ON_LEGS, AROUND, FOR_PAIRS = 50, 60, 30
+ON_LEGS, AROUND, FOR_PAIRS = 50, 60, 30  # candidate stops of each kind
 CROWD = 60  # with more nodes than this in a neighbourhood, fewer points are tried
 CLEAR = 1e-6  # of the least distance, at which a node can only just be aimed at
 
@@ -26,14 +26,110 @@ LEAST_REMOVED, MOST_REMOVED = 0.15, 0.7  # shares of the free points
 KICKING = 0.3  # the share of rounds that reorder what is left, by blurred costs
 KICK = 0.3  # the spread of that blur's logarithm
 FEE_WEIGHT, FEE_SPREAD = 1.5, 0.5  # the median weight of a stop's fixed cost, and its log's spread
-PASSES = 3  # of column generation
+PASSES, MOST_PASSES = 3, 8  # of column generation: in a repair, and in a refit
 BLOCKED_DETOUR = 100  # what a detour counts for if a large obstacle blocks it
-
-MOST_PASSES = 8
 DETOUR_WEIGHT = 1.5  # above 1, since relocation then wins back some of what pruning loses
 
 
-def candidates(
+def destroy_and_repair(
+    neighbourhood: Neighbourhood, lp: MasterLP, rng: np.random.Generator
+) -> Subroute:
+    """Remove some points, let the LP choose among old and new ones, and put those in order."""
+    instance, solution = neighbourhood.instance, neighbourhood.solution
+    subroute, count = neighbourhood.subroute, len(neighbourhood.subroute.points)
+    removed = _removed(subroute, neighbourhood.centre, rng)
+    table = instance.leg_costs.table_j(subroute.points)
+    order = _without(table, list(range(count)), removed)
+    if rng.random() < KICKING:
+        noise = np.exp(rng.normal(0, KICK, table.shape))
+        order = _improved(table * np.maximum(noise, noise.T), solution, subroute, order)
+    remainder = subroute.with_beams(subroute.beams[:0]).take(order)
+    a, b = remainder.points[remainder.legs], remainder.points[remainder.legs + 1]
+
+    fresh = _candidates(neighbourhood, a, b, rng)
+    points = np.concatenate([subroute.points, fresh])
+    detour_j = _detours_j(instance.leg_costs, a, b, points)
+    detour_j[order] = 0
+    usable = np.concatenate([subroute.free.nonzero()[0], np.arange(count, len(points))])
+    offer = columns(instance.beam, points, usable, neighbourhood.nodes, subroute.beams, rng)
+    # A stop's fixed cost is spread over the time for which its beam would serve an average node.
+    # That is a guess, since stops share detours, so each round weighs it differently.
+    weight = FEE_WEIGHT * math.exp(FEE_SPREAD * rng.normal())
+    fee_s = (detour_j + instance.stop_j + instance.point_penalty_j) * (weight / instance.power_w)
+    held = np.maximum((offer.watts > 0) @ np.ones(len(neighbourhood.nodes)), 1)
+    price = 1 + fee_s[offer.point] * (offer.watts @ (1 / neighbourhood.need_j)) / held
+    result = lp.solve(offer.watts, price, neighbourhood.need_j, PASSES)
+    chosen = subroute.extended(fresh).with_beams(offer.beams(result.used, result.seconds))
+
+    kept = chosen.busy_s > 0
+    kept[:count] = True
+    chosen, detour_j = chosen.take(kept.nonzero()[0]), detour_j[kept]
+    table = instance.leg_costs.table_j(chosen.points)
+    waiting = chosen.busy_s > 0
+    waiting[order] = False
+    (new,) = waiting.nonzero()
+    order = _inserted(table, chosen, order, new[(-detour_j[new]).argsort(kind="stable")])
+    idle = chosen.busy_s == 0
+    idle[:count] &= (subroute.busy_s > 0) | removed  # waypoints stay
+    return chosen.take(_improved(table, solution, chosen, _without(table, order, idle)))
+
+
+@dataclass(frozen=True)
+class Fit:
+    subroute: Subroute
+    watts: Floats  # by [beam, node]
+    duals: Floats  # the value of a joule at each node
+    fee_j: Floats  # by beam: what its stop costs to call at
+
+
+def refit(
+    neighbourhood: Neighbourhood,
+    subroute: Subroute,
+    lp: MasterLP,
+    rng: np.random.Generator,
+    *,
+    prune: bool,
+) -> Fit:
+    """Each stop's fixed cost is spread over its present work, so one that does not pay falls idle.
+
+    With `prune`, that cost includes the stop's detour.
+    """
+    instance, z, busy_s = neighbourhood.instance, subroute.points, subroute.busy_s
+    fee_j = np.full(len(z), instance.stop_j + instance.point_penalty_j)
+    if prune or instance.leg_costs.has_obstacles:
+        table = instance.leg_costs.table_j(z)
+    if prune:
+        legs_j = table.diagonal(1)
+        fee_j[1:-1] += DETOUR_WEIGHT * np.maximum(legs_j[:-1] + legs_j[1:] - table.diagonal(2), 0)
+    (free,) = subroute.free.nonzero()
+    offer = columns(instance.beam, z, free, neighbourhood.nodes, subroute.beams, rng)
+    # A waypoint may become a stop, for a short beam.
+    work_s = np.where(busy_s > 0, busy_s, busy_s.sum() / (4 * len(subroute.beams)))
+    price = 1 + fee_j / (instance.power_w * work_s)
+    result = lp.solve(offer.watts, price[offer.point], neighbourhood.need_j, MOST_PASSES)
+    fitted = subroute.with_beams(offer.beams(result.used, result.seconds))
+    fee_j = fee_j[fitted.beams.stop]
+
+    idle = (busy_s > 0) & (fitted.busy_s == 0)
+    if idle.any():
+        if instance.leg_costs.has_obstacles:
+            fitted = fitted.take(_without(table, list(range(len(z))), idle))
+        else:
+            fitted = fitted.take((~idle).nonzero()[0])
+    return Fit(fitted, offer.watts[result.used], result.duals, fee_j)
+
+
+def _removed(subroute: Subroute, centre: complex, rng: np.random.Generator) -> Bools:
+    """Some free points: those nearest the centre, or any."""
+    points, (free,) = subroute.points, subroute.free.nonzero()
+    rank = np.abs(points[free] - centre) if rng.random() < 0.5 else rng.random(len(free))
+    count = math.ceil(rng.uniform(LEAST_REMOVED, MOST_REMOVED) * len(free))
+    removed = np.zeros(len(points), bool)
+    removed[free[rank.argsort(kind="stable")[:count]]] = True
+    return removed
+
+
+def _candidates(
     neighbourhood: Neighbourhood, a: Complexes, b: Complexes, rng: np.random.Generator
 ) -> Complexes:
     """`a` and `b` are the ends of the legs that are driven anyway."""
@@ -76,7 +172,22 @@ def _for_pairs(
     return spots
 
 
-def without(table: Floats, order: list[int], leaving: Bools) -> list[int]:
+def _detours_j(leg_costs: LegCosts, a: Complexes, b: Complexes, points: Complexes) -> Floats:
+    """The least that calling at each point adds to one of the legs from a to b."""
+    traits = leg_costs.traits(np.concatenate([a, b, points]))
+    of_a, of_b, of_via = traits[: len(a)], traits[len(a) : 2 * len(a)], traits[2 * len(a) :, None]
+    via = points[:, None]
+    added_j = leg_costs.guess_j(a, of_a, via, of_via) + leg_costs.guess_j(via, of_via, b, of_b)
+    added_j -= leg_costs.guess_j(a, of_a, b, of_b)
+    leg = added_j.argmin(axis=1)
+    detour_j: Floats = np.maximum(added_j[np.arange(len(points)), leg], 0)
+    if leg_costs.has_obstacles:
+        barred = leg_costs.barred(np.concatenate([a[leg], b[leg]])[None], np.tile(points, 2)[None])
+        detour_j[barred.reshape(2, -1).any(axis=0)] += BLOCKED_DETOUR * detour_j.mean()
+    return detour_j
+
+
+def _without(table: Floats, order: list[int], leaving: Bools) -> list[int]:
     """Less the leaving points, but for those that lead round an obstacle."""
     kept, leaves = order[:1], leaving.tolist()
     for point, following in itertools.pairwise(order[1:]):
@@ -85,7 +196,7 @@ def without(table: Floats, order: list[int], leaving: Bools) -> list[int]:
     return [*kept, order[-1]]
 
 
-def inserted(table: Floats, subroute: Subroute, order: list[int], new: Ints) -> list[int]:
+def _inserted(table: Floats, subroute: Subroute, order: list[int], new: Ints) -> list[int]:
     """Each new point in turn, where it adds least."""
     # Leaving a bridge out gains less than any insertion costs, so nothing goes into one.
     table = np.where((subroute.mate[:, None] == subroute.origin) & ~subroute.free, -np.inf, table)
@@ -97,7 +208,7 @@ def inserted(table: Floats, subroute: Subroute, order: list[int], new: Ints) -> 
     return order
 
 
-def improved(table: Floats, solution: Solution, subroute: Subroute, order: list[int]) -> list[int]:
+def _improved(table: Floats, solution: Solution, subroute: Subroute, order: list[int]) -> list[int]:
     """By or-opt and 2-opt, which may move a bridge or turn it round."""
     count = len(order)
     if count < 4:
@@ -120,123 +231,3 @@ def improved(table: Floats, solution: Solution, subroute: Subroute, order: list[
     found = tour.order
     first = found.index(0)
     return [order[k] for k in found[first:] + found[:first]]
-
-
-def destroy_and_repair(
-    neighbourhood: Neighbourhood, lp: MasterLP, rng: np.random.Generator
-) -> Subroute:
-    instance, subroute, count = (
-        neighbourhood.instance,
-        neighbourhood.subroute,
-        len(neighbourhood.subroute.points),
-    )
-    removed = _removed(neighbourhood, rng)
-    table = instance.leg_costs.table_j(subroute.points)
-    order = without(table, list(range(count)), removed)
-    if rng.random() < KICKING:
-        noise = np.exp(rng.normal(0, KICK, table.shape))
-        order = improved(
-            table * np.maximum(noise, noise.T), neighbourhood.solution, subroute, order
-        )
-    remainder = subroute.with_beams(subroute.beams[:0]).take(order)
-    a, b = remainder.points[remainder.legs], remainder.points[remainder.legs + 1]
-
-    fresh = candidates(neighbourhood, a, b, rng)
-    points = np.concatenate([subroute.points, fresh])
-    detour_j = _detours_j(instance.leg_costs, a, b, points)
-    detour_j[order] = 0
-    usable = np.concatenate([subroute.free.nonzero()[0], np.arange(count, len(points))])
-    offer = columns(instance.beam, points, usable, neighbourhood.nodes, subroute.beams, rng)
-    # A stop's fixed cost is spread over the time for which its beam would serve an average node.
-    # That is a guess, since stops share detours, so each round weighs it differently.
-    weight = FEE_WEIGHT * math.exp(FEE_SPREAD * rng.normal())
-    fee_s = (detour_j + instance.stop_j + instance.point_penalty_j) * (weight / instance.power_w)
-    held = np.maximum((offer.watts > 0) @ np.ones(len(neighbourhood.nodes)), 1)
-    price = 1 + fee_s[offer.point] * (offer.watts @ (1 / neighbourhood.need_j)) / held
-    result = lp.solve(offer.watts, price, neighbourhood.need_j, PASSES)
-    chosen = subroute.extended(fresh).with_beams(offer.beams(result.used, result.seconds))
-
-    kept = chosen.busy_s > 0
-    kept[:count] = True
-    chosen, detour_j = chosen.take(kept.nonzero()[0]), detour_j[kept]
-    table = instance.leg_costs.table_j(chosen.points)
-    waiting = chosen.busy_s > 0
-    waiting[order] = False
-    (new,) = waiting.nonzero()
-    order = inserted(table, chosen, order, new[(-detour_j[new]).argsort(kind="stable")])
-    idle = chosen.busy_s == 0
-    idle[:count] &= (subroute.busy_s > 0) | removed  # waypoints stay
-    return chosen.take(improved(table, neighbourhood.solution, chosen, without(table, order, idle)))
-
-
-def _removed(neighbourhood: Neighbourhood, rng: np.random.Generator) -> Bools:
-    """Some free points: those nearest the neighbourhood's centre, or any."""
-    points, (free,) = neighbourhood.subroute.points, neighbourhood.subroute.free.nonzero()
-    rank = (
-        np.abs(points[free] - neighbourhood.centre) if rng.random() < 0.5 else rng.random(len(free))
-    )
-    count = math.ceil(rng.uniform(LEAST_REMOVED, MOST_REMOVED) * len(free))
-    removed = np.zeros(len(points), bool)
-    removed[free[rank.argsort(kind="stable")[:count]]] = True
-    return removed
-
-
-def _detours_j(leg_costs: LegCosts, a: Complexes, b: Complexes, points: Complexes) -> Floats:
-    """The least that calling at each point adds to one of the legs from a to b."""
-    traits = leg_costs.traits(np.concatenate([a, b, points]))
-    of_a, of_b, of_via = traits[: len(a)], traits[len(a) : 2 * len(a)], traits[2 * len(a) :, None]
-    via = points[:, None]
-    added_j = leg_costs.guess_j(a, of_a, via, of_via) + leg_costs.guess_j(via, of_via, b, of_b)
-    added_j -= leg_costs.guess_j(a, of_a, b, of_b)
-    leg = added_j.argmin(axis=1)
-    detour_j: Floats = np.maximum(added_j[np.arange(len(points)), leg], 0)
-    if leg_costs.has_obstacles:
-        barred = leg_costs.barred(np.concatenate([a[leg], b[leg]])[None], np.tile(points, 2)[None])
-        detour_j[barred.reshape(2, -1).any(axis=0)] += BLOCKED_DETOUR * detour_j.mean()
-    return detour_j
-
-
-@dataclass(frozen=True)
-class Fit:
-    subroute: Subroute
-    watts: Floats  # by [beam, node]
-    duals: Floats  # the value of a joule at each node
-    fee_j: Floats  # by beam: what its stop costs to call at
-
-
-def refit(
-    neighbourhood: Neighbourhood,
-    subroute: Subroute,
-    lp: MasterLP,
-    rng: np.random.Generator,
-    *,
-    prune: bool,
-) -> Fit:
-    """Each stop's fixed cost is spread over its present work, so one that does not pay falls idle.
-
-    With `prune`, that cost includes the stop's detour.
-    """
-    instance, z, busy_s = neighbourhood.instance, subroute.points, subroute.busy_s
-    fee_j = np.full(len(z), instance.stop_j + instance.point_penalty_j)
-    if prune or instance.leg_costs.has_obstacles:
-        table = instance.leg_costs.table_j(z)
-    if prune:
-        legs_j = table.diagonal(1)
-        fee_j[1:-1] += DETOUR_WEIGHT * np.maximum(legs_j[:-1] + legs_j[1:] - table.diagonal(2), 0)
-    offer = columns(
-        instance.beam, z, subroute.free.nonzero()[0], neighbourhood.nodes, subroute.beams, rng
-    )
-    # A waypoint may become a stop, for a short beam.
-    work_s = np.where(busy_s > 0, busy_s, busy_s.sum() / (4 * len(subroute.beams)))
-    price = 1 + fee_j / (instance.power_w * work_s)
-    result = lp.solve(offer.watts, price[offer.point], neighbourhood.need_j, MOST_PASSES)
-    fitted = subroute.with_beams(offer.beams(result.used, result.seconds))
-    fee_j = fee_j[fitted.beams.stop]
-
-    idle = (busy_s > 0) & (fitted.busy_s == 0)
-    if idle.any():
-        has_obstacles = instance.leg_costs.has_obstacles
-        fitted = fitted.take(
-            without(table, list(range(len(z))), idle) if has_obstacles else (~idle).nonzero()[0]
-        )
-    return Fit(fitted, offer.watts[result.used], result.duals, fee_j)

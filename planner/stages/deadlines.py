@@ -11,7 +11,7 @@ import numpy as np
 from planner.beam import watts_by_step
 from planner.geometry import Floats
 from planner.problem import Problem
-from planner.schedule import Move, Step, Transmit
+from planner.schedule import Move, Step, Transmit, route_of
 from planner.search import Search
 from planner.stages.layout import Stop, detours_m, schedule_of, stops_of
 
@@ -30,8 +30,7 @@ class Attempt(NamedTuple):
 
 def timeline(problem: Problem, schedule: Sequence[Step]) -> list[float]:
     """When each step begins, and when the last ends, with the time that recharges take."""
-    rover, moves = problem.rover, [(s.x, s.y) for s in schedule if isinstance(s, Move)]
-    route = np.array([problem.start_point, *moves], float)
+    rover, route = problem.rover, route_of(problem.start_point, schedule)
     legs_j = iter(problem.legs(route[:-1], route[1:])[1].tolist())
     times_s, used_j = [0.0], problem.used_j
     for before, step in itertools.pairwise([None, *schedule]):

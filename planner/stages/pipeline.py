@@ -1,4 +1,4 @@
-"""What follows once stops and headings are chosen: times, the tour, and the schedule."""
+"""From given stops to the beams at each, and their times."""
 
 from collections.abc import Sequence
 from itertools import groupby

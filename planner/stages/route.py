@@ -31,70 +31,6 @@ Solve = Callable[[Floats, float], Sequence[int]]
 START, BASE = 0, 1
 
 
-def cheapest_paths(
-    problem: Problem, xy: Floats, *, hurry: bool = False, deadline_s: float = math.inf
-) -> tuple[Floats, NDArray[np.int32]]:
-    """By [from, to]: the price in joules, and the point passed last. A `hurry` tries fewer legs.
-
-    In the second, numbers beyond the points' own are those of obstacles' corners. Raises
-    TimeoutError as soon as it is plain that they will not be ready by the deadline.
-    """
-    paths, n = problem.paths, len(xy)
-    z = problem.ground.stand_ins(as_complex(xy))
-    a, b = _candidate_legs(xy, hurry)
-    clear = paths.large.passes(z[a], z[b])
-    a, b = np.hstack([[a[clear], b[clear]], [b[clear], a[clear]]])
-    direct = (a, b, paths.price(z[a], z[b]))
-    graph = graph_of(n, direct)
-    if not clear.all():
-        visibility = paths.visibility_graph
-        (tails, heads, prices), (point, corner) = visibility.arcs, visibility.links(z)
-        graph = graph_of(
-            n + len(visibility.z),
-            direct,
-            (n + tails, n + heads, prices),
-            (point, n + corner, paths.price(z[point], visibility.z[corner])),
-            (n + corner, point, paths.price(visibility.z[corner], z[point])),
-        )
-        if n * len(visibility.z) > EVERY_PATH_UP_TO:
-            graph = _between_neighbours(graph, n)
-    cheapest, before = np.empty((n, n)), np.empty((n, graph.shape[0]), np.int32)
-    began_s = time.monotonic()
-    for sources in np.array_split(np.arange(n), 1 + n // SOURCES_AT_ONCE):
-        prices, before[sources] = dijkstra(graph, indices=sources, return_predecessors=True)
-        cheapest[sources] = prices[:, :n]
-        if began_s + (time.monotonic() - began_s) * n / (sources[-1] + 1) > deadline_s:
-            raise TimeoutError
-    return cheapest, before
-
-
-def _candidate_legs(xy: Floats, hurry: bool) -> tuple[Ints, ...]:
-    """The pairs of points whose legs are priced, each once."""
-    n = len(xy)
-    few = n <= (NEIGHBOURS if hurry else EVERY_LEG_UP_TO)
-    joined = np.full((n, n), few)
-    if not few:
-        nearest = KDTree(xy).query(xy, 1 + (NEIGHBOURS // 4 if hurry else NEIGHBOURS))[1]
-        joined[np.arange(n)[:, None], nearest] = True
-        joined[tuple(triangle_sides(xy))] = True
-    return np.nonzero(np.triu(joined | joined.T, 1))
-
-
-def _between_neighbours(graph: csr_array, n: int) -> csr_array:
-    """The first n points alone. Each corner goes to its nearest, and arcs join those regions."""
-    arcs, points = graph.tocoo(), np.arange(n)
-    to_j, _, owner = dijkstra(graph, indices=points, return_predecessors=True, min_only=True)
-    used = owner[arcs.coords[0]] >= 0
-    tail, head, price_j = arcs.coords[0][used], arcs.coords[1][used], arcs.data[used]
-    within = owner[tail] == owner[head]
-    inward = graph_of(len(owner), (head[within], tail[within], price_j[within]))
-    on_j = dijkstra(inward, indices=points, min_only=True)
-    least = np.full((n, n), np.inf)
-    np.minimum.at(least, (owner[tail], owner[head]), to_j[tail] + price_j + on_j[head])
-    a, b = np.nonzero(np.isfinite(least))
-    return graph_of(n, (a, b, least[a, b]))
-
-
 def find_route(
     problem: Problem,
     stops: list[Point],
@@ -158,3 +94,67 @@ def _points(problem: Problem, stops: list[Point]) -> Floats:
             f"the stop {as_point(xy[held.argmin()])} is off limits, or cut off from the base"
         )
     return xy
+
+
+def cheapest_paths(
+    problem: Problem, xy: Floats, *, hurry: bool = False, deadline_s: float = math.inf
+) -> tuple[Floats, NDArray[np.int32]]:
+    """By [from, to]: the price in joules, and the point passed last. A `hurry` tries fewer legs.
+
+    In the second, numbers beyond the points' own are those of obstacles' corners. Raises
+    TimeoutError as soon as it is plain that they will not be ready by the deadline.
+    """
+    paths, n = problem.paths, len(xy)
+    z = problem.ground.stand_ins(as_complex(xy))
+    a, b = _candidate_legs(xy, hurry)
+    clear = paths.large.passes(z[a], z[b])
+    a, b = np.hstack([[a[clear], b[clear]], [b[clear], a[clear]]])
+    direct = (a, b, paths.price(z[a], z[b]))
+    graph = graph_of(n, direct)
+    if not clear.all():
+        visibility = paths.visibility_graph
+        (tails, heads, prices), (point, corner) = visibility.arcs, visibility.links(z)
+        graph = graph_of(
+            n + len(visibility.z),
+            direct,
+            (n + tails, n + heads, prices),
+            (point, n + corner, paths.price(z[point], visibility.z[corner])),
+            (n + corner, point, paths.price(visibility.z[corner], z[point])),
+        )
+        if n * len(visibility.z) > EVERY_PATH_UP_TO:
+            graph = _between_neighbours(graph, n)
+    cheapest, before = np.empty((n, n)), np.empty((n, graph.shape[0]), np.int32)
+    began_s = time.monotonic()
+    for sources in np.array_split(np.arange(n), 1 + n // SOURCES_AT_ONCE):
+        prices, before[sources] = dijkstra(graph, indices=sources, return_predecessors=True)
+        cheapest[sources] = prices[:, :n]
+        if began_s + (time.monotonic() - began_s) * n / (sources[-1] + 1) > deadline_s:
+            raise TimeoutError
+    return cheapest, before
+
+
+def _candidate_legs(xy: Floats, hurry: bool) -> tuple[Ints, ...]:
+    """The pairs of points whose legs are priced, each once."""
+    n = len(xy)
+    few = n <= (NEIGHBOURS if hurry else EVERY_LEG_UP_TO)
+    joined = np.full((n, n), few)
+    if not few:
+        nearest = KDTree(xy).query(xy, 1 + (NEIGHBOURS // 4 if hurry else NEIGHBOURS))[1]
+        joined[np.arange(n)[:, None], nearest] = True
+        joined[tuple(triangle_sides(xy))] = True
+    return np.nonzero(np.triu(joined | joined.T, 1))
+
+
+def _between_neighbours(graph: csr_array, n: int) -> csr_array:
+    """The first n points alone. Each corner goes to its nearest, and arcs join those regions."""
+    arcs, points = graph.tocoo(), np.arange(n)
+    to_j, _, owner = dijkstra(graph, indices=points, return_predecessors=True, min_only=True)
+    used = owner[arcs.coords[0]] >= 0
+    tail, head, price_j = arcs.coords[0][used], arcs.coords[1][used], arcs.data[used]
+    within = owner[tail] == owner[head]
+    inward = graph_of(len(owner), (head[within], tail[within], price_j[within]))
+    on_j = dijkstra(inward, indices=points, min_only=True)
+    least = np.full((n, n), np.inf)
+    np.minimum.at(least, (owner[tail], owner[head]), to_j[tail] + price_j + on_j[head])
+    a, b = np.nonzero(np.isfinite(least))
+    return graph_of(n, (a, b, least[a, b]))

@@ -14,8 +14,7 @@ from planner.problem import Problem
 
 ROUNDING = 1e-8  # of the battery
 MOST_LABELS = 300
-
-OPTIMISTIC_SPLITS = 4
+OPTIMISTIC_SPLITS = 4  # tried on rough paths, before only the exact ones count
 
 
 class Place(NamedTuple):
@@ -112,7 +111,7 @@ def _unbeaten(labels: list[Label], limit_j: float) -> list[Label]:
     return kept if len(kept) <= MOST_LABELS else [*kept[:-1:2], kept[-1]]
 
 
-class BasePaths:
+class _BasePaths:
     """The paths between the base and some points, in one direction. Rough until refined."""
 
     def __init__(self, problem: Problem, xy: Floats, *, homeward: bool) -> None:
@@ -145,7 +144,7 @@ def choose_returns(
     if battery_j is None:
         return Trips(set(), {}), {}, {}
     xy = np.array(points, float)
-    home, out = BasePaths(problem, xy, homeward=True), BasePaths(problem, xy, homeward=False)
+    home, out = _BasePaths(problem, xy, homeward=True), _BasePaths(problem, xy, homeward=False)
     home.refine([0])
 
     def best(*, optimistic: bool) -> Trips | None:

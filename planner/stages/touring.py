@@ -1,4 +1,4 @@
-"""The best tour of the stops that this machine's time and memory allow."""
+"""The best tour of the stops that the time and the memory allow."""
 
 import contextlib
 import math
@@ -6,18 +6,16 @@ import time
 from collections.abc import Mapping
 from dataclasses import replace
 
-import numpy as np
-
 from planner.capacity import FEW_STOPS, has_memory, slowness
 from planner.geometry import Point
 from planner.problem import Problem
-from planner.schedule import Move, Step
+from planner.schedule import Step, route_of
 from planner.search import Search
 from planner.stages.layout import TimedHeadings, Visit, lay_out
 from planner.stages.route import Solve, find_route, nearby_order
 from planner.tour import BYTES_A_PAIR, first_tour_s
 
-StopsToVisit = Mapping[Point, TimedHeadings]
+StopsToVisit = Mapping[Point, TimedHeadings]  # in no order yet, and only read
 
 NEARBY_SHARE = 0.3  # of the time left; the rest is for laying the tour out and checking it
 PATHS_S_A_PAIR = 3e-7
@@ -84,5 +82,5 @@ def nearby_visits(problem: Problem, work: StopsToVisit, search: Search) -> list[
 
 
 def _drive_j(problem: Problem, schedule: list[Step]) -> float:
-    route = np.array([problem.start_point, *((s.x, s.y) for s in schedule if isinstance(s, Move))])
+    route = route_of(problem.start_point, schedule)
     return float(problem.legs(route[:-1], route[1:])[1].sum())
