@@ -15,8 +15,7 @@ from planner.geometry import Area, Floats, Point
 from planner.ground.free_space import Ground
 from planner.ground.limits import Limits, nodata_boxes
 from planner.ground.paths import Paths
-from planner.travel import Flat, Terrain, Travel
-from planner.travel.terrain import weight_of
+from planner.travel import Flat, Travel
 
 MAX_NODES = 3000
 FARTHEST_M = 1e8
@@ -143,8 +142,7 @@ class Problem:
         for name in ("used_j", "recharge_s", "stopping_m"):
             if not 0 <= (value := getattr(self, name)) < math.inf:
                 raise ValueError(f"{name} must be finite and not negative, and is {value}")
-        if isinstance(self.travel, Terrain):
-            weight_of(self.rover)
+        self.travel.check_rover(self.rover)
         for name, point in (("base", self.base), ("start", self.start_point)):
             if not _is_point(point):
                 raise ValueError(f"the {name} {point} must be x and y, within {FARTHEST_M:g} m")

@@ -9,8 +9,9 @@ from matplotlib.patches import Patch, PathPatch, Polygon
 from matplotlib.path import Path
 from matplotlib.ticker import MaxNLocator
 
-from planner import Flow, Problem, Terrain
+from planner import Problem
 from planner.geometry import Area, Complexes
+from planner.travel.model import Field, NoData
 
 WATER, EARTH, NO_DATA, OUTSIDE, ZONE = "#a9bfd0", "#a8906c", "#c9c9c9", "#eeeeee", "#8c2d2d"
 FLOW_GAP_IN = 0.3
@@ -21,10 +22,13 @@ def draw_ground(axes: Axes, problem: Problem, view: Area, m_per_in: float) -> li
     """Returns its entries for the legend."""
     drivable = view & problem.area
     legend: list[Artist] = []
-    if isinstance(problem.travel, Flow):
-        legend += _flow(axes, problem.travel, drivable, FLOW_GAP_IN * m_per_in)
-    if isinstance(problem.travel, Terrain):
-        legend += _contours(axes, problem.travel, drivable) + _no_data(axes, problem.travel)
+    if flow_at := problem.travel.flow_field():
+        legend += _flow(axes, flow_at, drivable, FLOW_GAP_IN * m_per_in)
+    nodata = problem.travel.nodata_grid()
+    if height_at := problem.travel.height_field():
+        legend += _contours(axes, height_at, nodata, drivable)
+    if nodata:
+        legend += _no_data(axes, nodata)
     for number, corners in enumerate(problem.keep_out):
         zone = Polygon(corners, fc=(ZONE, 0.08), ec=ZONE, hatch="//", label="keep-out zone")
         axes.add_patch(zone)
@@ -41,9 +45,9 @@ def _samples(box: Area, gap_m: float) -> Complexes:
     return points
 
 
-def _flow(axes: Axes, travel: Flow, box: Area, gap_m: float) -> list[Artist]:
+def _flow(axes: Axes, flow_at: Field, box: Area, gap_m: float) -> list[Artist]:
     z = _samples(box, gap_m)
-    flow = travel.traits(z)
+    flow = flow_at(z)
     if not (strongest := np.abs(flow).max()):
         return []
     axes.quiver(
@@ -60,11 +64,11 @@ def _flow(axes: Axes, travel: Flow, box: Area, gap_m: float) -> list[Artist]:
     return [Line2D([], [], color=WATER, marker=">", markersize=4, label=name)]
 
 
-def _contours(axes: Axes, travel: Terrain, box: Area) -> list[Artist]:
+def _contours(axes: Axes, height_at: Field, nodata: NoData | None, box: Area) -> list[Artist]:
     z = _samples(box, np.subtract(box.north_east, box.south_west).max() / HEIGHTS)
-    heights = travel.traits(z).real.round(6)  # or rounding errors speckle a plateau on a level
-    if travel.missing.any():
-        heights = np.ma.masked_where(travel.grid.at(travel.missing * 1.0, z) > 0, heights)
+    heights = height_at(z).real.round(6)  # or rounding errors speckle a plateau on a level
+    if nodata and nodata.missing.any():
+        heights = np.ma.masked_where(nodata.grid.at(nodata.missing * 1.0, z) > 0, heights)
     if not heights.max() > heights.min():
         return []
     levels = MaxNLocator(20, steps=[1, 2, 5, 10]).tick_values(heights.min(), heights.max())
@@ -82,13 +86,13 @@ def _contours(axes: Axes, travel: Terrain, box: Area) -> list[Artist]:
     return [Line2D([], [], color=EARTH, linewidth=0.6, label="height (m)")]
 
 
-def _no_data(axes: Axes, travel: Terrain) -> list[Artist]:
+def _no_data(axes: Axes, nodata: NoData) -> list[Artist]:
     """All that is off limits: each cell that has a missing height at one of its corners."""
-    rows = travel.missing[1:] | travel.missing[:-1]
+    rows = nodata.missing[1:] | nodata.missing[:-1]
     cells = rows[:, 1:] | rows[:, :-1]
     if not cells.any():
         return []
-    (west, south), (east, north) = travel.area.south_west, travel.area.north_east
+    (west, south), (east, north) = nodata.grid.area.south_west, nodata.grid.area.north_east
     axes.imshow(
         cells,
         ListedColormap(["none", NO_DATA]),

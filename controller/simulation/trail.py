@@ -7,7 +7,6 @@ import numpy as np
 import shapely
 
 from controller.site.model import Site
-from planner import Matrix, Terrain
 from planner.geometry import Bools, Floats, Point, as_complex
 
 GRAVITY_MPS2 = 9.81
@@ -50,15 +49,15 @@ class ViolationChecker:
             self.left_the_map |= bool((off[1:] & ~off[:-1]).any())
 
     def _is_off(self, xy: Floats) -> Bools:
-        area, terrain = self._site.area, self._site.travel
+        area = self._site.area
         off: Bools = np.logical_or(*((xy < area.south_west) | (xy > area.north_east)).T)
-        if isinstance(terrain, Terrain):
+        if nodata := self._site.travel.nodata_grid():
             east, north = (
                 axis.searchsorted(metres).clip(1, len(axis) - 1)
-                for axis, metres in zip((terrain.grid.x, terrain.grid.y), xy.T, strict=True)
+                for axis, metres in zip((nodata.grid.x, nodata.grid.y), xy.T, strict=True)
             )
             for row, column in itertools.product((north - 1, north), (east - 1, east)):
-                off |= terrain.missing[row, column]
+                off |= nodata.missing[row, column]
         return off
 
 
@@ -74,7 +73,7 @@ class Trail:
     def __init__(self, site: Site) -> None:
         self._site = site
         # A matrix prices a leg by its two ends, so only a whole leg has a price.
-        self._stretch_m = math.inf if isinstance(site.travel, Matrix) else STRETCH_M
+        self._stretch_m = math.inf if site.travel.prices_by_ends else STRETCH_M
         self._points = [site.base]
         self.violations = ViolationChecker(site)
         self.driven_m = self.distance_m = self.move_j = 0.0
@@ -102,8 +101,8 @@ class Trail:
         rover, travel = self._site.rover, self._site.travel
         metres = driven_m = float(steps_m.sum())
         joules = level_j = driven_m * rover.move_j_per_m
-        if isinstance(travel, Terrain) and rover.mass_kg:
-            lifts_j = rover.mass_kg * GRAVITY_MPS2 * np.diff(travel.traits(as_complex(trail)))
+        if (height_m := travel.height_field()) and rover.mass_kg:
+            lifts_j = rover.mass_kg * GRAVITY_MPS2 * np.diff(height_m(as_complex(trail)))
             joules = float(np.maximum(rover.move_j_per_m * steps_m + lifts_j, 0).sum())
             self.terrain_j += joules - level_j
         elif (straight_m := math.dist(trail[0], trail[-1])) > SHORTEST_LEG_M:

@@ -13,8 +13,8 @@ from controller.site.maps.projection import Projection, site_projection
 from controller.site.maps.reprojection import Outline
 from controller.site.model import Origin, Site
 from controller.site.schema import SiteFile
-from planner import Terrain
 from planner.geometry import Area, Point
+from planner.travel.model import NoData
 
 ELSEWHERE_M = 100.0  # more than a phone's fix or an old datum explains
 NEAR_M = 100_000.0
@@ -111,7 +111,7 @@ def require_free_base(site: Site) -> None:
     """Call it again if the margins grow."""
     (x, y), margin_m = site.base, site.margins.position_m
     base = f"{site.path}: the base (x {x:.10g}, y {y:.10g})"
-    if isinstance(site.travel, Terrain) and _beside_nodata(site.travel, site.base):
+    if (nodata := site.travel.nodata_grid()) and _beside_nodata(nodata, site.base):
         raise InputError(
             f"{base} has NODATA among the four heights around it.\n"
             "Move the base, or fill those cells of the terrain grid."
@@ -139,9 +139,9 @@ def require_free_base(site: Site) -> None:
         raise InputError(f"{site.path}: {error}. Move the base.") from None
 
 
-def _beside_nodata(terrain: Terrain, point: Point) -> bool:
+def _beside_nodata(nodata: NoData, point: Point) -> bool:
     column, row = (
         min(int(np.searchsorted(axis, metres, "right")), len(axis) - 1)
-        for axis, metres in zip((terrain.grid.x, terrain.grid.y), point, strict=True)
+        for axis, metres in zip((nodata.grid.x, nodata.grid.y), point, strict=True)
     )
-    return bool(terrain.missing[row - 1 : row + 1, column - 1 : column + 1].any())
+    return bool(nodata.missing[row - 1 : row + 1, column - 1 : column + 1].any())

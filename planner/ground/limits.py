@@ -8,7 +8,7 @@ import numpy as np
 import shapely
 
 from planner.geometry import Area, Floats, Point, as_complex, as_xy
-from planner.travel import Terrain, Travel
+from planner.travel import Travel
 
 SLACK_M = 2e-4  # forgiven, so that a point exactly on a limit is within it
 MAX_NODATA_CORNERS = 50_000
@@ -88,11 +88,11 @@ def _inside(zone: Sequence[Point]) -> shapely.Geometry:
 
 def nodata_boxes(travel: Travel, area: Area) -> Floats:
     """West, south, east and north of runs of cells that have NODATA at a corner."""
-    if not isinstance(travel, Terrain):
+    if (nodata := travel.nodata_grid()) is None:
         return np.empty((0, 4))
-    columns = _covering(travel.grid.x, area.south_west[0], area.north_east[0])
-    rows = _covering(travel.grid.y, area.south_west[1], area.north_east[1])
-    x, y, missing = travel.grid.x[columns], travel.grid.y[rows], travel.missing[rows, columns]
+    columns = _covering(nodata.grid.x, area.south_west[0], area.north_east[0])
+    rows = _covering(nodata.grid.y, area.south_west[1], area.north_east[1])
+    x, y, missing = nodata.grid.x[columns], nodata.grid.y[rows], nodata.missing[rows, columns]
     cells = missing[:-1, :-1] | missing[:-1, 1:] | missing[1:, :-1] | missing[1:, 1:]
     flips = np.diff(np.pad(cells, 1).astype(np.int8), axis=1)
     if (corners := int(np.abs(np.diff(flips, axis=0)).sum())) > MAX_NODATA_CORNERS:

@@ -11,7 +11,7 @@ from planner.geometry import Bools, Complexes, Floats, Ints, as_complex, as_xy, 
 from planner.joint.solution import Beams, Solution
 from planner.problem import Problem
 from planner.stages.reach import Reach
-from planner.travel import Flat, Matrix, Traits
+from planner.travel import Traits
 
 BARRED_J = 1e60  # the cost of what is not allowed
 FREE_DRIVING = 1e-3  # of a second of transmitting, for a second of driving that is otherwise free
@@ -90,8 +90,6 @@ class LegCosts:
             j_per_m = FREE_DRIVING * problem.transmitter.power_w / self._rover.speed_mps
             self._rover = replace(self._rover, move_j_per_m=min(j_per_m, 1.0))
         self.traits = problem.travel.traits
-        self.uneven = not isinstance(problem.travel, Flat)
-        self.guesses = not isinstance(problem.travel, Flat | Matrix)
         edges = problem.paths.large_edges
         self.has_obstacles = len(edges) > 0
         self._low, self._high = edges.min(axis=1), edges.max(axis=1)

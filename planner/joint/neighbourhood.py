@@ -72,7 +72,8 @@ class Neighbourhood:
     ) -> None:
         self.instance, self.solution, self.centre = instance, solution, centre
         self.subroute, self._staying = _cut(solution, _nearest_legs(solution, centre, rng))
-        self.corrects_guesses = instance.leg_costs.guesses and rng.random() < CORRECTING
+        exact = instance.problem.travel.guess_is_exact
+        self.corrects_guesses = not exact and rng.random() < CORRECTING
         near, watts = instance.watts(self.subroute.points, self.subroute.beams)
         self._rest_j = solution.got_j.copy()
         self._rest_j[near] -= self.subroute.beams.seconds @ watts

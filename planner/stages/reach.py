@@ -12,7 +12,6 @@ from planner.ground.free_space import EPSILON_M, OVERSHOOT_M, Ground
 from planner.problem import Problem
 from planner.schedule import Unserved
 from planner.stages.layout import MAX_TRIPS
-from planner.travel import Matrix
 
 LEAST_SPARE = 1e-4  # of the battery; less than this is lost in any error
 STRETCH = 1.6  # a path round circles is at most pi/2 times the leg through them
@@ -141,7 +140,7 @@ def spare_j(problem: Problem, xy: Floats, *, rough: bool = False) -> Floats:
     if paths.has_small_obstacles and not rough:
         # Exact paths are slow, so they are found only where small obstacles could tip the balance.
         # On a matrix they always can: the slightest bend gives a leg another coefficient.
-        tight = (STRETCH * drive_j + paths.lap_j > budget_j) | isinstance(problem.travel, Matrix)
+        tight = (STRETCH * drive_j + paths.lap_j > budget_j) | problem.travel.prices_by_ends
         tight &= drive_j < budget_j
         drive_j[tight] = _round_trips_j(problem, xy[tight], rough=False)
     left_j = budget_j - drive_j

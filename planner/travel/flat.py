@@ -9,6 +9,9 @@ from planner.travel.model import Traits, Travel, Vehicle, lengths_m
 class Flat(Travel):
     """Every metre costs the same."""
 
+    costs_are_uniform = True
+    guess_is_exact = True
+
     def legs(self, a: Floats, b: Floats, rover: Vehicle) -> tuple[Floats, Floats]:
         metres = lengths_m(a, b)
         return metres, rover.move_j_per_m * metres

@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from planner.geometry import Complexes, Floats
 from planner.travel.grid import Grid, Pieces
-from planner.travel.model import Traits, Travel, Vehicle
+from planner.travel.model import Field, Traits, Travel, Vehicle
 
 
 class Flow(Travel):
@@ -42,3 +42,6 @@ class Flow(Travel):
         help_m = 0.5 * ((traits_a + traits_b) * span.conjugate()).real
         joules: Floats = rover.move_j_per_m * (np.abs(span) - help_m)
         return joules
+
+    def flow_field(self) -> Field:
+        return self.traits

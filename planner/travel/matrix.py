@@ -14,6 +14,9 @@ MANY_POINTS = 1000  # so many are mostly the same few, as the ends of every leg 
 class Matrix(Travel):
     """The paper's Eqs. 1 and 2: a leg takes the coefficients of the marks nearest its ends."""
 
+    guess_is_exact = True
+    prices_by_ends = True
+
     def __init__(
         self,
         *,

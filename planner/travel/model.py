@@ -1,14 +1,24 @@
 """What every travel model offers."""
 
 from abc import ABC, abstractmethod
-from typing import Any, Protocol
+from collections.abc import Callable
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
-from planner.geometry import Area, Complexes, Floats
+from planner.geometry import Area, Bools, Complexes, Floats
+from planner.travel.grid import Grid
 
 Traits = NDArray[Any]  # each model has its own kind
+Field = Callable[[Complexes], NDArray[Any]]  # from points x + iy to a value at each
+
+
+class NoData(NamedTuple):
+    """A cell is off limits if a value is missing at any of its four corners."""
+
+    grid: Grid
+    missing: Bools  # by [y, x]
 
 
 class Vehicle(Protocol):
@@ -22,7 +32,12 @@ class Vehicle(Protocol):
 
 
 class Travel(ABC):
+    """A model must give `legs`, `traits` and `guess_j`. The other defaults suit any model."""
+
     area = Area()  # where the model has data
+    costs_are_uniform = False  # if so, no waypoint in the open can make a leg cheaper
+    guess_is_exact = False  # if so, `guess_j` needs no correcting by `legs`
+    prices_by_ends = False  # if so, a leg's price is not the sum of its parts' prices
 
     @abstractmethod
     def legs(self, a: Floats, b: Floats, rover: Vehicle) -> tuple[Floats, Floats]:
@@ -37,6 +52,21 @@ class Travel(ABC):
         self, za: Complexes, traits_a: Traits, zb: Complexes, traits_b: Traits, rover: Vehicle
     ) -> Floats:
         """A quick price of legs from their two ends alone. The arrays broadcast."""
+
+    def check_rover(self, rover: Vehicle) -> None:  # noqa: B027
+        """Raise ValueError if the model cannot price this rover's legs."""
+
+    def height_field(self) -> Field | None:
+        """The ground's height in metres, if the price comes from slopes."""
+        return None
+
+    def flow_field(self) -> Field | None:
+        """The wind or current as u + iv, if there is one."""
+        return None
+
+    def nodata_grid(self) -> NoData | None:
+        """The holes in the model's data, if it can have any."""
+        return None
 
 
 def lengths_m(a: Floats, b: Floats) -> Floats:

@@ -6,7 +6,7 @@ from scipy.ndimage import distance_transform_edt
 
 from planner.geometry import Complexes, Floats
 from planner.travel.grid import Grid, Pieces
-from planner.travel.model import Traits, Travel, Vehicle, lengths_m
+from planner.travel.model import Field, NoData, Traits, Travel, Vehicle, lengths_m
 
 GRAVITY_MPS2 = 9.81
 HIGHEST_M = 1e6
@@ -33,7 +33,7 @@ class Terrain(Travel):
 
     def legs(self, a: Floats, b: Floats, rover: Vehicle) -> tuple[Floats, Floats]:
         metres = lengths_m(a, b)
-        level_j, weight_n = rover.move_j_per_m * metres, weight_of(rover)
+        level_j, weight_n = rover.move_j_per_m * metres, _weight_n(rover)
 
         def joules(pieces: Pieces, legs: slice) -> Floats:
             # Exact: within a cell the rate is linear along the leg, from mean - swing to
@@ -53,13 +53,21 @@ class Terrain(Travel):
     def guess_j(
         self, za: Complexes, traits_a: Traits, zb: Complexes, traits_b: Traits, rover: Vehicle
     ) -> Floats:
-        lift_j = weight_of(rover) * (traits_b - traits_a)
+        lift_j = _weight_n(rover) * (traits_b - traits_a)
         joules: Floats = np.maximum(rover.move_j_per_m * np.abs(zb - za) + lift_j, 0)
         return joules
 
+    def check_rover(self, rover: Vehicle) -> None:
+        _weight_n(rover)
 
-def weight_of(rover: Vehicle) -> float:
-    """In newtons."""
+    def height_field(self) -> Field:
+        return self.traits
+
+    def nodata_grid(self) -> NoData:
+        return NoData(self.grid, self.missing)
+
+
+def _weight_n(rover: Vehicle) -> float:
     if rover.mass_kg is None:
         raise ValueError("the terrain model needs the rover's mass_kg")
     return rover.mass_kg * GRAVITY_MPS2

@@ -2,8 +2,11 @@ import numpy as np
 import pytest
 from scipy.interpolate import RegularGridInterpolator
 
-from planner import Flat, Flow, Matrix, Rover
+from planner import Flat, Flow, Matrix, Rover, evaluate, plan
 from planner.geometry import Area
+from planner.planning import ALGORITHMS
+from planner.travel import Travel
+from tests.planner.builders import problem, scatter
 
 UNIT = Rover(speed_mps=1, move_j_per_m=1, mass_kg=5)
 STILL = np.zeros((2, 2))
@@ -100,3 +103,24 @@ def test_a_missing_matrix_is_all_ones():
 def test_a_bad_matrix_is_refused(changes, told):
     with pytest.raises(ValueError, match=told):
         Matrix(**{"marks": MARKS} | changes)
+
+
+class Mud(Travel):
+    """A user's model, with only the methods that it must have."""
+
+    def legs(self, a, b, rover):
+        metres = np.hypot(*(b - a).T)
+        return metres, 2 * rover.move_j_per_m * metres
+
+    def traits(self, z):
+        return np.zeros(z.shape)
+
+    def guess_j(self, za, traits_a, zb, traits_b, rover):
+        return 2 * rover.move_j_per_m * np.abs(zb - za)
+
+
+@pytest.mark.parametrize("algorithm", ALGORITHMS)
+def test_a_model_needs_no_more_than_the_abstract_methods(algorithm):
+    site = problem(scatter(0, 8, 60), travel=Mud())
+    totals = evaluate(site, plan(site, algorithm=algorithm, rounds=10)).totals
+    assert totals.move_j == pytest.approx(2 * site.rover.move_j_per_m * totals.distance_m)
