@@ -1,4 +1,4 @@
-"""The beam model: which nodes a beam surely reaches, and how many watts each gets."""
+"""The beam model: which nodes a beam surely or possibly reaches, and how many watts each gets."""
 
 import itertools
 import math
@@ -107,21 +107,46 @@ class Beam:
 
     def sight(self, offsets: Complexes) -> View:
         """The view of nodes at these offsets from their stops, in an array of any shape."""
-        tx, error_m = self.transmitter, self.margins.position_m
-        d = np.abs(offsets)
+        error_m, d = self.margins.position_m, np.abs(offsets)
         if self.round:
             tolerance = np.full(d.shape, math.pi)
         elif error_m == 0:
             tolerance = np.where(d <= EDGE_M, math.pi, self._half_rad)
         else:
-            tolerance = self._half_rad - np.arcsin(error_m / np.maximum(d, error_m))
-        near_m = tx.min_range_m + error_m
+            tolerance = self._half_rad - self._bearing_error_rad(d)
+        near_m = self.transmitter.min_range_m + error_m
         held = (d >= near_m - EDGE_M) & (d <= self.farthest_m + EDGE_M) & (tolerance >= 0)
-        watts = tx.power_w * tx.delta / (np.maximum(d, near_m) + (tx.alpha + error_m)) ** tx.beta
         # The arctangent is most of the work, and most nodes are out of range.
         bearing = np.zeros(d.shape)
         bearing[held] = np.angle(offsets[held])
-        return View(bearing, tolerance, watts * held)
+        return View(bearing, tolerance, self._watts(d, error_m) * held)
+
+    def possible_watts(self, stop: Point, heading_deg: float, xy: Floats) -> tuple[Ints, Floats]:
+        """The nodes that errors within the margins may bring in range, and the model's watts.
+
+        The margins widen the beam here, where `sight` narrows it. A node outside even that gets 0.
+        """
+        tx, error_m = self.transmitter, self.margins.position_m
+        offsets = as_complex(xy) - complex(*stop)
+        (near,) = np.nonzero(np.abs(offsets) <= tx.range_m + error_m)
+        d = np.abs(offsets[near])
+        off_deg = np.angle(offsets[near] / np.exp(1j * math.radians(heading_deg)), deg=True)
+        widest_deg = tx.beam_deg / 2 + self.margins.aim_deg + np.degrees(self._bearing_error_rad(d))
+        may = (np.abs(off_deg) <= widest_deg) | (d <= error_m)
+        return near, self._watts(np.minimum(d, tx.range_m), 0.0) * may
+
+    def _bearing_error_rad(self, d: Floats) -> Floats:
+        """The most that the position margin can turn the bearing of a node d metres off."""
+        error_m = self.margins.position_m
+        error_rad: Floats = np.arcsin(error_m / np.maximum(d, error_m or 1))
+        return error_rad
+
+    def _watts(self, d: Floats, error_m: float) -> Floats:
+        """In the beam, `error_m` beyond d metres off."""
+        tx = self.transmitter
+        d = np.maximum(d, tx.min_range_m + error_m)
+        watts: Floats = tx.power_w * tx.delta / (d + (tx.alpha + error_m)) ** tx.beta
+        return watts
 
 
 def watts_by_step(problem: Problem, schedule: Sequence[Step]) -> dict[int, dict[int, float]]:

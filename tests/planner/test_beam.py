@@ -44,3 +44,11 @@ def test_nearest_distance(settings, nearest_m):
 def test_the_gain_stays_finite_at_the_edge_of_a_tiny_least_range():
     view = beam(alpha=0, min_range_m=1e-8).view((0, 0), polar((0, 0)))
     assert view.watts == pytest.approx([1e18])
+
+
+def test_margins_widen_what_the_beam_may_reach():
+    margined = beam(position_m=1, aim_deg=5)  # at 2 m, to 30 + 5 + asin(1/2) degrees
+    xy = polar((2, 64.9), (2, 65.1), (0.5, 180), (10.9, 0), (11.1, 0))
+    near, watts = margined.possible_watts((0, 0), 0, xy)
+    assert near.tolist() == [0, 1, 2, 3]
+    assert watts == pytest.approx([100 / 49, 0, 100 / 5.5**2, 100 / 225])

@@ -1,14 +1,11 @@
 """What one beam of a plan does to the nodes around its stop."""
 
 import dataclasses
-import math
 from collections.abc import Mapping, Sequence
 
-import numpy as np
-
-from planner import Margins, Problem, Transmit
+from planner import Problem, Transmit
 from planner.beam import Beam
-from planner.geometry import Point, as_complex
+from planner.geometry import Point
 
 
 @dataclasses.dataclass(frozen=True)
@@ -21,20 +18,8 @@ class BeamFootprint:
 
 
 def footprint_of(problem: Problem, step: Transmit, sure_w: Mapping[str, float]) -> BeamFootprint:
-    tx, margins = problem.transmitter, problem.margins
-    offsets = as_complex(problem.xy) - complex(step.x, step.y)
-    (near,) = np.nonzero(np.abs(offsets) <= tx.range_m + margins.position_m)
-    ids, metres = [problem.nodes[i].id for i in near.tolist()], np.abs(offsets[near])
-    off_deg = np.abs(
-        np.angle(offsets[near] / np.exp(1j * math.radians(step.heading_deg)), deg=True)
-    )
-    slack_deg = np.degrees(
-        np.arcsin(margins.position_m / np.maximum(metres, margins.position_m or 1))
-    )
-    may = (off_deg <= tx.beam_deg / 2 + margins.aim_deg + slack_deg) | (
-        metres <= margins.position_m
-    )
-    on_axis = metres.clip(tx.min_range_m, tx.range_m).astype(complex)
-    watts = Beam(tx, Margins()).sight(on_axis).watts * may
+    beam, stop = Beam(problem.transmitter, problem.margins), (step.x, step.y)
+    near, watts = beam.possible_watts(stop, step.heading_deg, problem.xy)
+    ids = [problem.nodes[i].id for i in near.tolist()]
     fringe_w = {i: w for i, w in zip(ids, watts.tolist(), strict=True) if w and i not in sure_w}
-    return BeamFootprint((step.x, step.y), sure_w, fringe_w, ids)
+    return BeamFootprint(stop, sure_w, fringe_w, ids)
