@@ -9,14 +9,14 @@ def headings(pairs, **settings):
     return maximal_headings_deg(beam(**settings).view((0, 0), polar(*pairs)))
 
 
-def leeways_deg(metres, beam_deg, position_m, aim_deg):
+def tolerances_deg(metres, beam_deg, position_m, aim_deg):
     """The rule for margins, written out again; negative where no heading holds the node."""
     tolerance = beam_deg / 2 - aim_deg - np.degrees(np.arcsin(np.minimum(1, position_m / metres)))
     return np.where((metres >= position_m) & (metres <= 10 - position_m), tolerance, -1)
 
 
-def held(heading_deg, bearings, leeways):
-    return frozenset(np.flatnonzero(abs((bearings - heading_deg + 180) % 360 - 180) <= leeways))
+def held(heading_deg, bearings, tolerances):
+    return frozenset(np.flatnonzero(abs((bearings - heading_deg + 180) % 360 - 180) <= tolerances))
 
 
 @pytest.mark.parametrize("beam_deg", [20, 45, 120, 180, 250, 359])
@@ -25,21 +25,21 @@ def test_one_heading_amid_each_maximal_set(beam_deg, position_m, aim_deg):
     rng = np.random.default_rng(beam_deg)
     for count in [*range(1, 13)] * 3:
         metres, bearings = rng.uniform(0.1, 11, count), rng.uniform(0, 360, count)
-        leeways = leeways_deg(metres, beam_deg, position_m, aim_deg)
-        edges = np.sort(np.concatenate([bearings - leeways, bearings + leeways]) % 360)
+        tolerances = tolerances_deg(metres, beam_deg, position_m, aim_deg)
+        edges = np.sort(np.concatenate([bearings - tolerances, bearings + tolerances]) % 360)
         between = edges + np.diff(edges, append=edges[0] + 360) / 2
-        sets = {held(heading, bearings, leeways) for heading in between}
+        sets = {held(heading, bearings, tolerances) for heading in between}
         maximal = {one for one in sets if one and not any(one < other for other in sets)}
 
         settings = {"beam_deg": beam_deg, "position_m": position_m, "aim_deg": aim_deg}
         found = headings(np.column_stack([metres, bearings]), **settings)
 
         assert len(found) == len(maximal)
-        assert {held(heading, bearings, leeways) for heading in found} == maximal
+        assert {held(heading, bearings, tolerances) for heading in found} == maximal
         assert found == sorted(found)
         for heading in found:
-            members = list(held(heading, bearings, leeways))
-            off, tolerance = (bearings[members] - heading + 180) % 360 - 180, leeways[members]
+            members = list(held(heading, bearings, tolerances))
+            off, tolerance = (bearings[members] - heading + 180) % 360 - 180, tolerances[members]
             assert (tolerance + off).min() == pytest.approx((tolerance - off).min(), abs=1e-6)
 
 
