@@ -12,8 +12,8 @@ from planner.geometry import Floats, Ints, Point, as_point
 from planner.problem import Problem
 from planner.schedule import Step, Unserved
 from planner.search import Search
-from planner.stages.circles import smallest_circle
 from planner.stages.pipeline import Aim, timed
+from planner.stages.positions import smallest_circle
 from planner.stages.reach import Reach, reach
 from planner.stages.touring import toured
 

@@ -4,14 +4,15 @@ import math
 import time
 
 import numpy as np
+import shapely
 from scipy.spatial import KDTree
 
 from planner.beam import EDGE_M
 from planner.capacity import FEW_STOPS, slowness
-from planner.geometry import Floats, Ints, Point
-from planner.stages.circles import smallest_circle
+from planner.geometry import Floats, Ints, Point, as_point
 
 MOST_LLOYD_STEPS = 100
+SAME_POINT_M = 1e-12  # far closer than this, the squares that GEOS divides by vanish
 KMEANS_S_A_PAIR = 2e-8  # of a node and a cluster
 
 
@@ -101,3 +102,14 @@ def _enclose(xy: Floats, labels: Ints, radius_m: float) -> list[tuple[Point, Int
             return []
         clusters.append((centre, members))
     return clusters
+
+
+def smallest_circle(points: Floats) -> tuple[Point, float]:
+    """The centre and radius of the smallest circle around the points."""
+    offsets = points - points[0]  # map coordinates are large; differences keep their precision
+    if np.abs(offsets).max() < SAME_POINT_M:
+        return as_point(points[0]), 0.0
+    # Shapely gives a polygon, with corners due north, south, east and west of the centre.
+    bounds = shapely.minimum_bounding_circle(shapely.linestrings(offsets)).bounds
+    centre = np.add(bounds[:2], bounds[2:]) / 2
+    return as_point(points[0] + centre), float(np.hypot(*(offsets - centre).T).max())

@@ -3,7 +3,7 @@ import itertools
 import numpy as np
 import pytest
 
-from planner.stages.circles import smallest_circle
+from planner.stages.positions import smallest_circle
 
 
 def least_radius(points):
@@ -37,3 +37,8 @@ def test_matches_brute_force(layout, offset_m):
 
 def test_an_obtuse_triangle_is_enclosed_by_its_longest_side():
     assert smallest_circle(np.array([[0.0, 0], [10, 0], [5, 1]])) == ((5, 0), 5)
+
+
+@pytest.mark.filterwarnings("error")
+def test_points_that_all_but_coincide_are_one():
+    assert smallest_circle(np.array([[0, 0], [2, 0], [1, 2]]) * 1e-200) == ((0, 0), 0)

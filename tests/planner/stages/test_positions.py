@@ -3,8 +3,7 @@ import itertools
 import numpy as np
 import pytest
 
-from planner.stages.circles import smallest_circle
-from planner.stages.positions import kcpg, kmeans, least_count
+from planner.stages.positions import kcpg, kmeans, least_count, smallest_circle
 from tests.planner.builders import scatter
 
 
