@@ -65,7 +65,7 @@ def crowded(site: Site, count: int) -> tuple[Site, Mission]:
     x, y = site.base
     nodes = [SiteNode(id=f"n{i}", x=x + 1, y=y + i / count, capacity_j=100.0) for i in range(count)]
     site = dataclasses.replace(site, nodes=tuple(nodes))
-    mission = Mission(site)
+    mission = Mission(site.mission_settings)
     for turn in range(40):  # so that the records have their full size
         report_all(mission, turn)
     return site, mission

@@ -10,6 +10,7 @@ import io
 import json
 import logging
 import re
+import tempfile
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
@@ -55,9 +56,10 @@ def _traced(lines: list[str]) -> Iterator[None]:
     def spy(mission: Mission, event: on.Event, now_s: float) -> list[do.Action]:
         state, goal = mission.state, mission.goal
         actions = handle(mission, event, now_s)
-        if actions or mission.state != state or mission.goal is not goal:
+        if actions or mission.state != state or mission.goal != goal:
             cause = event if isinstance(event, on.Tick) else type(event).__name__
-            lines.append(f"{now_s} {cause} -> {mission.state} {mission.goal}: {mission.reason}")
+            aim = re.sub(r"number=\d+(, )?", "", repr(mission.goal))
+            lines.append(f"{now_s} {cause} -> {mission.state} {aim}: {mission.reason}")
             lines.extend(f"    {_words(action)}" for action in actions)
         return actions
 
@@ -118,7 +120,7 @@ def write(folder: Path, name: str) -> None:
     logging.disable(logging.WARNING)
     with _traced(lines), contextlib.redirect_stderr(io.StringIO()):
         lines.append(str(CASES[name](folder)))
-    text = "\n".join(lines)
+    text = re.sub(rf"{re.escape(tempfile.gettempdir())}/\w+", "TMP", "\n".join(lines))
     text = re.sub(r"(?<![\w.])-?\d+\.\d{7,}(e-\d+)?", lambda it: f"{float(it[0]):z.6f}", text)
     (folder / f"{name}.txt").write_text(text + "\n", encoding="utf-8")
 

@@ -23,7 +23,7 @@ class Run:
     def __init__(
         self, site: Site, nodes: SimulatedNodes, seed: int, most_rounds: int | None = None
     ) -> None:
-        self.site, self.nodes, self.mission = site, nodes, Mission(site)
+        self.site, self.nodes, self.mission = site, nodes, Mission(site.mission_settings)
         self.body = Body(site, np.random.default_rng([seed, 3]))
         self._most_rounds = most_rounds
         self._numbers = {node_id: number for number, node_id in enumerate(nodes.ids)}
@@ -63,7 +63,7 @@ class Run:
             elif isinstance(action, do.Notice):
                 self.events[action.event] += 1
                 self.notices.append(action)
-        if (goal := self.mission.goal) is not self._goal:
+        if (goal := self.mission.goal) != self._goal:
             if isinstance(self._goal, do.Radiate):
                 self.nodes.switch_off()
             self._goal = goal

@@ -12,6 +12,7 @@ from controller.hardware.build import real_hardware
 from controller.hardware.margins import with_working_margins
 from controller.journal import open_journal, writable_state_dir
 from controller.mission.actions import Notice
+from controller.mission.event_names import EventName
 from controller.mqtt.remote import Remote
 from controller.mqtt.topics import Topics
 from controller.runtime.assembly import check_tour_solver, open_controller
@@ -68,9 +69,10 @@ def _tell_why_not(site: Site, topics: Topics, reason: str) -> None:
     with suppress(InputError, RunError):  # the reason is in the log too
         remote = Remote(site.mqtt, site.path, topics)
         with remote.connected(TELL_WITHIN_S):
-            remote.tell(event_of(Notice("start_failed", reason)), TELL_WITHIN_S)
+            remote.tell(event_of(Notice(EventName.START_FAILED, reason)), TELL_WITHIN_S)
 
 
 def _log(news: Notice | Plan) -> None:
-    if isinstance(news, Notice) and news.event != "undelivered":  # the link has warned of that
+    # The link has warned of what is undelivered.
+    if isinstance(news, Notice) and news.event is not EventName.UNDELIVERED:
         log.info("%s: %s", news.event, news.reason)

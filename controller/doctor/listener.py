@@ -33,7 +33,7 @@ class Listener:
         self.site = site
         self.probe = f"{topics.rover}/doctor"
         self.online = False
-        self.nodes = NodeTable(site)
+        self.nodes = NodeTable(site.mission_settings)
         self.heard: set[str] = set()  # the nodes with a sound report
         self.live = False  # not all of those were retained
         self.bad: dict[str, str] = {}  # by node or topic, the last reason

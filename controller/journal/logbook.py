@@ -8,6 +8,7 @@ from controller.journal.save import MOST_EVENTS, Save
 from controller.journal.schema import Entry, Head, Outing, Tally
 from controller.journal.sources import MissionSource
 from controller.mission.actions import Notice
+from controller.mission.event_names import EventName
 from controller.mission.faults import Grade
 
 LONGEST_REASON = 400
@@ -42,10 +43,10 @@ class Logbook:
         at_s = {notice.event: at_s for notice, at_s in notices}
         from_s = -math.inf  # what was said before it set out is no part of a mission
         if not self._outing:
-            from_s = at_s.get("set_out", from_s)
-            self._set_out_s = at_s.get("set_out", self._set_out_s)
+            from_s = at_s.get(EventName.SET_OUT, from_s)
+            self._set_out_s = at_s.get(EventName.SET_OUT, self._set_out_s)
             # It is also `away` to recharge at the base, which is no mission.
-            if mission.away and ("plan" in at_s or transmit_j or distance_m > SAME_STOP_M):
+            if mission.away and (EventName.PLAN in at_s or transmit_j or distance_m > SAME_STOP_M):
                 self._begin(epoch_s, now_s)
         for notice, time_s in notices:
             within = self._outing.tally.id if self._outing and time_s >= from_s else None
@@ -61,7 +62,7 @@ class Logbook:
             tally.delivered_j += sum(delivered_j.values())
             for notice, _ in notices:
                 _heed(outing, notice)
-            if "home" in at_s or not mission.away:
+            if EventName.HOME in at_s or not mission.away:
                 tally.outcome, self._outing = outing.outcome, None
             save.tallies[tally.id] = copy.copy(tally)
             save.deliveries[tally.id] = {i: j for i, j in delivered_j.items() if j > 0}
@@ -78,13 +79,13 @@ class Logbook:
 
 def _heed(outing: Outing, notice: Notice) -> None:
     tally = outing.tally
-    if notice.event == "beam":
+    if notice.event == EventName.BEAM:
         if outing.stopped_at_m is None or tally.distance_m > outing.stopped_at_m + SAME_STOP_M:
             tally.stops += 1
         outing.stopped_at_m = tally.distance_m
-    elif notice.event == "recalled":
+    elif notice.event == EventName.RECALLED:
         outing.outcome = "recalled"
-    elif notice.event == "estop" or (notice.fault and notice.event != "recovered"):
+    elif notice.event == EventName.ESTOP or (notice.fault and notice.event != EventName.RECOVERED):
         tally.faults += 1
         if notice.grade is Grade.GO_HOME:
             outing.outcome = "sent home"

@@ -10,6 +10,7 @@ from controller.journal.schema import Head, Json
 from controller.journal.sources import MissionSource, Nodes, RigSource
 from controller.journal.writer import Writer
 from controller.mission.actions import Notice
+from controller.mission.event_names import EventName
 from planner import Plan
 
 EVERY_S = 300.0
@@ -20,10 +21,10 @@ PER_TICK = 100  # making thousands of records at once would delay an e-stop
 # Together they stay under the 10 s of transmission that a restart may repeat.
 BUSY_EVERY_S = 4.0
 STALLED_S = 5.0
-AT_ONCE = {"beam", "home"}
+AT_ONCE = {EventName.BEAM, EventName.HOME}
 # The rover acts on requests when it says these, so they wait this long for the disk.
-SAVED_WITHIN_S = {"set_out": 0.25, "plan": 0.25, "forgotten": 0.05}
-CHATTER = {"bad_message"}
+SAVED_WITHIN_S = {EventName.SET_OUT: 0.25, EventName.PLAN: 0.25, EventName.FORGOTTEN: 0.05}
+CHATTER = {EventName.BAD_MESSAGE}
 
 
 class Reports:
@@ -107,7 +108,7 @@ class Recorder:
         if mission.nodes.requests != self._requests:  # a node may ask only once
             self._requests = mission.nodes.requests
             self._reports.hasten(max(now_s, self._saved_s + BUSY_EVERY_S))
-        if mission.memory_version != self._version:
+        if mission.snapshot_version != self._version:
             self._save({})  # the latch must not queue behind reports
             self._reports.hasten(now_s)
             return
@@ -147,12 +148,12 @@ class Recorder:
         if self._sources is None:
             return
         (mission, rig), now_s = self._sources, self._now_s
-        self._version, self._transmitting = mission.memory_version, rig.transmitting
+        self._version, self._transmitting = mission.snapshot_version, rig.transmitting
         self._saved_s, self._due_s = now_s, math.inf
         delivered_j = mission.nodes.take_delivered_j()
         save = Save(
             head=self._head.model_copy(update={"clock_s": now_s, "moment": self._clocks()}),
-            mission=mission.memory(),
+            mission=mission.snapshot(),
             rig=rig.checkpoint(),
             nodes=records | self._reports.take_out_of_turn(mission.nodes, delivered_j),
             credited={*delivered_j, *essential},

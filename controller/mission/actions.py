@@ -2,43 +2,46 @@
 
 from dataclasses import dataclass
 
+from controller.mission.event_names import EventName
 from controller.mission.faults import Fault, Grade
 from firmware_bridge.pose import Pose
 from planner import Plan, Problem
 
 
+@dataclass(frozen=True, kw_only=True)
+class Goal:
+    number: int = 0  # the mission counts its goals, so that the same one given again is a new one
+
+
 @dataclass(frozen=True)
-class Hold:
+class Hold(Goal):
     """Brake, and stand."""
 
 
 @dataclass(frozen=True)
-class Halt:
+class Halt(Goal):
     """Stop at once."""
 
 
 @dataclass(frozen=True)
-class GoTo:
+class GoTo(Goal):
     x: float
     y: float
 
 
 @dataclass(frozen=True)
-class Face:
+class Face(Goal):
     heading_deg: float
 
 
 @dataclass(frozen=True)
-class Aim:
+class Aim(Goal):
     heading_deg: float | None  # None for a round beam, which needs only stillness
 
 
 @dataclass(frozen=True)
-class Radiate:
+class Radiate(Goal):
     """Keep the beam on."""
-
-
-Goal = Hold | Halt | GoTo | Face | Aim | Radiate
 
 
 @dataclass(frozen=True)
@@ -77,7 +80,7 @@ class Adopt:
 class Notice:
     """What happened, and why."""
 
-    event: str
+    event: EventName
     reason: str
     fault: Fault | None = None
     grade: Grade | None = None

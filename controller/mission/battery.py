@@ -6,7 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller.site.model import Site
+from controller.mission.machine import Machine
+from controller.mission.states import Charge, Phase, Trigger
+from controller.site.model import MissionSettings
 from planner import Rover
 from planner.geometry import Point
 
@@ -27,13 +29,13 @@ class Spent(NamedTuple):
 
 
 class Meter:
-    def __init__(self, site: Site) -> None:
-        self._site = site
+    def __init__(self, settings: MissionSettings) -> None:
+        self._settings = settings
         self._move_j = self._transmit_j = self._distance_m = self._leg_m = 0.0
-        self._leg_start = self._chord_start = self.xy = site.base
+        self._leg_start = self._chord_start = self.xy = settings.base
         self._stop_at_m, self._stands = -math.inf, True
         # A measured position wanders. Summed reading by reading, that would pass for driving.
-        self._noise_m = site.margins.position_m
+        self._noise_m = settings.margins.position_m
 
     @property
     def spent(self) -> Spent:
@@ -46,10 +48,10 @@ class Meter:
     @property
     def stop_due_j(self) -> float:
         """What a beam that began here would cost on top of its seconds."""
-        return self._site.rover.stop_j if self._driven_m - self._stop_at_m > NEW_STOP_M else 0.0
+        return self._settings.rover.stop_j if self._driven_m - self._stop_at_m > NEW_STOP_M else 0.0
 
     def drive_j(self, a: Point, b: Point) -> float:
-        _, joules = self._site.travel.legs(np.array([a]), np.array([b]), self._site.rover)
+        _, joules = self._settings.travel.legs(np.array([a]), np.array([b]), self._settings.rover)
         return float(joules[0])
 
     def track(self, xy: Point, at_rest: bool) -> None:
@@ -72,7 +74,7 @@ class Meter:
         self._stop_at_m = self._driven_m
 
     def beamed(self, seconds: float) -> None:
-        self._transmit_j += self._site.transmitter.power_w * seconds
+        self._transmit_j += self._settings.transmitter.power_w * seconds
 
     @property
     def _chord_m(self) -> float:
@@ -91,27 +93,31 @@ class Meter:
         if not (leg_m := self._leg_m + self._chord_m):
             return 0.0
         detour_m = leg_m - math.dist(self._leg_start, self.xy)
-        return self.drive_j(self._leg_start, self.xy) + detour_m * self._site.rover.move_j_per_m
+        return self.drive_j(self._leg_start, self.xy) + detour_m * self._settings.rover.move_j_per_m
 
 
 class Battery:
     """Without `battery_j`, nothing counts as used."""
 
-    def __init__(self, site: Site, meter: Meter) -> None:
-        self._site, self._meter = site, meter
-        self._capacity_j = site.rover.battery_j or math.inf
-        self._usable_j = self._capacity_j * (1 - site.battery.reserve)
+    def __init__(self, settings: MissionSettings, machine: Machine, meter: Meter) -> None:
+        self._settings, self._machine, self._meter = settings, machine, meter
+        self._capacity_j = settings.rover.battery_j or math.inf
+        self._usable_j = self._capacity_j * (1 - settings.battery.reserve)
         self._full_at_j = 0.0  # on the meter
         self._low_since_s = self._charged_since_s = math.inf
         self.volts: float | None = None
-        self.docked_s: float | None = None  # while it recharges
-        self.wait_s = 0.0  # for how long, if it goes by the clock
-        # It has read low, or has yet to read charged, whatever the reckoning says.
-        self.suspect = bool(site.battery.charged_v and site.rover.battery_j)
+        self._docked_s = 0.0  # when the last recharge began
+        self.wait_s = 0.0  # how long that lasts, if it goes by the clock
+        if settings.battery.charged_v and settings.rover.battery_j:
+            self.doubt()
+
+    @property
+    def suspect(self) -> bool:
+        return Charge.SUSPECT in self._machine
 
     @property
     def used_j(self) -> float:
-        return self._meter.spent_j - self._full_at_j if self._site.rover.battery_j else 0.0
+        return self._meter.spent_j - self._full_at_j if self._settings.rover.battery_j else 0.0
 
     @property
     def wants_charge(self) -> bool:
@@ -119,7 +125,7 @@ class Battery:
 
     @property
     def rover_for_planning(self) -> Rover:
-        rover = self._site.rover
+        rover = self._settings.rover
         return dataclasses.replace(
             rover, battery_j=rover.battery_j and PLANNED_SHARE * self._usable_j
         )
@@ -139,7 +145,7 @@ class Battery:
     # Voltage
 
     def read(self, volts: float | None, now_s: float) -> None:
-        self.volts, limits = volts, self._site.battery
+        self.volts, limits = volts, self._settings.battery
         low = volts is not None and volts < (limits.low_v or 0.0)
         charged = volts is not None and volts >= (limits.charged_v or math.inf)
         self._low_since_s = min(self._low_since_s, now_s) if low else math.inf
@@ -148,29 +154,43 @@ class Battery:
     def is_low(self, now_s: float) -> bool:
         return now_s >= self._low_since_s + STEADY_S
 
+    def doubt(self) -> None:
+        """It needs a whole recharge, whatever the reckoning says."""
+        self._machine.fire(Trigger.DOUBT_CHARGE)
+
+    def trust(self) -> None:
+        self._machine.fire(Trigger.TRUST_CHARGE)
+
     # Recharging
 
     def dock(self, now_s: float) -> None:
         share = 1.0 if self.suspect else self.used_j / self._capacity_j + 1 - PLANNED_SHARE
-        self.docked_s, self.wait_s = now_s, min(1.0, share) * self._site.recharge_s
+        self._docked_s, self.wait_s = now_s, min(1.0, share) * self._settings.recharge_s
+        self._machine.fire(Trigger.DOCK)
 
     def undock(self) -> None:
         """A part of a recharge counts for nothing."""
-        self.docked_s = None
+        if self.docked:
+            self._machine.fire(Trigger.UNDOCK)
+
+    @property
+    def docked(self) -> bool:
+        return Phase.DOCKED in self._machine
 
     @property
     def full_s(self) -> float:
         """When it will count as full, if its voltage stays as it is."""
-        if self.docked_s is None or self._low_since_s < math.inf:
+        if not self.docked or self._low_since_s < math.inf:
             return math.inf
-        if self._site.battery.charged_v:
-            return max(self._charged_since_s, self.docked_s) + STEADY_S
-        return self.docked_s + self.wait_s
+        if self._settings.battery.charged_v:
+            return max(self._charged_since_s, self._docked_s) + STEADY_S
+        return self._docked_s + self.wait_s
 
     def is_overdue(self, now_s: float) -> bool:
-        patience_s = OVERDUE * max(self._site.recharge_s, STEADY_S)
-        return self.docked_s is not None and now_s > self.docked_s + patience_s
+        patience_s = OVERDUE * max(self._settings.recharge_s, STEADY_S)
+        return self.docked and now_s > self._docked_s + patience_s
 
     def refill(self) -> None:
-        self.docked_s, self.suspect = None, False
+        self.undock()
+        self.trust()
         self.count_used(0.0)

@@ -3,13 +3,14 @@
 import math
 
 from controller.mission import actions as do
+from controller.mission.event_names import EventName
 from controller.mission.faults import Fault
 from controller.mission.holds import Holds
 from controller.mission.machine import Machine
 from controller.mission.snapshot import DockDoubt
 from controller.mission.states import Trigger
 from controller.mission.trip import Trip
-from controller.site.model import Site
+from controller.site.model import MissionSettings
 from firmware_bridge.pose import Pose, wrap_deg
 
 FIRST_HEADING_DEG = 0.0
@@ -21,9 +22,11 @@ CONTRADICTIONS: dict[DockDoubt, str] = {
 }
 
 
-class Home:
-    def __init__(self, site: Site, machine: Machine, holds: Holds, trip: Trip) -> None:
-        self._site, self._machine, self._holds, self._trip = site, machine, holds, trip
+class Docking:
+    def __init__(
+        self, settings: MissionSettings, machine: Machine, holds: Holds, trip: Trip
+    ) -> None:
+        self._settings, self._machine, self._holds, self._trip = settings, machine, holds, trip
         self.heading_deg = FIRST_HEADING_DEG
         self._docked: bool | None = None
         self._standing_deg: float | None = None  # while it rests at a base with no dock
@@ -31,7 +34,10 @@ class Home:
 
     @property
     def pose(self) -> Pose:
-        return Pose(*self._site.base, self.heading_deg)
+        return Pose(*self._settings.base, self.heading_deg)
+
+    def restore(self, heading_deg: float, doubt: DockDoubt | None) -> None:
+        self.heading_deg, self.doubt = heading_deg, doubt
 
     def locate(self, pose: Pose) -> None:
         self.doubt = self._standing_deg = None
@@ -44,7 +50,7 @@ class Home:
         """Call it only with a pose that can be trusted."""
         trip, self._docked = self._trip, docked
         if docked is not None:
-            self._watch_dock(docked, math.dist((pose.x, pose.y), self._site.base))
+            self._watch_dock(docked, math.dist((pose.x, pose.y), self._settings.base))
         elif not trip.away:
             if not trip.is_home:
                 self._standing_deg = None
@@ -60,17 +66,17 @@ class Home:
         if self._docked:
             # It stops a little short, and knows by how much. Unless the dock pulls it in, to
             # forget that would add as much error with every trip.
-            self._confirm(self._site.gpio.dock_guides)
+            self._confirm(self._settings.dock_guides)
         elif self._docked is not None:
             self._contradict("missed")
         return self._docked is not False
 
     def _watch_dock(self, docked: bool, off_m: float) -> None:
         trip, doubt = self._trip, self.doubt
-        parked = trip.is_home and (not trip.away or trip.battery.docked_s is not None)
+        parked = trip.is_home and (not trip.away or trip.battery.docked)
         if docked and doubt == "missed":
             self._confirm(placed=True)
-        elif docked and off_m > DOCK_REACH_M + self._site.margins.position_m:
+        elif docked and off_m > DOCK_REACH_M + self._settings.margins.position_m:
             self._contradict("elsewhere")
         elif doubt or (parked and not docked):
             self._contradict(doubt or "missed")
@@ -81,7 +87,7 @@ class Home:
         if placed:
             self.locate(self.pose)
         self.doubt = None
-        self._machine.say("docked", "the dock confirms that the rover is at the base")
+        self._machine.say(EventName.DOCKED, "the dock confirms that the rover is at the base")
 
     def _contradict(self, doubt: DockDoubt) -> None:
         self.doubt = doubt
@@ -90,25 +96,26 @@ class Home:
 
     def begin_recharge(self) -> None:
         machine, battery = self._machine, self._trip.battery
-        charged_v = self._site.battery.charged_v
-        if battery.docked_s is None:
+        charged_v = self._settings.battery.charged_v
+        if not battery.docked:
             battery.dock(machine.now_s)
             wait = f"until it reads {charged_v:g} V" if charged_v else f"{battery.wait_s:.0f} s"
             used = f" for the {battery.used_j:.0f} J that the trip used" * bool(battery.used_j)
-            machine.say("recharge", wait + used)
-        machine.go(Trigger.RECHARGE, do.Hold(), "until its battery is full")
+            machine.say(EventName.RECHARGE, wait + used)
+        machine.begin(Trigger.RECHARGE, do.Hold(), "until its battery is full")
 
     def recharge_has_ended(self) -> bool:
         """With a full battery, or because the rover was moved off the base."""
         machine, holds, battery = self._machine, self._holds, self._trip.battery
         if machine.now_s >= battery.full_s:
             battery.refill()
-            machine.say("recharged", "the battery is full")
+            machine.say(EventName.RECHARGED, "the battery is full")
             holds.cease(Fault.LOW_BATTERY)
-            self._trip.away = self._trip.itinerary is not None
+            if self._trip.itinerary is None:
+                self._trip.park()
         elif battery.is_overdue(machine.now_s):
             reads = f"still reads {battery.volts:.1f} V" if battery.volts else "cannot be read"
             holds.occur(Fault.NOT_CHARGING, f"the battery {reads}: check the charger")
-        if battery.docked_s is None:
+        if not battery.docked:
             holds.cease(Fault.NOT_CHARGING)
-        return battery.docked_s is None
+        return not battery.docked

@@ -4,7 +4,8 @@ import math
 from dataclasses import dataclass
 from enum import StrEnum, auto
 
-from controller.mission.states import State
+from controller.mission.event_names import EventName
+from controller.mission.states import Activity
 
 
 class Grade(StrEnum):
@@ -38,11 +39,11 @@ class Fault(StrEnum):
 @dataclass(frozen=True)
 class Rule:
     grade: Grade
-    state: State = State.FAULT  # while it holds the rover
+    activity: Activity = Activity.FAULT  # while it holds the rover
     wait_s: float = 0.0  # once the cause has gone
     backs_off: bool = False  # the wait doubles each time, until the rover meets a goal
     retries: float = math.inf  # and then it latches
-    event: str = "fault"
+    event: EventName = EventName.FAULT
     tried_by_moving: bool = False  # only a retry can show that the cause has gone
 
 
@@ -59,17 +60,17 @@ RULES = {
     Fault.OFF_LIMITS: Rule(Grade.LATCH),
     # Whoever has put it back on the dock needs time to step away.
     Fault.DOCK_MISMATCH: Rule(Grade.HOLD, wait_s=10.0),
-    Fault.INHIBIT: Rule(Grade.HOLD, State.PAUSED, wait_s=2.0),
+    Fault.INHIBIT: Rule(Grade.HOLD, Activity.PAUSED, wait_s=2.0),
     Fault.LOW_BATTERY: Rule(Grade.GO_HOME),
-    Fault.NOT_CHARGING: Rule(Grade.HOLD, State.RECHARGING),
-    Fault.PLANNER_CRASH: Rule(Grade.CARRY_ON, event="plan_failed"),
-    Fault.PLANNER_OVERRUN: Rule(Grade.CARRY_ON, event="plan_failed"),
-    Fault.STRANDED: Rule(Grade.HOLD, State.PLANNING, event="stranded"),
+    Fault.NOT_CHARGING: Rule(Grade.HOLD, Activity.RECHARGING),
+    Fault.PLANNER_CRASH: Rule(Grade.CARRY_ON, event=EventName.PLAN_FAILED),
+    Fault.PLANNER_OVERRUN: Rule(Grade.CARRY_ON, event=EventName.PLAN_FAILED),
+    Fault.STRANDED: Rule(Grade.HOLD, Activity.WAITING, event=EventName.STRANDED),
     # Out in the field, a power cut would bring it back with a stale pose and no latch.
     Fault.DISK_FULL: Rule(Grade.GO_HOME),
     Fault.BROKER_LOST: Rule(Grade.CARRY_ON),
     Fault.DUPLICATE_ROVER: Rule(Grade.HOLD, wait_s=2.0),
 }
 # For `on_loss = "hold"`. The wait lets an e-stop that the broker has kept arrive first.
-BROKER_HOLD = Rule(Grade.HOLD, State.PAUSED, wait_s=2.0)
+BROKER_HOLD = Rule(Grade.HOLD, Activity.PAUSED, wait_s=2.0)
 LONGEST_WAIT_S = 60.0

@@ -5,15 +5,15 @@ import math
 import numpy as np
 import shapely
 
-from controller.site.model import Site
+from controller.site.model import MissionSettings
 from planner.geometry import Point
 
 
 class Geofence:
-    def __init__(self, site: Site) -> None:
-        self._area, self._margin_m = site.area, site.margins.position_m
-        self._zones = np.array([shapely.Polygon(zone) for zone in site.keep_out], object)
-        self._from, self._free_m = site.base, 0.0  # nothing is off limits that near to there
+    def __init__(self, settings: MissionSettings) -> None:
+        self._area, self._margin_m = settings.area, settings.margins.position_m
+        self._zones = np.array([shapely.Polygon(zone) for zone in settings.keep_out], object)
+        self._from, self._free_m = settings.base, 0.0  # nothing is off limits that near to there
 
     def breach(self, xy: Point) -> str | None:
         if math.dist(xy, self._from) < self._free_m:

@@ -2,12 +2,14 @@
 
 import math
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from controller.mission import actions as do
+from controller.mission.event_names import EventName
 from controller.mission.faults import BROKER_HOLD, LONGEST_WAIT_S, RULES, Fault, Grade
 from controller.mission.machine import Machine
-from controller.mission.states import State
+from controller.mission.states import Activity
 from firmware_bridge.pose import Pose, wrap_deg
 
 UNTIL_RESET, UNTIL_RESUME = "stopped until reset", "paused until resume"
@@ -24,7 +26,7 @@ class Active:
 
 @dataclass(frozen=True)
 class Held:
-    state: State
+    activity: Activity
     goal: do.Hold | do.Halt
     reason: str
 
@@ -38,7 +40,7 @@ class Holds:
         self._on_trial: dict[Fault, str] = {}  # being retried
         self._stood = self._pose = Pose(0.0, 0.0, 0.0)
         self.estop = self.button_pressed = self.paused = False
-        self.ending = False  # unlike a pause, this does not outlast a restart
+        self._ending = False  # unlike a pause, this does not outlast a restart
 
     @property
     def latches(self) -> dict[Fault, str]:
@@ -61,14 +63,16 @@ class Holds:
     def held(self) -> Held | None:
         """The gravest hold, if there is one."""
         if self.estop:
-            return Held(State.ESTOP, do.Halt(), UNTIL_RESET)
-        for state in (State.FAULT, State.PAUSED):
+            return Held(Activity.ESTOP, do.Halt(), UNTIL_RESET)
+        for activity in (Activity.FAULT, Activity.PAUSED):
             for grade in (Grade.LATCH, Grade.HOLD):
                 for fault, it in self.faults.items():
-                    if it.grade is grade and self._rules[fault].state is state:
-                        return Held(state, do.Halt(), it.reason)
-        if self.paused or self.ending:
-            return Held(State.PAUSED, do.Hold(), UNTIL_RESUME if self.paused else "shutting down")
+                    if it.grade is grade and self._rules[fault].activity is activity:
+                        return Held(activity, do.Halt(), it.reason)
+        if self.paused or self._ending:
+            return Held(
+                Activity.PAUSED, do.Hold(), UNTIL_RESUME if self.paused else "shutting down"
+            )
         return None
 
     def occur(self, fault: Fault, reason: str, again: bool = False) -> None:
@@ -105,7 +109,9 @@ class Holds:
                     continue
                 self._on_trial[fault] = it.reason
                 if not self.paused:
-                    self._machine.ask(do.Notice("retry", f"trying again after: {it.reason}", fault))
+                    self._machine.ask(
+                        do.Notice(EventName.RETRY, f"trying again after: {it.reason}", fault)
+                    )
 
     def watch(self, pose: Pose) -> None:
         """Call it before `expire`. What moves the pose during a hold proves nothing."""
@@ -128,7 +134,27 @@ class Holds:
             self._recovered(fault, reason)
 
     def _recovered(self, fault: Fault, reason: str) -> None:
-        self._machine.ask(do.Notice("recovered", f"no longer so: {reason}", fault))
+        self._machine.ask(do.Notice(EventName.RECOVERED, f"no longer so: {reason}", fault))
+
+    def stop(self) -> None:
+        self.estop = True
+
+    def note_button(self, pressed: bool) -> None:
+        self.button_pressed = pressed
+
+    def pause(self) -> None:
+        self.paused = True
+
+    def resume(self) -> None:
+        self.paused = False
+
+    def note_ending(self) -> None:
+        """A rover at work shows as paused in its last status."""
+        self._ending = self._machine.activity not in (Activity.IDLE, Activity.RECHARGING)
+
+    def restore(self, estop: bool, paused: bool, latches: Mapping[Fault, str]) -> None:
+        self.estop, self.paused = estop, paused
+        self.faults = {fault: Active(Grade.LATCH, reason) for fault, reason in latches.items()}
 
     def reset(self) -> None:
         self.estop, self.paused = False, True

@@ -151,6 +151,9 @@ class Itinerary:
             steps[:1] = [back, beam] if beam.seconds else []
         return dataclasses.replace(self._plan, schedule=tuple(steps))
 
+    def beamed(self, seconds: float) -> None:
+        self.beamed_s += seconds
+
     def advance(self) -> None:
         self._count(self.index, -1)
         self.index, self.beamed_s = self.index + 1, 0.0

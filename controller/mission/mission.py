@@ -7,43 +7,71 @@ from controller.mission import actions as do
 from controller.mission import events as on
 from controller.mission.battery import Spent
 from controller.mission.commands import CommandHandler
-from controller.mission.faults import Fault, Grade
+from controller.mission.docking import Docking
+from controller.mission.event_names import EventName
+from controller.mission.faults import Fault
 from controller.mission.geofence import Geofence
 from controller.mission.holds import Active, Holds
 from controller.mission.itinerary import Itinerary
 from controller.mission.machine import Machine
 from controller.mission.nodes.table import NodeTable
 from controller.mission.replan_timer import ReplanTimer
-from controller.mission.replanning import Planning
+from controller.mission.replanning import Replanner
 from controller.mission.sequencer import Sequencer
 from controller.mission.snapshot import Snapshot
-from controller.mission.states import BUSY, FREE, STOPPED, State, Trigger
-from controller.site.model import Site
+from controller.mission.states import (
+    BUSY,
+    FREE,
+    MOVING,
+    STATES,
+    STOPPED,
+    Activity,
+    Duty,
+    HomeOrder,
+    Planning,
+    State,
+    Trigger,
+)
+from controller.mission.trip import Trip
+from controller.site.model import MissionSettings
 
 UNSAVED_S = 10.0  # of a beam, at most, before a kill
-HOLD_TRIGGERS = {State.ESTOP: Trigger.ESTOP, State.FAULT: Trigger.FAIL, State.PAUSED: Trigger.PAUSE}
+HOLD_TRIGGERS = {
+    Activity.ESTOP: Trigger.ESTOP,
+    Activity.FAULT: Trigger.FAIL,
+    Activity.PAUSED: Trigger.PAUSE,
+}
 LOW = "the battery is low, so the rover recharges before it goes on"
 
 
 class Mission:
-    def __init__(self, site: Site) -> None:
-        self._site, self._geofence = site, Geofence(site)
-        self.nodes = nodes = NodeTable(site)
-        self.timer = timer = ReplanTimer(site.policy.settle_s)
-        self._machine = machine = Machine()
-        self.needs_broker = site.mqtt.on_loss == "hold"
-        self._holds = holds = Holds(machine, self.needs_broker)
-        self._sequencer = sequencer = Sequencer(site, machine, holds, nodes, timer)
-        self._planning = Planning(site, machine, holds, nodes, timer, sequencer)
-        self._commands = CommandHandler(
-            machine, holds, nodes, timer, sequencer, self._planning, self._geofence
+    def __init__(self, settings: MissionSettings) -> None:
+        self._settings, self._geofence, self.needs_broker = (
+            settings,
+            Geofence(settings),
+            settings.needs_broker,
         )
-        self._trip = sequencer.trip
-        self._sent_home = False
+        self.nodes = nodes = NodeTable(settings)
+        self._timer = timer = ReplanTimer(settings.policy.settle_s)
+        self._machine = machine = Machine()
+        self._holds = holds = Holds(machine, settings.needs_broker)
+        self._trip = trip = Trip(settings, machine, nodes)
+        self._docking = docking = Docking(settings, machine, holds, trip)
+        self._sequencer = sequencer = Sequencer(
+            settings, machine, holds, nodes, timer, trip, docking
+        )
+        self._replanner = Replanner(settings, machine, holds, nodes, timer, trip, sequencer)
+        self._commands = CommandHandler(
+            machine, holds, nodes, timer, trip, docking, sequencer, self._replanner, self._geofence
+        )
+
+    @property
+    def activity(self) -> Activity:
+        return self._machine.activity
 
     @property
     def state(self) -> State:
-        return self._machine.state
+        return STATES[self.activity]
 
     @property
     def reason(self) -> str:
@@ -59,7 +87,7 @@ class Mission:
 
     @property
     def recalled(self) -> bool:
-        return self._sequencer.recalled
+        return Duty.RECALLED in self._machine
 
     @property
     def away(self) -> bool:
@@ -79,44 +107,48 @@ class Mission:
 
     @property
     def battery_used_j(self) -> float | None:
-        return self._trip.battery.used_j if self._site.rover.battery_j else None
+        return self._trip.battery.used_j if self._settings.rover.battery_j else None
 
     @property
     def battery_v(self) -> float | None:
         return self._trip.battery.volts
 
     @property
+    def replan_pending(self) -> bool:
+        return self._timer.pending
+
+    @property
     def may_plan_soon(self) -> bool:
-        return self.state in BUSY or self._planning.is_pending
+        return self.activity in BUSY or self._replanner.is_pending
 
     @property
     def wake_s(self) -> float:
         """When it next needs a tick, if nothing happens before."""
-        return min(self._planning.wake_s, self._sequencer.wake_s, self._holds.wake_s)
+        return min(self._replanner.wake_s, self._sequencer.wake_s, self._holds.wake_s)
 
     def handle(self, event: on.Event, now_s: float) -> list[do.Action]:
         """Raises BadReportError for a report that cannot be used, and is then unchanged."""
         machine, holds, sequencer = self._machine, self._holds, self._sequencer
-        machine.now_s = now_s
+        machine.set_time(now_s)
         match event:
             case on.Tick():
                 self._tick(event)
             case on.Report():
-                self._planning.report(event)
+                self._replanner.report(event)
             case on.Command():
                 machine.ask(self._commands.obey(event))
             case on.Button(pressed):
                 self._commands.button(pressed)
             case on.Beamed(seconds):
                 sequencer.beamed(seconds)
-            case on.Reached() if self.state in FREE:
+            case on.Reached() if self.activity in MOVING:
                 holds.progressed()
                 sequencer.reached()
-            case on.Disturbed() if self.state in FREE:
-                machine.say("disturbed", "the beam was cut short; the rover will aim again")
-                sequencer.proceed()
+            case on.Disturbed() if self.activity is Activity.CHARGING:
+                machine.say(EventName.DISTURBED, "the beam was cut short; the rover will aim again")
+                sequencer.proceed(Trigger.END_BEAM)
             case on.Planned() | on.PlanFailed():
-                self._planning.answered(event)
+                self._replanner.answered(event)
             case on.Trouble(fault, reason):
                 holds.occur(fault, reason)
             case on.Cleared(fault):
@@ -124,7 +156,7 @@ class Mission:
             case on.TakenOver(reason):
                 self._commands.pause(reason)
             case on.Ending():
-                holds.ending = self.state not in (State.IDLE, State.RECHARGING)
+                holds.note_ending()
         self._settle()
         return machine.take_actions()
 
@@ -136,54 +168,58 @@ class Mission:
             trip.track((tick.pose.x, tick.pose.y), tick.at_rest)
             if breach := self._geofence.breach(trip.meter.xy):
                 holds.occur(Fault.OFF_LIMITS, breach)
-            self._sequencer.home.watch(tick.pose, tick.at_rest, tick.docked)
+            self._docking.watch(tick.pose, tick.at_rest, tick.docked)
         trip.battery.read(tick.battery_v, now_s)
         if trip.battery.is_low(now_s):
-            trip.battery.suspect = True
-            holds.occur(Fault.LOW_BATTERY, f"{LOW}: it reads {tick.battery_v:.1f} V")
+            self._doubt_the_battery(f"{LOW}: it reads {tick.battery_v:.1f} V")
         self._settle()
         self._sequencer.tick()
-        self._planning.tick(tick.at_rest)
+        self._replanner.tick(tick.at_rest)
 
     def _settle(self) -> None:
-        """Bring the state into line with the holds."""
+        """Bring the modes into line with the holds."""
         machine, holds, now_s = self._machine, self._holds, self._machine.now_s
-        if self._sent_home != bool(reason := holds.sent_home):
-            self._sent_home = bool(reason)
-            if reason:
-                self._commands.send_home(reason)
-            elif self.nodes.wanting:
-                self.timer.note("nodes still want charge", now_s)
+        if (reason := holds.sent_home) and HomeOrder.NONE in machine:
+            machine.fire(Trigger.SEND_HOME)
+            self._commands.send_home(reason)
+        elif not reason and HomeOrder.GIVEN in machine:
+            machine.fire(Trigger.LIFT_HOME_ORDER)
+            self._note_who_still_wants()
         held = holds.held
-        if held is None and self.state in FREE:
+        if held is None and self.activity in FREE:
             return
-        if held and self.state is State.PLANNING:
-            self._planning.drop()
-            self.timer.order("planning was interrupted", now_s)
-        if self.state in STOPPED and (held is None or held.state is not self.state):
-            machine.go(Trigger.RESET, do.Hold(), "reset")
+        if held and Planning.NONE not in machine:
+            self._replanner.cancel()
+            self._timer.order("planning was interrupted", now_s)
+        if self.activity in STOPPED and (held is None or held.activity is not self.activity):
+            machine.begin(Trigger.RESET, do.Hold(), "reset")
         if held is None:
-            machine.go(Trigger.RESUME, do.Hold(), "resumed")
-            self._sequencer.proceed()
-        elif held.state is not self.state:
-            machine.go(HOLD_TRIGGERS[held.state], held.goal, held.reason)
+            self._sequencer.proceed(Trigger.RESUME)
+        elif held.activity is not self.activity:
+            machine.begin(HOLD_TRIGGERS[held.activity], held.goal, held.reason)
         else:
-            machine.reason = held.reason
-            if held.goal != self.goal:  # the executor begins each goal that it is given afresh
-                machine.goal = held.goal
+            machine.keep_holding(held.goal, held.reason)
+
+    def _note_who_still_wants(self) -> None:
+        if self.nodes.wanting:
+            self._timer.note("nodes still want charge", self._machine.now_s)
+
+    def _doubt_the_battery(self, reason: str) -> None:
+        self._trip.battery.doubt()
+        self._holds.occur(Fault.LOW_BATTERY, reason)
 
     # Across a restart
 
     @property
-    def memory_version(self) -> int:
+    def snapshot_version(self) -> int:
         """Changes with whatever must be saved at once."""
         holds = self._holds
-        latches = (*holds.latches, self._sequencer.home.doubt) if holds.faults else ()
+        latches = (*holds.latches, self._docking.doubt) if holds.faults else ()
         return hash((holds.estop, holds.paused, latches, self.recalled, self.away))
 
-    def memory(self) -> dict[str, Any]:
+    def snapshot(self) -> dict[str, Any]:
         holds, trip, beam_s = self._holds, self._trip, 0.0
-        if self.state is State.CHARGING and trip.itinerary:
+        if self.activity is Activity.CHARGING and trip.itinerary:
             beam_s = min(UNSAVED_S, trip.beam_left_s(trip.itinerary))
         return Snapshot(
             estop=holds.estop,
@@ -191,43 +227,41 @@ class Mission:
             paused=holds.paused,
             recalled=self.recalled,
             away=trip.away,
-            unsaved_j=beam_s * self._site.transmitter.power_w,
+            unsaved_j=beam_s * self._settings.transmitter.power_w,
             low_battery=Fault.LOW_BATTERY in holds.faults,
             battery_used_j=trip.battery.used_j,
             xy=trip.meter.xy,
-            dock_doubt=self._sequencer.home.doubt,
-            home_heading_deg=self._sequencer.home.heading_deg,
+            dock_doubt=self._docking.doubt,
+            home_heading_deg=self._docking.heading_deg,
         ).model_dump(mode="json")
 
-    def remember(self, memory: Snapshot, now_s: float) -> None:
+    def restore(self, snapshot: Snapshot, now_s: float) -> None:
         """Go on from an earlier run, whose nodes are restored. What it says waits for an event."""
         machine, holds, trip = self._machine, self._holds, self._trip
-        machine.now_s = now_s
-        holds.estop, holds.paused = memory.estop, memory.paused
-        holds.faults = {f: Active(Grade.LATCH, reason) for f, reason in memory.latches.items()}
-        self._sequencer.recalled, self._sequencer.home.heading_deg = (
-            memory.recalled,
-            memory.home_heading_deg,
-        )
-        trip.away, self._sequencer.home.doubt = memory.away, memory.dock_doubt
-        trip.place(memory.xy)
-        trip.battery.count_used(memory.battery_used_j + memory.unsaved_j)
-        if memory.away and not trip.is_home:
-            trip.battery.suspect = False  # it read charged before it left
-            self.timer.order("the controller has restarted", now_s)
-        elif self.nodes.wanting:
-            self.timer.note("nodes still want charge", now_s)
-        if memory.low_battery:
-            trip.battery.suspect = True
-            holds.occur(Fault.LOW_BATTERY, LOW)
+        machine.set_time(now_s)
+        holds.restore(snapshot.estop, snapshot.paused, snapshot.latches)
+        self._docking.restore(snapshot.home_heading_deg, snapshot.dock_doubt)
+        if snapshot.recalled:
+            machine.fire(Trigger.RECALL)
+        if snapshot.away:
+            trip.set_out()
+        trip.place(snapshot.xy)
+        trip.battery.count_used(snapshot.battery_used_j + snapshot.unsaved_j)
+        if snapshot.away and not trip.is_home:
+            trip.battery.trust()  # it read charged before it left
+            self._timer.order("the controller has restarted", now_s)
+        else:
+            self._note_who_still_wants()
+        if snapshot.low_battery:
+            self._doubt_the_battery(LOW)
         held = holds.held
-        machine.say("restarted", held.reason if held else "going on from the journal")
-        machine.go(Trigger.PAUSE, do.Hold(), "restarted")  # until the holds have been looked at
+        machine.say(EventName.RESTARTED, held.reason if held else "going on from the journal")
+        machine.begin(Trigger.PAUSE, do.Hold(), "restarted")  # until the holds have been looked at
 
     def start_held(self, reason: str, now_s: float) -> None:
         """What an earlier run knew is lost: there may have been a latch, and a spent battery."""
-        self._machine.now_s, self._holds.paused = now_s, True
-        self._machine.say("journal_damaged", reason)
-        if self._site.rover.battery_j:
-            self._trip.battery.suspect = True
-            self._holds.occur(Fault.LOW_BATTERY, "the battery may be low, so it recharges first")
+        self._machine.set_time(now_s)
+        self._holds.pause()
+        self._machine.say(EventName.JOURNAL_DAMAGED, reason)
+        if self._settings.rover.battery_j:
+            self._doubt_the_battery("the battery may be low, so it recharges first")

@@ -12,7 +12,7 @@ class ReplanTimer:
     def __init__(self, settle_s: float) -> None:
         self._settle_s = settle_s
         self.due_s = math.inf
-        self.ordered = False
+        self.ordered = False  # the replan is due now, whatever the rover is doing
         self._reason = ""
         self._changes = 0
         self._hold_s = 0.0

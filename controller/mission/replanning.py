@@ -9,7 +9,7 @@ import numpy as np
 
 from controller.mission import actions as do
 from controller.mission import events as on
-from controller.mission.actions import StartPlanner
+from controller.mission.event_names import EventName
 from controller.mission.faults import Fault
 from controller.mission.holds import Holds
 from controller.mission.itinerary import Itinerary
@@ -17,8 +17,9 @@ from controller.mission.machine import Machine
 from controller.mission.nodes.table import HASTE, NodeTable
 from controller.mission.replan_timer import ReplanTimer
 from controller.mission.sequencer import NEEDLESS, Sequencer
-from controller.mission.states import FREE, State, Trigger
-from controller.site.model import Site
+from controller.mission.states import FREE, Activity, Planning, Trigger
+from controller.mission.trip import Trip
+from controller.site.model import MissionSettings
 from planner import Move, Plan, Problem
 from planner.evaluation import replay
 from planner.geometry import Point
@@ -28,20 +29,20 @@ ROUNDS_PER_NODE = 2
 LEAST_ROUNDS = 50
 
 
-def _job_for(problem: Problem, in_force: Itinerary | None) -> StartPlanner:
+def _job_for(problem: Problem, in_force: Itinerary | None) -> do.StartPlanner:
     """What is left of the plan in force is the warm start, so only the other nodes need rounds."""
     wanting = {node.id for node in problem.nodes if node.demand_j}
     if not wanting:
-        return StartPlanner(problem, rounds=0)
+        return do.StartPlanner(problem, rounds=0)
     provided_for = wanting & in_force.nodes_ahead if in_force else set()
-    return StartPlanner(
+    return do.StartPlanner(
         problem,
         rounds=LEAST_ROUNDS + ROUNDS_PER_NODE * len(wanting - provided_for),
         warm_start=in_force.remainder() if in_force and provided_for else None,
     )
 
 
-def ways_home(problem: Problem, waypoints: Sequence[Point]) -> Iterator[Plan]:
+def _ways_home(problem: Problem, waypoints: Sequence[Point]) -> Iterator[Plan]:
     """Straight there, and by `waypoints`, where those are clear. The caller minds the battery."""
     problem = dataclasses.replace(
         problem,
@@ -67,23 +68,19 @@ def ways_home(problem: Problem, waypoints: Sequence[Point]) -> Iterator[Plan]:
             yield Plan(algorithm="way-home", solve_seconds=0.0, schedule=schedule, totals=totals)
 
 
-class Planning:
+class Replanner:
     def __init__(
         self,
-        site: Site,
+        settings: MissionSettings,
         machine: Machine,
         holds: Holds,
         nodes: NodeTable,
         timer: ReplanTimer,
+        trip: Trip,
         sequencer: Sequencer,
     ) -> None:
-        self._site, self._machine, self._holds = site, machine, holds
-        self._nodes, self._timer, self._sequencer, self._trip = (
-            nodes,
-            timer,
-            sequencer,
-            sequencer.trip,
-        )
+        self._settings, self._machine, self._holds = settings, machine, holds
+        self._nodes, self._timer, self._trip, self._sequencer = nodes, timer, trip, sequencer
         self._problem: Problem | None = None  # while the planner has it
 
     @property
@@ -96,7 +93,7 @@ class Planning:
 
     def report(self, report: on.Report) -> None:
         now_s = self._machine.now_s
-        if reason := self._nodes.take(report, now_s, self._trip.state):
+        if reason := self._nodes.take(report, now_s, self._trip.rover_state):
             self._timer.note(reason, now_s)
         elif not self._timer.pending and self._sequencer.stop_is_needless():
             self._timer.note(NEEDLESS, now_s)
@@ -107,37 +104,65 @@ class Planning:
         machine, timer = self._machine, self._timer
         self._look_ahead()
         if machine.now_s >= timer.due_s and self._may_plan:
-            if machine.state is State.IDLE and not (timer.ordered or self._nodes.wanting):
+            if machine.activity is Activity.IDLE and not (timer.ordered or self._nodes.wanting):
                 timer.take()  # the request was withdrawn
             else:
                 self._sequencer.stop_to_plan(do.Hold())
-        if self._holds.faults and machine.state is State.IDLE and not self.is_pending:
+        if self._holds.faults and machine.activity is Activity.IDLE and not self.is_pending:
             self._planner_is_well()  # or at any rate not needed
+        retry_is_due = Planning.BACKING_OFF in machine and machine.now_s >= timer.due_s
         # A plan starts from a standstill, so that it starts from where the rover really is.
-        may_ask = timer.ordered or machine.now_s >= self._sequencer.plan_from_s
-        if machine.state is State.PLANNING and at_rest and self._problem is None and may_ask:
-            timer.take()  # what changed while it braked is in this plan
-            try:
-                self._problem = self._present_problem()
-            except ValueError as error:  # the rover is outside the bounds
-                self._do_without_plan(None, on.PlanFailed(str(error)))
-            else:
-                machine.ask(_job_for(self._problem, self._trip.itinerary))
+        if at_rest and (Planning.CALLED in machine or retry_is_due):
+            self._ask()
 
     def answered(self, answer: on.Planned | on.PlanFailed) -> None:
-        if self._problem and isinstance(answer, on.Planned):
-            self._adopt(self._problem, answer.plan)
-        elif self._problem and isinstance(answer, on.PlanFailed):
-            self._do_without_plan(self._problem, answer)
+        if problem := self._problem:
+            self._problem = None
+            self._machine.fire(Trigger.END_PLANNING)
+            if isinstance(answer, on.Planned):
+                self._adopt(problem, answer.plan)
+            else:
+                self._do_without_plan(problem, answer)
 
-    def drop(self) -> None:
+    def cancel(self) -> None:
+        """No plan is wanted any more."""
+        if Planning.NONE not in self._machine:
+            self._stop_the_planner()
+            self._machine.fire(Trigger.END_PLANNING)
+
+    def start_afresh(self) -> None:
+        """What the planner is working on is out of date."""
+        if Planning.WORKING in self._machine:
+            self._stop_the_planner()
+            self._machine.fire(Trigger.CALL_PLANNER)
+
+    def _stop_the_planner(self) -> None:
         if self._problem is not None:
             self._problem = None
             self._machine.ask(do.CancelPlanner())
 
+    def _ask(self) -> None:
+        settings, trip = self._settings, self._trip
+        self._timer.take()  # what changed while it braked is in this plan
+        self._machine.fire(Trigger.START_PLANNER)
+        try:
+            self._nodes.forecaster.book(self._machine.now_s, at_base=trip.is_home)
+            nodes = self._nodes.for_planning(with_demands=not self._sequencer.off_duty)
+            self._nodes.note_planning(nodes)
+            settings = dataclasses.replace(settings, rover=trip.battery.rover_for_planning)
+            problem = settings.problem(
+                nodes, None if trip.is_home else trip.start, trip.battery.used_j
+            )
+            self._problem = dataclasses.replace(problem, recharge_s=settings.recharge_s)
+        except ValueError as error:  # the rover is outside the bounds
+            self._machine.fire(Trigger.END_PLANNING)
+            self._do_without_plan(None, on.PlanFailed(str(error)))
+        else:
+            self._machine.ask(_job_for(self._problem, trip.itinerary))
+
     def _look_ahead(self) -> None:
         now_s, forecaster = self._machine.now_s, self._nodes.forecaster
-        self._nodes.recheck(now_s, self._trip.state)
+        self._nodes.recheck(now_s, self._trip.rover_state)
         while node_id := self._nodes.turns.release():
             if self._nodes.need_j(node_id):
                 self._timer.note(f"it is the turn of {node_id} again", now_s)
@@ -150,22 +175,13 @@ class Planning:
 
     @property
     def _may_plan(self) -> bool:
-        state = self._machine.state
-        if state not in FREE or state is State.PLANNING or self._trip.must_recharge:
+        machine = self._machine
+        if machine.activity not in FREE or Planning.NONE not in machine or self._trip.must_recharge:
             return False
         # On the way to a recharge there is nothing to gain before it.
         return self._timer.ordered or not (self._sequencer.off_duty or self._trip.bound_to_recharge)
 
-    def _present_problem(self) -> Problem:
-        site = dataclasses.replace(self._site, rover=self._trip.battery.rover_for_planning)
-        self._nodes.forecaster.book(self._machine.now_s, at_base=self._trip.is_home)
-        nodes = self._nodes.for_planning(with_demands=not self._sequencer.off_duty)
-        start = None if self._trip.is_home else self._trip.start
-        problem = site.problem(nodes, start, self._trip.battery.used_j)
-        return dataclasses.replace(problem, recharge_s=site.recharge_s)
-
     def _adopt(self, problem: Problem, plan: Plan) -> None:
-        self._problem = None
         if not self._put_in_force(problem, plan):
             failure = on.PlanFailed("the battery would not last the way home")
             return self._do_without_plan(None, failure)
@@ -175,8 +191,8 @@ class Planning:
         self._nodes.forecaster.planned(plan.totals.spent_j, self._machine.now_s + lasts_s)
         reasons = {entry.id: entry.reason for entry in plan.unserved}
         for node_id in self._nodes.mark_unreachable(reasons):
-            self._machine.say("unserved", f"{node_id}: {reasons[node_id]}")
-        return self._sequencer.proceed()
+            self._machine.say(EventName.UNSERVED, f"{node_id}: {reasons[node_id]}")
+        return self._sequencer.proceed(Trigger.END_WAIT)
 
     def _planner_is_well(self) -> None:
         for fault in (Fault.PLANNER_CRASH, Fault.PLANNER_OVERRUN, Fault.STRANDED):
@@ -189,24 +205,24 @@ class Planning:
             self._machine.ask(do.Adopt(plan))
             totals = plan.totals
             summary = f"{totals.stops} stops, {totals.spent_j:.0f} J, {totals.seconds:.0f} s"
-            self._machine.say("plan", summary)
+            self._machine.say(EventName.PLAN, summary)
         return followed
 
     def _do_without_plan(self, problem: Problem | None, failure: on.PlanFailed) -> None:
         """Keep to the last plan if that is safe, or else go home if that is, or else stand."""
         machine, sequencer, trip = self._machine, self._sequencer, self._trip
-        self._problem = None
         fault = Fault.PLANNER_OVERRUN if failure.overran else Fault.PLANNER_CRASH
         self._holds.occur(fault, failure.reason, again=True)
         self._timer.failed(machine.now_s)
         may_go_on = not trip.away or not (sequencer.off_duty or trip.hindrance())
         if problem and not may_go_on:
-            ways = ways_home(problem, trip.itinerary.waypoints if trip.itinerary else ())
+            ways = _ways_home(problem, trip.itinerary.waypoints if trip.itinerary else ())
             may_go_on = any(self._put_in_force(problem, plan) for plan in ways)
         if may_go_on:
             self._holds.cease(Fault.STRANDED)
-            return sequencer.proceed()
-        sequencer.plan_from_s = self._timer.due_s
+            return sequencer.proceed(Trigger.END_WAIT)
         reason = "it knows no safe way on or home, so it stands until a plan succeeds"
         self._holds.occur(Fault.STRANDED, reason, again=True)
-        return machine.go(Trigger.PLAN, do.Hold(), reason)
+        machine.fire(Trigger.END_WAIT)
+        machine.fire(Trigger.BACK_OFF)
+        return machine.begin(Trigger.WAIT, do.Hold(), reason)

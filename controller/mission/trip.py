@@ -4,9 +4,11 @@ import math
 
 from controller.mission.battery import Battery, Meter
 from controller.mission.itinerary import Itinerary
+from controller.mission.machine import Machine
 from controller.mission.nodes.obstruction import RoverState
 from controller.mission.nodes.table import NodeTable
-from controller.site.model import Site
+from controller.mission.states import Phase, Trigger
+from controller.site.model import MissionSettings
 from planner import Move, Plan, Problem, Recharge, Transmit
 from planner.geometry import Point, as_point
 
@@ -14,13 +16,22 @@ NEAR = 0.75  # of the position margin; the follower stops within half of it
 
 
 class Trip:
-    def __init__(self, site: Site, nodes: NodeTable) -> None:
-        self._site, self._nodes, self._area = site, nodes, site.area
-        self._near_m = NEAR * site.margins.position_m
-        self.meter = Meter(site)
-        self.battery = Battery(site, self.meter)
+    def __init__(self, settings: MissionSettings, machine: Machine, nodes: NodeTable) -> None:
+        self._settings, self._machine, self._nodes, self._area = (
+            settings,
+            machine,
+            nodes,
+            settings.area,
+        )
+        self._near_m = NEAR * settings.margins.position_m
+        self.meter = Meter(settings)
+        self.battery = Battery(settings, machine, self.meter)
         self.itinerary: Itinerary | None = None
-        self.away = False  # from setting out until it is parked, and full
+
+    @property
+    def away(self) -> bool:
+        """From setting out until it is parked, and full."""
+        return Phase.PARKED not in self._machine
 
     @property
     def must_recharge(self) -> bool:
@@ -39,18 +50,18 @@ class Trip:
         """Where it is. Plans keep no margin from the bounds, so that much beyond is on them."""
         xy = self.meter.xy
         inside = as_point(self._area.nearest(xy))
-        return inside if math.dist(inside, xy) <= self._site.margins.position_m else xy
+        return inside if math.dist(inside, xy) <= self._settings.margins.position_m else xy
 
     @property
-    def state(self) -> RoverState:
+    def rover_state(self) -> RoverState:
         if self.is_home:
-            return RoverState(self._site.base)
-        battery_j = self._site.rover.battery_j or math.inf
+            return RoverState(self._settings.base)
+        battery_j = self._settings.rover.battery_j or math.inf
         return RoverState(self.start, battery_j - self.battery.used_j)
 
     @property
     def is_home(self) -> bool:
-        return self.is_at(self._site.base)
+        return self.is_at(self._settings.base)
 
     def is_at(self, point: Point) -> bool:
         return math.dist(self.meter.xy, point) <= self._near_m
@@ -63,6 +74,22 @@ class Trip:
     def place(self, xy: Point) -> None:
         self.meter.place(xy)
         self.track(xy, at_rest=True)
+
+    def set_out(self) -> None:
+        if not self.away:
+            self._machine.fire(Trigger.SET_OUT)
+
+    def set_out_if_displaced(self) -> None:
+        """A parked rover that is not at the base has a way home to drive."""
+        if not self.is_home:
+            self.set_out()
+
+    def park(self) -> None:
+        if self.away:
+            self._machine.fire(Trigger.PARK)
+
+    def drop_plan(self) -> None:
+        self.itinerary = None
 
     def follow(self, problem: Problem, plan: Plan) -> bool:
         """False if the battery would not last. Planners try for home even then."""
@@ -94,7 +121,9 @@ class Trip:
 
     def beam_left_s(self, itinerary: Itinerary) -> float:
         spare_j = self.battery.spare_j(self._trip_ahead_j(itinerary))
-        return itinerary.beam_left_s(self._nodes.need_j, spare_j / self._site.transmitter.power_w)
+        return itinerary.beam_left_s(
+            self._nodes.need_j, spare_j / self._settings.transmitter.power_w
+        )
 
     def _trip_ahead_j(self, itinerary: Itinerary) -> float:
         """What the plan has still to use before the next recharge."""
@@ -103,5 +132,7 @@ class Trip:
         if isinstance(itinerary.step, Move) or not self.is_at(route.target(index)):
             ahead_j += meter.drive_j(self.meter.xy, route.target(index))
         if isinstance(itinerary.step, Transmit):
-            ahead_j += meter.stop_due_j + self._site.transmitter.power_w * itinerary.planned_left_s
+            ahead_j += (
+                meter.stop_due_j + self._settings.transmitter.power_w * itinerary.planned_left_s
+            )
         return ahead_j

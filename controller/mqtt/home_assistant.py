@@ -5,6 +5,7 @@ import json
 from importlib.metadata import version
 from typing import Any
 
+from controller.mission.event_names import EventName
 from controller.mission.states import State
 from controller.mqtt.link import Link
 from controller.mqtt.retained_estop import KEPT_ESTOP
@@ -82,7 +83,7 @@ def _sensors(site: Site) -> dict[str, Entity]:
         "reason": _sensor("Reason", f"value_json.reason[:{LONGEST_STATE}]"),
         "faults": _sensor("Faults", faults),
         "problem": _flag("Problem", "value_json.faults or value_json.state == 'estop'", "problem"),
-        "beam": _flag("Beam", "value_json.transmitting", "running"),
+        EventName.BEAM: _flag("Beam", "value_json.transmitting", "running"),
         "nodes_wanting": _gauge("Nodes in need", "value_json.nodes_wanting"),
         "nodes_set_aside": _gauge("Nodes set aside", "value_json.nodes_set_aside"),
     }

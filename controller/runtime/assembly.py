@@ -75,10 +75,10 @@ def open_controller(
 
 
 def _resumed(site: Site, journal: Journal) -> Mission:
-    mission, recovered = Mission(site), journal.recovered
+    mission, recovered = Mission(site.mission_settings), journal.recovered
     journal.recorder.forget(mission.nodes.restore(recovered.nodes, recovered.clock_s))
     if recovered.mission:
-        mission.remember(recovered.mission, recovered.clock_s)
+        mission.restore(recovered.mission, recovered.clock_s)
     if recovered.damage:
         mission.start_held(recovered.damage, recovered.clock_s)
     return mission

@@ -80,7 +80,7 @@ class Executor:
         if rig.held and not isinstance(goal, do.Halt):
             self._forget()
             return None
-        if goal is not self._goal:
+        if goal != self._goal:
             follower.set_out(rig.pose)  # before any run to find the heading takes it off the leg
             self._begin(goal, now_s)
         if now_s > self._deadline_s:

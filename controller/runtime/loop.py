@@ -4,6 +4,7 @@ from controller.journal import Recorder
 from controller.mission import actions as do
 from controller.mission import events as on
 from controller.mission.actions import Answer
+from controller.mission.event_names import EventName
 from controller.mission.events import Command
 from controller.mission.faults import Fault
 from controller.mission.mission import Mission
@@ -29,7 +30,7 @@ LEAST_TICK_S = 1e-4
 MOST_GOALS_PER_TICK = 8
 LATCH_SAVED_WITHIN_S = 0.25  # a slower disk does not hold up the news of it
 ORDER_SAVED_WITHIN_S = 0.05  # the wheels may still be turning
-STAND = do.Hold()
+STAND = do.Hold(number=-1)  # no goal of the mission's
 
 
 class Answers:
@@ -114,7 +115,7 @@ class Controller:
         """Beam off, then motors, and then a last status that says so."""
         self._rig.shut_down()
         self._tell(on.Ending())
-        self._announce(do.Notice("shut_down", "the controller is ending"))
+        self._announce(do.Notice(EventName.SHUT_DOWN, "the controller is ending"))
         self._recorder.tick(self.mission, self._rig, self._now_s + self._ahead_s)
         self._publisher.hurry()
         self._report_status()
@@ -127,7 +128,7 @@ class Controller:
         conditions.broker(connected, link.trouble, self._now_s)
         conditions.note(Fault.DUPLICATE_ROVER, link.duplicate)
         for loss in link.take_losses():
-            self._announce(do.Notice("undelivered", loss.reason))
+            self._announce(do.Notice(EventName.UNDELIVERED, loss.reason))
             if loss.may_be_estop:
                 self._tell(on.TakenOver(loss.reason))
 
@@ -228,7 +229,7 @@ class Controller:
         elif state in (State.CHARGING, State.PLANNING) or input_active:  # a short press ends unrung
             tick_s = BUSY_TICK_S
         else:
-            tick_s = MOVING_TICK_S if state in BUSY else IDLE_TICK_S
+            tick_s = MOVING_TICK_S if self.mission.activity in BUSY else IDLE_TICK_S
         due_s = min(
             self._now_s + min(tick_s, self._rig.longest_tick_s),
             self.mission.wake_s - self._ahead_s,

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from datetime import UTC, datetime
 
 from controller.mission.actions import Answer, Notice
+from controller.mission.event_names import EventName
 from controller.mission.mission import Mission
 from controller.mission.states import State
 from controller.mqtt.messages import BadMessage
@@ -124,7 +125,7 @@ class Publisher:
         self._complained_s = now_s
         if self._complaints_left >= 1:
             self._complaints_left -= 1
-            self.notice(Notice("bad_message", f"{message.topic!r:.300}: {message.reason}"))
+            self.notice(Notice(EventName.BAD_MESSAGE, f"{message.topic!r:.300}: {message.reason}"))
 
     def _pass_on(self, news: Notice | Plan) -> None:
         self._watcher(news)

@@ -5,10 +5,10 @@ import sys
 import time
 
 from controller.mission.actions import Notice
+from controller.mission.event_names import ROUTINE
 from controller.simulation.summary import clock
 from controller.simulation.world import World
 
-ROUTINE = {"beam", "beam_ended", "shut_down"}
 REDRAW_S = 0.1
 LOG_EVERY_S = 3.0  # where there is no terminal to redraw
 

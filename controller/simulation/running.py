@@ -83,4 +83,4 @@ def simulate(
 def _has_finished(controller: Controller) -> bool:
     mission = controller.mission
     resting = mission.state in PARKED and mission.itinerary is None and controller.inbox.empty
-    return resting and (mission.recalled or not mission.timer.pending)
+    return resting and (mission.recalled or not mission.replan_pending)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from controller.mission.actions import Notice
+from controller.mission.event_names import EventName
 from controller.mission.faults import Grade
 from controller.mission.mission import Mission
 from controller.mission.states import State
@@ -187,9 +188,9 @@ class Scorekeeper:
             self._first_plan = self._first_plan or news.totals
             self._plans += 1
             self._failures.clear()
-        elif news.event == "replan":
+        elif news.event == EventName.REPLAN:
             self._replans.append(Replan(at_s=self._world.now_s, reason=news.reason))
-        elif news.event == "plan_failed":
+        elif news.event == EventName.PLAN_FAILED:
             self._failures.append(news.reason)
 
     def trouble(self, mission: Mission) -> str | None:

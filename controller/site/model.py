@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
@@ -13,6 +13,8 @@ import pymap3d
 
 from controller.site.maps.projection import Projection
 from controller.site.settings import Settings
+from controller.site.settings.hardware import BatterySettings
+from controller.site.settings.operation import Policy
 from controller.site.settings.stores import Curve
 from planner import Margins, Node, Problem, Rover, Transmitter
 from planner.geometry import Area, Point
@@ -104,26 +106,20 @@ class Origin:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Site(Settings):
-    path: Path
-    nodes_path: Path
-    name: str
-    rover_name: str
+class ProblemSettings:
+    """What a planning problem is made of: the nodes, the ground, the rover and its transmitter."""
+
     nodes: tuple[SiteNode, ...]
     node_defaults: NodeDefaults  # for nodes that report without being listed
     base: Point
     bounds: tuple[Point, Point]
     keep_out: tuple[Polygon, ...]
-    zone_names: tuple[str, ...] = ()  # where the files give each, for messages
-    origin: Origin | None
     transmitter: Transmitter
     rover: Rover
     recharge_s: float
     margins: Margins
-    margins_given: frozenset[str]  # the keys that the file sets; the others are 0
     travel: Travel
     stopping_m: float = 0.0  # the drive's, under `run` and `simulate`
-    cautions: tuple[Caution, ...] = ()
 
     def node_id(self, given: str) -> str:
         """The id of the node that a report or a journal calls so."""
@@ -162,4 +158,38 @@ class Site(Settings):
             start=start,
             used_j=used_j,
             stopping_m=self.stopping_m,
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class MissionSettings(ProblemSettings):
+    """All that the mission knows of a site."""
+
+    policy: Policy
+    battery: BatterySettings
+    planner_time_limit_s: float
+    needs_broker: bool
+    dock_guides: bool
+
+
+@dataclass(frozen=True, kw_only=True)
+class Site(ProblemSettings, Settings):
+    path: Path
+    nodes_path: Path
+    name: str
+    rover_name: str
+    zone_names: tuple[str, ...] = ()  # where the files give each, for messages
+    origin: Origin | None
+    margins_given: frozenset[str]  # the keys that the file sets; the others are 0
+    cautions: tuple[Caution, ...] = ()
+
+    @property
+    def mission_settings(self) -> MissionSettings:
+        return MissionSettings(
+            **{field.name: getattr(self, field.name) for field in fields(ProblemSettings)},
+            policy=self.policy,
+            battery=self.battery,
+            planner_time_limit_s=self.planner.time_limit_s,
+            needs_broker=self.mqtt.on_loss == "hold",
+            dock_guides=self.gpio.dock_guides,
         )

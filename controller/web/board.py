@@ -13,6 +13,7 @@ from collections.abc import Callable
 from typing import Generic, NamedTuple, TypeVar
 
 from controller.mission.actions import Answer, Notice
+from controller.mission.event_names import ROUTINE, EventName
 from controller.runtime.services import Scene
 from controller.site.model import Site
 from controller.web import snapshots
@@ -30,7 +31,6 @@ _T = TypeVar("_T")
 FRESH_S = 0.1  # however many watch, the loop makes no more frames than this allows
 FRAME_WITHIN_S = 2.0
 MOST_EVENTS = 40
-ROUTINE = {"beam", "beam_ended", "shut_down"}
 
 
 class BusyError(Exception):
@@ -115,7 +115,7 @@ class Board:
         self.scene = scene
         while self._untimed:
             self._enter(notice := self._untimed.popleft(), scene.clock_s)
-            if notice.event == "forgotten":
+            if notice.event == EventName.FORGOTTEN:
                 self.rows.drop_forgotten(scene)
         if not self._viewers or self._failed:
             return
@@ -137,7 +137,7 @@ class Board:
 
     def _enter(self, notice: Notice, clock_s: float) -> None:
         # A flood of these must not push out what the rover has done.
-        if notice.event == "bad_message":
+        if notice.event == EventName.BAD_MESSAGE:
             for old in [it for it in self._events if it.event == notice.event][:-2]:
                 self._events.remove(old)
         self._events.append(Event(clock_s, notice.event, notice.reason))

@@ -100,12 +100,12 @@ def nothing(*_):
 
 
 class Askew(Face):
-    def __init__(self, heading_deg):
-        super().__init__(heading_deg + 4)
+    def __init__(self, heading_deg, number=0):
+        super().__init__(heading_deg + 4 * (not number), number=number)
 
 
-def forget_the_latch(mission, memory, now_s, remember=Mission.remember):
-    remember(mission, memory.model_copy(update={"estop": False}), now_s)
+def forget_the_latch(mission, snapshot, now_s, restore=Mission.restore):
+    restore(mission, snapshot.model_copy(update={"estop": False}), now_s)
 
 
 def only_say_so(orders, reason):
@@ -119,13 +119,13 @@ def only_say_so(orders, reason):
         (
             Verdict.BEAM_HELD,
             ["e-stop by MQTT"],
-            "controller.mission.commands.Orders._estop",
+            "controller.mission.commands.CommandHandler._estop",
             only_say_so,
         ),
         (
             Verdict.MOTION_HELD,
             ["e-stop by MQTT", "kill"],
-            "controller.mission.mission.Mission.remember",
+            "controller.mission.mission.Mission.restore",
             forget_the_latch,
         ),
         (Verdict.NO_EXPIRY, ["kill"], "firmware_bridge.roboclaw.driver.TIMEOUT_TENTHS", 6),

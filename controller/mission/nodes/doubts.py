@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from controller.mission.actions import Notice
+from controller.mission.event_names import EventName
 from planner.geometry import Point
 
 Subject = Literal["time", "capacity", "place", "level", "demand"]
@@ -98,5 +99,5 @@ class DoubtNotices:
             (node_id, reason), *others = self._waiting
             also = f"; also doubted: {', '.join(other for other, _ in others)}" * bool(others)
             more = f" and {self._unnamed} more" * bool(self._unnamed)
-            self._ready.append(Notice("doubted", f"{node_id}: {reason}{also}{more}"))
+            self._ready.append(Notice(EventName.DOUBTED, f"{node_id}: {reason}{also}{more}"))
             self._waiting, self._unnamed = [], 0

@@ -7,9 +7,10 @@ import numpy as np
 import shapely
 from scipy.spatial import KDTree
 
+from controller.mission.event_names import EventName
 from controller.mission.nodes.estimate import CALL_BELOW, SERVED_ABOVE, NodeEstimate
 from controller.mission.nodes.index import NodeIndex
-from controller.site.model import Site
+from controller.site.model import MissionSettings
 from planner import Margins
 from planner.beam import Beam
 from planner.geometry import Bools, Floats
@@ -44,26 +45,26 @@ RETOLD = 1.25  # an overload that grows or shrinks by this factor is told again
 class Costs:
     """Ways are straight and level. Each array is by node."""
 
-    def __init__(self, site: Site, xy: Floats) -> None:
-        self._rover, self._power_w = site.rover, site.transmitter.power_w
-        beam = Beam(site.transmitter, site.margins)
-        nearest_m = max(beam.nearest_m, site.rover.clearance_m) if beam.usable else 0.0
-        self.base_m: Floats = np.hypot(*(xy - site.base).T)
+    def __init__(self, settings: MissionSettings, xy: Floats) -> None:
+        self._rover, self._power_w = settings.rover, settings.transmitter.power_w
+        beam = Beam(settings.transmitter, settings.margins)
+        nearest_m = max(beam.nearest_m, settings.rover.clearance_m) if beam.usable else 0.0
+        self.base_m: Floats = np.hypot(*(xy - settings.base).T)
 
         def watts_at(metres: Floats) -> Floats:
             return beam.sight(np.maximum(metres, 1.01 * nearest_m).astype(complex)).watts
 
         best_w = float(watts_at(np.zeros(1))[0]) or math.inf  # the planner tells of no beam
         # A plan counts on the worst that the margins allow, and a node mostly gets more.
-        exact = Beam(site.transmitter, Margins(position_m=0.0, aim_deg=0.0))
+        exact = Beam(settings.transmitter, Margins(position_m=0.0, aim_deg=0.0))
         exact_w = float(exact.sight(np.full(1, 1.01 * nearest_m, complex)).watts[0])
         self.usual_gain = max(exact_w / best_w, 1.0)
         gaps_m = np.minimum(KDTree(xy).query(xy, range(2, NEIGHBOURS + 2))[0], 1e9)
-        lined_up = min(1.0, LINED_UP * site.transmitter.beam_deg / 360)
+        lined_up = min(1.0, LINED_UP * settings.transmitter.beam_deg / 360)
         self._watts = best_w + lined_up * watts_at(gaps_m).sum(axis=1)
         self.hop_m: Floats = np.minimum(gaps_m[:, 0], 2 * self.base_m)
-        self.battery_j = (site.rover.battery_j or math.inf) * (1 - site.battery.reserve)
-        self.recharge_s = site.recharge_s if site.rover.battery_j else 0.0
+        self.battery_j = (settings.rover.battery_j or math.inf) * (1 - settings.battery.reserve)
+        self.recharge_s = settings.recharge_s if settings.rover.battery_j else 0.0
 
     def drive_j(self, metres: Floats) -> Floats:
         """With the stop at the end."""
@@ -84,8 +85,8 @@ class Costs:
 
 
 class Forecast:
-    def __init__(self, site: Site) -> None:
-        self._site = site
+    def __init__(self, settings: MissionSettings) -> None:
+        self._settings = settings
         self._table = np.zeros(MAX_NODES, ROW)
         self._numbers: dict[str, int] = {}
         self._places: list[tuple[float, float]] = []
@@ -111,7 +112,7 @@ class Forecast:
                 *(node.x, node.y, node.capacity_j, estimate.gain.to_plan_with, drain_w),
                 estimate.reckoned_s + estimate.level_j / drain_w if drain_w else math.inf,
                 -math.inf if heartbeat.heard_s is None else heartbeat.heard_s,
-                self._site.policy.silent_after_s or heartbeat.patience_s,
+                self._settings.policy.silent_after_s or heartbeat.patience_s,
                 math.nan if node.drain_w is None else node.drain_w,
                 estimate.drain.most_w(node.capacity_j) if unknown else 0.0,
                 drain_w > 0 and estimate.foreseen,
@@ -126,7 +127,7 @@ class Forecast:
 
     @property
     def costs(self) -> Costs:
-        self._costs = self._costs or Costs(self._site, np.array(self._places))
+        self._costs = self._costs or Costs(self._settings, np.array(self._places))
         return self._costs
 
     def lasts_s(self, share: float) -> Floats:
@@ -141,11 +142,11 @@ class Forecast:
 
     def latest_s(self) -> Floats:
         """The last moment to set out for each, so that it and all that die later are in time."""
-        site, dying_s = self._site, self.falls_to_s(FLOOR)
+        settings, dying_s = self._settings, self.falls_to_s(FLOOR)
         order = dying_s.argsort(kind="stable")
         visit_s = self._visit_s(self.rows["gain"])[order]
-        way_s = self.costs.base_m[order] / site.rover.speed_mps
-        way_s += site.policy.settle_s + site.planner.time_limit_s
+        way_s = self.costs.base_m[order] / settings.rover.speed_mps
+        way_s += settings.policy.settle_s + settings.planner_time_limit_s
         lead_s = CAUTION * (way_s + visit_s.cumsum() - visit_s) + self.costs.recharge_s
         latest_s = np.empty(len(order))
         latest_s[order] = np.minimum.accumulate((dying_s[order] - lead_s)[::-1])[::-1]
@@ -153,7 +154,7 @@ class Forecast:
 
     def call_s(self, latest_s: Floats) -> Floats:
         """When each comes to want charge."""
-        policy = self._site.policy
+        policy = self._settings.policy
         low_s = np.minimum(self.falls_to_s(policy.request_below), latest_s)
         call_s = np.maximum(low_s, self.falls_to_s(policy.band(CALL_BELOW)))
         return np.where(self.rows["foreseen"] & ~self.rows["asks"], call_s, math.inf)
@@ -177,7 +178,7 @@ class Forecast:
         return float((self._visit_s(gain) * drain_w / self._fill_j())[drains].sum())
 
     def _fill_j(self) -> Floats:
-        policy = self._site.policy
+        policy = self._settings.policy
         fill_j: Floats = (policy.fill_to - policy.request_below) * self.rows["capacity_j"]
         return fill_j
 
@@ -185,13 +186,15 @@ class Forecast:
         return self.costs.visit_s(self._fill_j() / gain)
 
 
-def choose(site: Site, forecast: Forecast, now_s: float, scale: float) -> tuple[list[str], float]:
+def choose(
+    settings: MissionSettings, forecast: Forecast, now_s: float, scale: float
+) -> tuple[list[str], float]:
     """The top-ups, and a guess at the round's joules. Plans have cost `scale` times such guesses.
 
     A top-up of half a fill saves half of a later trip. It is taken if its detour costs less than
     that, the best bargain first, for as long as the battery is likely to last.
     """
-    rows, costs, policy = forecast.rows, forecast.costs, site.policy
+    rows, costs, policy = forecast.rows, forecast.costs, settings.policy
     asking, band = rows["asks"], policy.fill_to - policy.request_below
     known, cycle_s = rows["drain_w"] > 0, forecast.lasts_s(band)
     fills = np.ones(len(rows))
@@ -205,16 +208,16 @@ def choose(site: Site, forecast: Forecast, now_s: float, scale: float) -> tuple[
         return [], 0.0
 
     xy = np.column_stack([rows["x"], rows["y"]])
-    spokes = shapely.MultiLineString([[site.base, end] for end in xy[asking][:MOST_SPOKES]])
+    spokes = shapely.MultiLineString([[settings.base, end] for end in xy[asking][:MOST_SPOKES]])
     gap_m = np.zeros(len(rows))
     gap_m[open_] = shapely.distance(spokes, shapely.points(xy[open_]))
     beam_j = costs.beam_j(fills * band * rows["capacity_j"] / rows["gain"])
     saved_j = np.where(soon, 1.0, fills) * costs.drive_j(2 * costs.base_m)
     guess_j = float((beam_j + costs.drive_j(costs.hop_m))[asking].sum())
-    guess_j += site.rover.move_j_per_m * shapely.convex_hull(spokes.buffer(1e-3)).length
+    guess_j += settings.rover.move_j_per_m * shapely.convex_hull(spokes.buffer(1e-3)).length
 
     # One that could not wait for the round after this would cost a replan, and a worse way.
-    round_s = costs.battery_j / site.transmitter.power_w if site.rover.battery_j else 0.0
+    round_s = costs.battery_j / settings.transmitter.power_w if settings.rover.battery_j else 0.0
     saved_j[forecast.latest_s() < now_s + round_s] = math.inf
 
     chosen: list[str] = []
@@ -233,8 +236,8 @@ def choose(site: Site, forecast: Forecast, now_s: float, scale: float) -> tuple[
 
 
 class Forecaster:
-    def __init__(self, site: Site, index: NodeIndex) -> None:
-        self._site, self._index, self._forecast = site, index, Forecast(site)
+    def __init__(self, settings: MissionSettings, index: NodeIndex) -> None:
+        self._settings, self._index, self._forecast = settings, index, Forecast(settings)
         self._now_s = self._due_s = self._reviewed_s = -math.inf
         self._round_ends_s = -math.inf
         self._guess_j, self._scale = 0.0, 1.0
@@ -244,7 +247,7 @@ class Forecaster:
 
     @property
     def wake_s(self) -> float:
-        if not self._site.policy.learn:
+        if not self._settings.policy.learn:
             return math.inf
         apart_s = max(LEAST_APART_S, APART_S_A_NODE * len(self._index))
         return max(self._due_s, self._reviewed_s + apart_s, 0.0)
@@ -260,7 +263,7 @@ class Forecaster:
 
     def heed(self, estimate: NodeEstimate, now_s: float) -> None:
         """Have the next review come soon enough for what has changed in this estimate."""
-        wait_s = self._site.policy.silent_after_s or estimate.heartbeat.patience_s
+        wait_s = self._settings.policy.silent_after_s or estimate.heartbeat.patience_s
         if drain_w := estimate.drain.watts:
             wait_s = min(wait_s, PROMPTNESS * estimate.level_j / drain_w, LONGEST_WAIT_S)
         elif self.overloaded:  # perhaps by a guess that this reading mends
@@ -269,7 +272,7 @@ class Forecaster:
 
     def forget(self) -> None:
         """A node has left the index."""
-        self._forecast = Forecast(self._site)
+        self._forecast = Forecast(self._settings)
         self._forecast.enter(estimate for _, estimate in self._index.items())
 
     def can_wait(self, estimate: NodeEstimate) -> bool:
@@ -307,7 +310,7 @@ class Forecaster:
 
     def book(self, now_s: float, at_base: bool) -> None:
         """Settle the next plan's top-ups. They are chosen at the base, and kept on the way."""
-        index, policy = self._index, self._site.policy
+        index, policy = self._index, self._settings.policy
         self._guess_j = 0.0
         for node_id in [i for i, a in index.items() if a.booked or (a.drain.watts and a.need_j)]:
             with index.editing(node_id) as estimate:
@@ -316,7 +319,7 @@ class Forecaster:
                 estimate.booked &= not (at_base or (served and estimate.visited))
         self._forecast.enter(index.take_unreviewed())
         if at_base and self._forecast.rows["foreseen"].any():
-            chosen, self._guess_j = choose(self._site, self._forecast, now_s, self._scale)
+            chosen, self._guess_j = choose(self._settings, self._forecast, now_s, self._scale)
             for node_id in chosen:
                 with index.editing(node_id) as estimate:
                     estimate.reckon(now_s)
@@ -353,4 +356,4 @@ class Forecaster:
         self._told, guessed = load, np.count_nonzero(self._forecast.guessed_w())
         needs = f"the nodes' drains need about {load:.0%} of one rover's time, recharging included"
         needs += f"; for {guessed} of them the drain is not yet learnt" * bool(guessed)
-        self._index.say("overloaded" if self.overloaded else "coping", needs)
+        self._index.say(EventName.OVERLOADED if self.overloaded else EventName.COPING, needs)

@@ -5,22 +5,23 @@ from collections.abc import ItemsView, Iterable, Iterator
 from contextlib import contextmanager
 
 from controller.mission.actions import Notice
+from controller.mission.event_names import EventName
 from controller.mission.nodes.estimate import NodeEstimate
 from planner.problem import MAX_NODES
 
 NAMED = 10  # in one notice
 FLAGS = {
-    "gave_up": "no gain is reported, whatever is sent",
-    "gains_again": "a rise is reported, so the rover will try again",
-    "other_side": "no gain is reported, so the rover will try from another side",
-    "silent": "no report has come for too long",
-    "heard": "reports come again",
+    EventName.GAVE_UP: "no gain is reported, whatever is sent",
+    EventName.GAINS_AGAIN: "a rise is reported, so the rover will try again",
+    EventName.OTHER_SIDE: "no gain is reported, so the rover will try from another side",
+    EventName.SILENT: "no report has come for too long",
+    EventName.HEARD: "reports come again",
 }
 
 
 class NodeIndex:
     def __init__(self, estimates: Iterable[NodeEstimate]) -> None:
-        self._accounts: dict[str, NodeEstimate] = {}
+        self._estimates: dict[str, NodeEstimate] = {}
         self.wanting: dict[str, int] = {}  # a queue, with each one's number
         self._numbers = itertools.count()
         # Dicts serve as sets that keep their order.
@@ -29,34 +30,33 @@ class NodeIndex:
         self.requests = 0  # how often a node has begun to want charge, or asked for more
         self.unsaved: dict[str, NodeEstimate] = {}
         self.urgent: set[str] = set()  # of those, the ones that may not be said a second time
-        self.forgotten: dict[
-            str, NodeEstimate
-        ] = {}  # so that a retained report does not revive them
+        # So that a retained report does not revive them.
+        self.forgotten: dict[str, NodeEstimate] = {}
         self._unreviewed: dict[str, NodeEstimate] = {}
-        self._flagged: dict[str, dict[str, None]] = {}
+        self._flagged: dict[EventName, dict[str, None]] = {}
         self._notices: list[Notice] = []
         for estimate in estimates:
             self.add(estimate)
 
     def __len__(self) -> int:
-        return len(self._accounts)
+        return len(self._estimates)
 
     def __getitem__(self, node_id: str) -> NodeEstimate:
-        return self._accounts[node_id]
+        return self._estimates[node_id]
 
     def get(self, node_id: str) -> NodeEstimate | None:
-        return self._accounts.get(node_id)
+        return self._estimates.get(node_id)
 
     def items(self) -> ItemsView[str, NodeEstimate]:
-        return self._accounts.items()
+        return self._estimates.items()
 
     def add(self, estimate: NodeEstimate) -> None:
-        self._accounts[estimate.node.id] = estimate
+        self._estimates[estimate.node.id] = estimate
         self.forgotten.pop(estimate.node.id, None)
         self._file(estimate)
 
     def forget(self, node_id: str) -> None:
-        self.forgotten[node_id] = self.unsaved[node_id] = self._accounts.pop(node_id)
+        self.forgotten[node_id] = self.unsaved[node_id] = self._estimates.pop(node_id)
         self.urgent.add(node_id)
         for members in (self.wanting, self.set_aside, self.silent, self._unreviewed):
             members.pop(node_id, None)
@@ -67,7 +67,7 @@ class NodeIndex:
 
     @contextmanager
     def editing(self, node_id: str) -> Iterator[NodeEstimate]:
-        estimate = self._accounts[node_id]
+        estimate = self._estimates[node_id]
         given_up, sides, silent = estimate.given_up, len(estimate.shaded_deg), estimate.silent
         read_s, wanted = estimate.read_s, node_id in self.wanting
         demand_j = estimate.demand_j
@@ -79,13 +79,13 @@ class NodeIndex:
             self.requests += 1
             self.urgent.add(node_id)
         if estimate.given_up and not given_up:
-            self._flag("gave_up", node_id)
+            self._flag(EventName.GAVE_UP, node_id)
         elif given_up and not estimate.given_up and estimate.read_s != read_s:
-            self._flag("gains_again", node_id)
+            self._flag(EventName.GAINS_AGAIN, node_id)
         elif len(estimate.shaded_deg) > sides:
-            self._flag("other_side", node_id)
+            self._flag(EventName.OTHER_SIDE, node_id)
         if estimate.silent != silent:
-            self._flag("silent" if estimate.silent else "heard", node_id)
+            self._flag(EventName.SILENT if estimate.silent else EventName.HEARD, node_id)
 
     def requeue(self, node_id: str) -> int:
         """Send it to the back of the queue. Returns its number there."""
@@ -98,7 +98,7 @@ class NodeIndex:
         unreviewed, self._unreviewed = self._unreviewed, {}
         return unreviewed.values()
 
-    def say(self, event: str, reason: str) -> None:
+    def say(self, event: EventName, reason: str) -> None:
         self._notices.append(Notice(event, reason))
 
     def take_notices(self) -> list[Notice]:
@@ -109,7 +109,7 @@ class NodeIndex:
         notices, self._notices, self._flagged = self._notices, [], {}
         return notices
 
-    def _flag(self, event: str, node_id: str) -> None:
+    def _flag(self, event: EventName, node_id: str) -> None:
         self._flagged.setdefault(event, {})[node_id] = None
 
     def _file(self, estimate: NodeEstimate) -> None:

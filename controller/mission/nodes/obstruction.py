@@ -11,7 +11,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
-from controller.site.model import Site
+from controller.site.model import MissionSettings
 from planner import Node, Problem
 from planner.geometry import Floats, Point
 from planner.ground.free_space import OVERSHOOT_M
@@ -30,18 +30,18 @@ class Obstruction(NamedTuple):
 class Obstructions:
     """Nodes are obstacles only on a site with `clearance_m`."""
 
-    def __init__(self, site: Site) -> None:
-        self._site = site
-        self._berth_m = site.rover.clearance_m + site.margins.position_m
+    def __init__(self, settings: MissionSettings) -> None:
+        self._settings = settings
+        self._berth_m = settings.rover.clearance_m + settings.margins.position_m
         self._reach_m = 1.01 * self._berth_m + 2 * OVERSHOOT_M  # plans go round a polygon
 
     def by(self, xy: Point, others: Mapping[str, Point], rover: RoverState) -> Obstruction | None:
-        if math.dist(xy, self._site.base) < self._berth_m:
+        if math.dist(xy, self._settings.base) < self._berth_m:
             return Obstruction("on the base", strands=True)
         places = np.array([*others.values(), xy], float)
         if found := self._in_passage(places, rover):
             return found
-        if math.dist(xy, rover.xy) < self._site.rover.clearance_m / 2:
+        if math.dist(xy, rover.xy) < self._settings.rover.clearance_m / 2:
             return Obstruction("on the rover", strands=False)
         return None
 
@@ -72,7 +72,7 @@ class Obstructions:
             if problem.ways.find(*ends, rough=True).joules[0] > rover.left_j:
                 return Obstruction("in the only way home that the battery allows", strands=True)
         if after.cut_off.area > before.cut_off.area:
-            others, range_m = shapely.points(places[:-1]), self._site.transmitter.range_m
+            others, range_m = shapely.points(places[:-1]), self._settings.transmitter.range_m
             lost = shapely.dwithin(before.polygon, others, range_m)
             lost &= ~shapely.dwithin(after.polygon, others, range_m)
             if (lost | shapely.dwithin(after.cut_off.difference(before.cut_off), others, 0)).any():
@@ -99,7 +99,7 @@ class Obstructions:
 
     @cached_property
     def _walls(self) -> shapely.Geometry:
-        walls: shapely.Geometry = self._site.problem([]).ground.polygon.boundary
+        walls: shapely.Geometry = self._settings.problem([]).ground.polygon.boundary
         shapely.prepare(walls)
         return walls
 
@@ -108,4 +108,4 @@ class Obstructions:
             Node(id=str(index), x=x, y=y, capacity_j=1.0, energy_j=0.0, demand_j=0.0)
             for index, (x, y) in enumerate(places.tolist())
         ]
-        return self._site.problem(nodes, rover.xy)
+        return self._settings.problem(nodes, rover.xy)

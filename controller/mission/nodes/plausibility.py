@@ -19,7 +19,7 @@ from controller.mission.nodes.estimators import FULL, Gain
 from controller.mission.nodes.index import NodeIndex
 from controller.mission.nodes.obstruction import Obstruction, Obstructions, RoverState
 from controller.mission.nodes.reports import TRUST_S, is_undated
-from controller.site.model import Site, SiteNode
+from controller.site.model import MissionSettings, SiteNode
 from planner.geometry import Point
 
 REPEATS = 3  # reports in a row, before a doubted claim is believed
@@ -60,10 +60,13 @@ class Verdict:
 
 
 class Plausibility:
-    def __init__(self, site: Site, index: NodeIndex) -> None:
-        self._site, self._index, self._obstructions = site, index, Obstructions(site)
-        self._listed = {node.id: node for node in site.nodes}
-        capacities_j = [site.node_defaults.capacity_j, *(node.capacity_j for node in site.nodes)]
+    def __init__(self, settings: MissionSettings, index: NodeIndex) -> None:
+        self._settings, self._index, self._obstructions = settings, index, Obstructions(settings)
+        self._listed = {node.id: node for node in settings.nodes}
+        capacities_j = [
+            settings.node_defaults.capacity_j,
+            *(node.capacity_j for node in settings.nodes),
+        ]
         self._largest_j = max(filter(None, capacities_j), default=None)
         self.notices = DoubtNotices()
         self.doubted = 0  # reports
@@ -73,7 +76,7 @@ class Plausibility:
     ) -> Verdict | None:
         """None for a repeat or an old report. Raises BadReportError before anything has changed."""
         report = self._with_implied_capacity(estimate, report)
-        reports.energy_j(report, reports.as_reported(self._site, estimate.node, report))
+        reports.energy_j(report, reports.as_reported(self._settings, estimate.node, report))
         if estimate.sequence.is_repeat(report, now_s):
             return None
         found: Found = {}
@@ -102,7 +105,7 @@ class Plausibility:
                 f"demand_j {report.demand_j:g} is above its capacity, so it is only filled"
             )
         if energy_j is not None and capacity_j == estimate.node.capacity_j:
-            at_s, away = now_s - (age_s or 0.0), rover.xy != self._site.base
+            at_s, away = now_s - (age_s or 0.0), rover.xy != self._settings.base
             if doubt := _doubt_of_level(estimate, report, energy_j, at_s, away):
                 found["level"], energy_j = doubt, None
             elif doubt := _undo_lead(estimate, energy_j, at_s):
@@ -119,7 +122,7 @@ class Plausibility:
         """Mend stored claims that would be doubted now. Returns newcomers that cannot stay."""
         places, unwelcome = self._places(), []
         claimed = [a for i, a in self._index.items() if a.node != self._listed.get(i)]
-        clearance_m = self._site.rover.clearance_m
+        clearance_m = self._settings.rover.clearance_m
         all_open = not (claimed and clearance_m) or self._obstructions.leave_all_open(places, rover)
         for estimate in claimed:
             node, doubts = estimate.node, estimate.doubts
@@ -181,7 +184,7 @@ class Plausibility:
     def _usual_j(self, node_id: str) -> float | None:
         if listed := self._listed.get(node_id):
             return listed.capacity_j
-        return self._site.node_defaults.capacity_j or self._largest_j
+        return self._settings.node_defaults.capacity_j or self._largest_j
 
     def _is_likely(self, node_id: str, said_j: float, known_j: float | None) -> bool:
         if known_j and math.isclose(said_j, known_j, rel_tol=GAUGE):
@@ -228,7 +231,7 @@ class Plausibility:
             found["place"] = f"its position wanders by up to {noise_m:.2g} m, which is no move"
             return listed if listed and math.dist(xy, listed) <= noise_m else here, False
 
-        others = self._places(but=node_id) if self._site.rover.clearance_m else None
+        others = self._places(but=node_id) if self._settings.rover.clearance_m else None
         bar = self._obstruction(node_id, xy, others, rover) if xy != listed else None
         if bar and (bar.strands or not repeated):
             mend = (
@@ -247,7 +250,7 @@ class Plausibility:
         if others is not None and (found := self._obstructions.by(xy, others, rover)):
             return found
         # This is what a node without a position sends, and it would get its charge there.
-        if node_id in self._listed and math.dist(xy, self._site.base) < ON_THE_BASE_M:
+        if node_id in self._listed and math.dist(xy, self._settings.base) < ON_THE_BASE_M:
             return Obstruction("on the base", strands=False)
         if node_id in self._listed and xy == (0.0, 0.0):
             return Obstruction("what a node without a position sends", strands=False)

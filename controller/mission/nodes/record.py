@@ -13,7 +13,7 @@ from controller.mission.nodes.doubts import Doubts
 from controller.mission.nodes.estimate import MOST_SPELLS, NodeEstimate, Spell
 from controller.mission.nodes.estimators import Drain, Gain, Heartbeat
 from controller.mission.nodes.reports import Sequence
-from controller.site.model import Site, SiteNode
+from controller.site.model import MissionSettings, SiteNode
 from planner.geometry import Area
 from planner.problem import Coordinate, NonNegative, Positive
 
@@ -91,7 +91,11 @@ def of(estimate: NodeEstimate, listed: SiteNode | None, forgotten: bool) -> dict
 
 
 def estimate(
-    node_id: str, stored: Mapping[str, Any], site: Site, listed: SiteNode | None, now_s: float
+    node_id: str,
+    stored: Mapping[str, Any],
+    settings: MissionSettings,
+    listed: SiteNode | None,
+    now_s: float,
 ) -> NodeEstimate | None:
     """None if the site has no place for the node. Raises ValueError if it is no record."""
     try:
@@ -100,13 +104,13 @@ def estimate(
         first = error.errors()[0]
         key = ".".join(map(str, first["loc"]))
         raise ValueError(f"the record of node {node_id}: {key}: {first['msg']}") from None
-    if not (node := _node(node_id, record, site, listed)):
+    if not (node := _node(node_id, record, settings, listed)):
         return None
     energy_j = min(record.energy_j, node.capacity_j)
     stamp_s, stamped_s = record.stamp or (-math.inf, -math.inf)
     restored = NodeEstimate(
         node,
-        site.policy,
+        settings.policy,
         read_s=None if record.read_s is None else min(record.read_s, now_s),
         stated=record.stated,
         energy_j=energy_j,
@@ -129,7 +133,7 @@ def estimate(
         ),
     )
     restored.spells = deque((Spell(*s) for s in record.spells if s[1] <= now_s), MOST_SPELLS)
-    if site.policy.learn and restored.read_s is not None:
+    if settings.policy.learn and restored.read_s is not None:
         _recall_what_was_learnt(restored, record, now_s)
     return restored
 
@@ -158,16 +162,18 @@ def _placing(node: SiteNode) -> Placing:
     return node.x, node.y, node.capacity_j
 
 
-def _node(node_id: str, record: Record, site: Site, listed: SiteNode | None) -> SiteNode | None:
+def _node(
+    node_id: str, record: Record, settings: MissionSettings, listed: SiteNode | None
+) -> SiteNode | None:
     """What the node has said of itself holds, unless the table has been edited since."""
     if record.reported is None:
         return listed
     x, y, capacity_j = record.reported
-    inside = Area(*site.bounds).holds((x, y))
+    inside = Area(*settings.bounds).holds((x, y))
     if listed is None:
         if record.listed or not inside:
             return None
-        return reports.unlisted(site, node_id, (x, y), capacity_j)
+        return reports.unlisted(settings, node_id, (x, y), capacity_j)
     if record.listed and inside and record.listed[:2] == (listed.x, listed.y):
         listed = dataclasses.replace(listed, x=x, y=y)
     if record.listed and record.listed[2] == listed.capacity_j:

@@ -16,7 +16,7 @@ from controller.mission.nodes.obstruction import RoverState
 from controller.mission.nodes.plausibility import Plausibility
 from controller.mission.nodes.reports import BadReportError, Unplaced
 from controller.mission.nodes.turns import Turns
-from controller.site.model import Site
+from controller.site.model import MissionSettings
 from planner import Node
 from planner.geometry import Point
 from planner.problem import MAX_NODES, clear_of_shade_deg
@@ -25,16 +25,16 @@ HASTE = 0.7  # of the time that a node has left: plans count no turning, aiming 
 
 
 class NodeTable:
-    def __init__(self, site: Site) -> None:
-        self._site = site
-        self._listed = {node.id: node for node in site.nodes}
-        self._index = NodeIndex(NodeEstimate(node, site.policy) for node in site.nodes)
+    def __init__(self, settings: MissionSettings) -> None:
+        self._settings = settings
+        self._listed = {node.id: node for node in settings.nodes}
+        self._index = NodeIndex(NodeEstimate(node, settings.policy) for node in settings.nodes)
         self._delivered_j: dict[str, float] = defaultdict(float)
         self._served: set[str] = set()  # within range of a beam since the plan was made
         self.unplaced = Unplaced()
-        self.forecaster = Forecaster(site, self._index)
-        self.turns = Turns(site, self._index)
-        self._plausibility = Plausibility(site, self._index)
+        self.forecaster = Forecaster(settings, self._index)
+        self.turns = Turns(settings, self._index)
+        self._plausibility = Plausibility(settings, self._index)
         self._restored = False  # and not yet rechecked
         self.news_since_plan = False
         self.credited_j = 0.0
@@ -85,19 +85,21 @@ class NodeTable:
 
         Raises BadReportError before anything has changed.
         """
-        site, known = self._site, self._index.get(report.node_id)
+        settings, known = self._settings, self._index.get(report.node_id)
         gone = self._index.forgotten.get(report.node_id)
         if known:
             estimate = known
         elif gone and report.resent and gone.sequence.has_heard(report):
             return None
-        elif joiner := reports.newcomer(site, report, self.unplaced, now_s):
-            estimate = NodeEstimate(joiner, site.policy, doubts=self.unplaced.doubts(joiner.id))
+        elif joiner := reports.newcomer(settings, report, self.unplaced, now_s):
+            estimate = NodeEstimate(joiner, settings.policy, doubts=self.unplaced.doubts(joiner.id))
         else:
             return None
         if not known and len(self._index) >= MAX_NODES:
             raise BadReportError(f"the site already has {MAX_NODES} nodes, which is the limit")
-        verdict = self._plausibility.weigh(estimate, report, now_s, rover or RoverState(site.base))
+        verdict = self._plausibility.weigh(
+            estimate, report, now_s, rover or RoverState(settings.base)
+        )
         if verdict is None:
             return None
         node = verdict.node
@@ -151,24 +153,14 @@ class NodeTable:
         return None
 
     def for_planning(self, with_demands: bool) -> list[Node]:
-        """The nodes as they now stand. Later reports are held against this."""
-        self._served.clear()
-        self.news_since_plan = False
+        """The nodes as they now stand."""
         nodes = []
         for node_id, estimate in self._index.items():
-            need_j = (
-                estimate.need_j
-                if with_demands and not (estimate.given_up or estimate.deferred)
-                else 0.0
-            )
-            estimate.requested_j = estimate.expected_j = need_j
-            estimate.planned_gain = estimate.gain.to_plan_with
-            if estimate.booked != bool(need_j):
-                with self._index.editing(node_id):
-                    estimate.booked = bool(need_j)
+            barred = estimate.given_up or estimate.deferred
+            need_j = estimate.need_j if with_demands and not barred else 0.0
             node, drain_w = estimate.node, estimate.drain.watts
             # One that has not reported is there only if the rover must keep clear of it.
-            if (heard := estimate.read_s is not None) or self._site.rover.clearance_m:
+            if (heard := estimate.read_s is not None) or self._settings.rover.clearance_m:
                 life_s = min(estimate.level_j / drain_w, 1e12) if drain_w and need_j else None
                 nodes.append(
                     Node(
@@ -178,12 +170,24 @@ class NodeTable:
                         capacity_j=node.capacity_j,
                         energy_j=estimate.level_j if heard else node.capacity_j,
                         demand_j=need_j,
-                        gain=estimate.planned_gain,
+                        gain=estimate.gain.to_plan_with,
                         deadline_s=life_s and HASTE * life_s,
                         shaded_deg=estimate.shaded_deg,
                     )
                 )
         return nodes
+
+    def note_planning(self, nodes: Iterable[Node]) -> None:
+        """The planner has been given these. Later reports are held against them."""
+        self._served.clear()
+        self.news_since_plan = False
+        demands_j = {node.id: node.demand_j for node in nodes}
+        for node_id, estimate in self._index.items():
+            estimate.requested_j = estimate.expected_j = demand_j = demands_j.get(node_id, 0.0)
+            estimate.planned_gain = estimate.gain.to_plan_with
+            if estimate.booked != bool(demand_j):
+                with self._index.editing(node_id):
+                    estimate.booked = bool(demand_j)
 
     def mark_unreachable(self, node_ids: Collection[str]) -> list[str]:
         """Take a new plan's word for it. Returns the nodes for which this is news."""
@@ -279,10 +283,10 @@ class NodeTable:
         Raises ValueError, before anything has changed, if one is not a record.
         """
         # A node that the table once knew by its row number takes that record, until it has its own.
-        ids = {i: self._site.node_id(i) for i in records}
+        ids = {i: self._settings.node_id(i) for i in records}
         records = {ids[i]: r for i, r in records.items() if ids[i] == i or ids[i] not in records}
         estimates = {
-            i: record.estimate(i, stored, self._site, self._listed.get(i), now_s)
+            i: record.estimate(i, stored, self._settings, self._listed.get(i), now_s)
             for i, stored in records.items()
         }
         dropped = []

@@ -3,18 +3,18 @@
 from collections.abc import Callable, Mapping
 
 from controller.mission.nodes.index import NodeIndex
-from controller.site.model import Site
+from controller.site.model import MissionSettings
 
 SERVED = 0.5  # of the watts of the best placed node in a beam; a node that gets less is waiting
 
 
 class Turns:
-    def __init__(self, site: Site, index: NodeIndex) -> None:
-        self._index, self._most_s = index, site.policy.max_dwell_s
-        battery_j = site.rover.battery_j
+    def __init__(self, settings: MissionSettings, index: NodeIndex) -> None:
+        self._index, self._most_s = index, settings.policy.max_dwell_s
+        battery_j = settings.rover.battery_j
         # A second of beam also takes the rover's time to win its joules back.
         self._cost = 1 + (
-            site.transmitter.power_w * site.recharge_s / battery_j if battery_j else 0
+            settings.transmitter.power_w * settings.recharge_s / battery_j if battery_j else 0
         )
         self._dwell: dict[str, tuple[float, str]] = {}  # seconds, and who has waited through them
         self._deferred: dict[str, int] = {}  # each one's place in the queue

@@ -38,11 +38,11 @@ class Rover(Ideal):
         options = {"clocks": self._clocks, "threaded": False, "tune": self._tune} | self.options
         self.journal = self._stack.enter_context(open_journal(self.folder, self.site, **options))
         self.recorder, recovered = self.journal.recorder, self.journal.recovered
-        self.mission, self.asked = type(self.mission)(self.site), None
+        self.mission, self.asked = type(self.mission)(self.site.mission_settings), None
         self.now_s = max(self.now_s, recovered.clock_s)
         self.recorder.forget(self.mission.nodes.restore(recovered.nodes, self.now_s))
         if recovered.mission:
-            self.mission.remember(recovered.mission, self.now_s)
+            self.mission.restore(recovered.mission, self.now_s)
         if recovered.damage:
             self.mission.start_held(recovered.damage, self.now_s)
         return recovered

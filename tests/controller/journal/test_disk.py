@@ -62,7 +62,7 @@ def test_a_latch_that_could_not_be_saved_leaves_the_rover_held(rover):
     assert not list(rover.folder.glob("*damaged*"))
     rover.pragmas = []
     rover.sense()
-    assert (rover.restart().damage, rover.mission.memory()["paused"]) == (None, True)
+    assert (rover.restart().damage, rover.mission.snapshot()["paused"]) == (None, True)
 
 
 @pytest.mark.parametrize(

@@ -38,9 +38,9 @@ def test_version_1(folder):
         *((record, Record.model_validate(record)) for record in recovered.nodes.values()),
     ]:
         assert model.model_dump(mode="json", exclude_unset=True) == stored
-    mission = Mission(site)
+    mission = Mission(site.mission_settings)
     assert mission.nodes.restore(recovered.nodes, recovered.clock_s) == []
-    mission.remember(recovered.mission, recovered.clock_s)
+    mission.restore(recovered.mission, recovered.clock_s)
     assert (mission.latched, mission.away, len(recovered.nodes)) == (True, True, 5)
     assert sorted(mission.nodes.wanting) == ["row1-a", "row1-b", "row2-b"]
 

@@ -6,7 +6,7 @@ import pytest
 
 from controller.journal.clock import Moment, downtime_s
 from controller.journal.history import read_history
-from controller.journal.writer import MOST_EVENTS
+from controller.journal.save import MOST_EVENTS
 from controller.mission import events as on
 from controller.mission.actions import Notice
 from tests.controller.journal.rover import EPOCH_S, Rover

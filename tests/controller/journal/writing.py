@@ -12,7 +12,7 @@ from controller.site.loading import load_site
 
 
 def write_for_ever(site, folder):
-    memory = Mission(site).memory()
+    memory = Mission(site.mission_settings).snapshot()
     with open_journal(folder, site) as journal:
         number = (journal.recovered.rig or {}).get("number", 0)
         nodes = SimpleNamespace(

@@ -1,5 +1,6 @@
 """A mission with ideal devices and the real planner, on a virtual clock."""
 
+import dataclasses
 import json
 import math
 
@@ -22,7 +23,7 @@ def broken(_job):
 
 class Ideal:
     def __init__(self, site):
-        self.site, self.mission = site, Mission(site)
+        self.site, self.mission = site, Mission(site.mission_settings)
         self.pose, self.now_s, self.beam_s = Pose(*site.base, 0.0), 0.0, 0.0
         self.problems, self.notices, self.actions, self.states = [], [], [], ["idle"]
         self.planner = self.really_plan
@@ -42,6 +43,10 @@ class Ideal:
     @property
     def state(self):
         return self.mission.state
+
+    @property
+    def goal(self):
+        return dataclasses.replace(self.mission.goal, number=0)
 
     @property
     def plans(self):
@@ -86,10 +91,10 @@ class Ideal:
     def restart(self):
         """As after a kill, with all of it saved."""
         self._records |= self.mission.nodes.take_changed()
-        memory = Snapshot.model_validate(json.loads(json.dumps(self.mission.memory())))
-        self.mission, self.asked = Mission(self.site), None
+        memory = Snapshot.model_validate(json.loads(json.dumps(self.mission.snapshot())))
+        self.mission, self.asked = Mission(self.site.mission_settings), None
         self.mission.nodes.restore(self._records, self.now_s)
-        self.mission.remember(memory, self.now_s)
+        self.mission.restore(memory, self.now_s)
         self.sense()
 
     def carry_to(self, x, y):

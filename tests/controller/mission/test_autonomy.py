@@ -166,7 +166,7 @@ def test_an_overload_is_told_early_and_about_right(tmp_path, listed, within_s):
 
 def test_a_listed_drain_that_the_readings_deny_is_no_overload_for_long(tmp_path):
     site = make_site(tmp_path, node_defaults={"drain_w": 1.0})
-    table = NodeTable(site)
+    table = NodeTable(site.mission_settings)
     table.forecaster.review(0.0)
     assert table.forecaster.overloaded
     for at_s in (0.0, 1800.0):
@@ -180,7 +180,7 @@ def test_a_listed_drain_that_the_readings_deny_is_no_overload_for_long(tmp_path)
 def test_a_flood_of_reports_brings_few_reviews(tmp_path, mocker):
     names = [f"n{k}" for k in range(2000)]
     site = make_site(tmp_path, nodes={n: (k % 50, 1 + k // 50) for k, n in enumerate(names)})
-    table, loads = NodeTable(site), mocker.spy(Forecast, "load")
+    table, loads = NodeTable(site.mission_settings), mocker.spy(Forecast, "load")
     for k in range(10_000):
         table.take(on.Report(node_id=names[k % 2000], energy_j=99 - k / 1000), k / 700)
         if k / 700 >= table.forecaster.wake_s:

@@ -36,7 +36,7 @@ def test_it_recharges_between_trips_and_after_the_last(rover):
 def test_it_waits_for_the_share_that_the_trip_used(rover):
     rover.run_until("recharging")
     from_s, share = rover.now_s, rover.trips_j[-1] / BATTERY_J
-    assert (rover.pose.heading_deg, rover.mission.goal) == (0, do.Hold())
+    assert (rover.pose.heading_deg, rover.goal) == (0, do.Hold())
     rover.run_until("driving")
     assert share <= (rover.now_s - from_s) / RECHARGE_S <= share + 0.011
 

@@ -5,7 +5,6 @@ import pytest
 from controller.mission import actions as do
 from controller.mission import events as on
 from controller.mission.faults import Fault
-from controller.mission.states import State, Trigger, after
 from tests.controller.mission.ideal import ORDERS
 
 BROKEN = on.Trouble(Fault.DRIVE_FAILED, "it refuses")
@@ -39,7 +38,7 @@ def test_a_latch_yields_only_to_reset_and_then_resume(rover, state, event, latch
     for name in ("start", "pause", "resume", "replan", "return"):
         assert not rover.command(name).ok
         rover.run(5)
-        assert (rover.state, rover.mission.goal) == (latch, do.Halt())
+        assert (rover.state, rover.goal) == (latch, do.Halt())
     assert rover.command("reset").ok
     assert do.Reconnect() in rover.actions
     rover.run(100)
@@ -109,11 +108,6 @@ def test_reset_with_nothing_latched_is_refused(charging):
     assert charging.state == "charging"
 
 
-def test_a_change_of_state_outside_the_table_raises():
-    with pytest.raises(RuntimeError, match="no transition"):
-        after(State.DRIVING, Trigger.TRANSMIT)
-
-
 @pytest.mark.parametrize("seed", range(25))
 def test_no_run_of_events_wedges_it_or_moves_it_while_held(rover, seed):
     rng, working = random.Random(seed), rover.planner
@@ -129,7 +123,7 @@ def test_no_run_of_events_wedges_it_or_moves_it_while_held(rover, seed):
             rover.planner = rng.choice([working, lambda _: on.PlanFailed("it crashed")])
         rover.run(rng.choice([0, 0, 0.25, 3, 10]))
         held = rover.state in ("idle", "planning", "paused", "estop", "fault")
-        assert held == isinstance(rover.mission.goal, do.Hold | do.Halt)
+        assert held == isinstance(rover.goal, do.Hold | do.Halt)
     rover.planner = working
     for name in ("reset", "resume", "start"):
         rover.command(name)

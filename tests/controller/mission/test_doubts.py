@@ -40,7 +40,7 @@ class Truth:
 
 
 def beaming(rover):
-    return isinstance(rover.mission.goal, do.Radiate)
+    return isinstance(rover.goal, do.Radiate)
 
 
 @pytest.mark.parametrize("every_s", [2, 10])

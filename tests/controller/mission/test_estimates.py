@@ -69,7 +69,7 @@ def test_one_stray_reading_leaves_the_drain(stray_j):
 
 @pytest.fixture
 def table(tmp_path):
-    return NodeTable(make_site(tmp_path))
+    return NodeTable(make_site(tmp_path).mission_settings)
 
 
 def tell(table, now_s, energy_j, **fields):
@@ -81,7 +81,9 @@ def send(table, from_s, joules, stop=WEST):
 
 
 def planned(table):
-    return table.for_planning(with_demands=True)[0]
+    nodes = table.for_planning(with_demands=True)
+    table.note_planning(nodes)
+    return nodes[0]
 
 
 def test_charging_in_between_does_not_blur_the_drain(table):
@@ -169,6 +171,6 @@ def test_what_is_learnt_outlasts_a_restart_unless_learning_is_off(table, tmp_pat
     send(table, 27030, 0.1)
     records = table.take_changed()
     for learn, expected in ((True, (0.001, 0.5)), (False, (0, 1))):
-        fresh = NodeTable(make_site(tmp_path, policy={"learn": learn}))
+        fresh = NodeTable(make_site(tmp_path, policy={"learn": learn}).mission_settings)
         fresh.restore(records, 28000)
         assert (fresh["east"].drain.watts, planned(fresh).gain) == pytest.approx(expected, rel=0.05)

@@ -31,7 +31,7 @@ def test_a_hold_lasts_as_long_as_its_cause_and_loses_nothing(charging, fault, st
     for cause in ("an earlier cause", "a cause"):
         charging.tell(on.Trouble(fault, cause))
     charging.run(100)
-    assert (charging.state, charging.mission.goal, charging.beam_s) == (state, do.Halt(), 5)
+    assert (charging.state, charging.goal, charging.beam_s) == (state, do.Halt(), 5)
     assert (charging.faults(), charging.mission.reason) == ([(fault, "hold")], "a cause")
     assert charging.command("resume") == do.Answer(False, "a cause")
     charging.tell(on.Cleared(fault))

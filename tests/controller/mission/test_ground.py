@@ -66,7 +66,7 @@ def test_carried_behind_a_zone_while_paused_it_plans_before_it_moves(walled):
     walled.command("pause")
     walled.carry_to(3.0, -1.0)
     walled.command("resume")
-    assert (walled.state, walled.mission.goal) == ("planning", do.Hold())
+    assert (walled.state, walled.goal) == ("planning", do.Hold())
     walled.finish()
     assert walled.problems[-1].start == (3, -1)
     assert keeps_off_the_wall(walled)
@@ -106,7 +106,7 @@ def test_off_limits_it_latches_until_it_is_taken_out(walled, place):
 def test_drifting_towards_a_zone_halts_it(walled):
     walled.run_until("returning")
     walled.tell(on.Tick(Pose(5.3, -0.5, 180), at_rest=False))
-    assert (walled.state, walled.mission.goal) == ("planning", do.Halt())
+    assert (walled.state, walled.goal) == ("planning", do.Halt())
 
 
 def test_a_node_that_has_never_reported_is_driven_round(tmp_path):
@@ -123,7 +123,7 @@ def test_a_content_node_that_turns_up_just_ahead_halts_it_at_once(driving, node_
     spot = (driving.pose.x + 1.0, driving.pose.y)
     driving.report(node_id, percent=100.0, xy=spot)
     driving.tell(on.Tick(driving.pose, at_rest=False))
-    assert driving.mission.goal == do.Halt()
+    assert driving.goal == do.Halt()
     driving.finish()
     assert driving.events("replan") == [f"{node_id} is in the way"]
     assert gap_m(driving, shapely.Point(spot)) >= 0.6 - 1e-6

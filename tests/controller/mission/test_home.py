@@ -97,14 +97,14 @@ def test_only_a_dock_that_guides_the_rover_resets_the_odometry(tmp_path, guides,
     rover.dock = lambda: rover.pose.distance_m(0, 0) < 0.05
     rover.report("east", energy_j=10.0)
     rover.run_until("returning")
-    while not isinstance(rover.mission.goal, do.Face):
+    while not isinstance(rover.goal, do.Face):
         rover.tick()
     rover.pose = Pose(0.02, 0, 0.5)
     rover.sense()
     rover.tell(on.Reached())
     assert [a for a in rover.actions if isinstance(a, do.Locate)] == located
     assert (rover.state, rover.faults()) == ("idle", [])
-    assert rover.mission.memory()["home_heading_deg"] == 0
+    assert rover.mission.snapshot()["home_heading_deg"] == 0
 
 
 def test_missing_the_dock_holds_it_until_it_is_put_there(docked):

@@ -11,7 +11,7 @@ NOISE_M = 0.01
 @pytest.fixture
 def meter(tmp_path):
     rover = {"move_j_per_m": 10.0, "stop_j": 5.0}
-    return Meter(make_site(tmp_path, rover=rover, margins={"position_m": 0.2}))
+    return Meter(make_site(tmp_path, rover=rover, margins={"position_m": 0.2}).mission_settings)
 
 
 def track(meter, places, at_rest):

@@ -63,7 +63,7 @@ def test_it_plans_only_from_a_standstill(rover):
     rover.run_until("driving")
     rover.command("replan")
     rover.tell(on.Tick(Pose(2, 0, 0), at_rest=False))
-    assert (rover.state, rover.mission.goal, len(rover.problems)) == ("planning", do.Hold(), 1)
+    assert (rover.state, rover.goal, len(rover.problems)) == ("planning", do.Hold(), 1)
     rover.tell(on.Tick(Pose(2.5, 0, 0), at_rest=True))
     assert rover.problems[1].start == (2.5, 0)
 
@@ -184,7 +184,7 @@ def test_a_pushed_rover_goes_back_to_its_stop(charging):
     charging.pose = Pose(stop.x + 0.5, stop.y, 0)
     charging.tell(on.Tick(charging.pose, at_rest=False))
     charging.tell(on.Disturbed())
-    assert charging.mission.goal == do.GoTo(pytest.approx(stop.x), pytest.approx(stop.y))
+    assert charging.goal == do.GoTo(pytest.approx(stop.x), pytest.approx(stop.y))
     charging.finish()
     assert charging.mission.nodes.credited_j == pytest.approx(80)
 
@@ -193,7 +193,7 @@ def test_a_round_beam_is_not_aimed(tmp_path):
     rover = Ideal(make_site(tmp_path, transmitter={"beam_deg": 360.0}))
     rover.report("east", energy_j=10.0)
     rover.run_until("aiming")
-    assert rover.mission.goal == do.Aim(None)
+    assert rover.goal == do.Aim(None)
 
 
 def test_an_unplaced_node_may_go_on_reporting(charging):

@@ -1,3 +1,5 @@
+import pickle
+
 import pytest
 
 from controller.mission.events import Report
@@ -9,7 +11,9 @@ from tests.yard import make_site
 
 @pytest.fixture
 def table(tmp_path):
-    return NodeTable(make_site(tmp_path, node_defaults={"empty_v": 1.0, "full_v": 3.0}))
+    return NodeTable(
+        make_site(tmp_path, node_defaults={"empty_v": 1.0, "full_v": 3.0}).mission_settings
+    )
 
 
 def take(table, now_s=0.0, node_id="east", **fields):
@@ -63,9 +67,18 @@ def test_a_bad_report_changes_nothing(table, fields, cause):
     assert table.for_planning(with_demands=True) == before
 
 
+def test_listing_the_nodes_for_the_planner_changes_nothing(table):
+    take(table, energy_j=20.0)
+    before = pickle.dumps(table)
+    nodes = table.for_planning(with_demands=True)
+    assert pickle.dumps(table) == before
+    table.note_planning(nodes)
+    assert (table["east"].requested_j, table.news_since_plan) == (70, False)
+
+
 def test_a_voltage_without_its_scale_is_not_guessed_at(tmp_path):
     with pytest.raises(BadReportError, match="empty_v and full_v"):
-        take(NodeTable(make_site(tmp_path)), voltage_v=2.0)
+        take(NodeTable(make_site(tmp_path).mission_settings), voltage_v=2.0)
 
 
 def test_an_unlisted_node_with_a_position_joins(table):

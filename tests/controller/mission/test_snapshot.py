@@ -30,9 +30,9 @@ def test_it_goes_on_and_sends_nothing_twice(rover, state):
     ],
 )
 def test_what_waits_for_a_person_is_saved_at_once_and_still_waits(charging, event, state):
-    version = charging.mission.memory_version
+    version = charging.mission.snapshot_version
     charging.tell(event)
-    assert charging.mission.memory_version != version
+    assert charging.mission.snapshot_version != version
     charging.restart()
     charging.run(100)
     assert (charging.state, charging.beam_s) == (state, 5)

@@ -237,7 +237,7 @@ def test_a_cached_percentage_counts_once_and_never_after_a_later_reading(transla
 
 
 def test_zigbees_cached_level_does_not_undo_a_charge_until_it_has_had_a_day(translator, tmp_path):
-    translate, table = translator(), NodeTable(make_site(tmp_path))
+    translate, table = translator(), NodeTable(make_site(tmp_path).mission_settings)
 
     def need_j(now_s, battery):
         message = {"battery": battery, "last_seen": (NOON_S + now_s) * 1000}
@@ -258,7 +258,7 @@ def test_zigbees_cached_level_does_not_undo_a_charge_until_it_has_had_a_day(tran
 
 
 def test_a_cached_level_shows_that_a_node_is_alive(translator, tmp_path):
-    table = NodeTable(make_site(tmp_path, policy={"silent_after_s": 100.0}))
+    table = NodeTable(make_site(tmp_path, policy={"silent_after_s": 100.0}).mission_settings)
     report = translator()("zigbee2mqtt/east", {"battery": 80})
     table.forecaster.listen(True, 0)
     table.take(report, 0)

@@ -10,7 +10,11 @@ from tests.yard import make_site
 
 
 def test_a_new_fault_goes_out_at_once_and_a_new_reason_within_a_second(tmp_path, mocker):
-    link, mission, rig = mocker.Mock(undelivered={}), Mission(make_site(tmp_path)), Bench().rig
+    link, mission, rig = (
+        mocker.Mock(undelivered={}),
+        Mission(make_site(tmp_path).mission_settings),
+        Bench().rig,
+    )
     publisher = Publisher(link, print)
     publisher.status(mission, rig, 0, 0.0)
     for tenth in range(1, 12):
@@ -25,7 +29,7 @@ def test_an_unknown_uncertainty_is_null(tmp_path, mocker):
     rig = mocker.Mock(
         pose=Pose(0, 0, 0), uncertainty=Uncertainty(0.1234, math.inf), corrections_age_s=None
     )
-    Publisher(link, print).status(Mission(make_site(tmp_path)), rig, 0, 0.0)
+    Publisher(link, print).status(Mission(make_site(tmp_path).mission_settings), rig, 0, 0.0)
     assert link.publish.call_args.args[1]["uncertainty"] == {
         "position_m": 0.123,
         "heading_deg": None,
@@ -33,7 +37,7 @@ def test_an_unknown_uncertainty_is_null(tmp_path, mocker):
 
 
 def test_at_rest_the_age_of_the_corrections_goes_out_in_steps_or_when_asked_for(tmp_path, mocker):
-    link, mission = mocker.Mock(undelivered={}), Mission(make_site(tmp_path))
+    link, mission = mocker.Mock(undelivered={}), Mission(make_site(tmp_path).mission_settings)
     publisher, rig = Publisher(link, print), mocker.Mock(pose=Pose(0, 0, 0))
     rig.uncertainty = Uncertainty(0.1, 1.0)
     for second in range(15):
