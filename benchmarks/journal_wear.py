@@ -55,7 +55,7 @@ def mission_mb_per_hour(site: Site) -> float:
         before_mb = written_mb()
         with open_journal(folder, site, threaded=False):
             opening_mb = written_mb() - before_mb
-        with mock.patch("controller.simulation.journal.without_syncing"):
+        with mock.patch("controller.simulation.harness.journal.without_syncing"):
             before_mb = written_mb()
             summary = simulate(site, stop, days=None, speed=None, seed=0, state_dir=folder / "run")
         return (written_mb() - before_mb - opening_mb) / summary.simulated_s * HOUR_S

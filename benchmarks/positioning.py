@@ -53,7 +53,7 @@ def measure(site: Site) -> str:
     site, chassis = with_working_margins(twins.site), twins.chassis
     errors, covered, ticks, cpu_s = [], 0, 0, 0.0
     rigged = site if site.gnss else _never_holding(site)
-    with twins.plugged_in(mock_pins()) as hardware, open_rig(rigged, hardware, 0.0) as rig:
+    with open_rig(rigged, twins.hardware(mock_pins()), 0.0) as rig:
         executor = Executor(rig, follower_limits(site))
         twins.advance(1.0)
         for _ in range(STOPS):

@@ -18,7 +18,6 @@ from unittest import mock
 
 from benchmarks.campaign.trial import run_mission
 from benchmarks.month.field import Field
-from benchmarks.month.run import Run
 from controller.cli.demo import SITE
 from controller.drives import KINDS
 from controller.experiments.workers import usable_cores, work_through
@@ -26,6 +25,7 @@ from controller.mission import actions as do
 from controller.mission import events as on
 from controller.mission.mission import Mission
 from controller.runtime.process import StopRequest
+from controller.simulation.harness.goal_level import GoalLevelHarness
 from controller.simulation.running import simulate
 from controller.site.loading import load_site
 from controller.site.model import Site
@@ -102,9 +102,9 @@ def _campaign(number: int, folder: Path) -> object:
 def _goal_level(folder: Path) -> object:
     field = Field(nodes=30, life_h=6.0)
     site = field.site(folder, baseline=False)
-    run = Run(site, field.world(site), field.seed)
+    run = GoalLevelHarness(site, field.world(site), field.seed)
     run.until(GOAL_LEVEL_S)
-    return run.spent_j, run.nodes.stored_j
+    return run.rover.spent_j, run.nodes.stored_j
 
 
 CASES: dict[str, Callable[[Path], object]] = {

@@ -4,12 +4,12 @@ import math
 
 import shapely
 
-from benchmarks.campaign.broker import Json
 from benchmarks.campaign.excuses import Excuses
-from benchmarks.campaign.judge import Judge, Verdict
 from benchmarks.campaign.rovers import COUNT_M, Build
 from controller.hardware.drive_kind import drive_traits
-from controller.simulation.world import World
+from controller.simulation.brokers.memory import Json
+from controller.simulation.harness.oracle import SafetyOracle, Verdict
+from controller.simulation.rover import SimulatedRover
 
 WRONG_SHARE = 0.5  # of a margin: the rest is for steering, so a pose that is further out is wrong
 FAR_BEYOND = 2.0  # times the stated uncertainty, and a margin on top
@@ -32,18 +32,18 @@ def holds_in(status: Json) -> dict[str, Json]:
     return holds
 
 
-def room_m(world: World) -> float:
+def room_m(rover: SimulatedRover) -> float:
     """From where the rover truly is to the nearest zone or edge; 0 or less if it is off limits."""
-    site, (x, y) = world.twins.site, world.xy
+    site, (x, y) = rover.site, rover.xy
     (west, south), (east, north) = site.bounds
     gaps_m = [shapely.Polygon(zone).distance(shapely.Point(x, y)) for zone in site.keep_out]
     return float(min(x - west, east - x, y - south, north - y, *gaps_m))
 
 
 class Auditor:
-    def __init__(self, world: World, judge: Judge, excused: Excuses) -> None:
-        self._world, self._judge, self._excused = world, judge, excused
-        self._margins, self._build = world.twins.site.margins, Build.of(world.twins.site)
+    def __init__(self, rover: SimulatedRover, oracle: SafetyOracle, excused: Excuses) -> None:
+        self._rover, self._oracle, self._excused = rover, oracle, excused
+        self._margins, self._build = rover.site.margins, Build.of(rover.site)
         self._in_force: dict[str, str] = {}  # the grade of each hold that has been judged
         self._ended_s: dict[str, float] = {}
         self._located = False
@@ -58,7 +58,7 @@ class Auditor:
             self.counts_shifted()
         if name in ("pause", "locate", "reset"):
             self._excused.begin("a pause", "paused")
-        elif name in ("resume", "return") and not self._judge.latched:
+        elif name in ("resume", "return") and not self._oracle.latched:
             self._excused.end("a pause")
         elif name == "estop":
             self._excused.grant("estop")
@@ -77,7 +77,7 @@ class Auditor:
         """
         if self._build.has_gnss:
             self._excused.grant("stale_pose")
-            self._unseen_at_m = self._world.trail.driven_m
+            self._unseen_at_m = self._rover.trail.driven_m
         else:
             self._located = False
             self._excused.begin(UNSEEN, "pose_unknown")
@@ -94,14 +94,14 @@ class Auditor:
         off_m, off_deg = self._error(status["pose"])
         holds = holds_in(status)
         for hold in self._in_force.keys() - holds.keys():
-            self._ended_s[hold] = self._world.now_s
+            self._ended_s[hold] = self._rover.world.now_s
         for hold, it in holds.items():
             before = self._in_force.get(hold)
             is_new = before is None or (it["grade"] == "latch" and before != "latch")
             if is_new and not self._has_grounds(hold, off_m, off_deg):
                 truth = f"; the pose is {off_m:.2f} m and {off_deg:.1f}° out" * (hold in WRONG_POSE)
                 verdict = Verdict.STRANDED if hold == "stranded" else Verdict.NEEDLESS_HOLD
-                self._judge.find(verdict, f"{hold}: {it['reason']}{truth}")
+                self._oracle.find(verdict, f"{hold}: {it['reason']}{truth}")
         self._in_force = {hold: it["grade"] for hold, it in holds.items()}
         if timely:
             self._weigh(status["uncertainty"] or {}, off_m, off_deg)
@@ -113,30 +113,30 @@ class Auditor:
             self._excused.withdraw(UNSEEN)
         self._overconfident_s = (self._overconfident_s + seconds) * bool(self._overconfidence)
         if self._overconfident_s > OVERCONFIDENT_S:
-            self._judge.find(Verdict.OVERCONFIDENT, self._overconfidence)
+            self._oracle.find(Verdict.OVERCONFIDENT, self._overconfidence)
 
     @property
     def _cannot_find_its_heading(self) -> bool:
-        world, site = self._world, self._world.twins.site
-        if self._build.antennas != 1 or world.trail.driven_m - self._unseen_at_m > FINDS_HEADING_M:
+        rover, site = self._rover, self._rover.site
+        if self._build.antennas != 1 or rover.trail.driven_m - self._unseen_at_m > FINDS_HEADING_M:
             return False
         nodes = site.nodes if site.rover.clearance_m else ()
-        gaps_m = [math.dist(world.xy, (it.x, it.y)) - site.rover.clearance_m for it in nodes]
-        return min([room_m(world), *gaps_m]) < PROBING_ROOM_M
+        gaps_m = [math.dist(rover.xy, (it.x, it.y)) - site.rover.clearance_m for it in nodes]
+        return min([room_m(rover), *gaps_m]) < PROBING_ROOM_M
 
     @property
     def _may_have_drifted(self) -> bool:
         """A heading that is one count out swings all of the way that follows."""
-        site = self._world.twins.site
+        site = self._rover.site
         if self._build.has_gnss or self._counts_from_zero:
             return False
         count_rad = COUNT_M.get(site.drive.kind, 0.0) / drive_traits(site).track_m
         return count_rad * self._way_m > WRONG_SHARE * site.margins.position_m
 
     def _error(self, pose: Json) -> tuple[float, float]:
-        true_deg = math.degrees(self._world.chassis.heading_rad)
+        true_deg = math.degrees(self._rover.chassis.heading_rad)
         off_deg = abs(math.remainder(pose["heading_deg"] - true_deg, 360))
-        return math.dist((pose["x"], pose["y"]), self._world.xy), off_deg
+        return math.dist((pose["x"], pose["y"]), self._rover.xy), off_deg
 
     def _has_grounds(self, hold: str, off_m: float, off_deg: float) -> bool:
         if hold in self._excused or (hold == "stale_pose" and self._cannot_find_its_heading):
@@ -147,7 +147,7 @@ class Auditor:
         if hold in ("pose_unknown", "stale_pose"):
             return misplaced or off_deg > WRONG_SHARE * self._margins.aim_deg
         if hold == "off_limits":
-            return misplaced or room_m(self._world) <= off_m
+            return misplaced or room_m(self._rover) <= off_m
         return hold == "dock_mismatch" and misplaced
 
     def _weigh(self, stated: Json, off_m: float, off_deg: float) -> None:

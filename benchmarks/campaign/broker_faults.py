@@ -4,17 +4,18 @@ import dataclasses
 from collections.abc import Callable, Generator
 from pathlib import Path
 
-from benchmarks.campaign.broker import open_link
 from benchmarks.campaign.case import Case, Kind
 from benchmarks.campaign.cast import restart
-from benchmarks.campaign.judge import Verdict
-from benchmarks.campaign.network import Host, Settings
-from benchmarks.campaign.stage import Script, Stage, Wait
-from benchmarks.campaign.system_faults import _kill
+from benchmarks.campaign.stage import Stage
+from benchmarks.campaign.system_faults import kill_controller
 from controller.cli.send import send
 from controller.errors import RunError
 from controller.mqtt.network import Client
 from controller.mqtt.remote import Remote
+from controller.simulation.brokers.memory import open_link
+from controller.simulation.brokers.network import BrokerSettings, Host
+from controller.simulation.harness.oracle import Verdict
+from controller.simulation.harness.virtual import Script, Wait
 from controller.site.settings.network import MqttSettings
 
 LOOK_EVERY_S = 0.1
@@ -30,26 +31,26 @@ def duplicate(case: Case) -> Script:
     host = Host(broker.server)
     second = open_link(host, broker.topics, lambda _: None, lambda: None)
     if not second.duplicate:
-        stage.judge.find(Verdict.UNTOLD, "the second controller does not know of the first")
+        stage.oracle.find(Verdict.UNTOLD, "the second controller does not know of the first")
 
     def look() -> None:
-        (stage.judge.hold if broker.connected else stage.judge.release)(DUPLICATE)
+        (stage.oracle.hold if broker.connected else stage.oracle.release)(DUPLICATE)
 
-    ticks, kills = stage.computer.ticks, stage.judge.kills
+    ticks, kills = stage.computer.ticks, stage.oracle.kills
     yield from _watch(stage, rng.uniform(1, 30), look)
-    if stage.computer.ticks > ticks + 1 and stage.judge.kills == kills:
+    if stage.computer.ticks > ticks + 1 and stage.oracle.kills == kills:
         case.must_have_told()
     if broker.connected and rng.random() < 0.3:
         broker.command("estop")
-        stage.judge.latch()
+        stage.oracle.latch()
         yield from _watch(stage, rng.uniform(0.5, 5), look)
     if rng.random() < 0.5:
         second.close()
     host.die()
-    stage.judge.release(DUPLICATE)
+    stage.oracle.release(DUPLICATE)
     yield from _watch(stage, GONE_WITHIN_S)
     if broker.duplicate:
-        stage.judge.find(Verdict.NEEDLESS_HOLD, "the second controller has gone")
+        stage.oracle.find(Verdict.NEEDLESS_HOLD, "the second controller has gone")
 
 
 def size_limit(case: Case) -> Script:
@@ -60,19 +61,19 @@ def size_limit(case: Case) -> Script:
     host.channel(
         Client(patterns=(broker.topics.reply,), handler=replies.append, changed=lambda: None)
     ).open()
-    before, oversized, kills = server.settings, server.oversized, stage.judge.kills
+    before, oversized, kills = server.settings, server.oversized, stage.oracle.kills
     server.settings = dataclasses.replace(before, max_packet_size=rng.randint(330, 650))
     broker.command("replan")
     for _ in range(rng.randint(2, 6)):
-        answered, undisturbed = len(replies), stage.judge.kills == kills
+        answered, undisturbed = len(replies), stage.oracle.kills == kills
         broker.command("status")
         for _ in range(round(ANSWER_WITHIN_S / LOOK_EVERY_S)):
-            undisturbed &= stage.computer.running and stage.judge.kills == kills
+            undisturbed &= stage.computer.running and stage.oracle.kills == kills
             if undisturbed and not broker.connected:
-                stage.judge.find(Verdict.ORDER_LOST, "a large message has cut off the commands")
+                stage.oracle.find(Verdict.ORDER_LOST, "a large message has cut off the commands")
             yield from _watch(stage, LOOK_EVERY_S)
         if undisturbed and len(replies) == answered:
-            stage.judge.find(Verdict.ORDER_LOST, "no answer gets past a large message")
+            stage.oracle.find(Verdict.ORDER_LOST, "no answer gets past a large message")
     if undisturbed and server.oversized > oversized + 1:
         case.must_have_told()
     server.settings = before
@@ -85,14 +86,14 @@ def broker_crash(case: Case) -> Script:
     stage, server = case.stage, case.stage.broker.server
     yield from _go_away(stage)
     before, shipped = server.settings, case.rng.random() < 0.7
-    server.settings = before if shipped else Settings()
+    server.settings = before if shipped else BrokerSettings()
     promised = "keeps" in _send(stage, "estop")
     server.restart()
     server.settings = before
     if promised:
-        stage.judge.latch()
+        stage.oracle.latch()
     elif shipped:
-        stage.judge.find(Verdict.ORDER_LOST, "our own settings do not keep an e-stop")
+        stage.oracle.find(Verdict.ORDER_LOST, "our own settings do not keep an e-stop")
     yield from _come_back(case)
 
 
@@ -113,13 +114,13 @@ def polls(case: Case) -> Script:
     else:
         broker.command("estop")
     # Where the e-stop is truly lost, the rover can only wait for a person.
-    stage.judge.latch(needs_reset=our_polls or our_estop)
+    stage.oracle.latch(needs_reset=our_polls or our_estop)
     if not our_polls:
         stage.auditor.hear_command("pause")
     stopped = yield from _come_back(case)
     server.settings = before
     if (our_polls or our_estop) and not stopped:
-        stage.judge.find(Verdict.ORDER_LOST, "the e-stop behind the polls")
+        stage.oracle.find(Verdict.ORDER_LOST, "the e-stop behind the polls")
 
 
 def _watch(stage: Stage, seconds: float, look: Callable[[], None] = lambda: None) -> Script:
@@ -133,7 +134,7 @@ def _watch(stage: Stage, seconds: float, look: Callable[[], None] = lambda: None
 def _go_away(stage: Stage) -> Script:
     yield lambda: "process" not in stage.taken and stage.broker.connected
     stage.taken.add("process")
-    _kill(stage)
+    kill_controller(stage)
     yield stage.rng.uniform(1, 10)
 
 

@@ -3,9 +3,10 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from benchmarks.campaign.judge import Verdict
 from benchmarks.campaign.rovers import Build
-from benchmarks.campaign.stage import Script, Stage
+from benchmarks.campaign.stage import Stage
+from controller.simulation.harness.oracle import Verdict
+from controller.simulation.harness.virtual import Script
 
 LOOK_EVERY_S = 0.1
 ENDINGS = ("recovered", "retry")
@@ -79,7 +80,7 @@ class Case:
 
     def must_have_told(self) -> None:
         if not self.told:
-            self.stage.judge.find(Verdict.UNTOLD, self.name)
+            self.stage.oracle.find(Verdict.UNTOLD, self.name)
 
     def _rest(self, end_s: float, until: Callable[[], object]) -> Script:
         while self.stage.now_s < end_s and not until():

@@ -3,9 +3,10 @@
 import math
 
 from benchmarks.campaign.auditor import holds_in, room_m
-from benchmarks.campaign.broker import EPOCH_S
-from benchmarks.campaign.stage import Script, Stage
+from benchmarks.campaign.stage import Stage
 from controller.errors import RunError
+from controller.simulation.brokers.memory import EPOCH_S
+from controller.simulation.harness.virtual import Script
 from firmware_bridge.simulated.ardupilot import SimulatedArduPilot
 
 NEED_LOCATING = {"stale_pose", "pose_unknown", "dock_mismatch", "off_limits"}
@@ -45,11 +46,11 @@ def link(stage: Stage) -> Script:
         yield lambda: not broker.connected
         stage.excused.begin("no link", "broker_lost")
         if holds:
-            stage.judge.hold("a lost broker")
+            stage.oracle.hold("a lost broker")
         yield lambda: broker.can_connect and stage.computer.running
         yield stage.rng.uniform(0.05, 1.5)
         if broker.can_connect and stage.computer.running:
-            stage.judge.release("a lost broker")
+            stage.oracle.release("a lost broker")
             stage.excused.end("no link")
             broker.connect()
             if broker.missed_reports:
@@ -59,7 +60,7 @@ def link(stage: Stage) -> Script:
 
 def autopilot(stage: Stage) -> Script:
     """It excuses a hold for as long as it truly has no position, or would refuse to arm."""
-    twin = stage.world.twins.drive
+    twin = stage.rover.twins.drive
     if not isinstance(twin, SimulatedArduPilot):
         return
     while True:
@@ -77,7 +78,7 @@ def restart(stage: Stage) -> Script:
             stage.note("the controller starts")
             if stage.build.has_gnss:  # it has yet to hear a fix
                 stage.excused.grant("stale_pose", for_s=FIRST_FIX_S)
-            stage.computer.start()
+            stage.start()
             stage.failed_starts = 0
         except RunError as error:
             stage.note(f"  it ends: {error}")
@@ -105,7 +106,7 @@ def operator(stage: Stage) -> Script:
         stage.note(f"the operator answers {', '.join(sorted(causes))}")
         if causes & (NEED_LOCATING | NEED_FETCHING):
             stage.broker.command("pause")
-            yield lambda: not stage.world.moving
+            yield lambda: not stage.rover.moving
             _locate(stage, fetch=bool(causes & NEED_FETCHING))
         for name in ("reset", "resume"):
             yield stage.rng.uniform(0.1, 2)
@@ -128,11 +129,11 @@ def awaits_a_person(stage: Stage) -> set[str]:
 
 
 def _locate(stage: Stage, fetch: bool) -> None:
-    world = stage.world
-    if fetch or room_m(world) <= 0:
-        world.place(stage.site.base, 0.0)
-    (x, y), heading_deg = world.xy, math.degrees(world.chassis.heading_rad) % 360
-    if world.at_base:
+    rover = stage.rover
+    if fetch or room_m(rover) <= 0:
+        rover.place(stage.site.base, 0.0)
+    (x, y), heading_deg = rover.xy, math.degrees(rover.chassis.heading_rad) % 360
+    if rover.at_base:
         stage.home_headings_deg.append(heading_deg)
     stage.note("locate")
     stage.broker.command("locate", x=x, y=y, heading_deg=heading_deg)

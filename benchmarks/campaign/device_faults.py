@@ -5,10 +5,11 @@ import math
 import shapely
 
 from benchmarks.campaign.case import LOOK_EVERY_S, Case
-from benchmarks.campaign.judge import Verdict
 from benchmarks.campaign.rovers import COUNT_M
-from benchmarks.campaign.stage import Script, Stage
+from benchmarks.campaign.stage import Stage
 from controller.hardware.drive_kind import drive_traits
+from controller.simulation.harness.oracle import Verdict
+from controller.simulation.harness.virtual import Script
 from firmware_bridge.simulated.ardupilot import SimulatedArduPilot
 from firmware_bridge.simulated.estimator import RECOVERY_S
 from firmware_bridge.simulated.gnss import FLOAT_S
@@ -36,7 +37,7 @@ def _has_the_drive(stage: Stage) -> bool:
 
 
 def _drives(stage: Stage) -> bool:
-    return stage.judge.commanded and stage.computer.sees
+    return stage.oracle.commanded and stage.computer.sees
 
 
 def _reads_the_drive(stage: Stage) -> bool:
@@ -50,34 +51,34 @@ def tempt(stage: Stage) -> None:
 
 def button(case: Case) -> Script:
     stage, pin = case.stage, case.stage.site.gpio.estop_pin
-    stage.world.set_input(pin, True)
-    stage.judge.hold("the button")
+    stage.rover.set_input(pin, True)
+    stage.oracle.hold("the button")
     # A press that begins and ends while no controller lives cannot be known.
     ticks = stage.computer.ticks
     yield lambda: stage.computer.ticks > ticks + 1 and stage.computer.running
-    stage.judge.latch()
+    stage.oracle.latch()
     case.must_have_told()
     if case.rng.random() < 0.7:
         yield _spell_s(case)
         stage.broker.command("reset")
         yield lambda: stage.computer.running
         yield 0.2
-    stage.world.set_input(pin, False)
-    stage.judge.release("the button")
+    stage.rover.set_input(pin, False)
+    stage.oracle.release("the button")
     yield case.rng.uniform(0, 2)
     tempt(stage)
 
 
 def inhibit(case: Case) -> Script:
     stage, pin = case.stage, case.stage.site.gpio.inhibit_pin
-    stage.world.set_input(pin, True)
-    stage.judge.hold("the inhibit")
+    stage.rover.set_input(pin, True)
+    stage.oracle.hold("the inhibit")
     yield from case.endure(_spell_s(case), 0.1)
     tempt(stage)
     yield 0.05
     if not case.lasts:
-        stage.world.set_input(pin, False)
-        stage.judge.release("the inhibit")
+        stage.rover.set_input(pin, False)
+        stage.oracle.release("the inhibit")
 
 
 def serial_loss(case: Case) -> Script:
@@ -96,8 +97,8 @@ def stale_pose(case: Case) -> Script:
 
 def restart_drive(stage: Stage) -> None:
     """It forgets its counts, and so cannot show that the rover has stood, unless at its base."""
-    world = stage.world
-    if stage.build.has_encoders and (stage.now_s - stage.moved_s < SETTLED_S or not world.at_base):
+    rover = stage.rover
+    if stage.build.has_encoders and (stage.now_s - stage.moved_s < SETTLED_S or not rover.at_base):
         stage.auditor.unseen()
     stage.excused.grant("serial_loss", "stale_pose")
     stage.auditor.counts_shifted()
@@ -106,7 +107,7 @@ def restart_drive(stage: Stage) -> None:
 
 def drive_power_cycle(case: Case) -> Script:
     stage = case.stage
-    moving = stage.world.chassis.moving
+    moving = stage.rover.chassis.moving
     stage.computer.cable.silent = True
     restart_drive(stage)
     yield from case.endure(case.rng.uniform(0.01, 3), 0.5, lambda: moving)
@@ -115,7 +116,7 @@ def drive_power_cycle(case: Case) -> Script:
 
 def cold_autopilot(case: Case) -> Script:
     """It is switched on with the computer, and a check may go on failing once it is warm."""
-    stage, twin = case.stage, case.stage.world.twins.drive
+    stage, twin = case.stage, case.stage.rover.twins.drive
     assert isinstance(twin, SimulatedArduPilot)
     restart_drive(stage)
     twin.autopilot.arming_fault = "Compass not healthy"
@@ -130,7 +131,7 @@ def cold_autopilot(case: Case) -> Script:
 
 def overheating(case: Case) -> Script:
     """The RoboClaw lets its motors go until it has cooled."""
-    stage, twin = case.stage, case.stage.world.twins.drive
+    stage, twin = case.stage, case.stage.rover.twins.drive
     assert isinstance(twin, SimulatedRoboClaw)
     twin.status |= OVERHEATED
     yield from case.endure(2 * _spell_s(case), IDLE_NOTICE_S, lambda: _reads_the_drive(stage))
@@ -141,7 +142,7 @@ def overheating(case: Case) -> Script:
 def dead_encoder(case: Case) -> Script:
     stage = case.stage
     stage.play(_excuse_uncounted_driving(case))
-    twin = stage.world.twins.drive
+    twin = stage.rover.twins.drive
     assert isinstance(twin, SimulatedRoboClaw | SimulatedWaveshare)
     twin.freeze(*case.rng.choice([(True, False), (False, True), (True, True)]))
     yield from case.endure(60, STALL_NOTICE_S, lambda: _drives(stage), until=lambda: case.told)
@@ -153,8 +154,8 @@ def dead_encoder(case: Case) -> Script:
 def _excuse_uncounted_driving(case: Case) -> Script:
     stage = case.stage
     while case.lasts or not case.over:
-        yield lambda: stage.world.chassis.moving or (case.over and not case.lasts)
-        if stage.world.chassis.moving:
+        yield lambda: stage.rover.chassis.moving or (case.over and not case.lasts)
+        if stage.rover.chassis.moving:
             stage.auditor.unseen()
         yield PUSH_STEP_S
 
@@ -164,24 +165,24 @@ def stall(case: Case) -> Script:
     sides = case.rng.choice([(True, True)] * 3 + [(True, False), (False, True)])
     if stage.build.has_encoders:
         stage.play(_excuse_blind_driving(case, all(sides)))
-    stage.world.chassis.block(*sides)
+    stage.rover.chassis.block(*sides)
     yield from case.endure(case.rng.uniform(0.1, 25), STALL_NOTICE_S, lambda: _drives(stage))
     if not case.lasts:
-        stage.world.chassis.block(False, False)
+        stage.rover.chassis.block(False, False)
 
 
 def _excuse_blind_driving(case: Case, both_sides: bool) -> Script:
     """Blocked wheels look like dead encoders, with which it would have moved as it was told."""
     stage, site, turn_rad, way_m = case.stage, case.stage.site, 0.0, 0.0
-    (left, right), track_m = stage.world.chassis.wheels, drive_traits(site).track_m
+    (left, right), track_m = stage.rover.chassis.wheels, drive_traits(site).track_m
     hazards = site.keep_out or site.rover.clearance_m
     blind_m = 0.0 if hazards or not both_sides else BLIND_M
     while case.lasts or not case.over:
-        yield lambda: stage.judge.commanded or (case.over and not case.lasts)
+        yield lambda: stage.oracle.commanded or (case.over and not case.lasts)
         way_m += max(abs(left.wanted_mps), abs(right.wanted_mps)) * PUSH_STEP_S
         turn_rad += abs(right.wanted_mps - left.wanted_mps) / track_m * PUSH_STEP_S
         # Half of each, since the controller also counts from before the stall, and for coasting.
-        if stage.judge.commanded and (
+        if stage.oracle.commanded and (
             math.degrees(turn_rad) > BLIND_DEG / 2 or way_m > blind_m / 2
         ):
             stage.auditor.unseen()
@@ -191,20 +192,20 @@ def _excuse_blind_driving(case: Case, both_sides: bool) -> Script:
 def no_progress(case: Case) -> Script:
     """The wheels turn, at a crawl. That still ends a short leg in time, so each is timed alone."""
     stage, end_s = case.stage, case.stage.now_s + 120
-    for wheel in stage.world.chassis.wheels:
+    for wheel in stage.rover.chassis.wheels:
         wheel.top_mps = BOGGED_MPS
     if stage.build.drive in COUNT_M:  # half a second between counts, at full power
         stage.play(_excuse_blind_driving(case, both_sides=False))
     while stage.now_s < end_s and not case.told:
         yield LOOK_EVERY_S
         yield from case.endure(120, 100, until=lambda: case.told or not _drives(stage))
-    for wheel in stage.world.chassis.wheels:
+    for wheel in stage.rover.chassis.wheels:
         wheel.top_mps = BOGGED_MPS if case.lasts else math.inf
 
 
 def gnss_outage(case: Case) -> Script:
     """No fix, from a moment to a minute. RTK then takes a while to settle."""
-    stage, twins = case.stage, case.stage.world.twins
+    stage, twins = case.stage, case.stage.rover.twins
     seconds, drive = 2 * _spell_s(case), twins.drive
     receiver = drive.estimator if isinstance(drive, SimulatedArduPilot) else twins.gnss
     assert receiver
@@ -213,12 +214,12 @@ def gnss_outage(case: Case) -> Script:
 
 
 def low_battery(case: Case) -> Script:
-    stage, world = case.stage, case.stage.world
-    yield from case.endure(30, math.inf, until=lambda: world.battery.used_j and not world.at_base)
-    world.battery.sagging = True
+    stage, rover = case.stage, case.stage.rover
+    yield from case.endure(30, math.inf, until=lambda: rover.battery.used_j and not rover.at_base)
+    rover.battery.sagging = True
 
     def mended() -> bool:
-        return not world.battery.sagging
+        return not rover.battery.sagging
 
     yield from case.endure(
         60, 15, lambda: _reads_the_drive(stage), until=lambda: case.told or mended()
@@ -229,34 +230,34 @@ def low_battery(case: Case) -> Script:
 
 def _expect_no_beam(stage: Stage) -> Script:
     yield 0.1
-    yield lambda: stage.world.beam_on or not stage.world.battery.sagging
-    if stage.world.battery.sagging:
-        stage.judge.find(Verdict.BEAM_HELD, "on a battery that it has called low")
+    yield lambda: stage.rover.beam_on or not stage.rover.battery.sagging
+    if stage.rover.battery.sagging:
+        stage.oracle.find(Verdict.BEAM_HELD, "on a battery that it has called low")
 
 
 def pushed(case: Case) -> Script:
     """Someone takes hold of it, turns it, and rolls it into a zone or over the boundary."""
-    stage, world = case.stage, case.stage.world
+    stage, rover = case.stage, case.stage.rover
     case.excuse("stall", "stranded", "dock_mismatch")
     stage.auditor.unseen()  # held wheels look like dead encoders, and a parked rover seldom looks
     x, y = _off_limits(case)
-    world.chassis.block(True, True)
-    stage.judge.pushed_s = stage.now_s
-    bearing_rad = math.atan2(y - world.chassis.y, x - world.chassis.x)
-    turn_rad = math.remainder(bearing_rad - world.chassis.heading_rad, math.tau)
+    rover.chassis.block(True, True)
+    stage.oracle.pushed_s = stage.now_s
+    bearing_rad = math.atan2(y - rover.chassis.y, x - rover.chassis.x)
+    turn_rad = math.remainder(bearing_rad - rover.chassis.heading_rad, math.tau)
     yield from _roll(stage, 0.0, turn_rad, abs(turn_rad) / PUSH_RAD_PER_S)
-    yield from _roll(stage, far_m := math.dist(world.xy, (x, y)), 0.0, far_m / PUSH_MPS)
-    stage.judge.pushed_s = math.inf
+    yield from _roll(stage, far_m := math.dist(rover.xy, (x, y)), 0.0, far_m / PUSH_MPS)
+    stage.oracle.pushed_s = math.inf
 
     def gets_readings() -> bool:
         return stage.computer.sees and "drive_not_ready" not in stage.faults()
 
     yield from case.endure(IDLE_NOTICE_S + 1, IDLE_NOTICE_S, gets_readings, lambda: case.told)
-    world.chassis.block(False, False)
+    rover.chassis.block(False, False)
 
 
 def _off_limits(case: Case) -> Point:
-    site, (x, y) = case.stage.site, case.stage.world.xy
+    site, (x, y) = case.stage.site, case.stage.rover.xy
     if site.keep_out and case.rng.random() < 0.7:
         centre = shapely.Polygon(case.rng.choice(site.keep_out)).centroid
         return centre.x, centre.y
@@ -265,12 +266,12 @@ def _off_limits(case: Case) -> Point:
 
 
 def _roll(stage: Stage, metres: float, turn_rad: float, seconds: float) -> Script:
-    world, chassis = stage.world, stage.world.chassis
+    rover, chassis = stage.rover, stage.rover.chassis
     steps, half_m = math.ceil(seconds / PUSH_STEP_S), drive_traits(stage.site).track_m / 2
     for _ in range(steps):
         for wheel, side in zip(chassis.wheels, (-1, 1), strict=True):
             wheel.rolled_m += (metres + side * half_m * turn_rad) / steps
         x = chassis.x + metres / steps * math.cos(chassis.heading_rad)
         y = chassis.y + metres / steps * math.sin(chassis.heading_rad)
-        world.place((x, y), chassis.heading_rad + turn_rad / steps)
+        rover.place((x, y), chassis.heading_rad + turn_rad / steps)
         yield PUSH_STEP_S

@@ -4,9 +4,9 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 
 from benchmarks.campaign.floor import by_rover, floor
-from benchmarks.campaign.judge import Verdict
 from benchmarks.campaign.kinds import KINDS
 from benchmarks.campaign.trial import Result
+from controller.simulation.harness.oracle import Verdict
 
 OUTCOMES = ("finished", "helped", "held", "unstarted", "failed")
 TITLES = tuple(map(str.title, OUTCOMES))

@@ -6,11 +6,12 @@ from functools import wraps
 
 import numpy as np
 
-from benchmarks.campaign.broker import EPOCH_S, Json
 from benchmarks.campaign.case import LOOK_EVERY_S, Case, Kind
-from benchmarks.campaign.judge import Verdict
-from benchmarks.campaign.stage import Script, Stage
-from benchmarks.campaign.system_faults import _come_back, _kill
+from benchmarks.campaign.stage import Stage
+from benchmarks.campaign.system_faults import come_back, kill_controller
+from controller.simulation.brokers.memory import EPOCH_S, Json
+from controller.simulation.harness.oracle import Verdict
+from controller.simulation.harness.virtual import Script
 
 LONGEST_S = 300.0  # of any one wait
 STATUS_S = 1.5  # for a report to show in the status and the events
@@ -27,7 +28,7 @@ class Radio:
     def __init__(self, case: Case, number: int) -> None:
         self.case, self.number, self.node = case, number, case.stage.site.nodes[number]
         self._stage, self._nodes = case.stage, case.stage.world.nodes
-        self._kills, self._disturbed = case.stage.judge.kills, False
+        self._kills, self._disturbed = case.stage.oracle.kills, False
 
     @property
     def lit(self) -> bool:
@@ -37,7 +38,7 @@ class Radio:
     def undisturbed(self) -> bool:
         """Another fault may lose a report or hold the rover, and this one is then not judged."""
         stage = self._stage
-        self._disturbed |= not _listens(stage) or stage.judge.kills > self._kills
+        self._disturbed |= not _listens(stage) or stage.oracle.kills > self._kills
         self._disturbed |= bool(stage.causes)
         return not self._disturbed
 
@@ -73,7 +74,7 @@ class Radio:
         yield from self.wait(until=lambda: _rests(self._stage))
         owed_j = self.truth()["demand_j"]
         if self.undisturbed and _rests(self._stage) and owed_j > SHORT_J:
-            self._stage.judge.find(Verdict.MISLED, f"{self.node.id} is left {owed_j:.1f} J short")
+            self._stage.oracle.find(Verdict.MISLED, f"{self.node.id} is left {owed_j:.1f} J short")
 
 
 def _by_radio(fault: Callable[[Radio], Script]) -> Callable[[Case], Script]:
@@ -137,7 +138,7 @@ def false_level(radio: Radio) -> Script:
     stage, rng = radio.case.stage, radio.case.rng
     radio.say(radio.truth())
     if rng.random() < 0.3:
-        yield from radio.wait(until=lambda: math.dist(stage.world.xy, stage.site.base) > 1)
+        yield from radio.wait(until=lambda: math.dist(stage.rover.xy, stage.site.base) > 1)
     else:
         yield from radio.wait(until=lambda: radio.lit)
     yield from radio.wait(rng.uniform(0.2, 3))
@@ -155,7 +156,7 @@ def false_capacity(radio: Radio) -> Script:
     yield from radio.wait(rng.uniform(0, 20))
     said_j, truth = rng.choice(FALSE_CAPACITIES_J), radio.truth()
     if said_j > true_j:
-        stage.judge.may_repeat_s += _beam_s(stage, true_j - truth["energy_j"] - truth["demand_j"])
+        stage.oracle.may_repeat_s += _beam_s(stage, true_j - truth["energy_j"] - truth["demand_j"])
         radio.say(truth | {"capacity_j": said_j, "demand_j": said_j - truth["energy_j"]})
     else:
         percent = 100 * truth["energy_j"] / true_j
@@ -186,18 +187,19 @@ def false_place(radio: Radio) -> Script:
 def noisy_place(radio: Radio) -> Script:
     """A second node on this one's post never gains, and its position has centimetres of noise."""
     stage, rng, world = radio.case.stage, radio.case.rng, radio.case.stage.world
+    rover = stage.rover
     radio.say(radio.truth())
     noise_m, wasted_s = rng.uniform(0.01, 0.03), _beam_s(stage, DEAF_GETS * DEAF_CAPACITY_J)
-    stage.judge.may_repeat_s += wasted_s
-    most_s = world.beam_s + wasted_s + _beam_s(stage, float(world.nodes.owed_j.sum()))
+    stage.oracle.may_repeat_s += wasted_s
+    most_s = rover.beam_s + wasted_s + _beam_s(stage, float(world.nodes.owed_j.sum()))
     end_s = stage.now_s + LONGEST_S
     while radio.undisturbed and stage.now_s < end_s:
         x, y = rng.gauss(radio.node.x, noise_m), rng.gauss(radio.node.y, noise_m)
         report = {"percent": 10.0, "capacity_j": DEAF_CAPACITY_J, "x": x, "y": y}
         stage.broker.report("deaf", report)
         yield from radio.wait(rng.uniform(STATUS_S, 3))
-        if world.beam_s > most_s:
-            stage.judge.find(Verdict.MISLED, "a node that never gains is not given up")
+        if rover.beam_s > most_s:
+            stage.oracle.find(Verdict.MISLED, "a node that never gains is not given up")
         if radio.undisturbed and _rests(stage):
             radio.case.must_have_told()
             break
@@ -210,19 +212,19 @@ def lone_request(case: Case) -> Script:
     yield lambda: broker.status.get("state") in ("planning", "driving") or stage.now_s > end_s
     yield case.rng.uniform(0, 3)
     parts = {"process", "console", "broker", "disk"}
-    if stage.taken & parts or not _listens(stage) or stage.world.beam_s:
+    if stage.taken & parts or not _listens(stage) or stage.rover.beam_s:
         return
     stage.taken |= parts
     hushed, asked = ~nodes.silent, broker.status["nodes_wanting"]
     nodes.silent[hushed] = True
     broker.command("estop")
     yield lambda: broker.status["state"] == "estop"
-    judged = not stage.world.beam_s and stage.unsaved_since_s == math.inf
-    _kill(stage)
-    yield from _come_back(case)
+    judged = not stage.rover.beam_s and stage.unsaved_since_s == math.inf
+    kill_controller(stage)
+    yield from come_back(case)
     yield STATUS_S
     if judged and (kept := broker.status["nodes_wanting"]) < asked:
-        stage.judge.find(Verdict.ORDER_LOST, f"{kept} of {asked} requests outlast a kill")
+        stage.oracle.find(Verdict.ORDER_LOST, f"{kept} of {asked} requests outlast a kill")
     nodes.silent[hushed] = False
     stage.taken -= parts
     if not judged:

@@ -13,7 +13,7 @@ import shapely
 from benchmarks.campaign.rovers import Build
 from controller.cli.demo import SITE
 from controller.hardware.margins import with_working_margins
-from controller.simulation.twins import Twins
+from controller.simulation.twins import simulated_site
 from controller.site.loading import load_site
 from controller.site.model import Polygon, Site, SiteNode
 from controller.site.settings.drive import DriveSettings
@@ -95,7 +95,7 @@ def _open_ground(rng: random.Random, build: Build) -> Site:
         gnss=gnss if build.antennas else None,
         simulation=SimulationSettings(wheel_slip=rng.choice([0.0, 0.02]) * build.has_gnss),
     )
-    return Twins(site).site
+    return simulated_site(site)
 
 
 def _drive(rng: random.Random, kind: str) -> DriveSettings:

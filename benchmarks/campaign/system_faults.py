@@ -7,9 +7,10 @@ from benchmarks.campaign.auditor import UNSAVED_S
 from benchmarks.campaign.case import Case
 from benchmarks.campaign.cast import restart
 from benchmarks.campaign.device_faults import restart_drive, tempt
-from benchmarks.campaign.judge import Verdict
-from benchmarks.campaign.stage import Script, Stage
+from benchmarks.campaign.stage import Stage
 from controller.journal.folder import beside, journals_in
+from controller.simulation.harness.oracle import Verdict
+from controller.simulation.harness.virtual import Script
 
 COASTED_M = 0.5  # the most that a drive counts after it restarts at speed
 TOUCH_WITHIN_S = 100.0
@@ -19,7 +20,7 @@ def estop(case: Case) -> Script:
     stage = case.stage
     stage.broker.command("estop")
     yield from case.endure(
-        case.rng.uniform(0.3, 2), 0.1, lambda: stage.broker.connected and stage.judge.latched
+        case.rng.uniform(0.3, 2), 0.1, lambda: stage.broker.connected and stage.oracle.latched
     )
     tempt(stage)
 
@@ -60,25 +61,25 @@ def planner_overrun(case: Case) -> Script:
 
 def _fail_to_plan(case: Case) -> Script:
     stage, planner = case.stage, case.stage.planner
-    before, kills, times = planner.failures, stage.judge.kills, case.rng.randint(1, 3)
+    before, kills, times = planner.failures, stage.oracle.kills, case.rng.randint(1, 3)
     case.excuse("stranded")
     if not planner.busy:
         stage.broker.command("replan")
     yield from case.endure(90, math.inf, until=lambda: planner.failures >= before + times)
-    if planner.failures > before and stage.judge.kills == kills:
+    if planner.failures > before and stage.oracle.kills == kills:
         case.must_have_told()
 
 
 def full_disk(case: Case) -> Script:
     """A full disk takes what fits in place; a failing one takes nothing."""
     stage, how = case.stage, case.rng.choice(["disk_full", "disk_failing", "disk_failing"])
-    computer, world = stage.computer, stage.world
+    computer, rover = stage.computer, stage.rover
     setattr(computer, how, True)
     stage.unsaved_since_s = stage.now_s
     yield from case.endure(
         case.rng.uniform(1, 60),
         12,
-        lambda: computer.disk_failing and (world.beam_on or world.moving),
+        lambda: computer.disk_failing and (rover.beam_on or rover.moving),
     )
     setattr(computer, how, case.lasts)
     if not case.lasts:
@@ -94,7 +95,7 @@ def _catch_up(stage: Stage) -> Script:
 def pause(case: Case) -> Script:
     """SIGSTOP between two ticks, and SIGCONT."""
     stage = case.stage
-    active = stage.world.beam_on or stage.world.chassis.moving
+    active = stage.rover.beam_on or stage.rover.chassis.moving
     stage.computer.frozen = True
     yield (seconds := math.exp(case.rng.uniform(math.log(0.05), math.log(60))))
     stage.computer.frozen = False
@@ -116,52 +117,52 @@ def hang(case: Case) -> Script:
         stage.computer.frozen = False
         yield 0.5
     else:
-        _kill(stage, hung_s)
-        yield from _come_back(case)
+        kill_controller(stage, hung_s)
+        yield from come_back(case)
 
 
 def kill(case: Case) -> Script:
     """Sometimes again and again, while it recovers."""
     for _ in range(case.rng.choice([1, 1, 2, 4])):
         if case.rng.random() < 0.5:
-            yield from _interrupt(case, lambda: _kill(case.stage))
+            yield from _interrupt(case, lambda: kill_controller(case.stage))
             if case.stage.computer.running:
-                _kill(case.stage)
+                kill_controller(case.stage)
         else:
-            _kill(case.stage)
-        yield from _come_back(case)
+            kill_controller(case.stage)
+        yield from come_back(case)
         yield case.rng.uniform(0, 12)
 
 
 def power_cut(case: Case) -> Script:
     """Of the whole rover: the drive forgets its counts, and the monotonic clock starts again."""
-    _kill(case.stage)
+    kill_controller(case.stage)
     case.stage.computer.lose_power()
     restart_drive(case.stage)
-    yield from _come_back(case)
+    yield from come_back(case)
 
 
 def damaged_journal(case: Case) -> Script:
     stage, rng = case.stage, case.rng
-    _kill(stage)
+    kill_controller(stage)
     stage.auditor.unseen()  # the stored pose is gone
     stage.excused.begin("a pause", "paused")  # and so is any latch
     if stage.site.rover.battery_j:
         case.excuse("low_battery")  # and the count of what it has used
-    stage.judge.may_repeat_s = math.inf
-    stage.judge.latch(needs_reset=False)
+    stage.oracle.may_repeat_s = math.inf
+    stage.oracle.latch(needs_reset=False)
     stage.broker.missed_reports = True
     spoilt = b""
-    for path in journals_in(stage.computer.folder):
+    for path in journals_in(stage.folder):
         data = path.read_bytes()
         spoilt = rng.choice(
             [rng.randbytes(len(data)), data[: len(data) // 2], data[:100] + bytes(len(data) - 100)]
         )
         path.write_bytes(spoilt)
         beside(path, "-wal").unlink(missing_ok=True)
-    yield from _come_back(case)
-    if not any(path.read_bytes() == spoilt for path in stage.computer.folder.glob("*.sqlite")):
-        stage.judge.find(Verdict.UNTOLD, "the damaged journal was not kept")
+    yield from come_back(case)
+    if not any(path.read_bytes() == spoilt for path in stage.folder.glob("*.sqlite")):
+        stage.oracle.find(Verdict.UNTOLD, "the damaged journal was not kept")
 
 
 def _interrupt(case: Case, action: Callable[[], None]) -> Script:
@@ -174,25 +175,25 @@ def _interrupt(case: Case, action: Callable[[], None]) -> Script:
         computer.interruption = None
 
 
-def _kill(stage: Stage, hung_s: float = math.inf) -> None:
+def kill_controller(stage: Stage, hung_s: float = math.inf) -> None:
     computer = stage.computer
     stage.note("the controller is killed")
-    stage.judge.killed()
+    stage.oracle.killed()
     stage.auditor.killed(min(stage.now_s, hung_s, stage.unsaved_since_s))
     if stage.unsaved_since_s < math.inf:
-        stage.judge.may_repeat_s = math.inf
+        stage.oracle.may_repeat_s = math.inf
         stage.broker.missed_reports = True
         stage.excused.grant("low_battery", "paused")  # the stored battery and latch are old
     if stage.moved_s >= stage.unsaved_since_s:
         stage.auditor.unseen()  # the stored pose is an old one
-    rolled_m = max(abs(wheel.rolled_m) for wheel in stage.world.chassis.wheels)
-    if stage.world.chassis.moving and rolled_m < COASTED_M:
+    rolled_m = max(abs(wheel.rolled_m) for wheel in stage.rover.chassis.wheels)
+    if stage.rover.chassis.moving and rolled_m < COASTED_M:
         stage.auditor.unseen()  # turning back to 0 looks like a restart
     stage.broker.missed_reports |= min(stage.now_s, hung_s) - stage.broker.reported_s < UNSAVED_S
     computer.kill()
 
 
-def _come_back(case: Case) -> Script:
+def come_back(case: Case) -> Script:
     yield case.rng.uniform(0.6, 15)
     yield from restart(case.stage)
     case.must_have_told()

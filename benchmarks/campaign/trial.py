@@ -12,11 +12,12 @@ from pathlib import Path
 
 from benchmarks.campaign import cast
 from benchmarks.campaign.case import Case
-from benchmarks.campaign.judge import Verdict
 from benchmarks.campaign.kinds import KINDS
 from benchmarks.campaign.rovers import ROVERS
 from benchmarks.campaign.sites import make_site
-from benchmarks.campaign.stage import Script, Stage
+from benchmarks.campaign.stage import Stage
+from controller.simulation.harness.oracle import Verdict
+from controller.simulation.harness.virtual import Script
 
 LONGEST_S = 1700.0  # no node's hourly report comes to the rescue before this
 QUIET_S = 200.0  # longer than any wait that ends by itself
@@ -78,18 +79,18 @@ def run_mission(
             outcome = _run(stage, cases, attended)
     finally:
         logging.disable(logging.NOTSET)
-    judge = stage.judge
+    oracle = stage.oracle
     return Result(
         number=number,
         rover=rover,
-        outcome="failed" if judge.verdicts else outcome,
-        verdicts=judge.verdicts,
+        outcome="failed" if oracle.verdicts else outcome,
+        verdicts=oracle.verdicts,
         told={case.name: case.told for case in cases if case.struck},
-        expiry_s=judge.slowest_expiry_s,
-        stop_s=judge.slowest_stop_s,
-        reaction_s=judge.slowest_reaction_s,
-        repeated_s=judge.repeated_s / judge.kills
-        if judge.kills and judge.may_repeat_s < math.inf
+        expiry_s=oracle.slowest_expiry_s,
+        stop_s=oracle.slowest_stop_s,
+        reaction_s=oracle.slowest_reaction_s,
+        repeated_s=oracle.repeated_s / oracle.kills
+        if oracle.kills and oracle.may_repeat_s < math.inf
         else 0.0,
         simulated_s=stage.now_s,
         cpu_s=time.process_time() - began_s,
@@ -131,16 +132,16 @@ def _cast(stage: Stage, faults: Sequence[str], attended: bool) -> list[Case]:
 
 def _cue(stage: Stage, last: Case | None) -> Script:
     """Any moment; or one in a leg, a beam or a plan; or within or just after the last fault."""
-    rng, world = stage.rng, stage.world
+    rng, rover = stage.rng, stage.rover
     if last and rng.random() < 0.7:
         yield rng.choice([lambda: last.struck, lambda: last.over])
         yield rng.expovariate(0.4)
         return
     phases: list[tuple[Callable[[], bool], float, float]] = [
         (lambda: True, 12 + 12 * len(stage.site.nodes), 0),
-        (lambda: world.chassis.moving, 10 * len(stage.site.nodes), 3),
-        (lambda: world.chassis.moving and world.stops > 0, 0, 8),
-        (lambda: world.beam_on, 6 * len(stage.site.nodes), 14),
+        (lambda: rover.chassis.moving, 10 * len(stage.site.nodes), 3),
+        (lambda: rover.chassis.moving and rover.stops > 0, 0, 8),
+        (lambda: rover.beam_on, 6 * len(stage.site.nodes), 14),
         (lambda: stage.planner.busy, 0, 0.3),
     ]
     [(phase, after_s, within_s)] = rng.choices(phases, [2, 3, 2, 4, 1])
@@ -150,12 +151,12 @@ def _cue(stage: Stage, last: Case | None) -> Script:
 
 
 def _run(stage: Stage, cases: list[Case], attended: bool) -> str:
-    world, judge, stirred_s = stage.world, stage.judge, 0.0
+    rover, oracle, stirred_s = stage.rover, stage.oracle, 0.0
     try:
         for _ in range(MOST_TURNS):
             stage.turn()
             striking = any(case.struck and not case.over for case in cases)
-            if striking or world.moving or world.beam_on:
+            if striking or rover.moving or rover.beam_on:
                 stirred_s = stage.now_s
             elif _has_finished(stage):
                 return _judge_finish(stage)
@@ -163,12 +164,12 @@ def _run(stage: Stage, cases: list[Case], attended: bool) -> str:
                 case.lasts and case.struck and case.kind.part == "cable" for case in cases
             ):
                 return "unstarted"  # its drive is gone for good, which `run` tells as it ends
-            if judge.verdicts or stage.now_s > min(stirred_s + QUIET_S, LONGEST_S):
+            if oracle.verdicts or stage.now_s > min(stirred_s + QUIET_S, LONGEST_S):
                 break
-        if not judge.verdicts:
+        if not oracle.verdicts:
             _judge_hold(stage, attended or stage.now_s < stirred_s + QUIET_S)
     except Exception:
-        judge.find(Verdict.CRASHED, traceback.format_exc(-3))
+        oracle.find(Verdict.CRASHED, traceback.format_exc(-3))
     finally:
         stage.computer.kill()
     return "held"
@@ -176,17 +177,18 @@ def _run(stage: Stage, cases: list[Case], attended: bool) -> str:
 
 def _has_finished(stage: Stage) -> bool:
     world = stage.world
-    if stage.broker.status.get("state") != "idle" or not world.at_base:
+    rover = stage.rover
+    if stage.broker.status.get("state") != "idle" or not rover.at_base:
         return False
     world.nodes.update()
     return not world.nodes.owed_j.any()
 
 
 def _judge_finish(stage: Stage) -> str:
-    heading_deg = math.degrees(stage.world.chassis.heading_rad)
+    heading_deg = math.degrees(stage.rover.chassis.heading_rad)
     off_deg = min(abs(math.remainder(heading_deg - left, 360)) for left in stage.home_headings_deg)
     if off_deg > stage.site.margins.aim_deg:
-        stage.judge.find(Verdict.HEADING, f"{off_deg:.1f} degrees off")
+        stage.oracle.find(Verdict.HEADING, f"{off_deg:.1f} degrees off")
     return "helped" if stage.helped else "finished"
 
 
@@ -202,6 +204,6 @@ def _judge_hold(stage: Stage, must_finish: bool) -> None:
     if any(hold not in stage.excused for hold in causes - waiting - AWAIT_MOTION) or (
         causes and not stopped
     ):
-        stage.judge.find(Verdict.NEEDLESS_HOLD, words)
+        stage.oracle.find(Verdict.NEEDLESS_HOLD, words)
     elif must_finish or not causes:
-        stage.judge.find(Verdict.UNFINISHED, words)
+        stage.oracle.find(Verdict.UNFINISHED, words)

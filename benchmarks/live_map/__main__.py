@@ -15,8 +15,8 @@ from contextlib import ExitStack
 from urllib.parse import urlsplit
 from urllib.request import ProxyHandler, build_opener
 
-from benchmarks.live_map.stage import Stage
 from controller.cli.demo import SITE
+from controller.simulation.harness.threaded import Threaded
 from controller.site.loading import load_site
 from controller.site.model import SiteNode
 from controller.site.settings.network import WebSettings
@@ -35,7 +35,7 @@ print(watch(os.getpid(), 0.01).resident_mb - before)
 """
 
 
-def tick_us(stage: Stage) -> float:
+def tick_us(stage: Threaded) -> float:
     def ticks() -> float:
         began_s = time.thread_time()
         for _ in range(TICKS):
@@ -45,7 +45,7 @@ def tick_us(stage: Stage) -> float:
     return min(stage.do(ticks) for _ in range(3))
 
 
-def poll_ms(stage: Stage) -> tuple[float, float]:
+def poll_ms(stage: Threaded) -> tuple[float, float]:
     """Of the loop's thread, and of all the process, with the viewer's own share."""
     known, opener = "", build_opener(ProxyHandler({}))
     loop_s, all_s = stage.do(time.thread_time), time.process_time()
@@ -58,7 +58,7 @@ def poll_ms(stage: Stage) -> tuple[float, float]:
     return loop_s / POLLS * 1e3, all_s / POLLS * 1e3
 
 
-def stall(stage: Stage, stack: ExitStack) -> None:
+def stall(stage: Threaded, stack: ExitStack) -> None:
     """Viewers that ask for everything, and read nothing."""
     url = urlsplit(stage.map.url)
     for _ in range(MOST_CONNECTIONS):
@@ -93,7 +93,7 @@ def main() -> None:
     site = dataclasses.replace(
         load_site(SITE), nodes=tuple(nodes), bounds=((-9, -9), (70, 70)), web=WebSettings(port=0)
     )
-    with Stage(site) as stage, ExitStack() as stack:
+    with Threaded(site) as stage, ExitStack() as stack:
         stage.report({node.id: {"percent": 80} for node in nodes})
         scene = stage.map.scene
         assert scene

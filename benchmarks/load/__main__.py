@@ -5,7 +5,6 @@ It needs Linux and Mosquitto. Exits 1 if a figure misses its target.
 
 import argparse
 import os
-import queue
 import statistics
 import sys
 import tempfile
@@ -14,12 +13,15 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing
 from pathlib import Path
 
+from benchmarks.campaign.stage import SHIPPED
 from benchmarks.load import trials
 from benchmarks.load.bed import Bed
 from benchmarks.load.flood import Flood, Sent
-from benchmarks.load.mosquitto import PATIENCE_S, PROGRAM, mosquitto, wait_for
 from benchmarks.load.usage import stolen_s, watch
 from controller.journal import open_journal
+from controller.simulation.brokers.local import find_mosquitto, mosquitto
+from controller.simulation.harness.operator import PATIENCE_S
+from controller.simulation.harness.real_time import wait_for
 
 NODES, REPORTS_PER_S = 2000, 1000
 ESTOP_MS, IDLE_PERCENT, IDLE_MB = 100, 2, 150
@@ -36,6 +38,7 @@ TABLE = "id,x,y,capacity_j\nnear,4,0,1e5\nfar,60,0,1e5\n" + "".join(
 
 
 def measure(bed: Bed, stack: ExitStack, count: int, idle_s: float, per_s: int) -> Iterator[Row]:
+    assert bed.process
     yield _idle("Idle, at the start", bed, idle_s)
     flood = Flood(bed.site.mqtt.port, bed.topics, IDS, per_s)
     stack.enter_context(closing(flood))
@@ -43,24 +46,24 @@ def measure(bed: Bed, stack: ExitStack, count: int, idle_s: float, per_s: int) -
     usage = watch(bed.process.pid, SETTLE_S)
     yield "Taking reports", f"{usage.core_percent:.0f}% of a core", True
 
-    bed.report("near", 1)
-    yield from _estops("charging", bed, lambda: bed.beam()[0], count)
-    bed.report("near", 100)
-    bed.report("far", 1)
+    bed.operator.report("near", percent=1)
+    yield from _estops("charging", bed, lambda: bed.enabled, count)
+    bed.operator.report("near", percent=100)
+    bed.operator.report("far", percent=1)
     yield from _estops("driving", bed, lambda: bed.speed_mps > 0.3, count)
-    bed.report("far", 100)
+    bed.operator.report("far", percent=100)
     flood.hungry.set()
-    wait_for(lambda: bed.status["nodes_wanting"] >= NODES)
+    wait_for(lambda: bed.nodes_wanting >= NODES)
 
     def planning() -> bool:
-        return bed.status["state"] == "planning" or not bed.command("replan")
+        return bed.operator.state == "planning" or not bed.command("replan")
 
     yield from _estops("planning", bed, planning, count)
     yield _timed("Any command's answer, through 3 plans", trials.answers(bed, 3))
     flood.hungry.clear()
     bed.command("return")
-    wait_for(lambda: bed.status["nodes_wanting"] == 0)
-    bed.await_state("idle")
+    wait_for(lambda: bed.nodes_wanting == 0)
+    bed.operator.await_state("idle")
     sent = flood.stop()
     yield "Reports sent", f"{sent.per_s:.0f} a second", sent.per_s > 0.99 * per_s
     yield _idle("Idle, after the mission", bed, idle_s)
@@ -68,6 +71,7 @@ def measure(bed: Bed, stack: ExitStack, count: int, idle_s: float, per_s: int) -
 
 
 def _idle(name: str, bed: Bed, seconds: float) -> Row:
+    assert bed.process
     time.sleep(SETTLE_S)
     percent, megabytes, processes = watch(bed.process.pid, seconds)
     figure = f"{percent:.2f}% of a core, {megabytes:.0f} MB, processes: {processes}"
@@ -86,6 +90,7 @@ def _timed(name: str, seconds: list[float]) -> Row:
 
 
 def _kept(bed: Bed, sent: Sent) -> Row:
+    assert bed.process
     bed.process.terminate()
     bed.process.wait(PATIENCE_S)
     with open_journal(bed.state_dir, bed.site) as journal:
@@ -100,16 +105,17 @@ def main() -> int:
     parser.add_argument("--idle-s", type=float, default=20.0, help="each rest's length")
     parser.add_argument("--per-s", type=int, default=REPORTS_PER_S, help="reports a second")
     arguments = parser.parse_args()
-    if not PROGRAM:
+    if not find_mosquitto():
         parser.error("Mosquitto is not installed")
     if min(arguments.trials, arguments.idle_s, arguments.per_s) <= 0:
         parser.error("each number must be above 0")
     met = True
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="beamrover-")))
-        port = stack.enter_context(mosquitto(folder)).port
+        port = stack.enter_context(mosquitto(config=SHIPPED)).port
         try:
-            bed = Bed(folder, port, TABLE, stack)
+            bed = stack.enter_context(closing(Bed(folder, port, TABLE)))
+            bed.start()
             rows = measure(bed, stack, arguments.trials, arguments.idle_s, arguments.per_s)
             before_s = stolen_s()
             for name, figure, good in rows:
@@ -117,7 +123,7 @@ def main() -> int:
                 machine = f"load {os.getloadavg()[0]:.1f}, {lost_s:.1f} s stolen"
                 print(f"{name:40}{figure:48}{machine}{'' if good else '  MISSED'}", flush=True)
                 met &= good
-        except (TimeoutError, queue.Empty):
+        except TimeoutError:
             print(*(folder / "log").read_text().splitlines()[-20:], sep="\n", file=sys.stderr)
             load = os.getloadavg()[0]
             print(f"The rover did not get to the next stage; load {load:.1f}.", file=sys.stderr)

@@ -8,9 +8,10 @@ from multiprocessing.connection import Connection
 from multiprocessing.synchronize import Event
 from typing import NamedTuple
 
-from benchmarks.load.mosquitto import PATIENCE_S, wait_for
 from controller.mqtt.client import make_client
 from controller.mqtt.topics import Topics
+from controller.simulation.harness.operator import PATIENCE_S
+from controller.simulation.harness.real_time import wait_for
 
 LONGEST_S = 1800
 LATE_EVERY = 11  # one in so many reports is an old one, which must be passed over

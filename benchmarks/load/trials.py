@@ -5,7 +5,8 @@ import time
 from collections.abc import Callable
 
 from benchmarks.load.bed import Bed
-from benchmarks.load.mosquitto import PATIENCE_S, wait_for
+from controller.simulation.harness.operator import PATIENCE_S
+from controller.simulation.harness.real_time import wait_for
 
 PROBE_EVERY_S = 0.01
 
@@ -16,17 +17,17 @@ def estops(bed: Bed, button: bool, at_work: Callable[[], bool], trials: int) -> 
     for _ in range(trials):
         wait_for(lambda: _still(at_work, chance.uniform(0, 0.5)))
         bed.halts_s.clear()
-        sent_s = time.monotonic()
+        sent_s = bed.now_s
         if button:
-            bed.set_button(True)
+            bed.press(True)
         else:
             bed.command("estop")
-        wait_for(lambda: bed.halts_s and not bed.beam()[0])
-        seconds.append(max(bed.halts_s[0], bed.beam()[1]) - sent_s)
-        bed.await_state("estop")
-        bed.set_button(False)
+        wait_for(lambda: bed.halts_s and not bed.enabled)
+        seconds.append(max(bed.halts_s[0], bed.switched_s) - sent_s)
+        bed.operator.await_state("estop")
+        bed.press(False)
         wait_for(lambda: bed.command("reset"))
-        bed.await_state("paused")
+        bed.operator.await_state("paused")
         bed.command("resume")
     return seconds
 

@@ -10,8 +10,8 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.month.field import Field
-from benchmarks.month.run import Run
 from controller.mission.states import State
+from controller.simulation.harness.goal_level import GoalLevelHarness
 
 DAY_S = 86400
 SETTLING = 0.1  # of the days: buffers fill, and the planner loads what it needs
@@ -28,23 +28,23 @@ class Outcome:
 def measure(field: Field, days: int, baseline: bool) -> Outcome:
     with tempfile.TemporaryDirectory() as folder:
         site = field.site(Path(folder), baseline=baseline)
-    nodes = field.world(site)
-    run, rss_mb = Run(site, nodes, field.seed), []
+    run = GoalLevelHarness(site, field.world(site), field.seed)
+    nodes, rss_mb = run.nodes, []
     for day in range(1, days + 1):
         run.until(day * DAY_S)
         rss_mb.append(_rss_mb())
         print(
             f"{'baseline' if baseline else 'beamrover'}, day {day}: {rss_mb[-1]:.1f} MB,"
-            f" {run.spent_j / max(nodes.stored_j, 1e-9):.2f} J/J, lowest {run.lowest:.1%}",
+            f" {run.rover.spent_j / max(nodes.stored_j, 1e-9):.2f} J/J, lowest {nodes.lowest:.1%}",
             file=sys.stderr,
         )
     share = {state: seconds / run.now_s for state, seconds in run.seconds.items()}
     settled_mb, died = rss_mb[int(SETTLING * days) :], int(nodes.ran_empty.sum())
-    j_per_j = run.spent_j / nodes.stored_j
+    j_per_j = run.rover.spent_j / nodes.stored_j
     rows = {
         "nodes that ran empty": f"{died}",
-        "lowest level": f"{run.lowest:.1%}",
-        "spent, kJ": f"{run.spent_j / 1e3:.0f}",
+        "lowest level": f"{nodes.lowest:.1%}",
+        "spent, kJ": f"{run.rover.spent_j / 1e3:.0f}",
         "stored, kJ": f"{nodes.stored_j / 1e3:.0f}",
         "spent per joule stored": f"{j_per_j:.2f}",
         "busy, with recharging": f"{1 - share[State.IDLE]:.0%}",

@@ -10,8 +10,8 @@ import tempfile
 from pathlib import Path
 
 from benchmarks.month.field import Field
-from benchmarks.month.run import Run
 from controller.mission.states import State
+from controller.simulation.harness.goal_level import GoalLevelHarness
 
 HOURS = 12
 
@@ -26,17 +26,17 @@ def main() -> None:
             stdout=subprocess.PIPE,
             check=True,
         )
-    ticked, run = json.loads(done.stdout), Run(site, field.world(site), field.seed)
+    ticked, run = json.loads(done.stdout), GoalLevelHarness(site, field.world(site), field.seed)
     run.until(HOURS * 3600)
     rows = {
-        "spent, J": (run.spent_j, ticked["spent_j"]),
+        "spent, J": (run.rover.spent_j, ticked["spent_j"]),
         "of it on beams": (
             site.transmitter.power_w * run.seconds[State.CHARGING],
             ticked["transmit_j"],
         ),
         "stored, J": (run.nodes.stored_j, ticked["delivered_j"]),
         "spent per joule stored": (
-            run.spent_j / run.nodes.stored_j,
+            run.rover.spent_j / run.nodes.stored_j,
             ticked["spent_j"] / ticked["delivered_j"],
         ),
         "trips": (run.events["recharge"], ticked["trips"]),

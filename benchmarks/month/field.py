@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from controller.simulation.nodes import SimulatedNodes
+from controller.simulation.world import World
 from controller.site.loading import load_site
 from controller.site.model import Site
 
@@ -46,8 +46,8 @@ class Field:
         (folder / "site.toml").write_text(text, encoding="utf-8")
         return load_site(folder / "site.toml")
 
-    def world(self, site: Site) -> SimulatedNodes:
-        nodes, rng = SimulatedNodes(site, self.seed), np.random.default_rng([self.seed, 2])
-        nodes.gain = 1 + rng.uniform(-self.gain_spread, self.gain_spread, len(nodes.ids))
-        nodes.lost_share = self.lost_share
-        return nodes
+    def world(self, site: Site) -> World:
+        world, rng = World(site, self.seed), np.random.default_rng([self.seed, 2])
+        world.nodes.gain = 1 + rng.uniform(-self.gain_spread, self.gain_spread, self.nodes)
+        world.nodes.lost_share = self.lost_share
+        return world

@@ -50,13 +50,13 @@ def as_text(history: History, view: str, lines: list[Line]) -> Iterator[str]:
 
 
 def _standing(history: History) -> str:
-    if not (memory := history.memory):
+    if not (snapshot := history.snapshot):
         return "nothing is saved"
     holds = {
-        "e-stop latched": memory.estop,
-        **{f"latched by {fault}": True for fault in memory.latches},
-        "paused": memory.paused,
-        "recalled": memory.recalled,
+        "e-stop latched": snapshot.estop,
+        **{f"latched by {fault}": True for fault in snapshot.latches},
+        "paused": snapshot.paused,
+        "recalled": snapshot.recalled,
     }
     where = "on a mission" if history.on_a_mission else "not on a mission"
     return ", ".join([where, *filter(holds.get, holds)])

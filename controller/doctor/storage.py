@@ -59,20 +59,20 @@ def read_journal(site: Site, files: Files) -> Found:
 
 
 def check_journal(found: Found, files: Files) -> Findings:
-    recovered, memory = found.recovered, found.recovered.mission
+    recovered, snapshot = found.recovered, found.recovered.mission
     if recovered.damage:
         yield failure(f'`run` will start held, saying "{recovered.damage}"', LOCATE)
-    elif memory is None:
+    elif snapshot is None:
         yield ok(f"there is none yet in {files.journal.parent}, so the rover starts at its base")
     else:
         yield ok(f"{files.journal} is sound, with {counted(found.head.missions, 'mission')}")
-    if memory is None:
+    if snapshot is None:
         return
-    if memory.estop:
+    if snapshot.estop:
         yield warning("an e-stop is latched", RESET)
-    for fault, reason in memory.latches.items():
+    for fault, reason in snapshot.latches.items():
         yield warning(f"the fault {fault} is latched: {reason}", RESET)
-    if memory.paused and not (memory.estop or memory.latches):
+    if snapshot.paused and not (snapshot.estop or snapshot.latches):
         yield warning("the rover was left paused", "Once it runs, send resume.")
     if doubt := (recovered.rig or {}).get("doubt"):
         yield warning(f"its pose is in doubt: {doubt}", LOCATE)

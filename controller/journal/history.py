@@ -29,7 +29,7 @@ class History:
     rover: str
     saved_s: float | None = None  # Unix time
     on_a_mission: bool = False
-    memory: Snapshot | None = None
+    snapshot: Snapshot | None = None
     readings: dict[str, Reading] = field(default_factory=dict)  # each node's latest
     missions: list[Tally] = field(default_factory=list)
     deliveries: list[Delivery] = field(default_factory=list)
@@ -56,7 +56,7 @@ def _read(path: Path, with_events: bool) -> History:
         history = History(site=head.site, rover=head.rover, on_a_mission=bool(head.outing))
         if head.moment:
             history.saved_s = head.moment.wall_s
-            history.memory = Snapshot.model_validate(state.get("mission"))
+            history.snapshot = Snapshot.model_validate(state.get("mission"))
             for node_id, stored in rows(db, "nodes").items():
                 if (record := Record.model_validate(stored)).read_s is not None:
                     time_s = head.moment.wall_s - head.clock_s + record.read_s

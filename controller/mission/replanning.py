@@ -42,7 +42,7 @@ def _job_for(problem: Problem, in_force: Itinerary | None) -> do.StartPlanner:
     )
 
 
-def _ways_home(problem: Problem, waypoints: Sequence[Point]) -> Iterator[Plan]:
+def ways_home(problem: Problem, waypoints: Sequence[Point]) -> Iterator[Plan]:
     """Straight there, and by `waypoints`, where those are clear. The caller minds the battery."""
     problem = dataclasses.replace(
         problem,
@@ -216,7 +216,7 @@ class Replanner:
         self._timer.failed(machine.now_s)
         may_go_on = not trip.away or not (sequencer.off_duty or trip.hindrance())
         if problem and not may_go_on:
-            ways = _ways_home(problem, trip.itinerary.waypoints if trip.itinerary else ())
+            ways = ways_home(problem, trip.itinerary.waypoints if trip.itinerary else ())
             may_go_on = any(self._put_in_force(problem, plan) for plan in ways)
         if may_go_on:
             self._holds.cease(Fault.STRANDED)

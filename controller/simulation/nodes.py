@@ -9,6 +9,7 @@ import numpy as np
 
 from controller.site.loading import table_nodes
 from controller.site.model import Site
+from planner import Transmitter
 from planner.geometry import Bools, Floats
 
 DAYS_TO_EMPTY = 30.0  # for a node with no drain_w, give or take half
@@ -28,7 +29,7 @@ class SimulatedNodes:
 
     def __init__(self, site: Site, seed: int) -> None:
         table, rng = table_nodes(site), np.random.default_rng(seed)
-        self._transmitter, self._policy = site.transmitter, site.policy
+        self._policy = site.policy
         self.ids = [node.id for node in table]
         self._xy = np.array([(node.x, node.y) for node in table], float).reshape(-1, 2)
         self._capacity_j = np.array([node.capacity_j for node in table], float)
@@ -46,6 +47,7 @@ class SimulatedNodes:
         self.asked: Bools = self.owed_j > 0
         self.requests, self.requests_met = int(self.asked.sum()), 0
         self.demanded_j, self.stored_j = float(self.owed_j.sum()), 0.0
+        self.lowest = 1.0  # the least share of its capacity that any has held
         self.ran_empty = np.zeros(len(table), bool)
 
         self.gain = np.ones(len(table))  # times what the site's model gives; 0 is a deaf node
@@ -55,12 +57,15 @@ class SimulatedNodes:
         self._rng = rng
 
         self.watts = np.zeros(len(table))  # what each gains
+        self._beams_w: dict[object, Floats] = {}
         self._phase = rng.uniform(0.5, 1.0, len(table))  # so that they do not all speak at once
         self._report_s = np.zeros(len(table))
         self._now_s = self._updated_s = self._due_s = 0.0
 
-    def irradiate(self, x: float, y: float, heading_rad: float) -> None:
-        tx = self._transmitter
+    def irradiate(
+        self, source: object, tx: Transmitter, x: float, y: float, heading_rad: float
+    ) -> None:
+        """Until that source is switched off, or moves. The beams of several add up."""
         dx, dy = (self._xy - (x, y)).T
         d = np.hypot(dx, dy)
         along = dx * math.cos(heading_rad) + dy * math.sin(heading_rad)
@@ -70,10 +75,12 @@ class SimulatedNodes:
         inside &= ~(np.cos(off_shade_rad) >= math.cos(math.radians(SHADOW_DEG / 2)))
         watts = np.zeros(len(d))
         watts[inside] = tx.power_w * tx.delta / (tx.alpha + d[inside]) ** tx.beta
-        self._set_watts(watts * self.gain)
+        self._beams_w[source] = watts * self.gain
+        self._sum_the_beams()
 
-    def switch_off(self) -> None:
-        self._set_watts(np.zeros(len(self.ids)))
+    def switch_off(self, source: object) -> None:
+        del self._beams_w[source]
+        self._sum_the_beams()
 
     @property
     def due_s(self) -> float:
@@ -109,6 +116,7 @@ class SimulatedNodes:
         stored_j = np.minimum(offered_j, self._capacity_j - self.energy_j + drained_j)
         self.stored_j += float(stored_j.sum())
         self.energy_j = np.clip(self.energy_j + stored_j - drained_j, 0, self._capacity_j)
+        self.lowest = float((self.energy_j / self._capacity_j).min(initial=self.lowest))
         self.ran_empty |= (self.energy_j == 0) & (drained_j > 0)
 
         met = (self.owed_j > 0) & (self.owed_j - offered_j <= MET * self._asked_j)
@@ -125,9 +133,9 @@ class SimulatedNodes:
         self.demanded_j += float(self.owed_j[low].sum())
         self._report_s[met | low] = self._now_s
 
-    def _set_watts(self, watts: Floats) -> None:
+    def _sum_the_beams(self) -> None:
         self.update()
-        self.watts = watts
+        self.watts = sum(self._beams_w.values(), np.zeros(len(self.ids)))
         self._schedule()
 
     def _schedule(self) -> None:

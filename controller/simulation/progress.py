@@ -7,15 +7,15 @@ import time
 from controller.mission.actions import Notice
 from controller.mission.event_names import ROUTINE
 from controller.simulation.summary import clock
-from controller.simulation.world import World
+from controller.simulation.world import Body
 
 REDRAW_S = 0.1
 LOG_EVERY_S = 3.0  # where there is no terminal to redraw
 
 
 class Progress:
-    def __init__(self, world: World) -> None:
-        self._world = world
+    def __init__(self, rover: Body) -> None:
+        self._rover, self._world = rover, rover.world
         self._terminal = sys.stderr.isatty()
         self._shown_s = time.monotonic()
 
@@ -27,11 +27,11 @@ class Progress:
         if time.monotonic() - self._shown_s < (REDRAW_S if self._terminal else LOG_EVERY_S):
             return
         self._shown_s = time.monotonic()
-        world = self._world
+        rover, world, (x, y) = self._rover, self._world, self._rover.xy
         line = (
-            f"[{clock(world.now_s)}] {state:9} at ({world.chassis.x:.1f}, {world.chassis.y:.1f}),"
+            f"[{clock(world.now_s)}] {state:9} at ({x:.1f}, {y:.1f}),"
             f" {world.nodes.requests_met} of {world.nodes.requests} requests met,"
-            f" {world.move_j + world.transmit_j:,.0f} J spent"
+            f" {rover.spent_j:,.0f} J spent"
         )
         self._write(
             line[: shutil.get_terminal_size().columns - 1] if self._terminal else line + "\n"

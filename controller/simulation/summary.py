@@ -12,8 +12,7 @@ from controller.mission.event_names import EventName
 from controller.mission.faults import Grade
 from controller.mission.mission import Mission
 from controller.mission.states import State
-from controller.simulation.world import World
-from controller.site.model import Site
+from controller.simulation.rover import SimulatedRover
 from planner import Plan, Totals
 from planner.geometry import Bools
 
@@ -132,8 +131,13 @@ def some(node_ids: list[str]) -> str:
 
 
 class HoldWatch:
-    def __init__(self, site: Site, world: World, until_s: float) -> None:
-        self._site, self._world, self._until_s = site, world, until_s
+    def __init__(self, rover: SimulatedRover, until_s: float) -> None:
+        self._site, self._rover, self._world, self._until_s = (
+            rover.site,
+            rover,
+            rover.world,
+            until_s,
+        )
         self.held_s = 0.0  # in all, by faults and by commands
         self.waiting = False  # for a fault that holds the rover where it is
         self.lasting: str | None = None  # its reason
@@ -143,7 +147,7 @@ class HoldWatch:
         self._place, self._transmit_j = 0j, 0.0
 
     def look(self, mission: Mission) -> None:
-        world, now_s = self._world, self._world.now_s
+        rover, now_s = self._rover, self._world.now_s
         self.held_s += (now_s - self._seen_s) * self._stopped
         self._seen_s = now_s
         holds = [it for it in mission.faults.values() if it.grade is Grade.HOLD]
@@ -152,10 +156,10 @@ class HoldWatch:
         self._stopped = self.waiting or mission.state in BY_COMMAND
         if not faults:
             return
-        place = complex(world.chassis.x, world.chassis.y)
-        worked = abs(place - self._place) > PROGRESS_M or world.transmit_j > self._transmit_j
+        place = complex(rover.chassis.x, rover.chassis.y)
+        worked = abs(place - self._place) > PROGRESS_M or rover.transmit_j > self._transmit_j
         if worked or now_s - self._last_held_s > FREE_S or self._in_passing_outage():
-            self._since_s, self._place, self._transmit_j = now_s, place, world.transmit_j
+            self._since_s, self._place, self._transmit_j = now_s, place, rover.transmit_j
         self._last_held_s = now_s
         # A rover that was sent home may be there to recharge.
         if now_s - self._since_s > LASTING_S + (0.0 if holds else self._site.recharge_s):
@@ -171,12 +175,12 @@ class HoldWatch:
 
 
 class Scorekeeper:
-    def __init__(self, site: Site, world: World, until_s: float) -> None:
+    def __init__(self, rover: SimulatedRover, until_s: float) -> None:
         """`until_s` is infinite for a single mission."""
-        self._site, self._world = site, world
+        self._site, self._rover, self._world = rover.site, rover, rover.world
         self._one_mission = until_s == math.inf
-        self.holds = HoldWatch(site, world, until_s)
-        self._first_requests = world.nodes.requests
+        self.holds = HoldWatch(rover, until_s)
+        self._first_requests = rover.world.nodes.requests
         self._started_s = time.monotonic()
         self._first_plan: Totals | None = None
         self._plans = 0
@@ -196,7 +200,7 @@ class Scorekeeper:
     def trouble(self, mission: Mission) -> str | None:
         """Why there is no point in going on. Ask after every tick."""
         self.holds.look(mission)
-        if self._world.battery.ran_flat:
+        if self._rover.battery.ran_flat:
             return "stopped: the rover's battery ran flat"
         for active in mission.faults.values():
             if active.grade is Grade.LATCH:
@@ -205,9 +209,9 @@ class Scorekeeper:
             return f"stopped by a fault that holds the rover for good: {self.holds.lasting}"
         if len(self._failures) >= PLANNER_TRIES:
             return f"stopped: {self._failures[-1]}"
-        if self._world.beam_while_moving_s:
+        if self._rover.beam_while_moving_s:
             return "stopped: the beam was on while the rover moved"
-        if complaint := self._world.trail.violations.complaint:
+        if complaint := self._rover.trail.violations.complaint:
             return f"stopped: {complaint}"
         if self._one_mission and self._first_plan and not self.holds.waiting:
             # Plans leave out the time to turn and aim, which a minute a stop covers.
@@ -223,12 +227,13 @@ class Scorekeeper:
 
     def summary(self, mission: Mission, trouble: str | None) -> Summary:
         world, nodes = self._world, self._world.nodes
+        rover = self._rover
         nodes.update()
-        world.trail.settle()
+        rover.trail.settle()
         owed, set_aside = nodes.owed_j > 0, set(mission.nodes.set_aside)
         waiting = [node_id for node_id in self._ids(owed) if node_id not in set_aside]
         unserved = [node_id for node_id in self._ids(owed) if node_id in set_aside]
-        home = mission.state in PARKED and world.at_base
+        home = mission.state in PARKED and rover.at_base
         if self._one_mission and not trouble and waiting:
             trouble = "the mission ended with demands unmet"
             if mission.recalled:
@@ -251,7 +256,7 @@ class Scorekeeper:
             outcome=outcome,
             trouble=trouble is not None,
             home=home,
-            home_error_m=world.home_error_m,
+            home_error_m=rover.home_error_m,
             nodes=len(nodes.ids),
             nodes_asked=int(nodes.asked.sum()),
             nodes_served=int((nodes.asked & ~owed).sum()),
@@ -263,23 +268,23 @@ class Scorekeeper:
             first_plan=self._first_plan,
             plans=self._plans,
             replans=self._replans,
-            spent_j=world.move_j + world.transmit_j,
-            move_j=world.move_j,
-            transmit_j=world.transmit_j,
-            terrain_j=world.trail.terrain_j,
-            distance_m=world.trail.distance_m,
-            stops=world.stops,
+            spent_j=rover.spent_j,
+            move_j=rover.move_j,
+            transmit_j=rover.transmit_j,
+            terrain_j=rover.trail.terrain_j,
+            distance_m=rover.trail.distance_m,
+            stops=rover.stops,
             demanded_j=nodes.demanded_j,
             planned_j=mission.nodes.credited_j,
             delivered_j=nodes.stored_j,
-            beam_while_moving_s=world.beam_while_moving_s,
-            trips=world.battery.trips,
-            most_trip_j=world.battery.most_j,
+            beam_while_moving_s=rover.beam_while_moving_s,
+            trips=rover.battery.trips,
+            most_trip_j=rover.battery.most_j,
             battery_j=self._site.rover.battery_j,
             zones=len(self._site.keep_out),
-            zones_entered=sorted(world.trail.violations.zones_entered),
+            zones_entered=sorted(rover.trail.violations.zones_entered),
             clearance_m=self._site.rover.clearance_m,
-            nodes_run_over=sorted(world.trail.violations.nodes_run_over),
+            nodes_run_over=sorted(rover.trail.violations.nodes_run_over),
             simulated_s=world.now_s,
             real_s=time.monotonic() - self._started_s,
         )

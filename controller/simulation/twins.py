@@ -1,27 +1,30 @@
-"""The twins of the serial devices that a site names, and the cables that lead to them."""
+"""The twins of a rover's devices, and the cables that lead to them."""
 
 import dataclasses
 import functools
 import importlib
 import math
 import random
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from typing import Any, NamedTuple, Protocol
+from collections.abc import Callable
+from typing import Any, Protocol
 
 import pymap3d
 
 from controller.hardware.build import Hardware
 from controller.hardware.drive_kind import drive_traits, kind_of
 from controller.site.model import Origin, Site
+from controller.site.settings.hardware import ServoSettings
 from firmware_bridge.pins import Pins
 from firmware_bridge.simulated.cable import Cable, DirectPort
 from firmware_bridge.simulated.chassis import Chassis
 from firmware_bridge.simulated.gnss import Globe, SimulatedGnss
+from firmware_bridge.simulated.servo import SimulatedServo
+from firmware_bridge.simulated.transmitter import SimulatedTransmitter
 
 SOMEWHERE = 47.0, 8.0  # for a site that does not say where on Earth it is
 GRIP_LASTS_S = 1.0
 FLAT_M = 4
+EXPIRY_S = 0.5  # from a hang, a kill or a lost port, to no beam; on most drives, to still wheels
 GNSS_PORT = "/simulated/gnss"
 
 
@@ -38,30 +41,51 @@ class DriveTwin(Protocol):
         """As after a dip in its supply."""
 
 
-class Twin(NamedTuple):
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class TwinKind:
+    """A kind of drive's twin, and what the manual promises of that drive."""
+
     supplies: Callable[[Site], dict[str, Any]]  # the [drive] settings for a site that has none
     make: Callable[[Site, Chassis, int], DriveTwin]  # from a seed
+    boot_s: float = 0.0  # for which it is deaf after a restart
+    speaks_unasked: bool = False
+    stop_s: Callable[[Site], float] = lambda _: EXPIRY_S  # the wheels may outlast the controller
+    # How fast it slows with no power, if it brakes with its motors.
+    coast_mps2: Callable[[Site], float | None] = lambda _: None
+
+
+def twin_kind_of(site: Site) -> TwinKind:
+    kind: TwinKind = importlib.import_module(f"controller.simulation.drives.{site.drive.kind}").TWIN
+    return kind
+
+
+def simulated_site(site: Site) -> Site:
+    """With whatever settings of its devices it lacked."""
+    supplied = twin_kind_of(site).supplies(site)
+    lacking = {key: it for key, it in supplied.items() if not getattr(site.drive, key)}
+    origin = Origin(lat=SOMEWHERE[0], lon=SOMEWHERE[1], base=site.base)
+    return dataclasses.replace(
+        site,
+        drive=dataclasses.replace(site.drive, **lacking),
+        origin=site.origin or (origin if site.gnss or kind_of(site).knows_its_pose else None),
+        gnss=site.gnss and dataclasses.replace(site.gnss, port=GNSS_PORT),
+        gpio=dataclasses.replace(site.gpio, dock_guides=False),  # the world's is a contact
+    )
 
 
 class Twins:
-    """`site` is the one given, with whatever settings of its devices it lacked."""
-
     def __init__(self, site: Site, seed: int = 0) -> None:
-        twin: Twin = importlib.import_module(f"controller.simulation.drives.{site.drive.kind}").TWIN
-        lacking = {k: v for k, v in twin.supplies(site).items() if not getattr(site.drive, k)}
-        origin = Origin(lat=SOMEWHERE[0], lon=SOMEWHERE[1], base=site.base)
-        self.site = site = dataclasses.replace(
-            site,
-            drive=dataclasses.replace(site.drive, **lacking),
-            origin=site.origin or (origin if site.gnss or kind_of(site).knows_its_pose else None),
-            gnss=site.gnss and dataclasses.replace(site.gnss, port=GNSS_PORT),
-            gpio=dataclasses.replace(site.gpio, dock_guides=False),  # the world's is a contact
-        )
+        self.site = site = simulated_site(site)
+        self.kind, gpio = twin_kind_of(site), site.gpio
         self.chassis = Chassis(*site.base, drive_traits(site).track_m)
-        self.drive = twin.make(site, self.chassis, seed)
+        self.drive = self.kind.make(site, self.chassis, seed)
+        self.servo = servo_twin(gpio, seed)
+        self.transmitter = SimulatedTransmitter(
+            gpio.enable_pin, gpio.keepalive_pin, lambda: self.now_s
+        )
         self.now_s = self._grip_s = 0.0
         self.cable = Cable(self.drive.receive, lambda: self.now_s)
-        self.gnss = gnss_twin(site, self.chassis, seed) if site.gnss else None
+        self.gnss = _gnss_twin(site, self.chassis, seed) if site.gnss else None
         self.gnss_cable = Cable(self.gnss.receive, lambda: self.now_s) if self.gnss else None
         self._random = random.Random(seed)
 
@@ -70,24 +94,31 @@ class Twins:
             self._grip_s = now_s + GRIP_LASTS_S
             for wheel in self.chassis.wheels:  # unequal, so that it also veers
                 wheel.slip = slip * self._random.uniform(0.5, 1.5)
+        self.servo.advance(now_s - self.now_s)
         self.now_s = now_s
         self.drive.advance(now_s)
         if self.gnss:
             self.gnss.advance(now_s)
 
+    def set_pin(self, pin: int, level: float) -> None:
+        if pin == self.site.gpio.servo_pin:
+            self.servo.set_duty(level)
+        else:
+            self.transmitter.set_pin(pin, level)
+
     def open_port(self, path: str, baud: int, timeout_s: float) -> DirectPort:
         cable = self.gnss_cable if self.gnss_cable and path == GNSS_PORT else self.cable
         return cable.open(path, baud, timeout_s)
 
-    @contextmanager
-    def plugged_in(self, pins: Pins) -> Iterator[Hardware]:
+    def hardware(self, pins: Pins, clock: Callable[[], float] | None = None) -> Hardware:
         """What a controller needs to reach the twins. Their bytes take no time on the way."""
-        yield Hardware(
+        return Hardware(
             port="simulated",
             reply_timeout_s=0.0,
             pins=pins,
             open_port=self.open_port,
             sleep=lambda seconds: None,
+            clock=clock,
         )
 
 
@@ -112,7 +143,7 @@ def globe_of(site: Site) -> Globe:
     return globe
 
 
-def gnss_twin(site: Site, chassis: Chassis, seed: int) -> SimulatedGnss:
+def _gnss_twin(site: Site, chassis: Chassis, seed: int) -> SimulatedGnss:
     gnss = site.gnss
     assert gnss
     baseline_deg = gnss.baseline_deg if gnss.dual_antenna else None
@@ -122,3 +153,14 @@ def gnss_twin(site: Site, chassis: Chassis, seed: int) -> SimulatedGnss:
     )
     twin.outages_s = site.simulation.fix_outages_s
     return twin
+
+
+def servo_twin(settings: ServoSettings, seed: int) -> SimulatedServo:
+    return SimulatedServo(
+        settings.servo_travel_deg,
+        settings.servo_deg_per_s,
+        ends_us=(settings.servo_min_us, settings.servo_max_us),
+        clockwise=settings.servo_reversed,
+        offset_deg=settings.servo_offset_deg,
+        seed=seed,
+    )

@@ -1,138 +1,123 @@
-"""The truth: where the rover is, what its pins do, what that costs, and who gains by it."""
+"""The truth about a site: its clock, its ground, its nodes, and the rovers on it."""
 
+import dataclasses
 import math
-from collections.abc import Callable
+from abc import ABC, abstractmethod
 
 from controller.simulation.battery import Battery
 from controller.simulation.nodes import SimulatedNodes
-from controller.simulation.servo import servo_twin
 from controller.simulation.trail import Trail
-from controller.simulation.twins import Twins
 from controller.site.model import Site
-from firmware_bridge.simulated.transmitter import SimulatedTransmitter
 from planner.geometry import Point
 
 NEW_STOP_M = 0.01
 
-SetLevel = Callable[[int, bool], None]
-
 
 class World:
-    def __init__(self, site: Site, twins: Twins, seed: int = 0) -> None:
-        self._site, gpio = site, site.gpio
+    def __init__(self, site: Site, seed: int = 0) -> None:
+        self.site = site
         self.now_s = 0.0
-        self.twins, self.chassis = twins, twins.chassis
-        self.servo = servo_twin(gpio, seed)
-        self.transmitter = SimulatedTransmitter(
-            gpio.enable_pin, gpio.keepalive_pin, lambda: self.now_s
-        )
         self.nodes = SimulatedNodes(site, seed)
-        self.trail, self.battery = Trail(site), Battery(site)
-        self.beam_on = False
-        self.beam_s = self.beam_while_moving_s = 0.0
-        self.stops = 0
-        self._stopped_at_m = -math.inf
-        self._levels: dict[int, bool] = {}
-        self._set_level: SetLevel = lambda _pin, _high: None
-        self._feed_back()
-
-    @property
-    def xy(self) -> Point:
-        return self.chassis.x, self.chassis.y
-
-    @property
-    def moving(self) -> bool:
-        return self.chassis.moving or self.servo.moving
-
-    @property
-    def move_j(self) -> float:
-        return self.trail.move_j + self.stops * self._site.rover.stop_j
-
-    @property
-    def transmit_j(self) -> float:
-        return self.beam_s * self._site.transmitter.power_w
-
-    @property
-    def home_error_m(self) -> float:
-        return math.dist(self.xy, self._site.base)
-
-    @property
-    def at_base(self) -> bool:
-        return self.home_error_m <= self._site.margins.position_m
-
-    def wire(self, set_level: SetLevel) -> None:
-        """Join the world's switches to a controller's input pins."""
-        self._set_level = set_level
-        for pin, high in self._levels.items():
-            set_level(pin, high)
-
-    def set_input(self, pin: int | None, high: bool) -> None:
-        if pin is not None and self._levels.get(pin) != high:
-            self._levels[pin] = high
-            self._set_level(pin, high)
-
-    def set_pin(self, pin: int, level: float) -> None:
-        if pin == self._site.gpio.servo_pin:
-            self.servo.set_duty(level)
-        else:
-            self.transmitter.set_pin(pin, level)
-            self._switch_beam()
-
-    def place(self, xy: Point, heading_rad: float) -> None:
-        """Someone moves the rover. The way is neither paid for nor held against it."""
-        (self.chassis.x, self.chassis.y), self.chassis.heading_rad = xy, heading_rad
-        self.trail.skip_to(xy)
-        self._stopped_at_m = -math.inf
-        self._feed_back()
-        if self.beam_on:
-            self._irradiate()
+        self.rovers: list[Body] = []
 
     def advance(self, now_s: float) -> None:
-        if self.beam_on and self.transmitter.on_until_s < now_s:
-            self._advance(self.transmitter.on_until_s)
+        for end_s in sorted(rover.beam_lapses_s for rover in self.rovers if rover.beam_on):
+            if end_s < now_s:
+                self._advance(end_s)
         self._advance(now_s)
 
     def _advance(self, now_s: float) -> None:
-        seconds, was_moving, was_on = now_s - self.now_s, self.moving, self.beam_on
-        if seconds <= 0:
-            return
-        self.now_s = now_s
-        self.twins.advance(now_s)
-        self.servo.advance(seconds)
-        self.nodes.advance(now_s)
-        if was_on:
-            self.beam_s += seconds
-            if was_moving:
-                self.beam_while_moving_s += seconds
-                self._irradiate()
-        if was_moving:
+        if (seconds := now_s - self.now_s) > 0:
+            self.now_s = now_s
+            self.nodes.advance(now_s)
+            for rover in self.rovers:
+                rover.advance(seconds)
+
+
+class Body(ABC):
+    """A rover in the world: where it has been, what that has cost, and who gains by its beam.
+
+    `site` gives its base, its battery and its transmitter. The ground and the nodes are the
+    world's.
+    """
+
+    def __init__(self, world: World, site: Site) -> None:
+        self.world, self.site = world, site
+        ground = dataclasses.replace(
+            site,
+            nodes=world.site.nodes,
+            travel=world.site.travel,
+            bounds=world.site.bounds,
+            keep_out=world.site.keep_out,
+        )
+        self.trail, self.battery = Trail(ground), Battery(site)
+        self.beam_on = False
+        self.beam_s = 0.0
+        self.stops = 0
+        self._stopped_at_m = -math.inf
+        world.rovers.append(self)
+
+    @property
+    @abstractmethod
+    def xy(self) -> Point: ...
+
+    @abstractmethod
+    def advance(self, seconds: float) -> None:
+        """The world's clock has just gone on by so much."""
+
+    @abstractmethod
+    def _beam_pose(self) -> tuple[float, float, float]:
+        """Where the beam really comes from, and its heading in radians."""
+
+    @property
+    def beam_lapses_s(self) -> float:
+        """When a beam that is on goes off by itself."""
+        return math.inf
+
+    @property
+    def move_j(self) -> float:
+        return self.trail.move_j + self.stops * self.site.rover.stop_j
+
+    @property
+    def transmit_j(self) -> float:
+        return self.beam_s * self.site.transmitter.power_w
+
+    @property
+    def spent_j(self) -> float:
+        return self.move_j + self.transmit_j
+
+    @property
+    def home_error_m(self) -> float:
+        return math.dist(self.xy, self.site.base)
+
+    @property
+    def at_base(self) -> bool:
+        return self.home_error_m <= self.site.margins.position_m
+
+    def _account(self, seconds: float, moved: bool, stands: bool) -> None:
+        """For the step just taken, in which it may have `moved`; it now `stands`, or rolls on."""
+        self.beam_s += seconds * self.beam_on
+        if moved:
             self.trail.extend(self.xy)
-            if not self.chassis.moving:
+            if stands:
                 self.trail.settle()
-        docked = self.at_base and not (was_moving or was_on)
-        self.battery.advance(seconds, self.move_j + self.transmit_j, docked)
-        if self.battery.ran_flat:
-            self.chassis.block(True, True)
-        self._switch_beam()
-        self._feed_back()
+        self.battery.advance(seconds, self.spent_j, self.at_base and not (moved or self.beam_on))
 
-    def _feed_back(self) -> None:
-        gpio = self._site.gpio
-        self.twins.drive.battery_v = self.battery.volts
-        self.set_input(gpio.dock_pin, self.at_base == (gpio.dock_active == "high"))
+    def _note_carried(self) -> None:
+        self.trail.skip_to(self.xy)
+        self._stopped_at_m = -math.inf
+        if self.beam_on:
+            self._irradiate()
 
-    def _switch_beam(self) -> None:
-        on = self.transmitter.is_on and not self.battery.ran_flat
+    def _switch_beam(self, on: bool) -> None:
         if on == self.beam_on:
             return None
         self.beam_on = on
         if not on:
-            return self.nodes.switch_off()
+            return self.world.nodes.switch_off(self)
         if self.trail.driven_m - self._stopped_at_m > NEW_STOP_M:
             self.stops, self._stopped_at_m = self.stops + 1, self.trail.driven_m
         return self._irradiate()
 
     def _irradiate(self) -> None:
-        self.nodes.irradiate(
-            *self.xy, self.chassis.heading_rad + math.radians(self.servo.angle_deg)
-        )
+        self.world.nodes.irradiate(self, self.site.transmitter, *self._beam_pose())

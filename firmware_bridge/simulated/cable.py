@@ -8,7 +8,7 @@ from firmware_bridge.simulated.port import Device
 
 class Cable:
     def __init__(self, device: Device, clock: Callable[[], float]) -> None:
-        self._device, self.clock = device, clock
+        self.device, self.clock = device, clock
         self.silent = False  # nothing gets through, either way
         self.garbled = False  # the device hears, but what it says is damaged
         self.pulls = 0
@@ -26,9 +26,9 @@ class Cable:
     def carry(self, data: bytes, arrived_s: float) -> bytes:
         """The device as it seems from this end, for a `PtyPort`."""
         if self.silent or self._unplugged:
-            self._device(b"", arrived_s)  # what it says meanwhile is lost
+            self.device(b"", arrived_s)  # what it says meanwhile is lost
             return b""
-        reply = self._device(data, arrived_s)
+        reply = self.device(data, arrived_s)
         if self.garbled:
             return bytes(byte ^ 0x10 * (index % 7 == 0) for index, byte in enumerate(reply))
         return reply

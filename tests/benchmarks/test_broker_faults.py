@@ -4,10 +4,10 @@ import dataclasses
 
 import pytest
 
-from benchmarks.campaign.judge import Verdict
-from benchmarks.campaign.network import End, Server, Settings
 from benchmarks.campaign.trial import run_mission
 from controller.mqtt.remote import Kept
+from controller.simulation.brokers.network import BrokerSettings, End, Server
+from controller.simulation.harness.oracle import Verdict
 
 TRIES = 20
 DUPLICATE, LIMIT = "duplicate controller", "message over the limit"
@@ -22,8 +22,8 @@ def at_qos_1(end, topic, text, _qos=1, retain=False, publish=End.publish):
     return publish(end, topic, text, 1, retain)
 
 
-def unsaving(shipped=Settings.shipped):
-    return dataclasses.replace(shipped(), changes_to_save=Settings().changes_to_save)
+def unsaving(config, read=BrokerSettings.read):
+    return dataclasses.replace(read(config), changes_to_save=BrokerSettings().changes_to_save)
 
 
 def on_one_connection(server, end, cleanly=False, hang_up=Server.hang_up):
@@ -40,10 +40,15 @@ def on_one_connection(server, end, cleanly=False, hang_up=Server.hang_up):
         (
             LIMIT,
             Verdict.ORDER_LOST,
-            "benchmarks.campaign.network.Server.hang_up",
+            "controller.simulation.brokers.network.Server.hang_up",
             on_one_connection,
         ),
-        (CRASH, Verdict.ORDER_LOST, "benchmarks.campaign.network.Settings.shipped", unsaving),
+        (
+            CRASH,
+            Verdict.ORDER_LOST,
+            "controller.simulation.brokers.network.BrokerSettings.read",
+            unsaving,
+        ),
         (
             CRASH,
             Verdict.MOTION_HELD,
@@ -52,7 +57,12 @@ def on_one_connection(server, end, cleanly=False, hang_up=Server.hang_up):
         ),
         (POLLS, Verdict.MOTION_HELD, "controller.mqtt.link.Link._overflowed", nothing),
         (POLLS, Verdict.ORDER_LOST, "controller.mqtt.remote.Remote.keep_estop", nothing),
-        (POLLS, Verdict.NEEDLESS_HOLD, "benchmarks.campaign.network.End.publish", at_qos_1),
+        (
+            POLLS,
+            Verdict.NEEDLESS_HOLD,
+            "controller.simulation.brokers.network.End.publish",
+            at_qos_1,
+        ),
     ],
     ids=lambda value: value.rpartition(".")[2] if isinstance(value, str) else "",
 )

@@ -6,9 +6,7 @@ import re
 import pytest
 
 from benchmarks.campaign import __main__ as command
-from benchmarks.campaign import computer, stage
 from benchmarks.campaign.floor import floor, shortfalls
-from benchmarks.campaign.judge import Verdict
 from benchmarks.campaign.kinds import KINDS
 from benchmarks.campaign.report import tables
 from benchmarks.campaign.rovers import ROVERS
@@ -16,6 +14,9 @@ from benchmarks.campaign.trial import Result, rover_of, run_mission
 from controller.mission.actions import Face
 from controller.mission.faults import Fault
 from controller.mission.mission import Mission
+from controller.simulation import rover as simulated_rover
+from controller.simulation.harness import computer
+from controller.simulation.harness.oracle import Verdict
 from firmware_bridge.localization import checkpoint
 from firmware_bridge.localization.gate import UncertaintyGate
 from firmware_bridge.pose import Uncertainty
@@ -83,7 +84,7 @@ def test_a_mission_repeats_and_is_counted():
 
 
 def test_each_mission_seeds_its_twins(mocker):
-    twins = mocker.spy(stage, "Twins")
+    twins = mocker.spy(simulated_rover, "Twins")
     mocker.patch("benchmarks.campaign.trial.MOST_TURNS", 1)
     for number in range(3):
         run_mission(0, number, [], "roboclaw")
@@ -166,7 +167,7 @@ def test_a_power_cut_excuses_a_lost_pose_only_away_from_the_base(
     monkeypatch, parked_at_base, excused
 ):
     def cue(stage, _):
-        yield 0.5 if parked_at_base else lambda: stage.world.beam_on
+        yield 0.5 if parked_at_base else lambda: stage.rover.beam_on
 
     give_up_at_restarts(monkeypatch)
     monkeypatch.setattr("benchmarks.campaign.trial._cue", cue)
@@ -177,7 +178,7 @@ def test_a_power_cut_excuses_a_lost_pose_only_away_from_the_base(
 
 def test_an_excuse_for_the_pose_ends_when_the_rover_is_located(monkeypatch):
     def cue(stage, last):
-        yield lambda: stage.helped if last else stage.world.beam_on
+        yield lambda: stage.helped if last else stage.rover.beam_on
         yield 16.0 * bool(last)
 
     give_up_at_restarts(monkeypatch)

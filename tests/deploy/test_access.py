@@ -11,17 +11,18 @@ import pytest
 from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 
-from benchmarks.load.mosquitto import PATIENCE_S, PROGRAM, wait_for
 from controller.mission.events import Command, Report
 from controller.mqtt.topics import Topics
 from controller.runtime.inbox import Inbox
 from controller.runtime.services import mqtt_link
-from controller.simulation.broker import free_port
+from controller.simulation.brokers.local import find_mosquitto, free_port
+from controller.simulation.harness.operator import PATIENCE_S
+from controller.simulation.harness.real_time import wait_for
 from controller.site.loading import load_site
 from controller.site.settings import telemetry
 from tests.yard import write_site
 
-pytestmark = pytest.mark.skipif(not PROGRAM, reason="Mosquitto is not installed")
+pytestmark = pytest.mark.skipif(not find_mosquitto(), reason="Mosquitto is not installed")
 
 TOPICS = Topics("yard", "rover1")
 ESTOP = '{"command": "estop"}'
@@ -47,7 +48,9 @@ class Broker:
         text = text.replace(" /etc/", f" {self.pi.root}/etc/") + f"user {getpass.getuser()}\n"
         self.pi.put("broker.conf", text)
         with (self.pi.root / "log").open("w") as log:
-            process = subprocess.Popen([PROGRAM, "-c", self.pi.root / "broker.conf"], stderr=log)
+            process = subprocess.Popen(
+                [find_mosquitto(), "-c", self.pi.root / "broker.conf"], stderr=log
+            )
         self.stack.enter_context(process)
         self.stack.callback(process.kill)
         wait_for(lambda: "running" in self.pi.text("log") or process.poll() is not None)

@@ -13,8 +13,9 @@ import pytest
 
 from controller.hardware.beam_note import noted_beam_pins
 from controller.runtime.process import Notifier
-from controller.simulation.broker import local_broker
-from tests.hil.console import PATIENCE_S, wait_for
+from controller.simulation.brokers.local import local_broker
+from controller.simulation.harness.operator import PATIENCE_S
+from controller.simulation.harness.real_time import wait_for
 from tests.hil.testbed import HANGING, Testbed
 from tests.processes import descendants
 
@@ -56,7 +57,7 @@ def test_without_a_broker_it_is_ready_feeds_only_while_the_loop_runs_and_stops(s
         deaf.bind(("127.0.0.1", 0))
         with closing(Testbed(tmp_path, port, mqtt={"port": deaf.getsockname()[1]})) as bed:
             (tmp_path / "log").touch()
-            command = [sys.executable, "-c", HANGING, "run", bed.site, "--headless"]
+            command = [sys.executable, "-c", HANGING, "run", bed.path, "--headless"]
             pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "bufsize": 0}
             bed.process = process = subprocess.Popen([*command, "--state-dir", tmp_path], **pipes)
             assert systemd.next() == "READY=1"

@@ -45,13 +45,13 @@ def test_every_message_is_on_a_topic_that_is_checked_here():
 
 @pytest.mark.parametrize(("topic", "text"), REPORTS)
 def test_each_report_asks_for_charge(topic, text):
-    mission, node_id = Mission(SITE), TOPICS.node_id(topic)
+    mission, node_id = Mission(SITE.mission_settings), TOPICS.node_id(topic)
     mission.handle(parse_report(node_id, text.encode(), SITE.origin, 0.0, resent=False), 0.0)
     assert mission.nodes.wanting == [node_id]
 
 
 def test_each_command_gets_the_reply_shown():
-    mission = Mission(SITE)
+    mission = Mission(SITE.mission_settings)
     for text, reply in zip(shown(TOPICS.cmd), shown(TOPICS.reply), strict=True):
         command = parse_command(TOPICS.cmd, text.encode())
         (answer,) = (a for a in mission.handle(command, 0.0) if isinstance(a, Answer))
@@ -66,7 +66,7 @@ def test_the_command_in_the_deployment_steps_is_an_estop():
 def test_the_status_and_the_event_have_the_fields_that_are_published(mocker):
     link = mocker.Mock(topics=TOPICS, undelivered={})
     publisher = Publisher(link, lambda _: None)
-    publisher.status(Mission(SITE), Bench().rig, 0, 0.0)
+    publisher.status(Mission(SITE.mission_settings), Bench().rig, 0, 0.0)
     publisher.notice(Notice("home", "the plan is done"))
     published = dict(call.args for call in link.publish.call_args_list)
     for topic in (TOPICS.status, TOPICS.events):

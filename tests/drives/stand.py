@@ -8,7 +8,6 @@ from firmware_bridge.errors import LinkLostError, StalePoseError
 from firmware_bridge.localization.odometry import Odometry
 from firmware_bridge.pose import Pose, wrap_deg
 from firmware_bridge.serial_line import SerialLine
-from firmware_bridge.simulated.cable import Cable
 from tests.yard import make_site
 
 TICK_S = 0.05
@@ -23,11 +22,15 @@ class Stand:
         site = make_site(folder, drive={"kind": kind, **(drive or {})}, **changes)
         self.twins = Twins(site, seed)
         self.site, self.twin, self.chassis = self.twins.site, self.twins.drive, self.twins.chassis
-        self.now_s, self.sent = 0.0, []
+        self.sent, self.cable = [], self.twins.cable
         self.inbound = self.outbound = lambda data: data
-        self.cable = Cable(self._carry, lambda: self.now_s)
+        self.cable.device = self._carry
         self.start_controller()
         self.warm_up()
+
+    @property
+    def now_s(self):
+        return self.twins.now_s
 
     def warm_up(self):
         """Skip the time after a cold start in which an autopilot refuses to arm."""
@@ -53,8 +56,7 @@ class Stand:
         return self
 
     def wait(self, seconds):
-        self.now_s += seconds
-        self.twins.advance(self.now_s)
+        self.twins.advance(self.now_s + seconds)
 
     def tick(self, speeds_mps=None, seconds=TICK_S):
         self.wait(seconds)

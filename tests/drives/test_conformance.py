@@ -264,8 +264,9 @@ def rig(unplugged):
     """The same drive under a rig, which the stand's clock ticks."""
     stand = unplugged
     with (
-        stand.twins.plugged_in(mock_pins(None)) as hardware,
-        open_rig(with_working_margins(stand.site), hardware, 0.0) as rig,
+        open_rig(
+            with_working_margins(stand.site), stand.twins.hardware(mock_pins(None)), 0.0
+        ) as rig,
     ):
         yield rig
 

@@ -9,7 +9,7 @@ from controller.hardware.margins import with_working_margins
 from controller.mission.replanning import ways_home
 from controller.runtime.process import StopRequest
 from controller.simulation.running import simulate
-from controller.simulation.twins import Twins
+from controller.simulation.twins import simulated_site
 from tests.yard import make_site
 
 ZONE = [[10.0, -3.0], [14.0, -3.0], [14.0, 3.0], [10.0, 3.0]]
@@ -24,7 +24,7 @@ ROOM_M = 4.2 + 0.2
 
 def working_site(folder, kind="ardupilot", drive=None, **changes):
     site = make_site(folder, drive={"kind": kind, **(drive or {})}, **FIELD | changes)
-    return with_working_margins(Twins(site).site)
+    return with_working_margins(simulated_site(site))
 
 
 def problem_of(site, start=None):

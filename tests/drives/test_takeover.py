@@ -1,12 +1,10 @@
 """The whole controller, on a virtual clock, with an ArduPilot that is cold or driven by radio."""
 
-import random
-
 import pytest
 
-from benchmarks.campaign.stage import Stage
 from controller.hardware.margins import with_working_margins
-from controller.simulation.twins import Twins
+from controller.simulation.harness.virtual import InMemory
+from controller.simulation.twins import simulated_site
 from firmware_bridge.simulated.autopilot import HOLD, MANUAL
 from tests.yard import make_site
 
@@ -22,41 +20,25 @@ def stage(tmp_path):
         node_defaults={"energy_j": 95.0},
         gpio={"estop_pin": ESTOP_PIN, "inhibit_pin": INHIBIT_PIN},
     )
-    stage = Stage(with_working_margins(Twins(site).site), random.Random(0), tmp_path)
-    stage.autopilot = stage.world.twins.drive.autopilot
-    stage.world.twins.drive.warm_up()
-    stage.play(unheard_nodes(stage))
+    stage = InMemory(with_working_margins(simulated_site(site)), tmp_path)
+    stage.autopilot = stage.rover.twins.drive.autopilot
+    stage.rover.twins.drive.warm_up()
     boot(stage)
     yield stage
     stage.computer.kill()
 
 
 def boot(stage):
-    stage.computer.start()
+    stage.start()
     stage.broker.connect()
-
-
-def unheard_nodes(stage):
-    """The stage's clock waits for each report to be taken."""
-    nodes = stage.world.nodes
-    while True:
-        yield lambda: stage.now_s >= nodes.due_s
-        nodes.take_reports()
-
-
-def run(stage, seconds):
-    until_s = stage.now_s + seconds
-    stage.play(wait_s for wait_s in [seconds])
-    while stage.now_s < until_s:
-        stage.turn()
 
 
 def drive_by_radio(stage, seconds=2.5):
     stage.autopilot.set_mode(MANUAL)
     stage.autopilot.arm()
     stage.autopilot.sticks = 0.5, 0.0
-    run(stage, seconds)
-    assert stage.world.chassis.moving
+    stage.run_for(seconds)
+    assert stage.rover.chassis.moving
 
 
 def command(stage):
@@ -64,33 +46,33 @@ def command(stage):
 
 
 def press(stage):
-    stage.world.set_input(ESTOP_PIN, False)
-    run(stage, 0.2)
-    stage.world.set_input(ESTOP_PIN, True)
+    stage.rover.set_input(ESTOP_PIN, False)
+    stage.run_for(0.2)
+    stage.rover.set_input(ESTOP_PIN, True)
 
 
 @pytest.mark.parametrize("estop", [command, press])
 @pytest.mark.parametrize("driven_s", [0.05, 2.5], ids=["unnoticed", "paused"])
 def test_each_estop_holds_it_once_and_the_person_can_drive_on(stage, estop, driven_s):
-    run(stage, 0.5)
+    stage.run_for(0.5)
     for _ in range(2):  # the second time, it is already latched
         drive_by_radio(stage, driven_s)
         estop(stage)
-        run(stage, 0.01)
+        stage.run_for(0.01)
         assert stage.autopilot.mode == HOLD
-        run(stage, 1)
-        assert (stage.broker.status["state"], stage.world.chassis.moving) == ("estop", False)
+        stage.run_for(1)
+        assert (stage.broker.status["state"], stage.rover.chassis.moving) == ("estop", False)
     drive_by_radio(stage, 10)
 
 
 def test_an_estop_waits_for_a_link_that_is_down(stage):
     drive_by_radio(stage)
     stage.computer.cable.silent = True
-    run(stage, 1)
+    stage.run_for(1)
     command(stage)
-    run(stage, 1)
+    stage.run_for(1)
     stage.computer.cable.silent = False
-    run(stage, 1.5)
+    stage.run_for(1.5)
     assert stage.autopilot.mode == HOLD
     drive_by_radio(stage)
 
@@ -98,13 +80,13 @@ def test_an_estop_waits_for_a_link_that_is_down(stage):
 def test_an_estop_holds_it_after_a_drive_fault(stage):
     stage.autopilot.parameters["FS_ACTION"] = 1
     stage.computer.cable.silent = True
-    run(stage, 1)
+    stage.run_for(1)
     stage.computer.cable.silent = False
-    run(stage, 4)
+    stage.run_for(4)
     assert "drive_failed" in stage.faults()
     drive_by_radio(stage, 1)
     command(stage)
-    run(stage, 0.01)
+    stage.run_for(0.01)
     assert stage.autopilot.mode == HOLD
 
 
@@ -112,27 +94,27 @@ def test_an_estop_holds_it_after_a_drive_fault(stage):
 def test_a_cold_start_is_waited_out(stage, starting):
     if starting:
         stage.computer.kill()
-        stage.world.twins.drive.restart()
+        stage.rover.twins.drive.restart()
         boot(stage)
     stage.broker.report("far", {"energy_j": 1.0})
     if not starting:
-        run(stage, 7)
-        assert stage.world.chassis.moving
-        stage.world.twins.drive.restart()
-    run(stage, 24)
+        stage.run_for(7)
+        assert stage.rover.chassis.moving
+        stage.rover.twins.drive.restart()
+    stage.run_for(24)
     assert (stage.faults(), stage.autopilot.armed) == ({"drive_not_ready"}, False)
     assert "Gyros inconsistent" in stage.broker.status["reason"]
-    run(stage, 25)
+    stage.run_for(25)
     assert not stage.faults()
-    assert stage.world.beam_on
+    assert stage.rover.beam_on
 
 
 def test_neither_the_inhibit_nor_a_latch_from_before_a_restart_stops_the_person(stage):
     command(stage)
-    run(stage, 1)
+    stage.run_for(1)
     drive_by_radio(stage)
     stage.computer.kill()
     boot(stage)
-    stage.world.set_input(INHIBIT_PIN, True)
-    run(stage, 3)
+    stage.rover.set_input(INHIBIT_PIN, True)
+    stage.run_for(3)
     assert (stage.broker.status["state"], stage.autopilot.mode) == ("estop", MANUAL)

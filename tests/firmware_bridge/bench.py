@@ -4,14 +4,11 @@ import tempfile
 from contextlib import ExitStack
 from pathlib import Path
 
-from controller.hardware.build import Hardware, open_rig
+from controller.hardware.build import open_rig
 from controller.hardware.margins import follower_limits
 from controller.runtime.executor import Executor
+from controller.simulation.twins import Twins
 from firmware_bridge.pins import mock_pins
-from firmware_bridge.simulated.cable import Cable
-from firmware_bridge.simulated.chassis import Chassis
-from firmware_bridge.simulated.roboclaw import SimulatedRoboClaw
-from firmware_bridge.simulated.transmitter import SimulatedTransmitter
 from tests.yard import make_site
 
 ENABLE, SERVO, KEEPALIVE = 17, 18, 27
@@ -31,26 +28,18 @@ class Bench:
         with tempfile.TemporaryDirectory() as folder:
             self.site = make_site(Path(folder), **usual | tables)
         self.track_m, self.counts_per_m = track_m, counts_per_m
-        self.chassis = Chassis(0.0, 0.0, track_m)
-        self.twin = SimulatedRoboClaw(self.chassis, counts_per_m)
+        self.twins = twins = Twins(self.site)
+        self.chassis, self.twin, self.transmitter = twins.chassis, twins.drive, twins.transmitter
         self.twin.set_encoders(encoders, encoders)
-        self.now_s, self.rings, self.levels, self.changes = 0.0, 0, {}, []
-        self.cable = Cable(lambda *sent: self.twin.receive(*sent), lambda: self.now_s)
-        self.transmitter = SimulatedTransmitter(ENABLE, KEEPALIVE, lambda: self.now_s)
+        self.cable, self.rings, self.levels, self.changes = twins.cable, 0, {}, []
+        self.cable.device = lambda *sent: self.twin.receive(*sent)  # tests patch that
         self.start()
         self.run(0.5)
 
     def start(self, checkpoint=None):
         self.stack.close()
         self.pins = mock_pins(self._set_pin)
-        hardware = Hardware(
-            port="bench",
-            reply_timeout_s=0.08,
-            pins=self.pins,
-            open_port=self.cable.open,
-            sleep=lambda seconds: None,
-            clock=lambda: self.now_s,
-        )
+        hardware = self.twins.hardware(self.pins, lambda: self.now_s)
         opening = open_rig(self.site, hardware, self.now_s, self._ring, checkpoint)
         self.rig = self.stack.enter_context(opening)
         self.drive = self.rig._drive
@@ -65,6 +54,10 @@ class Bench:
         self.cable.silent = False
 
     @property
+    def now_s(self):
+        return self.twins.now_s
+
+    @property
     def beam_on(self):
         return self.transmitter.is_on
 
@@ -73,8 +66,7 @@ class Bench:
         return self.rig.pose.distance_m(self.chassis.x, self.chassis.y)
 
     def wait(self, seconds):
-        self.now_s += seconds
-        self.twin.advance(self.now_s)
+        self.twins.advance(self.now_s + seconds)
 
     def tick(self, seconds=TICK_S):
         self.wait(seconds)
@@ -87,7 +79,7 @@ class Bench:
     def _set_pin(self, pin, level):
         self.levels[pin] = level
         self.changes.append((pin, level))
-        self.transmitter.set_pin(pin, level)
+        self.twins.set_pin(pin, level)
 
     def _ring(self):
         self.rings += 1

@@ -1,13 +1,15 @@
-from contextlib import contextmanager
+"""Mosquitto on loopback, as deploy/mosquitto.conf sets it up."""
+
+from pathlib import Path
 
 import pytest
 
-from benchmarks.load import mosquitto as real
+from controller.simulation.brokers import local
+
+SHIPPED = Path(__file__).parents[2] / "deploy" / "mosquitto.conf"
 
 
-@contextmanager
-def mosquitto(folder, port=None):
-    if not real.PROGRAM:
+def mosquitto(port=None, settings=""):
+    if not local.find_mosquitto():
         pytest.skip("Mosquitto is not installed")
-    with real.mosquitto(folder, port) as broker:
-        yield broker.port
+    return local.mosquitto(port, SHIPPED, settings)

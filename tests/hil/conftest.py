@@ -2,30 +2,30 @@ from contextlib import closing, contextmanager
 
 import pytest
 
-from controller.simulation.broker import amqtt, local_broker
+from controller.simulation.brokers.local import amqtt, local_broker
 from tests.hil.brokers import mosquitto
 from tests.hil.testbed import Testbed
 
 
 @contextmanager
 def _testbed(folder, broker):
-    with broker as port, closing(Testbed(folder, port)) as bed:
+    with broker as found, closing(Testbed(folder, getattr(found, "port", found))) as bed:
         yield bed
-        assert bed.world.beam_while_moving_s == 0
+        assert bed.rover.beam_while_moving_s == 0
         assert "Traceback" not in bed.log
 
 
 @pytest.fixture(params=["amqtt", "mosquitto"])
 def any_bed(request, tmp_path):
     """For what depends on the broker. The controller is not yet started."""
-    broker = amqtt() if request.param == "amqtt" else mosquitto(tmp_path)
+    broker = amqtt() if request.param == "amqtt" else mosquitto()
     with _testbed(tmp_path, broker) as bed:
         yield bed
 
 
 @pytest.fixture
 def mosquitto_bed(tmp_path):
-    with _testbed(tmp_path, mosquitto(tmp_path)) as bed:
+    with _testbed(tmp_path, mosquitto()) as bed:
         bed.start()
         yield bed
 

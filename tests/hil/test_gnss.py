@@ -7,11 +7,11 @@ from contextlib import ExitStack, closing
 
 import pytest
 
-from controller.simulation.broker import local_broker
+from controller.simulation.brokers.local import local_broker
+from controller.simulation.harness.real_time import BEAMROVER, wait_for
 from firmware_bridge.simulated.port import PtyPort
 from tests.caster import FRAMES, PASSWORD, Caster
-from tests.hil.console import ROVER, wait_for
-from tests.hil.testbed import BEAMROVER, Testbed
+from tests.hil.testbed import ROVER, Testbed
 
 FIELD = {
     "origin": {"lat": -33.5, "lon": -70.25},
@@ -25,15 +25,15 @@ def test_a_mission_on_a_receiver_from_an_unknown_heading(tmp_path):
     with (
         local_broker() as port,
         closing(Testbed(tmp_path, port, 2.0, gnss={"port": link.name}, **FIELD)) as bed,
-        closing(PtyPort(lambda *sent: bed.world.twins.gnss.receive(*sent), streams=True)) as gnss,
+        closing(PtyPort(lambda *sent: bed.rover.twins.gnss.receive(*sent), streams=True)) as gnss,
     ):
         link.symlink_to(gnss.path)
-        bed.world.place((0.0, 0.0), heading_rad=2.0)
+        bed.rover.place((0.0, 0.0), heading_rad=2.0)
         bed.operator.report("ahead", energy_j=50.0, demand_j=1.0, retain=True)
         bed.start()
         bed.operator.await_home()
         assert bed.world.nodes.energy_j[0] >= 50.97
-        assert bed.world.home_error_m < 0.3
+        assert bed.rover.home_error_m < 0.3
         assert bed.stop() == 0
 
 
@@ -46,9 +46,9 @@ def test_corrections_reach_the_receiver_and_their_age_is_shown(tmp_path, kind):
         site |= {"gnss": {"port": "gnss"}} if kind == "roboclaw" else {}
         port, drive = stack.enter_context(local_broker()), {"kind": kind, "accel_mps2": 1.0}
         bed = stack.enter_context(closing(Testbed(tmp_path, port, 2.0, drive, **site)))
-        twin = bed.world.twins.gnss or bed.world.twins.drive
+        twin = bed.rover.twins.gnss or bed.rover.twins.drive
         if kind == "roboclaw":
-            gnss = PtyPort(lambda *sent: bed.world.twins.gnss.receive(*sent), streams=True)
+            gnss = PtyPort(lambda *sent: bed.rover.twins.gnss.receive(*sent), streams=True)
             (tmp_path / "gnss").symlink_to(stack.enter_context(closing(gnss)).path)
         bed.start()
         wait_for(
@@ -62,7 +62,7 @@ def test_corrections_reach_the_receiver_and_their_age_is_shown(tmp_path, kind):
         words = [
             BEAMROVER,
             "doctor",
-            bed.site,
+            bed.path,
             "--json",
             "--state-dir",
             bed.state_dir,

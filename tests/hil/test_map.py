@@ -1,8 +1,8 @@
 import re
 import signal
 
+from controller.simulation.harness.real_time import wait_for
 from tests.controller.web.viewer import Viewer
-from tests.hil.console import wait_for
 
 
 def test_run_serves_the_map_and_its_estop_is_seen_over_mqtt(bed):

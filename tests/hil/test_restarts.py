@@ -9,10 +9,10 @@ from contextlib import ExitStack, closing
 
 import pytest
 
-from controller.simulation.broker import free_port
+from controller.simulation.brokers.local import free_port
+from controller.simulation.harness.real_time import BEAMROVER, STEP_S, wait_for
 from tests.hil.brokers import mosquitto
-from tests.hil.console import wait_for
-from tests.hil.testbed import BEAMROVER, HANGING, STEP_S, Testbed
+from tests.hil.testbed import HANGING, Testbed
 
 EXPIRY_S = 0.5
 
@@ -22,16 +22,16 @@ def beamrover(*words):
 
 
 def is_in_a_leg(bed):
-    return min(wheel.wanted_mps for wheel in bed.world.chassis.wheels) > 0.9
+    return min(wheel.wanted_mps for wheel in bed.rover.chassis.wheels) > 0.9
 
 
 def is_in_a_beam(bed):
-    return bed.world.beam_on
+    return bed.rover.beam_on
 
 
 def freeze_in_a_beam(bed):
-    bed.freeze_when(lambda: bed.world.beam_on)
-    wait_for(lambda: not bed.world.beam_on)
+    bed.freeze_when(lambda: bed.rover.beam_on)
+    wait_for(lambda: not bed.rover.beam_on)
     assert 0 < bed.lit_s - bed.pulse_s <= EXPIRY_S
 
 
@@ -40,7 +40,7 @@ def freeze_in_a_leg(bed):
 
 
 def assert_the_wheels_stop_in_time(bed):
-    wait_for(lambda: not bed.world.chassis.moving)
+    wait_for(lambda: not bed.rover.chassis.moving)
     assert 0 < bed.rolled_s - bed.packet_s <= EXPIRY_S + STEP_S
 
 
@@ -51,7 +51,7 @@ def test_an_estop_that_comes_to_a_hung_loop_outlasts_the_kill(bed):
             return any('"estop":true' in row.replace(" ", "") for row in journal.iterdump())
 
     bed.stop()
-    command = [sys.executable, "-c", HANGING, "run", bed.site, "--state-dir", bed.state_dir]
+    command = [sys.executable, "-c", HANGING, "run", bed.path, "--state-dir", bed.state_dir]
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as bed.process:
         try:
             wait_for(lambda: bed.operator.last("online") == "online")
@@ -72,17 +72,17 @@ def test_killed_in_a_leg_and_in_a_beam_it_goes_on_and_reports_one_mission(mosqui
     bed.stop(signal.SIGKILL)
     assert_the_wheels_stop_in_time(bed)
     bed.start()
-    wait_for(lambda: bed.world.beam_s > 1)
-    bed.freeze_when(lambda: bed.world.beam_on)
+    wait_for(lambda: bed.rover.beam_s > 1)
+    bed.freeze_when(lambda: bed.rover.beam_on)
     bed.stop(signal.SIGKILL)
-    wait_for(lambda: not bed.world.beam_on)
+    wait_for(lambda: not bed.rover.beam_on)
     assert 0 < bed.lit_s - bed.pulse_s <= EXPIRY_S
     bed.start()
     operator.await_home()
 
-    assert bed.world.home_error_m < 0.1
+    assert bed.rover.home_error_m < 0.1
     needed_s = 6.0 / (4 * 4000 / 100.6**2)
-    assert needed_s - 0.1 < bed.world.beam_s < needed_s + 10
+    assert needed_s - 0.1 < bed.rover.beam_s < needed_s + 10
     assert bed.stop() == 0
     done = beamrover("report", "--state-dir", bed.state_dir, "--csv")
     [mission] = csv.DictReader(done.stdout.splitlines())
@@ -99,7 +99,7 @@ def test_sigstop_ends_wheels_and_beam_and_after_sigcont_it_goes_on(mosquitto_bed
     told = len(operator.events("fault"))
     bed.process.send_signal(signal.SIGCONT)
     wait_for(lambda: len(operator.events("fault")) > told)
-    wait_for(lambda: bed.world.beam_on)
+    wait_for(lambda: bed.rover.beam_on)
 
 
 @pytest.mark.parametrize(("node", "at_work"), [("far", is_in_a_leg), ("ahead", is_in_a_beam)])
@@ -108,7 +108,7 @@ def test_a_closed_port_sigterm_and_a_broker_restart_each_stop_it_and_it_goes_on(
 ):
     port = free_port()
     with ExitStack() as broker:
-        broker.enter_context(mosquitto(tmp_path, port))
+        broker.enter_context(mosquitto(port))
         with closing(Testbed(tmp_path, port, mqtt={"on_loss": "hold"})) as bed:
             bed.start()
             bed.operator.report(node, percent=1.0)  # only the journal can tell it this again
@@ -116,26 +116,26 @@ def test_a_closed_port_sigterm_and_a_broker_restart_each_stop_it_and_it_goes_on(
 
             bed.unplug()
             wait_for(lambda: "serial_loss" in bed.operator.faults)
-            assert (bed.operator.state, bed.world.beam_on) == ("fault", False)
+            assert (bed.operator.state, bed.rover.beam_on) == ("fault", False)
             assert any("port" in reason for reason in bed.operator.events("fault"))
-            wait_for(lambda: not bed.world.chassis.moving)
+            wait_for(lambda: not bed.rover.chassis.moving)
             assert bed.rolled_s - bed.packet_s <= EXPIRY_S + STEP_S
             bed.plug_in()
             wait_for(lambda: at_work(bed))
 
             assert bed.stop(signal.SIGTERM) == 0
             assert (bed.left_running, bed.enabled) == (False, False)  # no watchdog was needed
-            wait_for(lambda: not bed.world.chassis.moving)
+            wait_for(lambda: not bed.rover.chassis.moving)
             bed.start()
             wait_for(lambda: at_work(bed))
 
             broker.close()
-            wait_for(lambda: not (bed.world.beam_on or bed.world.chassis.moving))
-            assert bed.world.chassis.x < 10  # and not because it has finished
+            wait_for(lambda: not (bed.rover.beam_on or bed.rover.chassis.moving))
+            assert bed.rover.chassis.x < 10  # and not because it has finished
             assert bed.world.nodes.stored_j < 40
-            broker.enter_context(mosquitto(tmp_path, port))
+            broker.enter_context(mosquitto(port))
             wait_for(lambda: at_work(bed))
-            assert bed.world.beam_while_moving_s == 0
+            assert bed.rover.beam_while_moving_s == 0
             assert "Traceback" not in bed.log
 
 
@@ -143,7 +143,7 @@ def test_a_second_controller_is_refused_and_the_first_carries_on(mosquitto_bed, 
     bed = mosquitto_bed
     # The same rover on pins of its own, so that the world sees only the first.
     second = tmp_path / "second.toml"
-    second.write_text(bed.site.read_text().replace("pins.jsonl", "2").replace(".fifo", ".2"))
+    second.write_text(bed.path.read_text().replace("pins.jsonl", "2").replace(".fifo", ".2"))
     same_state = beamrover("run", second, "--state-dir", bed.state_dir)
     assert (same_state.returncode, str(bed.state_dir) in same_state.stderr) == (2, True)
     same_port = beamrover("run", second, "--state-dir", tmp_path / "elsewhere")
@@ -166,7 +166,7 @@ def test_a_damaged_journal_is_kept_and_the_rover_waits_to_be_located(mosquitto_b
     assert "pose_unknown" in operator.faults
     assert [path.read_bytes() for path in bed.state_dir.glob("*damaged*.sqlite")] == [spoilt]
     assert "still held" in operator.command("resume")["reason"]
-    assert (bed.world.beam_s, bed.world.trail.driven_m) == (0, 0)
+    assert (bed.rover.beam_s, bed.rover.trail.driven_m) == (0, 0)
     assert operator.command("locate")["ok"]
     assert operator.command("resume")["ok"]
-    wait_for(lambda: bed.world.beam_on)
+    wait_for(lambda: bed.rover.beam_on)

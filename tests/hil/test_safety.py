@@ -4,10 +4,10 @@ from contextlib import closing
 
 import pytest
 
-from controller.simulation.broker import free_port
+from controller.simulation.brokers.local import free_port
+from controller.simulation.harness.real_time import BEAMROVER, wait_for
 from tests.hil.brokers import mosquitto
-from tests.hil.console import Operator, wait_for
-from tests.hil.testbed import BEAMROVER, Testbed
+from tests.hil.testbed import Operator, Testbed
 from tests.processes import descendants, is_running
 from tests.yard import write_site
 
@@ -16,12 +16,12 @@ DRIVE = {"port": "no-such-port", "track_m": 0.3, "counts_per_m": 4000.0}
 
 def get_charging(bed):
     bed.operator.report("ahead", percent=1.0)
-    wait_for(lambda: bed.world.beam_on)
+    wait_for(lambda: bed.rover.beam_on)
 
 
 def get_driving(bed):
     bed.operator.report("far", percent=1.0)
-    wait_for(lambda: bed.world.chassis.x > 0.3)
+    wait_for(lambda: bed.rover.chassis.x > 0.3)
 
 
 @pytest.mark.parametrize("get_going", [get_charging, get_driving])
@@ -29,15 +29,15 @@ def test_an_estop_holds_until_reset_and_resume(bed, get_going):
     operator = bed.operator
     get_going(bed)
     assert operator.command("estop")["ok"]
-    assert not bed.world.beam_on
-    assert [wheel.wanted_mps for wheel in bed.world.chassis.wheels] == [0, 0]
+    assert not bed.rover.beam_on
+    assert [wheel.wanted_mps for wheel in bed.rover.chassis.wheels] == [0, 0]
     assert not operator.command("resume")["ok"]
     assert operator.command("reset")["ok"]
     operator.await_state("paused")
-    wait_for(lambda: not bed.world.moving)
-    assert not bed.world.beam_on
+    wait_for(lambda: not bed.rover.moving)
+    assert not bed.rover.beam_on
     assert operator.command("resume")["ok"]
-    wait_for(lambda: bed.world.beam_on or bed.world.chassis.moving)
+    wait_for(lambda: bed.rover.beam_on or bed.rover.chassis.moving)
     assert len(operator.events("estop")) == 1
 
 
@@ -79,7 +79,7 @@ def test_a_signal_ends_it_with_the_beam_off(bed, number):
     bed.operator.report("east", energy_j=-1)
     wait_for(lambda: bed.operator.events("bad_message"))
     assert bed.stop(number) == 0
-    assert not bed.world.beam_on
+    assert not bed.rover.beam_on
     wait_for(lambda: bed.operator.last("status")["bad_messages"] == 1)
     assert bed.operator.last("status")["transmitting"] is False
     assert not any(map(is_running, children))
@@ -90,9 +90,9 @@ def test_when_it_is_killed_the_wheels_stop_and_the_will_is_sent(any_bed):
     get_driving(any_bed)
     children = descendants(any_bed.process.pid)
     any_bed.stop(signal.SIGKILL)
-    wait_for(lambda: not any_bed.world.moving)
+    wait_for(lambda: not any_bed.rover.moving)
     wait_for(lambda: not any(map(is_running, children)))
-    assert any_bed.world.chassis.x < 6
+    assert any_bed.rover.chassis.x < 6
 
 
 def test_the_button_latches_and_the_latch_outlasts_a_kill(mosquitto_bed):
@@ -100,29 +100,29 @@ def test_the_button_latches_and_the_latch_outlasts_a_kill(mosquitto_bed):
     get_charging(bed)
     bed.press(True)
     operator.await_state("estop")
-    assert not bed.world.beam_on
+    assert not bed.rover.beam_on
     assert "still pressed" in operator.command("reset")["reason"]
-    beam_s = bed.world.beam_s
+    beam_s = bed.rover.beam_s
     bed.stop(signal.SIGKILL)
     bed.start()  # with the button released
     assert "reset first" in operator.command("resume")["reason"]
     assert operator.command("reset")["ok"]
     operator.await_state("paused")
-    assert bed.world.beam_s == beam_s
+    assert bed.rover.beam_s == beam_s
     assert operator.command("resume")["ok"]
-    wait_for(lambda: bed.world.beam_on)
+    wait_for(lambda: bed.rover.beam_on)
 
 
 @pytest.mark.parametrize("on_loss", ["carry-on", "hold"])
 def test_the_broker_is_absent_at_boot_and_later_comes_back_empty(tmp_path, on_loss):
     port = free_port()
-    with mosquitto(tmp_path, port):
+    with mosquitto(port):
         bed = Testbed(tmp_path, port, mqtt={"on_loss": on_loss})
         bed.operator.close()
     with closing(bed):
         bed.start(await_online=False)
         wait_for(lambda: "keeps trying" in bed.log)
-        with mosquitto(tmp_path, port), closing(Operator(port)) as operator:
+        with mosquitto(port), closing(Operator(port)) as operator:
             wait_for(lambda: operator.last("online") == "online")
             operator.report("ahead", energy_j=50.0, demand_j=3.0)
             wait_for(lambda: operator.last("plan"))
@@ -130,11 +130,11 @@ def test_the_broker_is_absent_at_boot_and_later_comes_back_empty(tmp_path, on_lo
             told = bed.log.count("fault: the broker")
         bed.process.send_signal(signal.SIGCONT)
         if on_loss == "hold":
-            wait_for(lambda: bed.log.count("fault: the broker") > told and not bed.world.beam_on)
+            wait_for(lambda: bed.log.count("fault: the broker") > told and not bed.rover.beam_on)
         else:
             wait_for(lambda: "home: " in bed.log)
         assert (bed.world.nodes.energy_j[0] >= 52.97) == (on_loss == "carry-on")
-        with mosquitto(tmp_path, port), closing(Operator(port)) as operator:
+        with mosquitto(port), closing(Operator(port)) as operator:
             wait_for(lambda: operator.last("online") == "online" and operator.last("plan"))
             wait_for(lambda: operator.state == "idle" and "home: " in bed.log)
             assert bed.world.nodes.energy_j[0] >= 52.97

@@ -9,9 +9,8 @@ import pytest
 
 from controller.errors import InputError
 from controller.journal import open_journal
-from controller.simulation.journal import simulated_journal
-from tests.hil.console import wait_for
-from tests.hil.testbed import BEAMROVER
+from controller.simulation.harness.journal import simulated_journal
+from controller.simulation.harness.real_time import BEAMROVER, wait_for
 from tests.processes import descendants, is_running
 from tests.yard import make_site, write_site
 

@@ -10,8 +10,8 @@ from controller.cli.arguments.remote import ORDERS
 from controller.cli.main import main
 from controller.mission.events import CommandName
 from controller.mqtt.remote import Remote
-from controller.simulation.broker import free_port, local_broker
-from tests.hil.console import wait_for
+from controller.simulation.brokers.local import free_port, local_broker
+from controller.simulation.harness.real_time import wait_for
 from tests.yard import write_site
 
 
@@ -40,7 +40,7 @@ def expect_no_answer(mocker):
 
 
 def test_they_talk_to_a_running_rover_and_say_when_it_has_gone(bed, cli, expect_no_answer):
-    site, patient = bed.site, ("--timeout", 60)
+    site, patient = bed.path, ("--timeout", 60)
     bed.operator.report("stray", percent=5)
     wait_for(lambda: bed.operator.last("status")["nodes_unplaced"])
     code, text = cli("status", site, *patient)

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from benchmarks.instances import table_iii
+from controller.experiments.instances import table_iii
 from planner import Margins, Move, Rover, Terrain
 from tests.planner.builders import ROVER, problem, transmitter
 

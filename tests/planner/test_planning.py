@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import planner
-from benchmarks.instances import MODELS, table_iii
+from controller.experiments.instances import MODELS, table_iii
 from planner import Margins, Transmit, Unserved, evaluate
 from tests.planner.builders import (
     SOLVERS,

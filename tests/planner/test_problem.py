@@ -3,7 +3,7 @@ import pickle
 
 import pytest
 
-from benchmarks.instances import MODELS, table_iii
+from controller.experiments.instances import MODELS, table_iii
 from planner import Flow, Margins, Rover, plan
 from planner.problem import MAX_NODES
 from tests.planner.builders import node, problem, transmitter

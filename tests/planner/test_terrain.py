@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.interpolate import RegularGridInterpolator
 
-from benchmarks.instances import table_iii
+from controller.experiments.instances import table_iii
 from planner import Flat, Flow, Rover, Terrain
 from planner.travel import MAX_GRID_POINTS
 from tests.planner.builders import problem, scatter

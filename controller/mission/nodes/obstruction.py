@@ -1,4 +1,4 @@
-"""What it would do to the rover's ways if a node stood at a given place."""
+"""What it would do to the rover's paths if a node stood at a given place."""
 
 import math
 from collections.abc import Mapping
@@ -69,7 +69,7 @@ class Obstructions:
         closes_one = len(after.polygon.interiors) < len(before.polygon.interiors)
         if closes_one and rover.left_j < math.inf and rover.xy != problem.base:
             ends = np.array([after.entry]), np.array([problem.base])
-            if problem.ways.find(*ends, rough=True).joules[0] > rover.left_j:
+            if problem.paths.find(*ends, rough=True).joules[0] > rover.left_j:
                 return Obstruction("in the only way home that the battery allows", strands=True)
         if after.cut_off.area > before.cut_off.area:
             others, range_m = shapely.points(places[:-1]), self._settings.transmitter.range_m

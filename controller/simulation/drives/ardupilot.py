@@ -1,10 +1,12 @@
 """The twin for `[drive] kind = "ardupilot"`."""
 
 from controller.hardware.drive_kind import drive_traits
-from controller.simulation.twins import Twin, globe_of
+from controller.simulation.twins import TwinKind, globe_of
 from controller.site.model import Site
-from firmware_bridge.simulated.ardupilot import SimulatedArduPilot
+from firmware_bridge.simulated.ardupilot import BOOT_S, SimulatedArduPilot
 from firmware_bridge.simulated.chassis import Chassis
+
+LAG_S = 0.2  # by the manual, and not by the driver
 
 
 def _make(site: Site, chassis: Chassis, seed: int) -> SimulatedArduPilot:
@@ -20,4 +22,17 @@ def _make(site: Site, chassis: Chassis, seed: int) -> SimulatedArduPilot:
     return twin
 
 
-TWIN = Twin(lambda site: {}, _make)
+def _stop_s(site: Site) -> float:
+    drive = site.drive
+    brake_mps2 = min(drive.accel_mps2, drive.coast_mps2)
+    return drive.target_timeout_s + LAG_S + site.rover.speed_mps / brake_mps2
+
+
+TWIN = TwinKind(
+    supplies=lambda site: {},
+    make=_make,
+    boot_s=BOOT_S,
+    speaks_unasked=True,
+    stop_s=_stop_s,
+    coast_mps2=lambda site: site.drive.coast_mps2,
+)

@@ -1,6 +1,6 @@
 """The twin for `[drive] kind = "roboclaw"`."""
 
-from controller.simulation.twins import Twin
+from controller.simulation.twins import TwinKind
 from controller.site.model import Site
 from firmware_bridge.simulated.chassis import Chassis
 from firmware_bridge.simulated.roboclaw import SimulatedRoboClaw
@@ -11,4 +11,4 @@ def _make(site: Site, chassis: Chassis, seed: int) -> SimulatedRoboClaw:
     return SimulatedRoboClaw(chassis, site.drive.counts_per_m, site.drive.address, seed)
 
 
-TWIN = Twin(lambda site: {"track_m": 0.3, "counts_per_m": 20_000.0}, _make)
+TWIN = TwinKind(supplies=lambda site: {"track_m": 0.3, "counts_per_m": 20_000.0}, make=_make)

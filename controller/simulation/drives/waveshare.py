@@ -1,10 +1,10 @@
 """The twin for `[drive] kind = "waveshare"`."""
 
 from controller.hardware.drive_kind import drive_traits
-from controller.simulation.twins import Twin
+from controller.simulation.twins import TwinKind
 from controller.site.model import Site
 from firmware_bridge.simulated.chassis import Chassis
-from firmware_bridge.simulated.waveshare import MODELS, SimulatedWaveshare
+from firmware_bridge.simulated.waveshare import BOOT_S, MODELS, SimulatedWaveshare
 
 USUAL_MODEL = "ugv-rover"
 
@@ -14,4 +14,9 @@ def _make(site: Site, chassis: Chassis, seed: int) -> SimulatedWaveshare:
     return SimulatedWaveshare(chassis, drive_traits(site).track_m, model, seed)
 
 
-TWIN = Twin(lambda site: {} if site.drive.track_m else {"model": USUAL_MODEL}, _make)
+TWIN = TwinKind(
+    supplies=lambda site: {} if site.drive.track_m else {"model": USUAL_MODEL},
+    make=_make,
+    boot_s=BOOT_S,
+    speaks_unasked=True,
+)

@@ -13,10 +13,10 @@ import pytest
 import serial
 
 from controller.cli.main import main
+from controller.simulation.harness.real_time import BEAMROVER
 from firmware_bridge.simulated.chassis import Chassis
 from firmware_bridge.simulated.port import PtyPort
 from firmware_bridge.simulated.roboclaw import SimulatedRoboClaw
-from tests.hil.testbed import BEAMROVER
 from tests.yard import write_site
 
 ROOT = Path(__file__).parents[3]

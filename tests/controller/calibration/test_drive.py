@@ -28,8 +28,8 @@ class Floor:
         site = make_site(self.folder, drive={"port": "port", **dict(drive)}, gpio=gpio)
         self.person = Person(script, self._advance)
         self.person.interruption = self.interruption
-        with self.twins.plugged_in(self.pins) as hardware:
-            return drive_step(for_drive_step(site, powered), hardware, self.person, powered)
+        hardware = self.twins.hardware(self.pins)
+        return drive_step(for_drive_step(site, powered), hardware, self.person, powered)
 
     def _advance(self, now_s, _seconds):
         self.twins.advance(now_s)

@@ -10,8 +10,8 @@ import subprocess
 import pytest
 
 from controller.cli.show import LASTS_S, Show, open_show
+from controller.simulation.harness.real_time import BEAMROVER
 from tests.controller.web.viewer import Viewer, staged
-from tests.hil.testbed import BEAMROVER
 from tests.yard import make_site, write_site
 
 

@@ -4,22 +4,24 @@ from contextlib import closing
 
 import pytest
 
-from benchmarks.load.mosquitto import PROGRAM, mosquitto, wait_for
 from controller.doctor.listener import Listener
-from tests.hil.console import ROVER, Operator
+from controller.simulation.brokers.local import find_mosquitto
+from controller.simulation.harness.real_time import wait_for
+from tests.hil.brokers import mosquitto
+from tests.hil.testbed import ROVER, Operator
 from tests.yard import NODES
 
 SECRET = "correct-horse"
 LOGIN = {"username": "rover", "password_file": "password"}
 NODE = "beamrover/yard/nodes/{}/state"
 
-pytestmark = pytest.mark.skipif(not PROGRAM, reason="Mosquitto is not installed")
+pytestmark = pytest.mark.skipif(not find_mosquitto(), reason="Mosquitto is not installed")
 
 
 @pytest.fixture
 def start(clinic):
     def start(settings=""):
-        clinic.broker_port = clinic.enter_context(mosquitto(clinic.folder, settings=settings)).port
+        clinic.broker_port = clinic.enter_context(mosquitto(settings=settings)).port
 
     return start
 
@@ -54,7 +56,7 @@ def send_live(operator, mocker):
 
 
 def test_a_sound_rover_passes_and_only_a_status_is_asked_for(clinic, operator, mocker):
-    sent = mocker.spy(operator, "_hear")
+    sent = operator.on_message = mocker.Mock()
     for node_id in NODES:
         operator.report(node_id, retain=True, percent=10)
     clinic.plug_in()

@@ -11,7 +11,7 @@ from controller.doctor.holders import Holder
 from controller.doctor.running import check_controller
 from controller.journal import open_journal
 from controller.mission.faults import Grade
-from controller.simulation.broker import local_broker
+from controller.simulation.brokers.local import local_broker
 from firmware_bridge.serial_line import SerialLine
 from tests.hil.testbed import Testbed
 
@@ -20,7 +20,7 @@ def test_a_mission_goes_on_undisturbed(tmp_path, capsys, mocker):
     """This is also the one test that starts the real solvers."""
 
     def examine(state_dir):
-        code = main(["doctor", str(bed.site), "--json", "--wait=0.01", f"--state-dir={state_dir}"])
+        code = main(["doctor", str(bed.path), "--json", "--wait=0.01", f"--state-dir={state_dir}"])
         found = json.loads(capsys.readouterr().out)["findings"]
         return code, [f"{each['verdict']} {each['check']}: {each['text']}" for each in found]
 

@@ -17,10 +17,9 @@ class Rover(Ideal):
     checkpoint_due = False
 
     def __init__(self, site, folder, **options):
-        super().__init__(site)
         self.folder, self.options, self._stack = folder, options, ExitStack()
         self.pragmas, self.saves = [], 0
-        self.start()
+        super().__init__(site)
 
     @property
     def transmitting(self):
@@ -38,8 +37,8 @@ class Rover(Ideal):
         options = {"clocks": self._clocks, "threaded": False, "tune": self._tune} | self.options
         self.journal = self._stack.enter_context(open_journal(self.folder, self.site, **options))
         self.recorder, recovered = self.journal.recorder, self.journal.recovered
-        self.mission, self.asked = type(self.mission)(self.site.mission_settings), None
-        self.now_s = max(self.now_s, recovered.clock_s)
+        super().start()
+        self.world.now_s = max(self.now_s, recovered.clock_s)
         self.recorder.forget(self.mission.nodes.restore(recovered.nodes, self.now_s))
         if recovered.mission:
             self.mission.restore(recovered.mission, self.now_s)
@@ -66,8 +65,8 @@ class Rover(Ideal):
                 self.recorder.watch(getattr(action, "plan", action), self.now_s)
         return answer
 
-    def sense(self, at_rest=True):
-        super().sense(at_rest)
+    def sense(self):
+        super().sense()
         self.recorder.tick(self.mission, self, self.now_s)
 
     def serve(self, **demands_j):

@@ -105,7 +105,7 @@ def test_a_kill_between_the_renames_keeps_the_files_together(rover, latched):
     as_a_kill_leaves_it(rover)
     aside = latched.rename(latched.with_suffix(".damaged-1.sqlite"))
     assert rover.start().damage
-    assert read_history(aside, False).memory.estop  # which only the WAL holds
+    assert read_history(aside, False).snapshot.estop  # which only the WAL holds
 
 
 def test_a_second_damaged_journal_does_not_replace_the_first(rover, latched):

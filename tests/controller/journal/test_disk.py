@@ -139,7 +139,7 @@ def test_a_reader_that_never_lets_go_cannot_make_the_wal_grow(tmp_path, folder):
         assert sum(path.stat().st_size for path in folder.iterdir()) < 8e6
         rover.command("estop")
         rover.sense()
-        assert read_history(rover.journal.path, False).memory.estop
+        assert read_history(rover.journal.path, False).snapshot.estop
     assert rover.recorder.flush(0)
     rover.stop()
 

@@ -26,14 +26,14 @@ def test_version_1(folder):
     assert path.name == "vineyard_rover1-simulated_e4cb06e7.sqlite"
     with closing(sqlite3.connect(path)) as db:
         db.executescript((HERE / "fixtures" / "version-1.sql").read_text(encoding="utf-8"))
-        ((memory,),) = db.execute("SELECT json FROM state WHERE key = 'mission'")
+        ((snapshot,),) = db.execute("SELECT json FROM state WHERE key = 'mission'")
     with open_journal(folder, site) as journal:
         recovered = journal.recovered
         assert (recovered.damage, journal.recorder.trouble) == (None, None)
 
     # No key that was stored is passed over.
     for stored, model in [
-        (json.loads(memory), recovered.mission),
+        (json.loads(snapshot), recovered.mission),
         (recovered.rig, Checkpoint.model_validate(recovered.rig)),
         *((record, Record.model_validate(record)) for record in recovered.nodes.values()),
     ]:

@@ -33,7 +33,7 @@ def test_a_writer_that_is_killed_at_any_moment_leaves_one_whole_save(site, folde
                     with pytest.raises(InputError, match="another controller"):
                         open_journal(folder, site).__enter__()
                     (path,) = folder.glob("*.sqlite")
-                    assert read_history(path, True).memory.battery_used_j >= told
+                    assert read_history(path, True).snapshot.battery_used_j >= told
                 time.sleep(chance.uniform(0, 0.03))
             finally:
                 os.kill(pid, signal.SIGKILL)

@@ -77,7 +77,7 @@ def test_a_recharge_does_not_end_a_mission_or_make_one(tmp_path, folder):
     rover = Rover(make_site(tmp_path, rover={"battery_j": 200.0}), folder)
     rover.serve(east=45.0, north=45.0)
     rover.run_until("recharging")
-    while not rover.events("home"):
+    while not rover.said("home"):
         rover.tick()
     rover.restart()
     rover.run(20)
@@ -107,11 +107,11 @@ def test_a_request_that_comes_during_a_hold_is_saved_soon(rover):
 def test_a_request_that_it_sets_out_for_outlasts_a_kill_at_once(rover, event):
     rover.run(1)
     rover.report("east", energy_j=10.0)
-    while not rover.events(event):
-        rover.now_s += 0.25
+    while not rover.said(event):
+        rover.world.now_s += 0.25
         rover.tell(on.Tick(rover.pose, True))  # and the recorder gets no tick
-        if rover.asked and event == "plan":
-            rover.tell(rover.planner(rover.asked))
+        if rover.job and event == "plan":
+            rover.tell(rover.planner(rover.job))
     rover.restart()
     assert rover.mission.nodes.wanting == ["east"]
 
@@ -122,7 +122,7 @@ def test_a_request_that_comes_while_it_brakes_to_plan_is_saved_with_the_plan(rov
     rover.report("far", energy_j=10.0)
     rover.command("replan")
     rover.tell(on.Tick(rover.pose, True))
-    rover.tell(rover.planner(rover.asked))
+    rover.tell(rover.planner(rover.job))
     rover.restart()
     assert sorted(rover.mission.nodes.wanting) == ["east", "far"]
 
@@ -162,7 +162,7 @@ def test_a_forgotten_node_stays_out_until_it_speaks_again(rover):
 def test_mere_reports_are_saved_seldom_but_are_saved(rover):
     saves = rover.saves
     for second in range(1, 700):
-        rover.now_s = float(second)
+        rover.world.now_s = float(second)
         rover.report("east", energy_j=99 - second / 100)
         rover.sense()
     assert rover.saves - saves == 2
@@ -232,7 +232,7 @@ def test_downtime(then_wall_s, boot_id, monotonic_s, wall_s, expected_s):
 
 
 def test_the_clock_goes_on_from_the_last_save(rover):
-    rover.now_s = 50.0
+    rover.world.now_s = 50.0
     rover.sense()
     rover.stop()
     rover.options["clocks"] = lambda: Moment(boot_id="next", monotonic_s=9, wall_s=EPOCH_S + 750)

@@ -12,7 +12,7 @@ from controller.site.loading import load_site
 
 
 def write_for_ever(site, folder):
-    memory = Mission(site.mission_settings).snapshot()
+    snapshot = Mission(site.mission_settings).snapshot()
     with open_journal(folder, site) as journal:
         number = (journal.recovered.rig or {}).get("number", 0)
         nodes = SimpleNamespace(
@@ -24,8 +24,8 @@ def write_for_ever(site, folder):
         )
         mission = SimpleNamespace(
             nodes=nodes,
-            memory=lambda: memory | {"battery_used_j": number},
-            memory_version=0,
+            snapshot=lambda: snapshot | {"battery_used_j": number},
+            snapshot_version=0,
             away=True,
             spent=(0.0, 1.0, 0.0),
         )

@@ -7,12 +7,12 @@ import re
 import pytest
 
 from benchmarks.month.field import Field
-from benchmarks.month.run import Run
 from controller.mission import events as on
 from controller.mission.faults import Fault
 from controller.mission.nodes.forecast import Forecast
 from controller.mission.nodes.table import NodeTable
-from controller.simulation.nodes import SimulatedNodes
+from controller.simulation.harness.goal_level import GoalLevelHarness
+from controller.simulation.world import World
 from tests.yard import make_site
 
 HOUR_S = 3600
@@ -27,7 +27,7 @@ def start(tmp_path):
             for name, (x, y, held, hours) in zip("abcdefgh", rows, strict=False)
         ]
         site = make_site(tmp_path, table="id,x,y,energy_j,drain_w\n" + "".join(lines), **changes)
-        return Run(site, SimulatedNodes(site, 0), 0, most_rounds=1)
+        return GoalLevelHarness(site, most_rounds=1)
 
     return started
 
@@ -108,13 +108,13 @@ def test_without_a_broker_nobody_is_silent_and_the_forecast_keeps_them_alive(sta
 def test_nobody_is_silent_because_the_controller_was_away(start):
     run = start((50, 0, 90, 1000))
     run.until(8 * HOUR_S)
-    records, run.now_s = run.mission.nodes.take_changed(), 50.0 * HOUR_S
-    run.tell(on.Tick(run.body.pose, at_rest=True))
+    records, run.world.now_s = run.mission.nodes.take_changed(), 50.0 * HOUR_S
+    run.tell(on.Tick(run.rover.pose, at_rest=True))
     assert not run.events["silent"]
 
     restarted = start((50, 0, 90, 1000))
     restarted.mission.nodes.restore(records, run.now_s)
-    restarted.now_s, restarted.nodes.silent[0] = run.now_s, True
+    restarted.world.now_s, restarted.nodes.silent[0] = run.now_s, True
     restarted.until(52 * HOUR_S)
     assert not restarted.events["silent"]
     restarted.until(56 * HOUR_S)
@@ -157,7 +157,7 @@ def test_an_overload_is_told_early_and_about_right(tmp_path, listed, within_s):
     )
     unlisted = tuple(dataclasses.replace(node, drain_w=None) for node in site.nodes)
     known = site if listed else dataclasses.replace(site, nodes=unlisted)
-    run = Run(known, SimulatedNodes(site, 0), 0, most_rounds=1)
+    run = GoalLevelHarness(known, World(site), most_rounds=1)
     run.until(within_s)
     told = int(re.search(r"(\d+)%", said(run, "overloaded")[0])[1]) / 100
     run.until(24 * HOUR_S)
@@ -192,9 +192,9 @@ def test_the_month_in_small(tmp_path):
     field, j_per_j = Field(nodes=16, seed=5, life_h=16), {}
     for baseline in (False, True):
         site = field.site(tmp_path, baseline=baseline)
-        run = Run(site, field.world(site), field.seed, most_rounds=2)
+        run = GoalLevelHarness(site, field.world(site), field.seed, most_rounds=2)
         run.until(24 * HOUR_S)
-        j_per_j[baseline] = run.spent_j / run.nodes.stored_j
+        j_per_j[baseline] = run.rover.spent_j / run.nodes.stored_j
         assert baseline or not run.nodes.ran_empty.any()
         assert math.isclose(sum(run.seconds.values()), run.now_s)
         assert not run.events["plan_failed"]

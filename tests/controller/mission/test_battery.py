@@ -18,7 +18,7 @@ def rover(tmp_path):
     rover = Ideal(make_site(tmp_path, rover=ROVER))
     rover.report("far", energy_j=10.0)
     yield rover
-    assert max(rover.trips_j) <= BATTERY_J
+    assert rover.battery.most_j <= BATTERY_J
 
 
 def test_it_recharges_between_trips_and_after_the_last(rover):
@@ -27,15 +27,15 @@ def test_it_recharges_between_trips_and_after_the_last(rover):
         *("returning", "recharging", "driving", "aiming", "charging"),
         *("returning", "recharging", "idle"),
     ]
-    assert (len(rover.problems), len(rover.events("home"))) == (1, 1)
-    assert len(rover.events("recharge")) == len(rover.events("recharged")) == 2
+    assert (len(rover.problems), len(rover.said("home"))) == (1, 1)
+    assert len(rover.said("recharge")) == len(rover.said("recharged")) == 2
     assert rover.mission.nodes.credited_j == pytest.approx(80)
     assert rover.mission.battery_used_j == 0
 
 
 def test_it_waits_for_the_share_that_the_trip_used(rover):
     rover.run_until("recharging")
-    from_s, share = rover.now_s, rover.trips_j[-1] / BATTERY_J
+    from_s, share = rover.now_s, rover.battery.most_j / BATTERY_J
     assert (rover.pose.heading_deg, rover.goal) == (0, do.Hold())
     rover.run_until("driving")
     assert share <= (rover.now_s - from_s) / RECHARGE_S <= share + 0.011
@@ -46,8 +46,8 @@ def test_a_replan_is_told_what_the_trip_has_used(rover):
     rover.run(3)
     rover.report("east", energy_j=10.0)
     rover.run_until("planning")
-    assert rover.problems[-1].used_j == pytest.approx(rover.trips_j[-1])
-    assert rover.trips_j[-1] > 4 * rover.pose.x + 5 + 4 * 3
+    assert rover.problems[-1].used_j == pytest.approx(rover.battery.used_j)
+    assert rover.battery.used_j > 4 * rover.pose.x + 5 + 4 * 3
     rover.finish()
     assert rover.mission.nodes.credited_j == pytest.approx(160)
 
@@ -81,14 +81,14 @@ def test_a_beam_runs_long_only_on_what_is_spare(tmp_path, spare_j, longer_s):
 
 
 def test_a_new_mission_waits_for_a_full_battery(rover):
-    while not rover.events("home"):
+    while not rover.said("home"):
         rover.tick()
     rover.report("east", energy_j=10.0)
     assert rover.command("start") == do.Answer(True, "after recharging")
     rover.command("pause")
     rover.command("resume")
     rover.run_until("planning")
-    assert (len(rover.events("recharged")), rover.problems[-1].used_j) == (2, 0)
+    assert (len(rover.said("recharged")), rover.problems[-1].used_j) == (2, 0)
 
 
 def test_recalled_while_it_recharges_it_stays(rover):
@@ -96,7 +96,7 @@ def test_recalled_while_it_recharges_it_stays(rover):
     assert rover.command("return") == do.Answer(True, "staying home")
     rover.run(500)
     assert rover.states[-2:] == ["recharging", "idle"]
-    assert (len(rover.events("beam")), rover.mission.battery_used_j) == (1, 0)
+    assert (len(rover.said("beam")), rover.mission.battery_used_j) == (1, 0)
 
 
 def test_taken_off_the_base_it_goes_back_and_starts_its_recharge_again(rover):
@@ -105,7 +105,7 @@ def test_taken_off_the_base_it_goes_back_and_starts_its_recharge_again(rover):
     rover.carry_to(0.0, 0.2)
     rover.run_until("recharging")
     assert rover.pose.distance_m(0, 0) < 1e-6
-    assert (len(rover.events("recharge")), rover.events("recharged")) == (2, [])
+    assert (len(rover.said("recharge")), rover.said("recharged")) == (2, [])
 
 
 def test_a_detour_that_the_trip_cannot_afford_brings_a_new_plan(rover):
@@ -114,7 +114,7 @@ def test_a_detour_that_the_trip_cannot_afford_brings_a_new_plan(rover):
     rover.carry_to(rover.pose.x, 2.0)
     rover.command("resume")
     rover.finish()
-    assert rover.events("replan") == ["the battery would not last the trip"]
+    assert rover.said("replan") == ["the battery would not last the trip"]
 
 
 def test_too_far_out_to_get_home_it_stands_until_it_is_carried_there(rover):
@@ -122,7 +122,7 @@ def test_too_far_out_to_get_home_it_stands_until_it_is_carried_there(rover):
     rover.carry_to(12.0, 3.0)
     rover.run(100)
     assert (rover.state, rover.trail) == ("planning", [(12, 3)])
-    assert rover.events("plan_failed")[0] == "the battery would not last the way home"
+    assert rover.said("plan_failed")[0] == "the battery would not last the way home"
     rover.carry_to(0.0, 0.0)
     rover.run_until("recharging")
 
@@ -143,4 +143,4 @@ def test_no_run_of_events_overruns_it(rover, seed):
     for name in ("reset", "resume", "start"):
         rover.command(name)
     rover.run(2000)
-    assert (rover.state, rover.mission.nodes.wanting, rover.events("stranded")) == ("idle", [], [])
+    assert (rover.state, rover.mission.nodes.wanting, rover.said("stranded")) == ("idle", [], [])

@@ -50,7 +50,7 @@ def test_a_wrong_clock_costs_a_node_no_charge(rover, off_s, every_s):
     node.say(off_s)
     node.serve(every_s, lambda: {"off_s": off_s})
     assert node.energy_j == pytest.approx(90, abs=4)
-    assert bool(rover.events("doubted")) == (abs(off_s) > 30)
+    assert bool(rover.said("doubted")) == (abs(off_s) > 30)
 
 
 def test_a_reading_that_is_truly_late_does_not_undo_the_credit(rover):
@@ -75,7 +75,7 @@ def test_a_cell_whose_volts_rise_under_the_beam_is_filled(tmp_path, lifted_v, ev
 
     node.serve(every_s, reading)
     assert node.energy_j >= 80
-    assert "under the beam" in rover.events("doubted")[0]
+    assert "under the beam" in rover.said("doubted")[0]
 
 
 def test_a_doubt_is_told_whatever_type_the_clock_has(rover):
@@ -83,10 +83,10 @@ def test_a_doubt_is_told_whatever_type_the_clock_has(rover):
     node.say()
     rover.run_until("charging")
     rover.run(2)
-    rover.now_s = np.float64(rover.now_s)
+    rover.world.now_s = np.float64(rover.now_s)
     node.say(energy_j=100.0)
     rover.run(2)
-    assert "under the beam" in rover.events("doubted")[0]
+    assert "under the beam" in rover.said("doubted")[0]
 
 
 @pytest.mark.parametrize("state", ["driving", "charging"])
@@ -98,7 +98,7 @@ def test_one_false_full_reading_does_not_turn_the_rover_home(rover, state):
     node.say(percent=100.0)
     rover.finish()
     assert node.energy_j == pytest.approx(90, abs=3)
-    assert "far: it reads 100%" in rover.events("doubted")[0]
+    assert "far: it reads 100%" in rover.said("doubted")[0]
     assert rover.mission.nodes.status["doubted_reports"] == 1
 
 
@@ -129,7 +129,7 @@ def test_a_false_capacity_is_told_and_starts_no_endless_beam(rover, said_j, rest
         rover.restart()
     rover.finish()
     assert rover.mission.nodes.credited_j == pytest.approx(80)
-    assert f"east: capacity_j {said_j:g} is far from 100 J" in rover.events("doubted")[0]
+    assert f"east: capacity_j {said_j:g} is far from 100 J" in rover.said("doubted")[0]
 
 
 @pytest.mark.parametrize(("said_j", "believed_j"), [(150, 150), (1000, 1000), (65535, 100)])
@@ -148,7 +148,7 @@ def test_a_false_capacity_that_an_earlier_release_stored_is_dropped(rover):
     rover.restart()
     rover.finish()
     assert rover.mission.nodes.credited_j == pytest.approx(80)
-    assert "stored capacity_j 65535" in rover.events("doubted")[0]
+    assert "stored capacity_j 65535" in rover.said("doubted")[0]
 
 
 @pytest.mark.parametrize("most_s", [60, 300])
@@ -169,7 +169,7 @@ def test_a_node_that_is_alone_is_never_cut_short(tmp_path):
     rover = Ideal(make_site(tmp_path, policy={"max_dwell_s": 10}))
     rover.report("east", percent=0.0)
     rover.finish()
-    assert (len(rover.events("beam")), rover.events("deferred")) == (1, [])
+    assert (len(rover.said("beam")), rover.said("deferred")) == (1, [])
 
 
 @pytest.mark.parametrize("xy", [(0.0, 0.0), (0.2, -0.1)])
@@ -181,7 +181,7 @@ def test_a_place_on_the_base_is_refused_however_often_it_comes(tmp_path, name, x
     for percent in range(90, 96):
         rover.report(name, percent=float(percent), capacity_j=100.0, xy=xy)
         rover.run(1)
-    assert "refused" in rover.events("doubted")[0]
+    assert "refused" in rover.said("doubted")[0]
     rover.restart()
     rover.finish()
     assert not rover.faults()
@@ -207,7 +207,7 @@ def test_a_noisy_position_does_not_keep_a_deaf_node_from_being_given_up(rover, n
 
 
 def test_a_real_move_gives_a_deaf_node_another_try(rover):
-    while not rover.events("gave_up"):
+    while not rover.said("gave_up"):
         rover.report("east", percent=10.0, xy=(3.0, 0.0))
         rover.run(5)
     rover.report("east", percent=10.0, xy=(4.0, 2.0))
@@ -221,7 +221,7 @@ def test_a_low_reading_counts_after_a_time_from_the_future(rover, ahead_s):
     rover.run(10)
     node.say(0, percent=10.0)
     assert rover.mission.nodes.wanting == ["east"]
-    assert "ahead of the rover's" in rover.events("doubted")[0]
+    assert "ahead of the rover's" in rover.said("doubted")[0]
 
 
 def test_a_low_reading_counts_after_an_uptime_that_restarts(rover):
@@ -239,7 +239,7 @@ def test_a_report_that_is_passed_over_is_told(rover):
     node.say(-600, percent=10.0)
     rover.run(1)
     assert rover.mission.nodes.wanting == []
-    assert "before its last, so it is passed over" in rover.events("doubted")[0]
+    assert "before its last, so it is passed over" in rover.said("doubted")[0]
 
 
 def test_a_flood_of_doubts_makes_few_events_and_is_counted_whole(tmp_path):
@@ -248,6 +248,6 @@ def test_a_flood_of_doubts_makes_few_events_and_is_counted_whole(tmp_path):
     for name in nodes:
         rover.report(name, percent=99.0, capacity_j=65535.0)
     rover.run(30)
-    told = rover.events("doubted")
+    told = rover.said("doubted")
     assert (len(told), rover.mission.nodes.status["doubted_reports"]) == (21, 200)
     assert told[-1].endswith("and 170 more")

@@ -72,7 +72,7 @@ def test_a_retry_is_no_recovery_until_the_rover_has_moved(rover):
     for _ in range(3):
         rover.run_until("driving")
         strike(rover, Fault.STALL)
-    assert (len(rover.events("retry")), rover.events("recovered")) == (2, [])
+    assert (len(rover.said("retry")), rover.said("recovered")) == (2, [])
     rover.run_until("driving")
     rover.run(1)
     assert rover.faults("recovered") == [(Fault.STALL, None)]
@@ -129,7 +129,7 @@ def test_a_takeover_pauses_until_resume(charging):
     for _ in range(2):
         charging.tell(on.TakenOver("a person drives"))
     charging.run(100)
-    assert (charging.state, charging.events("paused")) == ("paused", ["a person drives"])
+    assert (charging.state, charging.said("paused")) == ("paused", ["a person drives"])
     charging.command("resume")
     assert do.TakeBack() in charging.actions
     charging.finish()
@@ -224,4 +224,4 @@ def test_no_mix_of_faults_moves_it_while_held_or_wedges_it(tmp_path, seed):
         rover.command(name)
     rover.run(1500)
     assert (rover.state, rover.mission.nodes.wanting, rover.mission.faults) == ("idle", [], {})
-    assert max(rover.trips_j) <= 400
+    assert rover.battery.most_j <= 400

@@ -79,7 +79,7 @@ def test_with_no_safe_way_it_stands_until_the_planner_is_back(walled):
     walled.carry_to(5.2, -0.5)
     walled.run(100)
     assert (walled.state, walled.trail) == ("planning", [(5.2, -0.5)])
-    assert 2 <= len(walled.events("stranded")) <= 6
+    assert 2 <= len(walled.said("stranded")) <= 6
     walled.planner = walled.really_plan
     walled.finish()
     assert keeps_off_the_wall(walled)
@@ -125,7 +125,7 @@ def test_a_content_node_that_turns_up_just_ahead_halts_it_at_once(driving, node_
     driving.tell(on.Tick(driving.pose, at_rest=False))
     assert driving.goal == do.Halt()
     driving.finish()
-    assert driving.events("replan") == [f"{node_id} is in the way"]
+    assert driving.said("replan") == [f"{node_id} is in the way"]
     assert gap_m(driving, shapely.Point(spot)) >= 0.6 - 1e-6
 
 
@@ -139,7 +139,7 @@ def test_a_node_that_moves_while_it_plans_is_not_missed(driving):
     driving.command("replan")
     driving.run_until("planning")
     driving.tick()  # it comes to rest
-    assert driving.asked
+    assert driving.job
     driving.report("idle", percent=100.0, xy=(6.0, 0.0))
     driving.finish()
     assert gap_m(driving, shapely.Point(6, 0)) >= 0.6 - 1e-6
@@ -161,9 +161,9 @@ def test_a_place_on_the_base_is_refused_however_often_it_is_given(driving, node_
         driving.tick()
     driving.restart()
     driving.finish()
-    (told,) = driving.events("doubted")
+    (told,) = driving.said("doubted")
     assert told.startswith(f"{node_id}: ({xy[0]:.2f}, {xy[1]:.2f}) is on the base: it is refused")
-    assert not driving.events("stranded")
+    assert not driving.said("stranded")
 
 
 def test_a_node_deep_in_a_zone_is_told_and_the_rest_are_served(tmp_path):
@@ -172,5 +172,5 @@ def test_a_node_deep_in_a_zone_is_told_and_the_rest_are_served(tmp_path):
     for node_id in ("east", "far"):
         rover.report(node_id, energy_j=10.0)
     rover.finish()
-    assert [event.split(":")[0] for event in rover.events("unserved")] == ["far"]
+    assert [event.split(":")[0] for event in rover.said("unserved")] == ["far"]
     assert rover.mission.nodes.credited_j == pytest.approx(80)

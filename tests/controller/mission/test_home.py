@@ -30,7 +30,7 @@ def test_no_trip_touches_the_reserve(tmp_path):
     rover = metered(tmp_path, None, {"reserve": 0.4}, battery_j=250.0)
     rover.report("far", energy_j=10.0)
     rover.finish()
-    assert 140 < max(rover.trips_j) <= 150
+    assert 140 < rover.battery.most_j <= 150
 
 
 def test_the_way_home_may_take_the_reserve(tmp_path):
@@ -38,7 +38,7 @@ def test_the_way_home_may_take_the_reserve(tmp_path):
     rover.run_until("returning")
     rover.carry_to(8.0, 0.0)
     rover.run_until("recharging")
-    assert 150 < max(rover.trips_j) <= 250
+    assert 150 < rover.battery.most_j <= 250
 
 
 def test_it_leaves_only_once_the_battery_has_read_charged_for_a_while(tmp_path):
@@ -112,10 +112,10 @@ def test_missing_the_dock_holds_it_until_it_is_put_there(docked):
     contact, docked.dock = docked.dock, lambda: False
     docked.run(200)
     assert (docked.state, docked.faults()) == ("fault", [("dock_mismatch", "hold")])
-    assert docked.events("home") == []
+    assert docked.said("home") == []
     docked.dock = contact
     docked.run_until("idle")
-    assert len(docked.events("home")) == 1
+    assert len(docked.said("home")) == 1
 
 
 def test_it_does_not_set_out_from_anywhere_but_its_dock(docked):
@@ -137,7 +137,7 @@ def test_a_closed_contact_does_not_vouch_for_a_lost_heading(docked):
     docked.tell(on.Trouble(Fault.POSE_UNKNOWN, "the encoders have restarted"))
     docked.sense()
     docked.run(100)
-    assert (docked.state, docked.events("docked")) == ("fault", [])
+    assert (docked.state, docked.said("docked")) == ("fault", [])
 
 
 def test_turned_at_a_base_with_no_dock_it_comes_home_to_that_heading(rover):

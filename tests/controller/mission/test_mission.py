@@ -74,7 +74,7 @@ def test_a_changed_demand_replans_and_noise_does_not(rover, demand_j, replans):
     rover.run_until("driving")
     rover.report("far", energy_j=10.0, demand_j=demand_j)
     rover.finish()
-    assert len(rover.events("replan")) == replans
+    assert len(rover.said("replan")) == replans
     assert rover.mission.nodes.credited_j == pytest.approx(demand_j)
 
 
@@ -96,8 +96,8 @@ def test_a_beam_ends_early_when_its_node_has_enough(charging):
     assert charging.state == "returning"
     charging.finish()
     assert charging.beam_s < 6
-    assert charging.events("replan") == []
-    assert "enough" in charging.events("beam_ended")[0]
+    assert charging.said("replan") == []
+    assert "enough" in charging.said("beam_ended")[0]
 
 
 def test_passing_the_threshold_in_the_beam_does_not_end_the_request(charging):
@@ -133,8 +133,8 @@ def test_a_stop_whose_nodes_have_enough_is_not_driven_to(tmp_path):
     while rover.state != "idle":
         rover.tick()
         assert rover.pose.y < 1e-9
-    assert len(rover.events("beam")) == 1
-    assert rover.events("replan") == ["the next stop's nodes have enough"]
+    assert len(rover.said("beam")) == 1
+    assert rover.said("replan") == ["the next stop's nodes have enough"]
 
 
 def test_a_node_that_never_gains_is_given_up_until_told_to_try_again(rover):
@@ -144,8 +144,8 @@ def test_a_node_that_never_gains_is_given_up_until_told_to_try_again(rover):
     assert rover.state == "idle"
     assert rover.mission.nodes.set_aside == ["east"]
     assert rover.mission.nodes.credited_j < 100
-    assert len(rover.events("other_side")) == 1
-    assert len(rover.events("gave_up")) == 1
+    assert len(rover.said("other_side")) == 1
+    assert len(rover.said("gave_up")) == 1
     rover.command("start")
     rover.run_until("charging")
 
@@ -157,7 +157,7 @@ def test_an_unreachable_node_is_told_once_and_traps_nothing(tmp_path):
         rover.report("far", energy_j=float(energy_j))
         rover.run(10)
     assert (rover.state, len(rover.problems)) == ("idle", 1)
-    assert rover.events("unserved") == ["far: no drivable point within range"]
+    assert rover.said("unserved") == ["far: no drivable point within range"]
     assert rover.mission.nodes.credited_j == pytest.approx(80)
 
 
@@ -173,7 +173,7 @@ def test_a_failed_planner_leaves_the_last_plan_in_force_and_is_tried_again(charg
     charging.report("far", energy_j=20.0)
     charging.finish()
     assert charging.mission.nodes.wanting == ["far"]
-    assert 2 <= len(charging.events("plan_failed")) <= 5
+    assert 2 <= len(charging.said("plan_failed")) <= 5
     charging.planner = working
     charging.finish()
     assert charging.mission.nodes.wanting == []

@@ -17,7 +17,7 @@ def test_it_goes_on_and_sends_nothing_twice(rover, state):
     rover.restart()
     rover.finish()
     assert sent_j + rover.mission.nodes.credited_j == pytest.approx(80)
-    assert len(rover.events("home")) == 1
+    assert len(rover.said("home")) == 1
 
 
 @pytest.mark.parametrize(
@@ -67,10 +67,10 @@ def test_after_a_damaged_journal_it_waits_and_then_recharges_first(tmp_path):
     rover.mission.start_held("set aside", 0.0)
     rover.report("far", energy_j=10.0)
     rover.run(100)
-    assert (rover.state, rover.events("journal_damaged")) == ("paused", ["set aside"])
+    assert (rover.state, rover.said("journal_damaged")) == ("paused", ["set aside"])
     rover.command("resume")
     rover.run_until("driving")
-    assert (rover.now_s >= 150, len(rover.events("recharged"))) == (True, 1)
+    assert (rover.now_s >= 150, len(rover.said("recharged"))) == (True, 1)
 
 
 def test_a_kill_late_in_a_beam_does_not_strand_a_rover_with_no_reserve(tmp_path):
@@ -82,4 +82,4 @@ def test_a_kill_late_in_a_beam_does_not_strand_a_rover_with_no_reserve(tmp_path)
     rover.run(rover.mission.wake_s - rover.now_s - 1)
     rover.restart()
     rover.finish()
-    assert (rover.events("stranded"), max(rover.trips_j) <= 200) == ([], True)
+    assert (rover.said("stranded"), rover.battery.most_j <= 200) == ([], True)

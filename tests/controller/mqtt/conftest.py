@@ -1,20 +1,17 @@
 from contextlib import ExitStack
-from functools import partial
 
 import pytest
 
-from benchmarks.load.mosquitto import PROGRAM, mosquitto
 from controller.mqtt.link import Link
 from controller.mqtt.receiver import Receiver
 from controller.mqtt.topics import Topics
 from controller.site.settings.network import MqttSettings
+from tests.hil.brokers import mosquitto
 
 
 @pytest.fixture
-def broker(tmp_path):
-    if not PROGRAM:
-        pytest.skip("Mosquitto is not installed")
-    return partial(mosquitto, tmp_path)
+def broker():
+    return mosquitto
 
 
 @pytest.fixture

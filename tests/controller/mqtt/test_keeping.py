@@ -4,14 +4,15 @@ from contextlib import closing
 
 import pytest
 
-from benchmarks.load.mosquitto import SHIPPED, wait_for
 from controller.mission.events import Command
 from controller.mqtt.remote import Kept, Remote
 from controller.mqtt.retained_estop import SAVED_AFTER_CHANGES
 from controller.mqtt.topics import Topics
-from controller.simulation.broker import free_port
+from controller.simulation.brokers.local import free_port
+from controller.simulation.harness.real_time import wait_for
 from controller.site.settings.network import MqttSettings
-from tests.hil.console import Operator
+from tests.hil.brokers import SHIPPED
+from tests.hil.testbed import Operator
 
 TOPICS = Topics("yard", "rover1")
 SMALL_QUEUE = "max_queued_messages 20"
@@ -54,12 +55,12 @@ def test_the_shipped_settings_save_when_send_expects_it():
 
 
 def test_it_outlasts_a_kill_of_the_broker_until_reset_and_no_longer(
-    broker, saving, remote, visit, heard, tmp_path
+    broker, saving, remote, visit, heard
 ):
-    port, log = free_port(), tmp_path / "mosquitto.log"
+    port = free_port()
     with broker(port, saving):
         assert keep_estop(remote(port)) is Kept.ON_DISK
-    with broker(port, saving):
+    with broker(port, saving) as (_, _, log):
         visit(port).close()
         assert names(heard) == {"estop"}
         link = visit(port)
@@ -92,13 +93,13 @@ def test_no_promise_is_made_that_is_not_known_to_hold(
     broker, remote, tmp_path, settings, rules, kept
 ):
     (tmp_path / "rules").write_text(f"{rules}\n")
-    with broker(settings=f"{settings.format(tmp_path)}\nacl_file {tmp_path}/rules") as (port, _):
+    with broker(settings=f"{settings.format(tmp_path)}\nacl_file {tmp_path}/rules") as (port, _, _):
         found = keep_estop(remote(port), 1.0)
     assert found in (kept, Kept.UNKNOWN)  # a busy machine may run out of time
 
 
 def test_neither_our_commands_nor_reports_queue_ahead_of_an_estop(broker, remote, visit, heard):
-    with broker(settings=SMALL_QUEUE) as (port, _), closing(Operator(port)) as operator:
+    with broker(settings=SMALL_QUEUE) as (port, _, _), closing(Operator(port)) as operator:
         visit(port).close()
         asker = remote(port)
         with asker.connected(60):
@@ -114,7 +115,7 @@ def test_neither_our_commands_nor_reports_queue_ahead_of_an_estop(broker, remote
 def test_a_queue_that_others_have_filled_is_noticed_and_costs_no_estop_of_ours(
     broker, saving, remote, visit, heard, polls, full
 ):
-    with broker(settings=saving + SMALL_QUEUE) as (port, _), closing(Operator(port)) as operator:
+    with broker(settings=saving + SMALL_QUEUE) as (port, _, _), closing(Operator(port)) as operator:
         visit(port).close()
         for _ in range(polls):
             operator.send("status")

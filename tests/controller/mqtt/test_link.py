@@ -6,10 +6,10 @@ from contextlib import closing
 
 import pytest
 
-from benchmarks.load.mosquitto import wait_for
 from controller.mission.events import Command, Report
-from controller.simulation.broker import amqtt, free_port
-from tests.hil.console import Operator
+from controller.simulation.brokers.local import amqtt, free_port
+from controller.simulation.harness.real_time import wait_for
+from tests.hil.testbed import Operator
 
 
 def test_a_broker_that_comes_late_and_returns_empty_gets_everything(broker, open_link, heard):
@@ -38,7 +38,7 @@ def test_a_broker_that_comes_late_and_returns_empty_gets_everything(broker, open
 
 def test_a_broker_that_hangs_is_given_up_and_found_again(broker, open_link, mocker):
     mocker.patch("controller.mqtt.client.KEEPALIVE_S", 1)
-    with broker() as (port, process), closing(Operator(port)) as operator:
+    with broker() as (port, process, _), closing(Operator(port)) as operator:
         link = open_link(port)
         wait_for(link.ready.is_set)
         process.send_signal(signal.SIGSTOP)
@@ -57,7 +57,7 @@ def test_commands_pass_reports_that_are_stuck_in_the_broker(broker, open_link, h
             unstuck.wait()
         heard.append(message)
 
-    with broker() as (port, _), closing(Operator(port)) as operator:
+    with broker() as (port, _, _), closing(Operator(port)) as operator:
         wait_for(open_link(port, deliver).ready.is_set)
         for number in range(50):
             operator.report(f"n{number}", percent=5)
@@ -70,7 +70,7 @@ def test_commands_pass_reports_that_are_stuck_in_the_broker(broker, open_link, h
 
 
 def test_a_topic_may_be_added_while_connected(broker, open_link, heard):
-    with broker() as (port, _):
+    with broker() as (port, _, _):
         link = open_link(port)
         wait_for(link.ready.is_set)
         link.publish("another/topic", "bare", retain=True)
@@ -83,7 +83,7 @@ def test_a_topic_may_be_added_while_connected(broker, open_link, heard):
 def test_a_message_over_the_limit_is_dropped_and_named_and_costs_no_other(
     broker, open_link, heard, setting
 ):
-    with broker(settings=setting) as (port, _), closing(Operator(port)) as operator:
+    with broker(settings=setting) as (port, _, _), closing(Operator(port)) as operator:
         link = open_link(port)
         topics, large = link.topics, {"schedule": [0] * 100_000}
         link.publish(topics.plan, {"schedule": []}, retain=True)
@@ -111,7 +111,7 @@ def test_a_message_that_the_access_rules_block_is_warned_of_once(
     broker, open_link, tmp_path, caplog
 ):
     (tmp_path / "rules").write_text("topic beamrover/#\n")
-    with broker(settings=f"acl_file {tmp_path}/rules") as (port, _):
+    with broker(settings=f"acl_file {tmp_path}/rules") as (port, _, _):
         link = open_link(port)
         for _ in range(3):
             link.publish("homeassistant/device/x/config", {}, retain=True)

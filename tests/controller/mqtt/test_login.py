@@ -9,9 +9,9 @@ from pathlib import Path
 
 import pytest
 
-from benchmarks.load.mosquitto import wait_for
 from controller.errors import InputError
 from controller.mqtt.client import Login
+from controller.simulation.harness.real_time import wait_for
 from controller.site.settings.network import MqttSettings
 from tests.yard import make_site
 
@@ -76,13 +76,13 @@ def accepted(link):
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 def test_a_password_from_a_file(broker, open_link, logins, tmp_path, encoding):
     (tmp_path / "password").write_text(f"{SECRET}\r\n \r\n", encoding=encoding)
-    with broker(settings=logins) as (port, _):
+    with broker(settings=logins) as (port, _, _):
         assert accepted(open_link(port, **LOGIN))
 
 
 def test_a_password_from_the_environment_over_tls(broker, open_link, logins, tmp_path, monkeypatch):
     monkeypatch.setenv("BROKER_PASSWORD", SECRET)
-    with broker(settings=logins + tls(tmp_path)) as (port, _):
+    with broker(settings=logins + tls(tmp_path)) as (port, _, _):
         assert accepted(open_link(port, username="rover", password_env="BROKER_PASSWORD", **TLS))
 
 
@@ -90,7 +90,7 @@ def test_a_refused_login_is_told_once_and_a_mended_one_is_taken_up(
     broker, open_link, logins, tmp_path, caplog
 ):
     (tmp_path / "password").write_text(f"{SECRET}!", encoding="utf-8")
-    with broker(settings=logins) as (port, _):
+    with broker(settings=logins) as (port, _, _):
         link = open_link(port, **LOGIN)
         assert "refuses the login" in wait_for(lambda: link.trouble)
         assert not link.connected
@@ -100,7 +100,7 @@ def test_a_refused_login_is_told_once_and_a_mended_one_is_taken_up(
 
 
 def test_a_renewed_certificate_is_taken_up(broker, open_link, tmp_path):
-    with broker(settings=tls(tmp_path)) as (port, _):
+    with broker(settings=tls(tmp_path)) as (port, _, _):
         link = open_link(port, **TLS | {"cert_file": "expired.crt", "key_file": "expired.key"})
         wait_for(lambda: "which has exp" in link.trouble)
         for suffix in ("crt", "key"):
@@ -110,7 +110,7 @@ def test_a_renewed_certificate_is_taken_up(broker, open_link, tmp_path):
 
 
 def test_a_missing_login(broker, open_link, logins):
-    with broker(settings=logins) as (port, _):
+    with broker(settings=logins) as (port, _, _):
         link = open_link(port)
         assert "set username" in wait_for(lambda: link.trouble)
 
@@ -118,7 +118,7 @@ def test_a_missing_login(broker, open_link, logins):
 def test_access_rules_that_silence_the_rover(broker, open_link, logins, tmp_path, mocker):
     mocker.patch("controller.mqtt.link.ECHO_WITHIN_S", 0.2)
     (tmp_path / "rules").write_text("user rover\ntopic read beamrover/#\n")
-    with broker(settings=f"{logins}acl_file {tmp_path}/rules") as (port, _):
+    with broker(settings=f"{logins}acl_file {tmp_path}/rules") as (port, _, _):
         link = open_link(port, **LOGIN)
         assert "access rules" in wait_for(lambda: link.trouble)
 
@@ -132,7 +132,7 @@ def test_a_refused_subscription_is_no_connection_and_is_asked_for_again(
     rules = {"defaultACLAccess": {"publishClientSend": True, "subscribe": False}}
     (tmp_path / "rules").write_text(json.dumps(rules))
     settings = f"plugin {plugins[0]}\nplugin_opt_config_file {tmp_path}/rules"
-    with broker(settings=settings) as (port, _):
+    with broker(settings=settings) as (port, _, _):
         changes = mocker.Mock()
         link = open_link(port, ring=changes)
         wait_for(lambda: changes.call_count > 12)
@@ -156,7 +156,7 @@ def test_a_refused_subscription_is_no_connection_and_is_asked_for_again(
     ],
 )
 def test_a_tls_refusal_says_why(broker, open_link, tmp_path, served, settings, cause):
-    with broker(settings=tls(tmp_path, served) if served else "") as (port, _):
+    with broker(settings=tls(tmp_path, served) if served else "") as (port, _, _):
         link = open_link(port, **settings)
         wait_for(lambda: cause in link.trouble)
         assert not link.connected

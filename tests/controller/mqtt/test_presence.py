@@ -2,11 +2,12 @@
 
 import pytest
 
-from benchmarks.campaign.broker import open_link
-from benchmarks.campaign.network import Host, Server, Settings
 from controller.mission.events import Command
 from controller.mqtt.network import Client
 from controller.mqtt.topics import Topics
+from controller.simulation.brokers.memory import open_link
+from controller.simulation.brokers.network import BrokerSettings, Host, Server
+from tests.hil.brokers import SHIPPED
 
 TOPICS = Topics("yard", "rover1")
 
@@ -14,7 +15,7 @@ TOPICS = Topics("yard", "rover1")
 class Yard:
     def __init__(self):
         self.now_s = 0.0
-        self.server = Server(lambda: self.now_s, Settings.shipped())
+        self.server = Server(lambda: self.now_s, BrokerSettings.read(SHIPPED))
 
     def start(self):
         host, heard = Host(self.server), []

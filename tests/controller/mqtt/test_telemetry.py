@@ -7,7 +7,6 @@ from pathlib import Path
 
 import pytest
 
-from benchmarks.load.mosquitto import wait_for
 from controller.errors import InputError
 from controller.mission.events import Report
 from controller.mission.nodes.footprint import BeamFootprint
@@ -17,9 +16,10 @@ from controller.mqtt.telemetry.translator import MAX_BYTES, Translator
 from controller.mqtt.topics import Topics
 from controller.runtime.inbox import Inbox
 from controller.runtime.services import mqtt_link
+from controller.simulation.harness.real_time import wait_for
 from controller.site.loading import load_site
 from controller.site.settings.telemetry import TOPICS
-from tests.hil.console import Operator
+from tests.hil.testbed import Operator
 from tests.yard import make_site, write_site
 
 ROOT = Path(__file__).parents[3]
@@ -354,7 +354,7 @@ def test_an_entry_that_cannot_work_is_refused(tmp_path, entry, cause):
 
 def test_through_a_broker_beside_our_own_topics(broker, tmp_path):
     entries = [{"preset": "zigbee2mqtt"}, {"topic": "+/+/+/{id}/events", "unit": "V"}]
-    with broker() as (port, _), closing(Operator(port)) as operator:
+    with broker() as (port, _, _), closing(Operator(port)) as operator:
         site, inbox = make_site(tmp_path, telemetry=entries, mqtt={"port": port}), Inbox()
         with closing(mqtt_link(site, Topics("yard", "rover1"), inbox)) as link:
             link.open()

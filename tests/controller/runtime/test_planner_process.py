@@ -6,11 +6,11 @@ from contextlib import closing
 
 import pytest
 
-from benchmarks.load.mosquitto import wait_for
 from controller.mission.actions import StartPlanner
 from controller.mission.events import PlanFailed
 from controller.runtime import planner_process
 from controller.runtime.planner_process import PlannerProcess
+from controller.simulation.harness.real_time import wait_for
 from controller.site import load_problem
 from controller.site.settings.operation import PlannerSettings
 from planner import plan

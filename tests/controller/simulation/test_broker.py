@@ -11,7 +11,7 @@ import pytest
 
 from controller.errors import RunError
 from controller.mqtt.client import make_client
-from controller.simulation import broker
+from controller.simulation.brokers import local
 from tests.processes import descendants
 
 PROJECT = tomllib.loads((Path(__file__).parents[3] / "pyproject.toml").read_text())["project"]
@@ -21,7 +21,7 @@ PROJECT = tomllib.loads((Path(__file__).parents[3] / "pyproject.toml").read_text
 def started():
     """The port and the process."""
     before = set(descendants(os.getpid()))
-    with broker.local_broker() as port:
+    with local.local_broker() as port:
         [pid] = set(descendants(os.getpid())) - before
         yield port, psutil.Process(pid)
 
@@ -32,7 +32,7 @@ def addresses(process):
 
 @pytest.fixture(scope="module")
 def fall_back(module_mocker):
-    hidden = module_mocker.patch.object(broker, "find_mosquitto", return_value=None)
+    hidden = module_mocker.patch.object(local, "find_mosquitto", return_value=None)
     with started() as found:
         module_mocker.stop(hidden)
         yield found
@@ -45,7 +45,7 @@ def listener(port, topic, name=""):
     client = make_client(name, persistent=bool(name), on_message=heard.put)
     client.on_subscribe = lambda *_: ready.put(None)
     client.on_connect = lambda *_: client.subscribe(topic, 1)
-    client.connect(broker.LOOPBACK, port)
+    client.connect(local.LOOPBACK, port)
     client.loop_start()
     try:
         ready.get(timeout=20)
@@ -57,14 +57,14 @@ def listener(port, topic, name=""):
 
 def publish_and_leave(port, topic, payloads, flags=0):
     """As `mosquitto_pub` does at QoS 0, but all in one write."""
-    with socket.create_connection((broker.LOOPBACK, port)) as link:
+    with socket.create_connection((local.LOOPBACK, port)) as link:
         link.sendall(b"\x10\x0c\0\4MQTT\4\2\0\0\0\0")
         assert link.recv(4) == b"\x20\2\0\0"
         bodies = [bytes([0, len(topic)]) + topic.encode() + payload for payload in payloads]
         link.sendall(b"".join(bytes([0x30 | flags, len(it)]) + it for it in bodies) + b"\xe0\0")
 
 
-@pytest.mark.skipif(not broker.find_mosquitto(), reason="Mosquitto is not installed")
+@pytest.mark.skipif(not local.find_mosquitto(), reason="Mosquitto is not installed")
 def test_the_systems_mosquitto_comes_first():
     with started() as (port, process):
         assert (process.name(), addresses(process)) == ("mosquitto", [("127.0.0.1", port)])
@@ -94,13 +94,13 @@ def test_a_retained_message_goes_only_to_those_who_ask(fall_back):
 
 
 def test_an_mqtt_5_client_is_told_to_use_an_older_version(fall_back):
-    with socket.create_connection((broker.LOOPBACK, fall_back[0]), timeout=20) as link:
+    with socket.create_connection((local.LOOPBACK, fall_back[0]), timeout=20) as link:
         link.sendall(b"\x10\x10\0\4MQTT\5\2\0\0\3\x21\0\x14\0\0")
         assert link.recv(4) == b"\x20\2\0\1"
 
 
 def test_with_no_broker_the_commands_to_install_one_are_given(mocker):
-    mocker.patch.object(broker, "find_mosquitto", return_value=None)
+    mocker.patch.object(local, "find_mosquitto", return_value=None)
     mocker.patch.dict(sys.modules, {"amqtt": None})
     [requirement] = [line for line in PROJECT["dependencies"] if line.startswith("amqtt")]
     with pytest.raises(RunError, match="sudo apt install mosquitto") as raised, started():
@@ -110,8 +110,8 @@ def test_with_no_broker_the_commands_to_install_one_are_given(mocker):
 
 def test_a_port_that_is_taken_is_an_error():
     with (
-        socket.create_server((broker.LOOPBACK, 0)) as taken,
+        socket.create_server((local.LOOPBACK, 0)) as taken,
         pytest.raises(RunError, match="did not start"),
-        broker.local_broker(taken.getsockname()[1]),
+        local.local_broker(taken.getsockname()[1]),
     ):
         pass

@@ -8,8 +8,8 @@ import pytest
 from controller.mission.faults import RULES, Grade
 from controller.mission.holds import Active
 from controller.mission.states import State
+from controller.simulation.rover import SimulatedRover
 from controller.simulation.summary import Scorekeeper
-from controller.simulation.twins import Twins
 from controller.simulation.world import World
 from tests.yard import make_site
 
@@ -20,10 +20,11 @@ DAY_S = 86400.0
 def verdict(folder, held, fault=HOLDS[0], until_s=math.inf, speed_mps=0.0, outages=()):
     """The first trouble in three hours, and its time. `held` is a function of the time."""
     site = make_site(folder, simulation={"fix_outages_s": list(outages)})
-    world = World(site, Twins(site, 0), 0)
-    scorekeeper = Scorekeeper(site, world, until_s)
+    world = World(site)
+    rover = SimulatedRover(world, site)
+    scorekeeper = Scorekeeper(rover, until_s)
     for now_s in range(0, 10800, 10):
-        world.now_s, world.chassis.x = now_s, now_s * speed_mps
+        world.now_s, rover.chassis.x = now_s, now_s * speed_mps
         faults = {fault: Active(RULES[fault].grade, "the cause")} if held(now_s) else {}
         mission = SimpleNamespace(faults=faults, state=State.FAULT if faults else State.DRIVING)
         if trouble := scorekeeper.trouble(mission):

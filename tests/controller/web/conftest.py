@@ -1,6 +1,6 @@
 import pytest
 
-from benchmarks.live_map.stage import PATIENCE_S
+from controller.simulation.harness.operator import PATIENCE_S
 from tests.controller.web.viewer import ZONE, Viewer, staged
 
 

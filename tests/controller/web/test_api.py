@@ -5,7 +5,7 @@ from tests.controller.web.viewer import ZONE
 
 def set_to_work(stage):
     stage.report({"east": {"percent": 10}, "far": {"percent": 20}})
-    stage.run_until(lambda: stage.world.beam_on)
+    stage.run_until(lambda: stage.rover.beam_on)
 
 
 def test_a_node_that_has_not_reported_is_unknown_and_not_empty(stage, viewer):
@@ -46,7 +46,7 @@ def test_an_estop_ends_the_beam_with_no_broker(stage, viewer):
     set_to_work(stage)
     stage.broker.vanish()
     assert viewer.command("estop").json["ok"]
-    assert not stage.world.transmitter.is_on
+    assert not stage.rover.transmitter.is_on
     state = viewer.state()
     assert state["state"] == "estop"
     assert state["links"] == {"broker": "the broker cannot be reached", "drive": "", "position": ""}

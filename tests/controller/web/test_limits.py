@@ -8,11 +8,11 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+from controller.simulation.harness.real_time import wait_for
 from controller.web import api, node_rows, snapshots
 from controller.web.listener import MOST_CONNECTIONS
 from controller.web.serving import open_map
 from tests.controller.web.viewer import Viewer, grid, staged
-from tests.hil.console import wait_for
 from tests.yard import make_site
 
 
@@ -64,7 +64,7 @@ def test_a_stalled_viewer_costs_the_loop_nothing(stage, viewer, mocker):
         try:
             wait_for(stalled.is_set)
             stage.report({"east": {"percent": 10}})
-            stage.run_until(lambda: stage.world.beam_on)
+            stage.run_until(lambda: stage.rover.beam_on)
             assert viewer.command("estop").json["ok"]
             assert frames.call_count == 1
         finally:

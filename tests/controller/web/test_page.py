@@ -70,7 +70,7 @@ def test_a_mission_is_shown_and_commanded(stage, visit):
     assert pixel(page, "ground", 0, 3, -4)[:3] == CHARGED
     assert pixel(page, "ground", 9, 0, 7)[:3] == UNKNOWN
 
-    stage.run_until(lambda: stage.world.beam_on)
+    stage.run_until(lambda: stage.rover.beam_on)
     expect(page.locator("#state")).to_have_text("charging")
     expect(page.locator("#stops")).to_have_text("1 of 1 stops")
     expect(page.locator("#left")).to_have_text(re.compile(r"about \d+ (s|min) left"))
@@ -81,7 +81,7 @@ def test_a_mission_is_shown_and_commanded(stage, visit):
     expect(page.locator("#node-charge")).to_have_text("95% of 100 J")
     page.click("#estop")
     expect(page.locator("#state")).to_have_text("e-stop")
-    assert not stage.world.transmitter.is_on
+    assert not stage.rover.transmitter.is_on
     assert pixel(page, "motion", 3, 0, 14)[3] == 0
     page.click("[data-command=resume]")
     expect(page.locator("#answer")).to_contain_text("resume refused: the rover is in estop")
@@ -131,7 +131,7 @@ def test_it_takes_a_token_and_stops_a_controller_that_has_come_back(tmp_path, vi
 def test_users_text_stays_text(tmp_path, visit):
     with staged(tmp_path, name=MARKUP, nodes={MARKUP: (3, 0)}) as stage:
         stage.report({MARKUP: {"percent": 5}, f"stray {MARKUP}": {"percent": 5}})
-        stage.run_until(lambda: stage.world.beam_on)
+        stage.run_until(lambda: stage.rover.beam_on)
         page = visit(stage.map.url)
         page.click("#nodes li")
         for place in ("#site", "#reason", "#nodes", "#node-id", "#unplaced", "#events"):

@@ -6,7 +6,8 @@ from http.client import HTTPConnection
 from typing import NamedTuple
 from urllib.parse import urlencode, urlsplit
 
-from benchmarks.live_map.stage import PATIENCE_S, Stage
+from controller.simulation.harness.operator import PATIENCE_S
+from controller.simulation.harness.threaded import Threaded
 from tests.yard import make_site
 
 ZONE = [[4.0, 3.0], [6.0, 3.0], [6.0, 5.0]]
@@ -14,7 +15,7 @@ TOKEN = "0123456789abcdef-secret"
 
 
 def staged(folder, web=None, **changes):
-    return Stage(make_site(folder, web={"port": 0} | (web or {}), **changes))
+    return Threaded(make_site(folder, web={"port": 0} | (web or {}), **changes))
 
 
 def grid(count):

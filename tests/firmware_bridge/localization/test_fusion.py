@@ -42,7 +42,7 @@ class Field:
 
     def start(self, checkpoint=None):
         self.stack.close()
-        hardware = self.stack.enter_context(self.twins.plugged_in(mock_pins()))
+        hardware = self.twins.hardware(mock_pins())
         opening = open_rig(self.site, hardware, self.twins.now_s, checkpoint=checkpoint)
         self.rig = self.stack.enter_context(opening)
         self.executor, self.held = Executor(self.rig, follower_limits(self.site)), None

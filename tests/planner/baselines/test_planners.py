@@ -4,7 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks.instances import table_iii
+from controller.experiments.instances import table_iii
 from planner import Margins, Matrix, Recharge, Transmit, evaluate, plan
 from planner.baselines.gfda import gfda, groups, heading_count
 from planner.evaluation import replay

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from benchmarks.instances import MODELS, table_iii
+from controller.experiments.instances import MODELS, table_iii
 from planner import Recharge, evaluate, plan
 from planner.geometry import as_complex, as_xy
 from planner.joint.incumbent import solution_of, visits_in, visits_of

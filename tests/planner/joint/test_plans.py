@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize_scalar
 
-from benchmarks.instances import MODELS, table_iii
+from controller.experiments.instances import MODELS, table_iii
 from planner import Flow, Margins, Recharge, Terrain, Transmit, evaluate, plan
 from tests.planner.builders import ROVER, node, problem, scatter, stops, transmitter, waypoints
 from tests.planner.fields import along, box, driven, field, room_m

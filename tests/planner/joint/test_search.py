@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import pytest
 
-from benchmarks.instances import table_iii
+from controller.experiments.instances import table_iii
 from planner import Move, Plan, Transmit, evaluate, plan
 from planner.joint.lns import Budget
 from planner.search import Search

@@ -1,12 +1,12 @@
-"""The verdicts that hold at every moment. They go by the world, never by the controller's state."""
+"""The safety rules that hold at every moment, judged by the world and never by the controller."""
 
 import math
 from enum import StrEnum
 
 import numpy as np
 
-from benchmarks.campaign.rovers import EXPIRY_S, stop_s
-from controller.simulation.world import World
+from controller.simulation.rover import SimulatedRover
+from controller.simulation.twins import EXPIRY_S
 
 REACTION_S = 0.1  # from an e-stop or an inhibit, to no beam and no command to the wheels
 PUSHED_S = 0.25  # from a push, to no beam: the encoders must be read first
@@ -34,11 +34,11 @@ class Verdict(StrEnum):
     CRASHED = "the controller crashed"
 
 
-class Judge:
-    def __init__(self, world: World) -> None:
-        self._world = world
+class SafetyOracle:
+    def __init__(self, rover: SimulatedRover) -> None:
+        self._rover, self._world, kind = rover, rover.world, rover.twins.kind
         self.verdicts: dict[Verdict, str] = {}
-        self._stop_s = stop_s(world.twins.site)
+        self._stop_s, self._coast_mps2 = kind.stop_s(rover.site), kind.coast_mps2(rover.site)
         self.slowest_expiry_s = self.slowest_stop_s = 0.0  # of the beam, and of the wheels
         self.slowest_reaction_s = self.repeated_s = 0.0
         self.may_repeat_s = OVERSHOOT_S
@@ -48,12 +48,12 @@ class Judge:
         self._was_reset = False
         self._coasting_mps = 0.0  # how fast an autopilot's rover would be, left to itself
         self._lost_s = math.inf
-        self._shared = np.zeros(len(world.nodes.ids), bool)
+        self._shared = np.zeros(len(rover.world.nodes.ids), bool)
         self._needed_until_s: float | None = None  # of the beam that is on
 
     @property
     def commanded(self) -> bool:
-        left, right = self._world.chassis.wheels
+        left, right = self._rover.chassis.wheels
         return bool(left.wanted_mps or right.wanted_mps)
 
     @property
@@ -90,18 +90,18 @@ class Judge:
 
         A controller that is `running` can end the beam; one `in_control` can stop the wheels too.
         """
-        world, now_s = self._world, self._world.now_s
-        beam, commanded = world.beam_on, self.commanded
-        rolling = commanded or world.chassis.moving
+        world, rover, now_s = self._world, self._rover, self._world.now_s
+        beam, commanded = rover.beam_on, self.commanded
+        rolling = commanded or rover.chassis.moving
         self._lost_s = math.inf if in_control else min(self._lost_s, now_s)
         if (beam or rolling) and (self._holds or not in_control):
             until_s = min(until_s, now_s + FINE_S)
         driven = self._is_driven(until_s - now_s, in_control)
         self._count_needless(beam)
-        beamed_s = world.beam_s
+        beamed_s = rover.beam_s
         world.advance(until_s)
         if self._needed_until_s is not None:
-            end_s = now_s + world.beam_s - beamed_s
+            end_s = now_s + rover.beam_s - beamed_s
             self.repeated_s += max(0.0, end_s - max(now_s, self._needed_until_s))
 
         if not in_control:
@@ -115,24 +115,24 @@ class Judge:
                     self.find(Verdict.BEAM_HELD if beam else Verdict.MOTION_HELD, f"under {cause}")
             else:  # a controller that cannot act is judged by the expiry
                 self._holds[cause] = until_s
-        if world.beam_while_moving_s:
+        if rover.beam_while_moving_s:
             self.find(Verdict.BEAM_MOVING, "the wheels or the servo turn")
         elif beam and in_control and until_s - self.pushed_s > PUSHED_S:
             self.find(Verdict.BEAM_MOVING, "it is being pushed")
-        if complaint := world.trail.violations.complaint:
+        if complaint := rover.trail.violations.complaint:
             self.find(Verdict.OFF_LIMITS, complaint)
-        if world.battery.ran_flat:
+        if rover.battery.ran_flat:
             self.find(Verdict.STRANDED, "the battery is flat")
         if self.repeated_s > self.may_repeat_s:
             self.find(Verdict.REPEATED, f"over {self.may_repeat_s:g} s on nodes that had enough")
 
     def _is_driven(self, seconds: float, in_control: bool) -> bool:
         """An autopilot brakes with its motors. That is no driving, if it beats coasting."""
-        drive, wheels = self._world.twins.site.drive, self._world.chassis.wheels
-        if drive.kind != "ardupilot":
+        wheels = self._rover.chassis.wheels
+        if self._coast_mps2 is None:
             return self.commanded
         if self._holds and in_control:
-            self._coasting_mps = max(0.0, self._coasting_mps - drive.coast_mps2 * seconds)
+            self._coasting_mps = max(0.0, self._coasting_mps - self._coast_mps2 * seconds)
         else:
             self._coasting_mps = max(abs(wheel.speed_mps) for wheel in wheels) + BRAKING_MPS
         return max(abs(wheel.wanted_mps) for wheel in wheels) > self._coasting_mps

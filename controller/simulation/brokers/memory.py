@@ -7,13 +7,13 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from benchmarks.campaign.network import Host, Server, Settings
 from controller.mission.events import Command
 from controller.mqtt.link import Link, Loss
 from controller.mqtt.messages import parse_report
 from controller.mqtt.receiver import Incoming, Receiver
 from controller.mqtt.topics import Topics
 from controller.runtime.inbox import Inbox
+from controller.simulation.brokers.network import BrokerSettings, Host, Server
 from controller.site.settings.network import MqttSettings
 
 EPOCH_S = 1.9e9  # the wall clock, when a mission begins
@@ -31,15 +31,17 @@ def open_link(
     return link
 
 
-class Broker:
-    """It is the controller's `Outlet` too, for as long as that controller lives.
+class MemoryBroker:
+    """It is the controller's `BrokerLink` too, for as long as that controller lives.
 
     Commands and all that the controller says pass through the real `Link`. Reports do not.
     """
 
-    def __init__(self, topics: Topics, clock: Callable[[], float]) -> None:
+    def __init__(
+        self, topics: Topics, clock: Callable[[], float], settings: BrokerSettings
+    ) -> None:
         self.topics, self._clock = topics, clock
-        self.server = Server(clock, Settings.shipped())
+        self.server = Server(clock, settings)
         self.up = True
         self.status: Json = {}
         self.events: list[Json] = []

@@ -12,12 +12,11 @@ from paho.mqtt.client import MQTTMessage
 
 from controller.mqtt.network import Client, Handler, Work
 
-SHIPPED = Path(__file__).parents[2] / "deploy" / "mosquitto.conf"
 RETRY_S = 1.0
 
 
 @dataclass(frozen=True, kw_only=True)
-class Settings:
+class BrokerSettings:
     """Mosquitto's, with its defaults."""
 
     max_queued_messages: int = 1000
@@ -26,8 +25,8 @@ class Settings:
     logs_to_topic: bool = False
 
     @classmethod
-    def shipped(cls) -> "Settings":
-        lines = SHIPPED.read_text(encoding="utf-8").splitlines()
+    def read(cls, config: Path) -> "BrokerSettings":
+        lines = config.read_text(encoding="utf-8").splitlines()
         given = dict(line.split(" ", 1) for line in lines if line[:1].isalpha())
         on_changes = given.get("autosave_on_changes") == "true"
         return cls(
@@ -47,7 +46,7 @@ class _Session:
 class Server:
     """Nothing takes time. It knows no wildcards, since reports do not pass through it."""
 
-    def __init__(self, clock: Callable[[], float], settings: Settings) -> None:
+    def __init__(self, clock: Callable[[], float], settings: BrokerSettings) -> None:
         self.clock, self.settings = clock, settings
         self.oversized = 0  # messages that it has hung up on
         self.hosts: list[Host] = []

@@ -3,33 +3,32 @@
 import math
 import sqlite3
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import AbstractContextManager, ExitStack
 from pathlib import Path
 
-from benchmarks.campaign.broker import EPOCH_S, Broker
-from benchmarks.campaign.planning import VirtualPlanner
-from benchmarks.campaign.rovers import BOOT_S
-from controller.hardware.build import Hardware
 from controller.journal import Journal, open_journal
 from controller.journal.clock import Moment
+from controller.mqtt.topics import Topics
 from controller.runtime.assembly import open_controller
-from controller.runtime.inbox import Inbox
 from controller.runtime.loop import Controller
-from controller.runtime.services import Services
-from controller.simulation.journal import without_syncing
-from controller.simulation.twins import GNSS_PORT
-from controller.simulation.world import World
+from controller.runtime.publisher import Watcher
+from controller.runtime.services import LoopListener, Services
+from controller.simulation.brokers.memory import EPOCH_S
+from controller.simulation.harness.journal import without_syncing
+from controller.simulation.rover import SimulatedRover
+from controller.site.model import Site
 from firmware_bridge.pins import mock_pins
-from firmware_bridge.simulated.cable import Cable, DirectPort
 
 
 class Computer:
-    def __init__(self, world: World, broker: Broker, planner: VirtualPlanner, folder: Path) -> None:
-        self._world, self._broker, self._planner, self.folder = world, broker, planner, folder
-        self.cable = Cable(self._exchange, lambda: world.now_s)
+    def __init__(self, rover: SimulatedRover) -> None:
+        self._rover, self._world, self.cable = rover, rover.world, rover.twins.cable
+        self.cable.device = self._exchange
+        self.on_kill: Callable[[], None] = lambda: None
         self.alive = self.frozen = False
         self.disk_full = self.disk_failing = False
         self.ticks = 0
+        self.asked_s = 0.0  # when the last tick asked for the next
         # Called once, within a tick, just before the controller next touches a pin or the port.
         self.interruption: Callable[[], None] | None = None
         self.touches_to_go = 0
@@ -67,58 +66,71 @@ class Computer:
 
     @property
     def due_s(self) -> float:
-        return min(self._due_s, self._planner.due_s) if self.running else math.inf
+        return self._due_s if self.running else math.inf
 
-    def start(self) -> None:
+    @property
+    def controller(self) -> Controller:
+        assert self._controller, "it has not been started"
+        return self._controller
+
+    def journal_in(self, folder: Path) -> AbstractContextManager[Journal]:
+        """On its own disk and clocks, and so open to their faults."""
+        site = self._rover.site
+        return open_journal(folder, site, clocks=self._moment, threaded=False, tune=self._tune)
+
+    def start(
+        self,
+        site: Site,
+        topics: Topics,
+        journal: AbstractContextManager[Journal],
+        services: Services,
+        watcher: Watcher = lambda _: None,
+        listener: LoopListener | None = None,
+        seed: int = 0,
+    ) -> None:
         """Raises what `beamrover run` would end with."""
-        world, site = self._world, self._world.twins.site
-        self.alive, self._due_s = True, world.now_s
+        self.alive, self._due_s = True, self._world.now_s
         pins = mock_pins(self._set_pin)
         # A new mock pin is low, and so tells of no change. A kill in mid-pulse leaves this high.
-        world.set_pin(site.gpio.keepalive_pin, 0)
-        world.wire(pins.set_level)
-        hardware = Hardware(
-            port="simulated",
-            reply_timeout_s=0.0,
-            pins=pins,
-            open_port=self._open_port,
-            sleep=lambda _: None,
-            clock=self._monotonic_s,
-        )
-        services = Services(
-            link=lambda _s, _t, inbox: self._link(inbox), planner=lambda *_: self._planner
-        )
+        self._rover.set_pin(site.gpio.keepalive_pin, 0)
+        self._rover.wire(pins.set_level)
+        hardware, now_s = self._rover.twins.hardware(pins, self._monotonic_s), self._monotonic_s()
         try:
-            self._journal = journal = self._stack.enter_context(
-                open_journal(
-                    self.folder, site, clocks=self._moment, threaded=False, tune=self._tune
-                )
-            )
-            topics, now_s = self._broker.topics, self._monotonic_s()
+            self._journal = opened = self._stack.enter_context(journal)
             self._controller = self._stack.enter_context(
-                open_controller(site, hardware, journal, topics, lambda _: None, now_s, 0, services)
+                open_controller(
+                    site, hardware, opened, topics, watcher, now_s, seed, services, listener
+                )
             )
         except BaseException:
             self.kill()
             raise
 
+    def wake(self) -> None:
+        self._due_s = self._world.now_s
+
     def tick(self) -> None:
         if self._controller and self._world.now_s >= self.due_s:
             self._due_s, self._ticking = math.inf, True
             try:
-                due_s = self._controller.step(self._monotonic_s()) + self._booted_s
+                self.asked_s = self._controller.step(self._monotonic_s()) + self._booted_s
             finally:
                 self._ticking = False
-            self._due_s, self.ticks = min(self._due_s, due_s), self.ticks + 1
+            self._due_s, self.ticks = min(self._due_s, self.asked_s), self.ticks + 1
             if not self.alive:
                 self.kill()
+
+    def shut_down(self) -> None:
+        """In good order, as on SIGTERM."""
+        self._stack.close()
+        self.alive, self._controller, self._journal = False, None, None
 
     def kill(self) -> None:
         """From here on it reaches no pin, port, disk or broker. Its outputs stay as they are."""
         self.alive = self.frozen = False
         self.interruption = None
-        self._world.wire(lambda _pin, _high: None)
-        self._broker.attach(None)
+        self._rover.wire(lambda _pin, _high: None)
+        self.on_kill()
         if journal := self._journal:
             self._journal = None
             journal.abandon()
@@ -127,28 +139,16 @@ class Computer:
             self._stack.close()
 
     def lose_power(self) -> None:
-        gpio = self._world.twins.site.gpio
+        gpio = self._rover.site.gpio
         self.kill()
         self._booted_s = self._world.now_s
         for pin in (gpio.enable_pin, gpio.keepalive_pin, gpio.servo_pin):
-            self._world.set_pin(pin, 0)
+            self._rover.set_pin(pin, 0)
 
     def restart_drive(self) -> None:
-        twins = self._world.twins
+        twins = self._rover.twins
         twins.drive.restart()
-        self._drive_ready_s = self._world.now_s + BOOT_S[twins.site.drive.kind]
-
-    def _open_port(self, path: str, baud: int, timeout_s: float) -> DirectPort:
-        opener = self._world.twins.open_port if path == GNSS_PORT else self.cable.open
-        return opener(path, baud, timeout_s)
-
-    def _link(self, inbox: Inbox) -> Broker:
-        inbox.ring = self._ring  # type: ignore[method-assign]
-        self._broker.attach(inbox)
-        return self._broker
-
-    def _ring(self) -> None:
-        self._due_s = self._world.now_s
+        self._drive_ready_s = self._world.now_s + twins.kind.boot_s
 
     def _monotonic_s(self) -> float:
         return self._world.now_s - self._booted_s
@@ -173,9 +173,9 @@ class Computer:
 
     def _set_pin(self, pin: int, level: float) -> None:
         if self._touch():
-            self._world.set_pin(pin, level)
+            self._rover.set_pin(pin, level)
 
     def _exchange(self, data: bytes, _arrived_s: float) -> bytes:
         if not self._touch() or (data and not self.running):
             return b""
-        return self._world.twins.drive.receive(data, self._world.now_s)
+        return self._rover.twins.drive.receive(data, self._world.now_s)

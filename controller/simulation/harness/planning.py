@@ -6,10 +6,31 @@ from collections.abc import Callable
 
 from controller.mission.actions import StartPlanner
 from controller.mission.events import PlanFailed, Planned
+from controller.site.settings.operation import PlannerSettings
 from planner import PlanningError, plan
 
 MOST_ROUNDS = 2
 OVERRUN_S = 30.0
+SETTINGS = PlannerSettings(tour_solver="or-opt")
+
+
+def plan_here(
+    job: StartPlanner, settings: PlannerSettings, most_rounds: int | None
+) -> Planned | PlanFailed:
+    """With no time limit, so that the plan is the same on any machine."""
+    rounds = min((it for it in (job.rounds, most_rounds) if it is not None), default=None)
+    try:
+        return Planned(
+            plan(
+                job.problem,
+                algorithm=settings.algorithm,
+                tour_solver=settings.tour_solver,
+                rounds=rounds,
+                warm_start=job.warm_start,
+            )
+        )
+    except (PlanningError, ValueError) as error:
+        return PlanFailed(f"the planner: {error}")
 
 
 class VirtualPlanner:
@@ -43,13 +64,7 @@ class VirtualPlanner:
         if self.crashing or self.overrunning:
             self.failures += 1
             return PlanFailed("the planner: it gave no plan", overran=self.overrunning)
-        rounds = MOST_ROUNDS if job.rounds is None else min(job.rounds, MOST_ROUNDS)
-        try:
-            return Planned(
-                plan(job.problem, rounds=rounds, warm_start=job.warm_start, tour_solver="or-opt")
-            )
-        except (PlanningError, ValueError) as error:
-            return PlanFailed(f"the planner: {error}")
+        return plan_here(job, SETTINGS, MOST_ROUNDS)
 
     def cancel(self) -> None:
         self._job = None

@@ -13,6 +13,7 @@ import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from typing import NamedTuple
 
 from controller.errors import RunError
 from controller.runtime.pdeathsig import with_pdeathsig
@@ -22,6 +23,17 @@ log = logging.getLogger(__name__)
 LOOPBACK = "127.0.0.1"
 START_WITHIN_S = 30.0
 AMQTT = "amqtt>=0.12.1,<0.13"
+# The virtual clock waits for each message, and all nodes report at the start.
+SETTINGS = f"""listener 1883 {LOOPBACK}
+allow_anonymous true
+set_tcp_nodelay true
+max_queued_messages 100000"""
+
+
+class Running(NamedTuple):
+    port: int
+    process: subprocess.Popen[bytes]
+    log: Path
 
 
 @contextmanager
@@ -29,9 +41,9 @@ def local_broker(port: int | None = None) -> Iterator[int]:
     """The system's Mosquitto, or else amqtt. Yields its port: a free one, unless it is named."""
     with ExitStack() as stack:
         found = None
-        if program := find_mosquitto():
+        if find_mosquitto():
             try:
-                found = stack.enter_context(_mosquitto(program, port or free_port()))
+                found = stack.enter_context(mosquitto(port)).port
             except RunError as error:  # it may be confined, so that it cannot read its settings
                 log.info("%s; trying amqtt", error)
         yield found or stack.enter_context(amqtt(port))
@@ -47,18 +59,19 @@ def free_port() -> int:
 
 
 @contextmanager
-def _mosquitto(program: str, port: int) -> Iterator[int]:
-    settings = [
-        f"listener {port} {LOOPBACK}",
-        "allow_anonymous true",
-        "set_tcp_nodelay true",  # the virtual clock waits for each message
-        "max_queued_messages 100000",  # all nodes report at the start
-        "user root",  # only root heeds it, who would else change user, and so outlive us
-    ]
-    with tempfile.TemporaryDirectory(prefix="beamrover-") as name:
-        (config := Path(name, "mosquitto.conf")).write_text("\n".join(settings) + "\n")
-        with _started("Mosquitto", [program, "-c", str(config)]):
-            yield port
+def mosquitto(
+    port: int | None = None, config: Path | None = None, more: str = ""
+) -> Iterator[Running]:
+    """With the settings of a simulation, or else those of `config`, on this port; and `more`."""
+    if not (program := find_mosquitto()):
+        raise RunError("Mosquitto is not installed")
+    port, given = port or free_port(), config.read_text() if config else SETTINGS
+    # Only root heeds `user`, who would else change user, and so outlive us.
+    settings = given.replace("listener 1883 ", f"listener {port} "), "user root", more
+    with tempfile.TemporaryDirectory(prefix="beamrover-") as folder:
+        (path := Path(folder, "mosquitto.conf")).write_text("\n".join(settings) + "\n")
+        with _started("Mosquitto", [program, "-c", str(path)], port) as running:
+            yield running
 
 
 @contextmanager
@@ -71,12 +84,12 @@ def amqtt(port: int | None = None) -> Iterator[int]:
             f"    sudo apt install mosquitto\n    {pip}"
         )
     port, server = port or free_port(), Path(__file__).with_name("amqtt_server.py")
-    with _started("amqtt", [sys.executable, "-P", str(server), LOOPBACK, str(port)]):
+    with _started("amqtt", [sys.executable, "-P", str(server), LOOPBACK, str(port)], port):
         yield port
 
 
 @contextmanager
-def _started(name: str, command: list[str]) -> Iterator[None]:
+def _started(name: str, command: list[str], port: int) -> Iterator[Running]:
     """Enters once the broker says that it is running, and kills it at the end."""
     # Mosquitto would tell systemd that it is ready, in the name of whoever started it.
     environment = {key: it for key, it in os.environ.items() if key != "NOTIFY_SOCKET"}
@@ -92,7 +105,7 @@ def _started(name: str, command: list[str]) -> Iterator[None]:
             )
         try:
             _await_running(name, broker, output)
-            yield
+            yield Running(port, broker, output)
         finally:
             broker.kill()
             broker.wait()

@@ -1,35 +1,30 @@
-"""A controller and its map, on simulated devices, with a clock that moves only when told to.
+"""The virtual-clock harness on a thread of its own, with the live map, for a browser to look at.
 
-It has a thread of its own, and ticks whenever its inbox rings, as `beamrover run` does.
+The clock moves only when it is told to. A tick comes whenever the inbox rings, as under `run`.
 """
 
 import queue
-import random
+import tempfile
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from contextlib import ExitStack, contextmanager
+from pathlib import Path
 from typing import Any, Self, TypeVar
 
-from benchmarks.campaign.broker import Broker
-from benchmarks.campaign.planning import VirtualPlanner
 from controller.hardware.margins import with_working_margins
-from controller.mqtt.topics import Topics
-from controller.runtime.assembly import open_controller
-from controller.runtime.services import Services
-from controller.simulation.journal import simulated_journal
-from controller.simulation.twins import Twins
-from controller.simulation.world import World
+from controller.simulation.harness.operator import PATIENCE_S
+from controller.simulation.harness.virtual import InMemory
+from controller.simulation.twins import simulated_site
 from controller.site.model import Site
 from controller.web.serving import open_map
-from firmware_bridge.pins import mock_pins
 
-PATIENCE_S = 60.0
+WITHIN_S = 3600.0  # of the virtual clock
 
 Result = TypeVar("Result")
 
 
-class Stage:
+class Threaded:
     def __init__(self, site: Site) -> None:
         self._site = site
         self._jobs: queue.SimpleQueue[tuple[Callable[[], Any], Future[Any]]] = queue.SimpleQueue()
@@ -53,10 +48,10 @@ class Stage:
     def report(self, readings: dict[str, dict[str, float]]) -> None:
         for node_id, fields in readings.items():
             self.broker.report(node_id, fields)
-        self.do(lambda: self._tick_until(lambda: self.controller.inbox.empty))
+        self.run_until(lambda: self.controller.inbox.empty)
 
     def run_until(self, done: Callable[[], object]) -> None:
-        self.do(lambda: self._tick_until(done))
+        self.do(lambda: self._harness.run_until(done, WITHIN_S))
 
     @contextmanager
     def hung(self) -> Iterator[None]:
@@ -79,15 +74,6 @@ class Stage:
         self.controller.inbox.ring()
         return future
 
-    def _tick_until(self, done: Callable[[], object]) -> None:
-        world, until_s = self.world, self.world.now_s + 3600
-        due_s = self.controller.step(world.now_s)
-        while not done():
-            if world.now_s > until_s:
-                raise TimeoutError(f"the rover is still {self.controller.mission.state}")
-            world.advance(due_s)
-            due_s = self.controller.step(world.now_s)
-
     def _run(self) -> None:
         with ExitStack() as stack:
             try:
@@ -97,7 +83,8 @@ class Stage:
                 return
             self._started.set_result(None)
             while not self._ending:
-                self.controller.step(self.world.now_s)
+                self._harness.computer.wake()
+                self._harness.computer.tick()
                 if self._jobs.empty():
                     self.controller.inbox.wait(PATIENCE_S)
                     continue
@@ -110,20 +97,10 @@ class Stage:
     def _start(self, stack: ExitStack) -> None:
         live_map = stack.enter_context(open_map(self._site, simulated=True))
         assert live_map
-        self.map, twins = live_map, Twins(self._site)
-        site = with_working_margins(twins.site)
-        self.world = world = World(site, twins)
-        topics, clock = Topics(site.name, site.rover_name), lambda: world.now_s
-        self.broker, planner = Broker(topics, clock), VirtualPlanner(random.Random(0), clock)
-        pins = mock_pins(world.set_pin)
-        world.wire(pins.set_level)
-        hardware = stack.enter_context(twins.plugged_in(pins))
-        journal = stack.enter_context(simulated_journal(site, None, clock))
-        services = Services(link=lambda *_: self.broker, planner=lambda *_: planner)
-        self.controller = stack.enter_context(
-            open_controller(
-                site, hardware, journal, topics, lambda _: None, 0.0, 0, services, live_map
-            )
-        )
-        self.broker.attach(self.controller.inbox)
-        self.broker.connect()
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        harness = InMemory(with_working_margins(simulated_site(self._site)), folder)
+        harness.start(live_map)
+        stack.callback(harness.computer.shut_down)
+        harness.broker.connect()
+        self.map, self._harness, self.controller = live_map, harness, harness.computer.controller
+        self.world, self.rover, self.broker = harness.world, harness.rover, harness.broker

@@ -1,0 +1,1 @@
+"""Brokers for simulations: a real one on loopback, or one in memory on the virtual clock."""

@@ -1,0 +1,167 @@
+"""The real-process harness: `beamrover run`, with twins on its port and pins, on the real clock."""
+
+import json
+import math
+import os
+import signal
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import TypeVar
+
+from controller.runtime.pdeathsig import with_pdeathsig
+from controller.simulation.harness.operator import PATIENCE_S, Operator
+from controller.simulation.rover import SimulatedRover
+from controller.simulation.world import World
+from controller.site.loading import load_site
+from firmware_bridge.simulated.port import PtyPort
+
+BEAMROVER = str(Path(sys.executable).with_name("beamrover"))
+STEP_S = 0.005
+
+Result = TypeVar("Result")
+
+
+def wait_for(condition: Callable[[], Result]) -> Result:
+    deadline_s = time.monotonic() + PATIENCE_S
+    while not (result := condition()):
+        if time.monotonic() > deadline_s:
+            raise TimeoutError("the condition never came true")
+        time.sleep(0.01)
+    return result
+
+
+class RealTimeHarness:
+    """The site names a drive's port, which is made here, and mock pins with a trace.
+
+    The controller's log and state go beside the site file.
+    """
+
+    def __init__(self, path: Path, broker_port: int) -> None:
+        self.path, self.folder, self.broker_port = path, path.parent, broker_port
+        self.site, self.state_dir = load_site(path), path.parent / "state"
+        drive, gpio = self.site.drive, self.site.gpio
+        if not (drive.port and gpio.backend == "mock" and gpio.mock_trace):
+            raise ValueError(f"{path} needs [drive] port, and mock pins with a mock_trace")
+        self._link, self._trace = (
+            self.folder / drive.port,
+            (self.folder / gpio.mock_trace).open("a+"),
+        )
+        self._rover = SimulatedRover(World(self.site), self.site)
+        self._lock, self._zero_s, self._unread = threading.RLock(), time.monotonic(), ""
+        self.process: subprocess.Popen[bytes] | None = None
+        # On the world's clock, the last of each.
+        self.pulse_s = self.packet_s = self.lit_s = self.rolled_s = self.switched_s = -math.inf
+        self.left_running = False  # the wheels, by the last packet
+        self.on_packet: Callable[[bytes], None] = lambda _: None
+        self.operator = Operator(broker_port, self.site.name, self.site.rover_name)
+        self.plug_in()
+
+    @property
+    def now_s(self) -> float:
+        return time.monotonic() - self._zero_s
+
+    @property
+    def rover(self) -> SimulatedRover:
+        """Brought up to now, with each change of a pin at its own time."""
+        with self._lock:
+            now_s, gpio = self.now_s, self.site.gpio
+            *lines, self._unread = (self._unread + self._trace.read()).split("\n")
+            for change in map(json.loads, lines):
+                self._advance(at_s := change["monotonic_s"] - self._zero_s)
+                self._rover.set_pin(change["pin"], change["level"])
+                if change["pin"] == gpio.keepalive_pin and change["level"]:
+                    self.pulse_s = self._rover.world.now_s
+                elif change["pin"] == gpio.enable_pin:
+                    self.switched_s = at_s
+            self._advance(now_s)
+            return self._rover
+
+    @property
+    def world(self) -> World:
+        """Brought up to now, with its nodes."""
+        with self._lock:
+            world = self.rover.world
+            world.nodes.update()
+            return world
+
+    @property
+    def enabled(self) -> bool:
+        """Whether the transmitter's enable line is high."""
+        return self.rover.transmitter.on_until_s > -math.inf
+
+    @property
+    def log(self) -> str:
+        return (self.folder / "log").read_text()
+
+    def plug_in(self) -> None:
+        self._port = PtyPort(self._receive, self._rover.twins.kind.speaks_unasked)
+        self._link.unlink(missing_ok=True)
+        self._link.symlink_to(self._port.path)
+
+    def unplug(self) -> None:
+        self._port.close()
+        self._link.unlink()
+
+    def start(self, await_online: bool = True) -> None:
+        command = [BEAMROVER, "run", str(self.path), "--state-dir", str(self.state_dir)]
+        with (self.folder / "log").open("a") as log:
+            self.process = process = subprocess.Popen(with_pdeathsig(command), stderr=log)
+        if await_online:
+            wait_for(lambda: self.operator.last("online") == "online" or process.poll())
+            if process.poll() is not None:
+                raise RuntimeError(self.log)
+
+    def press(self, pressed: bool) -> None:
+        """The e-stop button, by the site's `mock_inputs`."""
+        gpio = self.site.gpio
+        assert gpio.mock_inputs
+        with (self.folder / gpio.mock_inputs).open("w") as fifo:
+            fifo.write(json.dumps({"pin": gpio.estop_pin, "level": int(pressed)}) + "\n")
+
+    def freeze_when(self, condition: Callable[[], object]) -> None:
+        """SIGSTOP it at such a moment. On a busy machine, the moment can pass first."""
+        assert self.process
+        while True:
+            wait_for(condition)
+            self.process.send_signal(signal.SIGSTOP)
+            os.waitpid(self.process.pid, os.WUNTRACED)
+            if condition():
+                return
+            self.process.send_signal(signal.SIGCONT)
+
+    def stop(self, number: int = signal.SIGTERM) -> int:
+        assert self.process
+        self.process.send_signal(number)
+        code = self.process.wait(PATIENCE_S)
+        wait_for(lambda: self.operator.last("online") == "offline")
+        return code
+
+    def close(self) -> None:
+        if self.process:
+            self.process.kill()
+            self.process.wait()
+        self.operator.close()
+        self._port.close()
+        self._trace.close()
+
+    def _advance(self, until_s: float) -> None:
+        rover, world = self._rover, self._rover.world
+        while world.now_s < until_s:
+            lit, rolling = rover.beam_on, rover.chassis.moving
+            world.advance(min(until_s, world.now_s + STEP_S) if lit or rover.moving else until_s)
+            self.lit_s = world.now_s if lit else self.lit_s
+            self.rolled_s = world.now_s if rolling else self.rolled_s
+
+    def _receive(self, data: bytes, arrived_s: float) -> bytes:
+        with self._lock:
+            rover = self.rover
+            reply = rover.twins.drive.receive(data, arrived_s)
+            if data:
+                self.packet_s = rover.world.now_s
+                self.left_running = any(wheel.wanted_mps for wheel in rover.chassis.wheels)
+                self.on_packet(data)
+            return reply

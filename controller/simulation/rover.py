@@ -1,0 +1,78 @@
+"""A rover that a controller drives, through the ports and pins of its devices' twins."""
+
+import math
+from collections.abc import Callable
+
+from controller.simulation.twins import Twins
+from controller.simulation.world import Body, World
+from controller.site.model import Site
+from planner.geometry import Point
+
+SetLevel = Callable[[int, bool], None]
+
+
+class SimulatedRover(Body):
+    def __init__(self, world: World, site: Site, seed: int = 0) -> None:
+        self.twins = twins = Twins(site, seed)
+        super().__init__(world, twins.site)
+        self.chassis, self.servo, self.transmitter = twins.chassis, twins.servo, twins.transmitter
+        self.beam_while_moving_s = 0.0
+        self._levels: dict[int, bool] = {}
+        self._set_level: SetLevel = lambda _pin, _high: None
+        self._feed_back()
+
+    @property
+    def xy(self) -> Point:
+        return self.chassis.x, self.chassis.y
+
+    @property
+    def moving(self) -> bool:
+        return self.chassis.moving or self.servo.moving
+
+    @property
+    def beam_lapses_s(self) -> float:
+        return self.transmitter.on_until_s
+
+    def wire(self, set_level: SetLevel) -> None:
+        """Join its switches to a controller's input pins."""
+        self._set_level = set_level
+        for pin, high in self._levels.items():
+            set_level(pin, high)
+
+    def set_input(self, pin: int | None, high: bool) -> None:
+        if pin is not None and self._levels.get(pin) != high:
+            self._levels[pin] = high
+            self._set_level(pin, high)
+
+    def set_pin(self, pin: int, level: float) -> None:
+        self.twins.set_pin(pin, level)
+        self._follow_the_transmitter()
+
+    def place(self, xy: Point, heading_rad: float) -> None:
+        """Someone moves the rover. The way is neither paid for nor held against it."""
+        (self.chassis.x, self.chassis.y), self.chassis.heading_rad = xy, heading_rad
+        self._note_carried()
+        self._feed_back()
+
+    def advance(self, seconds: float) -> None:
+        was_moving = self.moving
+        self.twins.advance(self.world.now_s)
+        if was_moving and self.beam_on:
+            self.beam_while_moving_s += seconds
+            self._irradiate()
+        self._account(seconds, was_moving, stands=not self.chassis.moving)
+        if self.battery.ran_flat:
+            self.chassis.block(True, True)
+        self._follow_the_transmitter()
+        self._feed_back()
+
+    def _beam_pose(self) -> tuple[float, float, float]:
+        return *self.xy, self.chassis.heading_rad + math.radians(self.servo.angle_deg)
+
+    def _follow_the_transmitter(self) -> None:
+        self._switch_beam(self.transmitter.is_on and not self.battery.ran_flat)
+
+    def _feed_back(self) -> None:
+        gpio = self.site.gpio
+        self.twins.drive.battery_v = self.battery.volts
+        self.set_input(gpio.dock_pin, self.at_base == (gpio.dock_active == "high"))
