@@ -10,7 +10,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter
 
 from benchmarks.apart import apart
-from benchmarks.instances import table_iii
+from controller.experiments.instances import table_iii
 from planner import Problem, Terrain
 from planner.geometry import as_point
 from planner.search import Search

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import partial
 
 from benchmarks.apart import apart
-from benchmarks.instances import MODELS, table_iii
+from controller.experiments.instances import MODELS, table_iii
 from planner import plan
 from planner.problem import MAX_NODES
 from planner.tour import choose_solver

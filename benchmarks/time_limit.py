@@ -7,7 +7,7 @@ from dataclasses import replace
 from functools import partial
 
 from benchmarks.apart import apart
-from benchmarks.instances import table_iii
+from controller.experiments.instances import table_iii
 from planner import plan
 from planner.planning import ALGORITHMS
 from planner.problem import MAX_NODES

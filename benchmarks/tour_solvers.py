@@ -9,7 +9,7 @@ from time import perf_counter
 
 import numpy as np
 
-from benchmarks.instances import MODELS, table_iii
+from controller.experiments.instances import MODELS, table_iii
 from controller.tsplib import read_costs
 from planner import Transmit, plan, solve_tour
 from planner.geometry import Floats

@@ -1,8 +1,10 @@
 """What the rig asks of its devices. Any method may raise DeviceError."""
 
+import math
 from typing import Protocol, runtime_checkable
 
-from firmware_bridge.pose import Pose, Uncertainty
+from firmware_bridge.gnss.corrections import Corrections
+from firmware_bridge.pose import Observation, Pose, Uncertainty
 
 Wheels = tuple[float, float]  # left, right
 STILL: Wheels = (0.0, 0.0)
@@ -13,6 +15,8 @@ def rolled_between(before_m: Wheels, after_m: Wheels) -> Wheels:
 
 
 class Drive(Protocol):
+    """What every drive does. It may also have any of the abilities that follow."""
+
     @property
     def resolution_m(self) -> float:
         """The least travel of a wheel that it can measure."""
@@ -21,9 +25,23 @@ class Drive(Protocol):
     def lag_s(self) -> float:
         """How late its readings may follow a change of speed."""
 
-    @property
-    def longest_tick_s(self) -> float:
-        """How long it may be left without a reading, even at rest."""
+    def connect(self, now_s: float) -> None:
+        """Open, or reopen, the link, with the wheels stopped and the watchdog set."""
+
+    def travelled_m(self, now_s: float) -> Wheels:
+        """How far each side has rolled since the first connection."""
+
+    def set_speeds(self, speeds_mps: Wheels) -> None: ...
+
+    def halt(self) -> None:
+        """Take the power off the motors at once. One that then coasts may use them to brake."""
+
+    def close(self) -> None: ...
+
+
+@runtime_checkable
+class Counters(Protocol):
+    """A drive whose counts of travel outlive the controller, though not a loss of its own power."""
 
     @property
     def restarts(self) -> int:
@@ -35,20 +53,20 @@ class Drive(Protocol):
 
     @property
     def counts(self) -> tuple[int, int] | None:
-        """Its own counters at the last reading, if they outlive the controller."""
+        """At the last reading."""
 
     def rolled_since(self, counts: tuple[int, int]) -> Wheels | None:
         """From an earlier run's `counts` to the first connection; None if it has restarted."""
 
+
+@runtime_checkable
+class BatterySensor(Protocol):
     def read_battery_v(self) -> float | None: ...
 
-    def connect(self, now_s: float) -> None:
-        """Open, or reopen, the link, with the wheels stopped and the watchdog set."""
 
-    def travelled_m(self, now_s: float) -> Wheels:
-        """How far each side has rolled since the first connection."""
-
-    def set_speeds(self, speeds_mps: Wheels) -> None: ...
+@runtime_checkable
+class SharedControl(Protocol):
+    """A drive that a person can take over, as by radio."""
 
     def take_back(self) -> None:
         """End a person's takeover."""
@@ -56,10 +74,22 @@ class Drive(Protocol):
     def overrule(self) -> None:
         """Have the next halt, and that alone, stop even a person who has taken over."""
 
-    def halt(self) -> None:
-        """Take the power off the motors at once. One that then coasts may use them to brake."""
 
-    def close(self) -> None: ...
+@runtime_checkable
+class NeedsPolling(Protocol):
+    @property
+    def longest_tick_s(self) -> float:
+        """How long it may be left without a reading, even at rest."""
+
+
+@runtime_checkable
+class TakesCorrections(Protocol):
+    """A drive with a GNSS receiver of its own."""
+
+    @property
+    def corrections_age_s(self) -> float | None: ...
+
+    def feed_from(self, corrections: Corrections) -> None: ...
 
 
 @runtime_checkable
@@ -83,8 +113,11 @@ class SpeedLoop(Protocol):
 
 
 class Positioning(Protocol):
-    @property
-    def pose(self) -> Pose: ...
+    """What tells the pose. The defaults suit one that has no outside source to look after."""
+
+    pose: Pose
+    longest_tick_s: float = math.inf
+    mends_m: float = 0.0  # it puts so large an error of position right by itself
 
     @property
     def uncertainty(self) -> Uncertainty: ...
@@ -92,6 +125,23 @@ class Positioning(Protocol):
     def update(self, travelled_m: Wheels, now_s: float) -> None: ...
 
     def locate(self, pose: Pose) -> None: ...
+
+    @property
+    def state(self) -> str:
+        """What a person should know of its sources, if anything."""
+        return ""
+
+    @property
+    def corrections_age_s(self) -> float | None:
+        return None
+
+    def observe(self, observation: Observation) -> bool:
+        """Whether it takes such a pose from outside."""
+        return False
+
+    def distrust_the_wheels(self) -> None:
+        """The rover may have moved in a way that they did not count."""
+        return
 
 
 class Turret(Protocol):

@@ -5,7 +5,17 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from firmware_bridge.devices import STILL, Drive, Transmitter, Turret, Wheels
+from firmware_bridge.devices import (
+    STILL,
+    BatterySensor,
+    Drive,
+    NeedsPolling,
+    SharedControl,
+    TakesCorrections,
+    Transmitter,
+    Turret,
+    Wheels,
+)
 from firmware_bridge.errors import DeviceError, StalePoseError, StallError
 from firmware_bridge.inputs import Inputs, Switches
 from firmware_bridge.localization.monitor import LocalizationMonitor
@@ -21,14 +31,14 @@ HANG_S = 0.5  # between two ticks
 
 class Voltmeter:
     def __init__(self, drive: Drive, wanted: bool) -> None:
-        self._drive = drive
-        self._due_s = -math.inf if wanted else math.inf
+        self._sensor = drive if wanted and isinstance(drive, BatterySensor) else None
+        self._due_s = -math.inf
         self.battery_v: float | None = None
 
     def read_if_due(self, now_s: float) -> None:
-        if now_s >= self._due_s:
+        if self._sensor and now_s >= self._due_s:
             self.battery_v = None  # if the reading fails, the last one is no news
-            self.battery_v = self._drive.read_battery_v()
+            self.battery_v = self._sensor.read_battery_v()
             self._due_s = now_s + EVERY_S
 
 
@@ -48,9 +58,12 @@ class Rig:
         self._motion, self._voltmeter = Motion(drive, localization), Voltmeter(drive, watch_battery)
         self._now_s = -math.inf
         self._sensed = self._shut_down = False
-        self.longest_tick_s = min(drive.longest_tick_s, localization.longest_tick_s)
+        self._positioning = localization.positioning
+        self._fed = drive if isinstance(drive, TakesCorrections) else self._positioning
+        self._shared = drive if isinstance(drive, SharedControl) else None
+        polled_s = drive.longest_tick_s if isinstance(drive, NeedsPolling) else math.inf
+        self.longest_tick_s = min(polled_s, self._positioning.longest_tick_s)
         self.gate, self.observe = localization.gate, localization.observe
-        self.take_back, self.overrule = drive.take_back, drive.overrule
         self.nearest_aim_deg = turret.nearest_deg
         self.checkpoint: Callable[[], dict[str, Any]] = localization.checkpoint
         self.home, self.on_odometry = localization.setup.home, localization.on_odometry
@@ -59,7 +72,7 @@ class Rig:
 
     @property
     def pose(self) -> Pose:
-        return self._localization.positioning.pose
+        return self._positioning.pose
 
     @property
     def uncertainty(self) -> Uncertainty:
@@ -81,9 +94,7 @@ class Rig:
     @property
     def corrections_age_s(self) -> float | None:
         """Of the RTK corrections that the receiver or the autopilot is fed."""
-        positioning = self._localization.positioning
-        fed = positioning if hasattr(positioning, "corrections_age_s") else self._drive
-        return getattr(fed, "corrections_age_s", None)
+        return self._fed.corrections_age_s
 
     @property
     def transmitting(self) -> bool:
@@ -165,6 +176,14 @@ class Rig:
         else:
             self._transmitter.switch_off()
         return self.transmitting
+
+    def take_back(self) -> None:
+        if self._shared:
+            self._shared.take_back()
+
+    def overrule(self) -> None:
+        if self._shared:
+            self._shared.overrule()
 
     def stop(self) -> None:
         """Beam off, then motors. It never raises, and is safe to repeat."""

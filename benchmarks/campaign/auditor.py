@@ -6,7 +6,7 @@ import shapely
 
 from benchmarks.campaign.excuses import Excuses
 from benchmarks.campaign.rovers import COUNT_M, Build
-from controller.hardware.drive_kind import drive_traits
+from controller.drives.kind import drive_traits
 from controller.simulation.brokers.memory import Json
 from controller.simulation.harness.oracle import SafetyOracle, Verdict
 from controller.simulation.rover import SimulatedRover

@@ -7,7 +7,7 @@ import shapely
 from benchmarks.campaign.case import LOOK_EVERY_S, Case
 from benchmarks.campaign.rovers import COUNT_M
 from benchmarks.campaign.stage import Stage
-from controller.hardware.drive_kind import drive_traits
+from controller.drives.kind import drive_traits
 from controller.simulation.harness.oracle import Verdict
 from controller.simulation.harness.virtual import Script
 from firmware_bridge.simulated.ardupilot import SimulatedArduPilot

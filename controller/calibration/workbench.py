@@ -8,9 +8,9 @@ from controller.calibration.dialogue import Dialogue, Terminal
 from controller.calibration.drive import calibrate_by_hand, calibrate_powered
 from controller.calibration.rolling import Counter
 from controller.calibration.servo import calibrate_servo
+from controller.drives.kind import drive_traits, kind_of, lacking_settings
 from controller.errors import InputError, RunError
 from controller.hardware.build import Hardware, make_drive, open_pulses, open_switches
-from controller.hardware.drive_kind import drive_traits, kind_of, lacking_settings
 from controller.site.model import Site
 from firmware_bridge.errors import DeviceError
 from firmware_bridge.pins import Pins

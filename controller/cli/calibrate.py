@@ -8,9 +8,9 @@ from contextlib import ExitStack, closing
 from controller.calibration.dialogue import Terminal
 from controller.calibration.transmitter import calibrate_transmitter
 from controller.calibration.workbench import drive_step, for_drive_step, servo_step
+from controller.drives.kind import drive_baud
 from controller.errors import InputError, RunError
 from controller.hardware.build import REPLY_TIMEOUT_S, open_pins, real_hardware
-from controller.hardware.drive_kind import drive_baud
 from controller.runtime.process import StopRequest
 from controller.site.loading import load_site
 from controller.site.model import Site

@@ -3,30 +3,24 @@
 from collections.abc import Callable
 from contextlib import closing
 
-from controller.doctor.ardupilot import examine_ardupilot
 from controller.doctor.findings import Findings, ok, refusal, skipped, warning
-from controller.doctor.roboclaw import examine_roboclaw
-from controller.doctor.waveshare import examine_waveshare
+from controller.drives import has_part, part_of
+from controller.drives.kind import drive_baud
 from controller.hardware.build import REPLY_TIMEOUT_S
-from controller.hardware.drive_kind import drive_baud
 from controller.site.model import Site
 from firmware_bridge.errors import DeviceError
 from firmware_bridge.serial_line import SerialLine
 
-# Each opens the line, and tells the battery's voltage to its last argument.
+# It opens the line, and tells the battery's voltage to its last argument.
 Examiner = Callable[[Site, SerialLine, Callable[[float], None]], Findings]
-EXAMINERS: dict[str, Examiner] = {
-    "roboclaw": examine_roboclaw,
-    "ardupilot": examine_ardupilot,
-    "waveshare": examine_waveshare,
-}
 
 
 def check_drive(site: Site) -> Findings:
     assert site.drive.port
-    if not (examine := EXAMINERS.get(site.drive.kind)):
+    if not has_part(site.drive.kind, "doctor"):
         yield skipped(f"there are no checks for a {site.drive.kind} drive")
         return
+    examine: Examiner = part_of(site.drive.kind, "doctor").examine
     path, baud = site.path.parent / site.drive.port, drive_baud(site)
     volts: list[float] = []
     with closing(SerialLine("the drive", str(path), baud, REPLY_TIMEOUT_S)) as line:

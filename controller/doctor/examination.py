@@ -15,9 +15,9 @@ from controller.doctor.ports import check_port, may_reset_on_opening
 from controller.doctor.reports import check_reports
 from controller.doctor.site import check_margins, check_reach, check_settings
 from controller.doctor.solvers import check_solvers
+from controller.drives.kind import kind_of, lacking_settings
 from controller.errors import InputError
 from controller.hardware.build import lacking_gnss_settings, lacking_ntrip_settings
-from controller.hardware.drive_kind import lacking_settings
 from controller.hardware.margins import with_working_margins
 from controller.journal.folder import Files
 from controller.journal.recovery import Found
@@ -150,7 +150,7 @@ class _Examination:
         elif "port" in self._failed:
             yield skipped("its port cannot be used")
         elif (
-            site.drive.kind == "waveshare"
+            kind_of(site).restarts_on_opening
             and may_reset_on_opening(site.path.parent / (site.drive.port or ""))
             and storage.pose_rests_on_counts(site, self._found)
         ):

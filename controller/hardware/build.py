@@ -6,23 +6,17 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Protocol, runtime_checkable
+from typing import TYPE_CHECKING, Any
 
 import shapely
 
+from controller.drives.kind import DriveContext, drive_baud, drive_traits, kind_of, lacking_settings
 from controller.errors import InputError, RunError
-from controller.hardware.drive_kind import (
-    DriveContext,
-    drive_baud,
-    drive_traits,
-    kind_of,
-    lacking_settings,
-)
 from controller.hardware.margins import expected_slip, follower_limits, spare_aim_deg
 from controller.mission.docking import FIRST_HEADING_DEG
 from controller.site.model import Site
 from controller.site.settings.hardware import GnssSettings, GpioSettings, ServoSettings
-from firmware_bridge.devices import Drive, Positioning, Turret
+from firmware_bridge.devices import Drive, Positioning, TakesCorrections, Turret
 from firmware_bridge.errors import DeviceError
 from firmware_bridge.gnss.corrections import Corrections
 from firmware_bridge.gnss.receiver import Mounting, Receiver
@@ -148,13 +142,6 @@ def _room(site: Site) -> Callable[[float, float], float]:
         return min(x - west, east - x, y - south, north - y, *map(float, gaps_m))
 
     return room_m
-
-
-@runtime_checkable
-class TakesCorrections(Protocol):
-    """A drive with a receiver of its own."""
-
-    def feed_from(self, corrections: Corrections) -> None: ...
 
 
 def lacking_ntrip_settings(site: Site) -> list[str]:

@@ -7,8 +7,8 @@ from contextlib import suppress
 
 import shapely
 
+from controller.drives.kind import drive_traits, kind_of
 from controller.errors import InputError
-from controller.hardware.drive_kind import drive_traits, kind_of
 from controller.site.extent import require_free_base
 from controller.site.model import Site
 from firmware_bridge.follower import Limits

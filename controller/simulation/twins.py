@@ -2,7 +2,6 @@
 
 import dataclasses
 import functools
-import importlib
 import math
 import random
 from collections.abc import Callable
@@ -10,8 +9,9 @@ from typing import Any, Protocol
 
 import pymap3d
 
+from controller.drives import part_of
+from controller.drives.kind import drive_traits, kind_of
 from controller.hardware.build import Hardware
-from controller.hardware.drive_kind import drive_traits, kind_of
 from controller.site.model import Origin, Site
 from controller.site.settings.hardware import ServoSettings
 from firmware_bridge.pins import Pins
@@ -55,7 +55,7 @@ class TwinKind:
 
 
 def twin_kind_of(site: Site) -> TwinKind:
-    kind: TwinKind = importlib.import_module(f"controller.simulation.drives.{site.drive.kind}").TWIN
+    kind: TwinKind = part_of(site.drive.kind, "twin").TWIN
     return kind
 
 

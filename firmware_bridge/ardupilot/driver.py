@@ -48,8 +48,6 @@ class ArduPilot:
     resolution_m = 0.002
     lag_s = 1.0
     longest_tick_s = 1.0
-    restarts = jumps = 0  # it has no count to lose
-    counts = None
 
     def __init__(
         self, link: Link, position: Position, track_m: float, reliance: parameters.Reliance
@@ -121,9 +119,6 @@ class ArduPilot:
         if refusal := self._readiness.refusal(now_s):
             raise NotReadyError(self._with_mend(refusal))
         return self._travel.wheels_m
-
-    def rolled_since(self, counts: tuple[int, int]) -> None:
-        return None
 
     def read_battery_v(self) -> float | None:
         if not self._is_fresh("BATTERY_STATUS"):

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Mapping
 
 from firmware_bridge.ardupilot.codec import Message
-from firmware_bridge.devices import Wheels
+from firmware_bridge.devices import Positioning, Wheels
 from firmware_bridge.errors import StalePoseError
 from firmware_bridge.pose import Pose, Uncertainty
 
@@ -19,10 +19,11 @@ ABSOLUTE, ADRIFT = 0x10, 0x80  # in the filter's flags
 LOST = Uncertainty(math.inf, math.inf)
 
 
-class Position:
+class Position(Positioning):
+    uncertainty = LOST
+
     def __init__(self, start: Pose, to_xy: Projection) -> None:
         self.pose = start
-        self.uncertainty = LOST
         self.forward_mps = 0.0
         self._to_xy = to_xy
         self._trouble: str | None = "the autopilot has sent no position"

@@ -6,7 +6,7 @@ from typing import Any, Literal, NamedTuple
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
-from firmware_bridge.devices import Drive, Wheels
+from firmware_bridge.devices import Counters, Wheels
 from firmware_bridge.localization.odometry import Drift, rolled_on
 from firmware_bridge.pose import Pose
 
@@ -75,7 +75,7 @@ class Recovered(NamedTuple):
     rolled_m: Wheels | None = None  # since then; None if the count has started afresh
 
 
-def recover(stored: dict[str, Any], setup: Setup, drive: Drive) -> Recovered:
+def recover(stored: dict[str, Any], setup: Setup, counters: Counters | None) -> Recovered:
     home = setup.home
     try:
         last = Checkpoint.model_validate(stored)
@@ -93,8 +93,10 @@ def recover(stored: dict[str, Any], setup: Setup, drive: Drive) -> Recovered:
     def doubted(pose: Pose, reason: str) -> Recovered:
         return Recovered(pose, last.doubt or reason)
 
-    counted_m = drive.rolled_since((0, 0))  # first: a drive goes on from the counts last given
-    rolled_m = last.counts and drive.rolled_since(last.counts)
+    counted_m = rolled_m = None
+    if counters:
+        counted_m = counters.rolled_since((0, 0))  # first: it goes on from the counts last given
+        rolled_m = last.counts and counters.rolled_since(last.counts)
     if rolled_m is None:
         if last.at_rest and setup.is_home(pose):
             return Recovered(pose, last.doubt, last.drift)

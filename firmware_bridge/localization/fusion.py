@@ -4,7 +4,7 @@ import cmath
 import math
 from collections import deque
 
-from firmware_bridge.devices import STILL, Wheels, rolled_between
+from firmware_bridge.devices import STILL, Positioning, Wheels, rolled_between
 from firmware_bridge.gnss.receiver import Receiver
 from firmware_bridge.localization.ekf import GATE, MESSAGES, NOWHERE_M, RECEIVER, PoseFilter, Then
 from firmware_bridge.pose import Observation, Pose, Uncertainty, wrap_deg
@@ -29,7 +29,6 @@ CARRIED_M = 0.5
 SETTLES_S = 0.15  # then the pose stands as still as the wheels, unless a fix is clearly better
 BETTER = 0.85
 FRESH_S = 2.0
-POLL_EVERY_S = 0.5  # before a port's buffer fills
 
 
 class Course:
@@ -116,7 +115,11 @@ class MotionHistory:
         return position + arm_m * cmath.rect(1, heading), heading
 
 
-class Fusion:
+class Fusion(Positioning):
+    uncertainty = Uncertainty(math.inf, math.inf)
+    longest_tick_s = 0.5  # before a port's buffer fills
+    mends_m = 2.0
+
     def __init__(
         self,
         start: Pose,
@@ -126,9 +129,9 @@ class Fusion:
         antenna_m: complex,
         takes_messages: bool,
     ) -> None:
-        self.pose, self.uncertainty = start, Uncertainty(math.inf, math.inf)
+        self.pose = start
         self._receiver, self._antenna_m = receiver, antenna_m
-        self.takes_messages = takes_messages
+        self._takes_messages = takes_messages
         self._count_sd_rad = resolution_m / track_m / math.sqrt(6)
         self._filter, self._history, self._course = (
             PoseFilter(start, track_m),
@@ -156,11 +159,13 @@ class Fusion:
 
     @property
     def corrections_age_s(self) -> float | None:
-        return getattr(self._receiver, "corrections_age_s", None)
+        return self._receiver.corrections_age_s if self._receiver else None
 
-    def observe(self, observation: Observation) -> None:
+    def observe(self, observation: Observation) -> bool:
         """It counts from the next update."""
-        self._message = observation
+        if self._takes_messages:
+            self._message = observation
+        return self._takes_messages
 
     def update(self, travelled_m: Wheels, now_s: float) -> None:
         self._now_s, step = now_s, (0.0, 0.0)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from firmware_bridge.devices import Positioning
 from firmware_bridge.errors import StalePoseError
-from firmware_bridge.localization.fusion import LOCATED_DEG, Fusion
+from firmware_bridge.localization.fusion import LOCATED_DEG
 
 SAFETY = 1.5  # times the uncertainty, which holds only 19 times in 20
 NEAR_M = 0.5
@@ -101,8 +101,8 @@ class UncertaintyGate:
         return self._position_m <= max(self._tolerances.lost_m / 2, self._tolerances.position_m)
 
     def _wait(self, until: Callable[[], bool], reason: str) -> None:
-        self._awaited, source = (until, reason), self._positioning
-        raise StalePoseError(f"{reason} ({source.state})" if isinstance(source, Fusion) else reason)
+        self._awaited, state = (until, reason), self._positioning.state
+        raise StalePoseError(f"{reason} ({state})" if state else reason)
 
     @property
     def _spare_m(self) -> float:

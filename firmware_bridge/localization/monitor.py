@@ -5,10 +5,9 @@ import logging
 import math
 from typing import Any
 
-from firmware_bridge.devices import STILL, Drive, Positioning, Wheels, rolled_between
+from firmware_bridge.devices import STILL, Counters, Drive, Positioning, Wheels, rolled_between
 from firmware_bridge.localization import checkpoint
 from firmware_bridge.localization.checkpoint import Checkpoint, Setup
-from firmware_bridge.localization.fusion import POLL_EVERY_S, Fusion
 from firmware_bridge.localization.gate import Tolerances, UncertaintyGate
 from firmware_bridge.localization.odometry import Drift, Odometry
 from firmware_bridge.pose import Observation, Pose, Uncertainty
@@ -19,7 +18,6 @@ log = logging.getLogger(__name__)
 BLIND_M = 0.5  # what a stall may hide, on a site with nothing to run into
 BLIND_DEG = 1.0  # what a stall may hide of a turn; every later leg would swing by it
 BROWN_OUT_S = 3.0  # with the drive off for longer, someone may have wheeled the rover away
-FUSED_MARGIN_M = 2.0  # a fix will mend the position, so a checkpoint need only keep the heading
 UNWATCHED_S = 1.0  # between two readings; the way is then no longer surely an arc
 
 
@@ -27,14 +25,13 @@ class LocalizationMonitor:
     def __init__(
         self, drive: Drive, positioning: Positioning, setup: Setup, tolerances: Tolerances
     ) -> None:
-        self._fusion = positioning if isinstance(positioning, Fusion) else None
+        self._counters = drive if isinstance(drive, Counters) else None
         self._odometry = positioning if isinstance(positioning, Odometry) else None
         self._blind_m = max(setup.position_m / 2, 0.0 if setup.hazards else BLIND_M)
-        if self._fusion:
-            setup = dataclasses.replace(setup, position_m=max(setup.position_m, FUSED_MARGIN_M))
-        self._drive, self.positioning, self.setup = drive, positioning, setup
+        # If a fix will mend the position, a checkpoint need only keep the heading.
+        setup = dataclasses.replace(setup, position_m=max(setup.position_m, positioning.mends_m))
+        self.positioning, self.setup = positioning, setup
         self.gate = UncertaintyGate(positioning, tolerances)
-        self.longest_tick_s = POLL_EVERY_S if self._fusion else math.inf
         self.doubt: str | None = None
         self.moving = False  # as far as is known: a lost link leaves it as it was
         self._warned = False
@@ -54,13 +51,13 @@ class LocalizationMonitor:
 
     def start(self, stored: dict[str, Any] | None, now_s: float) -> None:
         """Call it between the first connection and the first reading."""
-        self._counts, self._read_s = self._drive.counts, now_s
+        self._counts, self._read_s = self._present_counts, now_s
         if stored is None:
             if self._odometry:
                 self._odometry.locate(self._odometry.pose, from_zero=self._at_zero)
             return
-        found = checkpoint.recover(stored, self.setup, self._drive)
-        self._counts = self._drive.counts
+        found = checkpoint.recover(stored, self.setup, self._counters)
+        self._counts = self._present_counts
         self.positioning.locate(found.pose)
         if self._odometry:
             self._odometry.restore(found.drift)
@@ -72,9 +69,7 @@ class LocalizationMonitor:
             self.distrust(found.doubt)
 
     def observe(self, observation: Observation) -> None:
-        if self._fusion and self._fusion.takes_messages:
-            self._fusion.observe(observation)
-        elif not self._warned:
+        if not (self.positioning.observe(observation) or self._warned):
             self._warned = True
             log.warning("poses come over MQTT, and are ignored without [gnss] mqtt_poses = true")
 
@@ -87,14 +82,13 @@ class LocalizationMonitor:
 
     def distrust(self, reason: str) -> None:
         """A pose that is measured from outside mends by itself. One from odometry cannot."""
-        if self._fusion:
-            self._fusion.distrust_the_wheels()
-        elif self._odometry and not self._lost:
+        self.positioning.distrust_the_wheels()
+        if self._odometry and not self._lost:
             self.doubt, self._lost, self._changed = reason, True, True
 
     def check_the_count(self, now_s: float) -> None:
         """Call it whenever the drive has been talked to, even in vain."""
-        breaks = self._drive.jumps, self._drive.restarts
+        breaks = (self._counters.jumps, self._counters.restarts) if self._counters else (0, 0)
         if breaks != self._breaks:
             if self.moving and breaks[1] != self._breaks[1]:
                 self.distrust("the drive lost power while the rover was moving")
@@ -132,7 +126,7 @@ class LocalizationMonitor:
             unseen_m = setup.ambiguity_m(rolled_between(self._travelled_m, travelled_m))
             if unseen_m > checkpoint.TRUSTED_SHARE * setup.position_m:
                 self.distrust("the rover moved and turned between two readings of its wheels")
-        self._travelled_m, self._read_s, self._counts = travelled_m, now_s, self._drive.counts
+        self._travelled_m, self._read_s, self._counts = travelled_m, now_s, self._present_counts
         self.positioning.update(travelled_m, now_s)
         gate = self.gate
         if self._odometry and not gate.is_placed and not gate.is_in_the_open:
@@ -151,6 +145,10 @@ class LocalizationMonitor:
                 f" {drifted.position_m:.2f} m and {drifted.heading_deg:.1f}° out, which is more"
                 " than [margins] allows"
             )
+
+    @property
+    def _present_counts(self) -> tuple[int, int] | None:
+        return self._counters.counts if self._counters else None
 
     @property
     def _at_zero(self) -> bool:

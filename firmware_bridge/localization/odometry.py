@@ -4,7 +4,7 @@ import math
 
 from pydantic import BaseModel, ConfigDict, NonNegativeFloat
 
-from firmware_bridge.devices import STILL, Wheels, rolled_between
+from firmware_bridge.devices import STILL, Positioning, Wheels, rolled_between
 from firmware_bridge.pose import Pose, Uncertainty, wrap_deg
 
 SDS = 2.0
@@ -28,7 +28,7 @@ class Drift(BaseModel):
     swung_m: tuple[float, float] = (0.0, 0.0)  # which swings each step by the turn before it
 
 
-class Odometry:
+class Odometry(Positioning):
     """`slip` is the share of a wheel's rolling that may gain no ground."""
 
     def __init__(

@@ -1,7 +1,6 @@
 """The RoboClaw as a Drive: M1 is the left side, M2 the right."""
 
 import logging
-import math
 from collections.abc import Callable
 
 from firmware_bridge.devices import STILL, Wheels
@@ -21,7 +20,6 @@ COASTING_S = 1.0  # how long the wheels may go on once the link is lost
 
 class RoboClaw:
     lag_s = 0.3
-    longest_tick_s = math.inf
     most_owed_m = 0.0
     runaway_mps2 = 5.0  # its loop reaches full power within a few hundredths of a second
 
@@ -100,12 +98,6 @@ class RoboClaw:
         self._speeds_mps, self._commanded_mps = speeds_mps, max(map(abs, speeds_mps))
         self._top_mps = max(self._top_mps, self._commanded_mps)
         self._link.write(codec.SET_SPEEDS, *(round(v * self._counts_per_m) for v in speeds_mps))
-
-    def take_back(self) -> None:
-        """In packet serial mode it obeys nobody else."""
-
-    def overrule(self) -> None:
-        """Every halt is obeyed."""
 
     def halt(self) -> None:
         # No duty, rather than no speed: with a broken encoder the speed loop would run away.

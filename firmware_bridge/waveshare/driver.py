@@ -22,7 +22,6 @@ COUNTS_PER_CM = 100  # in a checkpoint
 class Waveshare:
     resolution_m = 0.01
     lag_s = 0.5
-    longest_tick_s = math.inf
     runaway_mps2 = 2.0
     most_owed_m = 0.15  # its efforts tell of a stall sooner
     warning = ""
@@ -91,12 +90,6 @@ class Waveshare:
     def halt(self) -> None:
         self._tell(STILL)
         self._link.line.send(codec.halt())
-
-    def take_back(self) -> None:
-        """The board does not tell when its web page drives it."""
-
-    def overrule(self) -> None:
-        """Every halt is sent."""
 
     def close(self) -> None:
         self._link.line.close()

@@ -2,7 +2,7 @@
 
 import math
 
-from controller.hardware.drive_kind import DriveContext, drive_traits, kind_of
+from controller.drives.kind import DriveContext, drive_traits, kind_of
 from controller.simulation.twins import Twins
 from firmware_bridge.errors import LinkLostError, StalePoseError
 from firmware_bridge.localization.odometry import Odometry

@@ -6,12 +6,19 @@ import random
 import pytest
 
 from controller.drives import KINDS
+from controller.drives.kind import drive_traits
 from controller.hardware.build import open_rig
-from controller.hardware.drive_kind import drive_traits
 from controller.hardware.margins import with_working_margins
+from firmware_bridge.devices import Counters, NeedsPolling
 from firmware_bridge.errors import LinkLostError, StallError
 from firmware_bridge.pins import mock_pins
 from tests.drives.stand import AHEAD, PASSING, TICK_S, Stand
+
+
+def breaks(stand):
+    """Restarts and jumps. A drive without counters has no count to lose."""
+    drive = stand.drive
+    return (drive.restarts, drive.jumps) if isinstance(drive, Counters) else (0, 0)
 
 
 @pytest.fixture(params=KINDS)
@@ -110,7 +117,7 @@ def test_a_controller_that_starts_again_stops_it(stand):
 def test_it_is_left_alone_for_minutes(stand):
     stand.run(1, AHEAD)
     stand.stop()
-    tick_s = min(stand.drive.longest_tick_s, 5.0)
+    tick_s = min(stand.drive.longest_tick_s, 5.0) if isinstance(stand.drive, NeedsPolling) else 5.0
     for _ in range(round(300 / tick_s)):
         stand.tick(seconds=tick_s)
     assert_it_drives(stand)
@@ -150,7 +157,7 @@ def test_a_hang_within_a_reading_is_no_jump(stand):
     stand.inbound = hang
     stand.run(1, (1.0, 1.0))
     stand.stop()
-    assert stand.drive.jumps == 0
+    assert breaks(stand)[1] == 0
     assert stand.positioning.pose.x == pytest.approx(stand.chassis.x, abs=0.02)
     assert stand.error_deg < max(drive_traits(stand.site).finest_aim_deg / 2, 0.25)
 
@@ -179,7 +186,7 @@ def test_corrupt_packets_cause_no_false_pose_and_no_latch(stand, way, seed):
     assert len(damaged) > 15
     assert stand.chassis.x > 2
     assert not stand.chassis.moving
-    assert (stand.drive.restarts, stand.drive.jumps) == (0, 0)
+    assert breaks(stand) == (0, 0)
 
 
 def test_nothing_but_noise_is_a_lost_link(stand):
@@ -227,7 +234,7 @@ def test_a_reset_in_mid_run_is_noticed_and_the_watchdog_set_again(stand):
         stand.run(1.1, AHEAD)
     stand.recover()
     assert stand.error_m < 0.1
-    assert stand.drive.restarts or stand.positioning.uncertainty
+    assert breaks(stand)[0] or stand.positioning.uncertainty
     assert_it_drives(stand)
     assert_it_stops_unaided(stand)
 
@@ -254,7 +261,7 @@ def test_counters_wrap(unplugged, limit, way):
         stand.twin.booted_s = 1.0 - (limit or 2**32) / 1000
     stand.connect().run(2, (way * 0.5, way * 0.5))
     stand.stop()
-    assert (stand.drive.restarts, stand.drive.jumps) == (0, 0)
+    assert breaks(stand) == (0, 0)
     assert stand.travelled_m == pytest.approx([w.rolled_m for w in stand.chassis.wheels], abs=0.04)
     assert stand.error_m < 0.1  # an unknown fraction of a centimetre turns a Waveshare by 3°
 

@@ -1,18 +1,21 @@
 """`[drive]`: the motor controller."""
 
-from typing import Annotated, Literal
+from typing import Annotated
 
 from pydantic import Field, GetPydanticSchema
 from pydantic.dataclasses import dataclass
 from pydantic_core.core_schema import literal_schema
 
-from controller.drives import KINDS
+from controller.drives import KINDS, part_of
 from controller.site.settings.values import Text
 from planner.problem import CHECKED
 
+# A site may keep the keys of another kind, so that changing drives takes one line.
+OWN_KEYS = [keys for kind in KINDS if (keys := getattr(part_of(kind), "Keys", None))]
+
 
 @dataclass(frozen=True, kw_only=True, config=CHECKED)
-class DriveSettings:
+class DriveSettings(*OWN_KEYS):  # type: ignore[misc]
     """What `run` needs of these depends on the kind; a simulation supplies its own."""
 
     kind: Annotated[str, GetPydanticSchema(lambda *_: literal_schema(list(KINDS)))] = "roboclaw"
@@ -23,11 +26,4 @@ class DriveSettings:
     turn_deg_per_s: Annotated[float, Field(strict=True, ge=1, le=360)] = 60.0
     least_speed_mps: Annotated[float, Field(strict=True, ge=0.001, le=0.3)] | None = None
     wheel_slip: Annotated[float, Field(strict=True, ge=0, le=0.5)] | None = None
-    # RoboClaw
     counts_per_m: Annotated[float, Field(strict=True, ge=100, le=1e6)] | None = None
-    address: Annotated[int, Field(strict=True, ge=0x80, le=0x87)] = 0x80
-    # ArduPilot
-    target_timeout_s: Annotated[float, Field(strict=True, ge=0.2, le=10)] = 3.0
-    coast_mps2: Annotated[float, Field(strict=True, ge=0.05, le=20)] = 0.5
-    # Waveshare
-    model: Literal["rasp-rover", "ugv-rover", "ugv-beast"] | None = None

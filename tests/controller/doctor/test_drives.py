@@ -4,7 +4,6 @@ import time
 
 import pytest
 
-from controller.doctor.drive import EXAMINERS
 from firmware_bridge.roboclaw.driver import TIMEOUT_TENTHS
 from firmware_bridge.serial_line import SerialLine
 from firmware_bridge.simulated import mavlink
@@ -16,7 +15,7 @@ GNSS = {"gnss": {"port": "gnss"}, "origin": ORIGIN, **WIDE}
 
 @pytest.fixture(autouse=True)
 def _brisk(mocker):
-    mocker.patch("controller.doctor.ardupilot.STATIONS_S", 0.0)
+    mocker.patch("controller.drives.ardupilot.doctor.STATIONS_S", 0.0)
 
 
 @pytest.fixture
@@ -26,7 +25,7 @@ def patient(mocker):
 
 
 def test_a_drive_with_no_checks_is_skipped(clinic, mocker):
-    mocker.patch.dict(EXAMINERS, clear=True)
+    mocker.patch("controller.doctor.drive.has_part", return_value=False)
     clinic.plug_in()
     assert "no checks for a roboclaw" in clinic.examine().said("drive", "skipped")
 
@@ -47,7 +46,7 @@ def test_a_sound_drive_passes_and_stays_still(clinic, kind):
 
 @pytest.mark.parametrize("kind", DRIVES)
 def test_a_silent_drive_fails(clinic, kind, mocker):
-    mocker.patch("controller.doctor.waveshare.QUIET_S", 0.05)
+    mocker.patch("controller.drives.waveshare.doctor.QUIET_S", 0.05)
     mocker.patch("firmware_bridge.ardupilot.link.HEARTBEAT_S", 0.05)
     clinic.write(kind)
     clinic.attach("port", lambda *_: b"")

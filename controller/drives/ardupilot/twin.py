@@ -1,6 +1,6 @@
-"""The twin for `[drive] kind = "ardupilot"`."""
+"""The twin, and what the manual promises of the drive."""
 
-from controller.hardware.drive_kind import drive_traits
+from controller.drives.kind import drive_traits
 from controller.simulation.twins import TwinKind, globe_of
 from controller.site.model import Site
 from firmware_bridge.simulated.ardupilot import BOOT_S, SimulatedArduPilot
@@ -25,7 +25,7 @@ def _make(site: Site, chassis: Chassis, seed: int) -> SimulatedArduPilot:
 def _stop_s(site: Site) -> float:
     drive = site.drive
     brake_mps2 = min(drive.accel_mps2, drive.coast_mps2)
-    return drive.target_timeout_s + LAG_S + site.rover.speed_mps / brake_mps2
+    return float(drive.target_timeout_s + LAG_S + site.rover.speed_mps / brake_mps2)
 
 
 TWIN = TwinKind(

@@ -1,6 +1,6 @@
-"""The twin for `[drive] kind = "waveshare"`."""
+"""The twin."""
 
-from controller.hardware.drive_kind import drive_traits
+from controller.drives.kind import drive_traits
 from controller.simulation.twins import TwinKind
 from controller.site.model import Site
 from firmware_bridge.simulated.chassis import Chassis

@@ -1,4 +1,4 @@
-"""The twin for `[drive] kind = "roboclaw"`."""
+"""The twin."""
 
 from controller.simulation.twins import TwinKind
 from controller.site.model import Site

@@ -13,7 +13,7 @@ QUIET_S = 1.0
 TRIES = 3
 
 
-def examine_waveshare(site: Site, line: SerialLine, tell_v: Callable[[float], None]) -> Findings:
+def examine(site: Site, line: SerialLine, tell_v: Callable[[float], None]) -> Findings:
     line.open()
     if not (feedback := _feedback(line)):
         raise Link(line, None, lambda: None).silence()

@@ -1,8 +1,8 @@
-"""`[drive] kind = "roboclaw"`."""
+"""The driver, made from a site's settings."""
 
 import math
 
-from controller.hardware.drive_kind import DriveContext, Kind, Traits
+from controller.drives.kind import DriveContext, Kind, Traits
 from controller.site.model import Site
 from firmware_bridge.roboclaw.driver import RoboClaw
 from firmware_bridge.roboclaw.link import Link

@@ -1,7 +1,7 @@
-"""`[drive] kind = "ardupilot"`."""
+"""The driver, made from a site's settings."""
 
+from controller.drives.kind import DriveContext, Kind, Traits
 from controller.errors import InputError
-from controller.hardware.drive_kind import DriveContext, Kind, Traits
 from controller.mission.docking import FIRST_HEADING_DEG
 from controller.site.model import Site
 from firmware_bridge.ardupilot.driver import ArduPilot

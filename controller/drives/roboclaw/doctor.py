@@ -11,7 +11,7 @@ from firmware_bridge.roboclaw.link import RESYNC_S, STOP_BYTE, TRIES, Link
 from firmware_bridge.serial_line import SerialLine
 
 
-def examine_roboclaw(site: Site, line: SerialLine, tell_v: Callable[[float], None]) -> Findings:
+def examine(site: Site, line: SerialLine, tell_v: Callable[[float], None]) -> Findings:
     link = Link(line, site.drive.address, time.sleep, lambda: None)
     link.open()
     if not _speaks(line, site.drive.address):

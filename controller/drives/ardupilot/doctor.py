@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from controller.doctor.findings import Findings, failure, ok, refusal, sentence, warning
 from controller.doctor.gnss import judge_fix
-from controller.drives.ardupilot import autopilot_link, reliance_of
+from controller.drives.ardupilot.driver import autopilot_link, reliance_of
 from controller.site.model import Site
 from firmware_bridge.ardupilot import codec, parameters
 from firmware_bridge.ardupilot.authority import is_armed
@@ -21,7 +21,7 @@ from firmware_bridge.serial_line import SerialLine
 STATIONS_S = 1.2  # a ground station's heartbeat comes every second
 
 
-def examine_ardupilot(site: Site, line: SerialLine, tell_v: Callable[[float], None]) -> Findings:
+def examine(site: Site, line: SerialLine, tell_v: Callable[[float], None]) -> Findings:
     link = autopilot_link(site, line)
     link.open()
     heartbeat = link.latest["HEARTBEAT"]

@@ -1,10 +1,10 @@
-"""What a module of `controller.drives` tells of its kind, and the way to the site's."""
+"""What a kind of drive tells the controller of itself, and the way to the site's."""
 
-import importlib
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from controller.drives import part_of
 from controller.site.model import Site
 from firmware_bridge.devices import Drive, Positioning
 from firmware_bridge.serial_line import SerialLine
@@ -41,10 +41,11 @@ class Kind:
     make: Callable[[Site, DriveContext], tuple[Drive, Positioning | None]]
     knows_its_pose: bool = False  # on the globe; `make` then gives a Positioning too
     uses_counts_per_m: bool = False  # else it reports lengths
+    restarts_on_opening: bool = False  # if its port is a USB adapter's, it may
 
 
 def kind_of(site: Site) -> Kind:
-    kind: Kind = importlib.import_module(f"controller.drives.{site.drive.kind}").KIND
+    kind: Kind = part_of(site.drive.kind, "driver").KIND
     return kind
 
 

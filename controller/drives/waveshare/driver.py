@@ -1,9 +1,9 @@
-"""`[drive] kind = "waveshare"`."""
+"""The driver, made from a site's settings."""
 
 import logging
 import math
 
-from controller.hardware.drive_kind import DriveContext, Kind, Traits
+from controller.drives.kind import DriveContext, Kind, Traits
 from controller.site.model import Site
 from firmware_bridge.waveshare.codec import FASTEST, MODELS
 from firmware_bridge.waveshare.driver import Waveshare
@@ -47,4 +47,5 @@ KIND = Kind(
     needs=lambda site: {"[drive] model or track_m": site.drive.model or site.drive.track_m},
     traits=_traits,
     make=_make,
+    restarts_on_opening=True,
 )

@@ -1,1 +1,0 @@
-"""For each module of `controller.drives`, one of the same name that defines its `TWIN`."""
