@@ -13,7 +13,7 @@ from benchmarks.campaign.kinds import KINDS
 from benchmarks.campaign.report import tables
 from benchmarks.campaign.rovers import ROVERS
 from benchmarks.campaign.trial import Result, rover_of, rovers_for, run_mission
-from controller.cli.arguments.common import add_seed, count, whole
+from controller.cli.arguments import add_seed, count, whole
 from controller.experiments.workers import usable_cores, work_through
 
 

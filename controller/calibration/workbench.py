@@ -5,8 +5,7 @@ from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
 
 from controller.calibration.dialogue import Dialogue, Terminal
-from controller.calibration.drive import calibrate_by_hand, calibrate_powered
-from controller.calibration.rolling import Counter
+from controller.calibration.drive import Counter, calibrate_by_hand, calibrate_powered
 from controller.calibration.servo import calibrate_servo
 from controller.drives.kind import drive_traits, kind_of, lacking_settings
 from controller.errors import InputError, RunError

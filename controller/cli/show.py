@@ -10,8 +10,8 @@ from contextlib import contextmanager, nullcontext
 from controller.runtime.process import StopRequest
 from controller.simulation.lockstep import Speed
 from controller.site.model import Site
-from controller.web.progress import progress_of
 from controller.web.serving import LiveMap, open_map
+from controller.web.snapshots import progress_of
 
 log = logging.getLogger(__name__)
 

@@ -10,8 +10,7 @@ from controller.mqtt.messages import BadMessage, parse_command
 from controller.web.board import Board, BusyError, Frame
 from controller.web.encoding import encode
 from controller.web.guard import RefusedError
-from controller.web.progress import step_row
-from controller.web.snapshots import NodeRow
+from controller.web.snapshots import NodeRow, step_row
 from planner.schedule import Step
 
 ANSWER_WITHIN_S = 3.0

@@ -18,8 +18,7 @@ from controller.runtime.services import Scene
 from controller.site.model import Site
 from controller.web import snapshots
 from controller.web.history import History
-from controller.web.node_rows import NodeRows
-from controller.web.progress import Progress, progress_of
+from controller.web.snapshots import NodeRows, Progress, progress_of
 from planner import Plan
 
 log = logging.getLogger(__name__)

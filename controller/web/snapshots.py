@@ -1,11 +1,17 @@
-"""Copies of what the page shows. They are taken on the loop's thread, and never change."""
+"""Copies of what the page shows. The loop takes them, a few nodes in any one tick."""
 
 import itertools
+import math
+import time
 from typing import NamedTuple
 
 from controller.mission.faults import Fault
 from controller.mission.nodes.estimate import NodeEstimate
 from controller.runtime.services import Scene
+from controller.site.model import Site
+from planner import Move, Recharge, Transmit
+from planner.geometry import Point
+from planner.schedule import Step
 
 MOST_UNPLACED = 50
 LINK_FAULTS = {
@@ -13,6 +19,12 @@ LINK_FAULTS = {
     "position": (Fault.POSE_UNKNOWN, Fault.STALE_POSE, Fault.DOCK_MISMATCH),
 }
 FLAGS = ("unreachable", "given_up", "silent")
+
+USUAL_TURN_DEG = 90.0
+
+IN_TURN = 100  # in each frame
+URGENT = 50  # and as many again of those in the beam, and of those that have just reported
+OLD_S = 60.0
 
 
 class NodeRow(NamedTuple):
@@ -61,3 +73,101 @@ def status(scene: Scene) -> dict[str, object]:
             (it.report.node_id, it.lack) for it in itertools.islice(unplaced, MOST_UNPLACED)
         ],
     }
+
+
+class Progress(NamedTuple):
+    start: Point
+    steps: tuple[Step, ...]
+    step: int
+    share_left: float  # of that step
+
+    def seconds(self, site: Site) -> tuple[float, float]:
+        """What is left, and the whole."""
+        each_s = [_seconds(step, site) for step in self.steps]
+        now_s = self.share_left * sum(each_s[self.step : self.step + 1])
+        return now_s + sum(each_s[self.step + 1 :]), sum(each_s)
+
+
+def progress_of(scene: Scene, site: Site) -> Progress | None:
+    if not (itinerary := scene.mission.itinerary):
+        return None
+    step, share = itinerary.step, 1.0
+    if isinstance(step, Transmit) and step.seconds:
+        share = itinerary.planned_left_s / step.seconds
+    elif isinstance(step, Move) and step.seconds:
+        share = scene.rig.pose.distance_m(step.x, step.y) / site.rover.speed_mps / step.seconds
+    elif isinstance(step, Recharge) and site.recharge_s:
+        full_s = scene.mission.wake_s
+        share = (full_s - scene.clock_s) / site.recharge_s if math.isfinite(full_s) else 1.0
+    start = itinerary.route.target(-1)  # where a step before the first would end
+    return Progress(start, itinerary.steps, itinerary.index, min(max(share, 0.0), 1.0))
+
+
+def step_row(step: Step) -> tuple[object, ...]:
+    if isinstance(step, Recharge):
+        return (step.op,)
+    heading = (round(step.heading_deg, 1),) if isinstance(step, Transmit) else ()
+    return step.op, round(step.x, 3), round(step.y, 3), *heading
+
+
+def _seconds(step: Step, site: Site) -> float:
+    """Plans count no time to turn, to gather speed or to aim."""
+    if isinstance(step, Recharge):
+        return site.recharge_s
+    if isinstance(step, Move):
+        drive = site.drive
+        extra_s = site.rover.speed_mps / drive.accel_mps2 + USUAL_TURN_DEG / drive.turn_deg_per_s
+    else:
+        extra_s = site.gpio.servo_settle_s + USUAL_TURN_DEG / site.gpio.servo_deg_per_s
+    return step.seconds + extra_s
+
+
+class NodeRows:
+    def __init__(self) -> None:
+        self.version = self.drops = 0
+        self._rows: dict[str, tuple[int, NodeRow]] = {}
+        self._touched: dict[str, None] = {}
+        self._round: list[str] = []  # those whose turn is still to come
+        self._round_began_s = self._whole_as_of_s = -math.inf
+
+    @property
+    def behind(self) -> bool:
+        return len(self._touched) > URGENT or time.monotonic() - self._whole_as_of_s > OLD_S
+
+    def touch(self, node_id: str) -> None:
+        self._touched[node_id] = None
+
+    def drop_forgotten(self, scene: Scene) -> None:
+        nodes = scene.mission.nodes
+        self._rows = {i: row for i, row in self._rows.items() if i in nodes}
+        self.drops += 1
+
+    def refresh_some(self, scene: Scene) -> None:
+        itinerary = scene.mission.itinerary
+        if not self._round:
+            self._round, self._round_began_s = scene.mission.nodes.ids, time.monotonic()
+        ids, self._round = self._round[:IN_TURN], self._round[IN_TURN:]
+        ids += itertools.islice(self._touched, URGENT)
+        ids += itertools.islice(itinerary.watts if itinerary else (), URGENT)
+        self._refresh(ids, scene)
+        if not self._round:
+            self._whole_as_of_s = self._round_began_s
+
+    def refresh_all(self, scene: Scene) -> None:
+        self._refresh(scene.mission.nodes.ids, scene)
+        self._whole_as_of_s = time.monotonic()
+
+    def since(self, version: int) -> list[NodeRow]:
+        """For any thread: `list` copies the table in one step."""
+        return [row for changed, row in list(self._rows.values()) if changed > version]
+
+    def _refresh(self, ids: list[str], scene: Scene) -> None:
+        nodes = scene.mission.nodes
+        self.version += 1
+        for node_id in dict.fromkeys(ids):
+            self._touched.pop(node_id, None)
+            if node_id not in nodes:
+                continue
+            row, old = node_row(nodes[node_id], scene.clock_s), self._rows.get(node_id)
+            if not old or old[1] != row:
+                self._rows[node_id] = self.version, row

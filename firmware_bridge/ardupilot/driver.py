@@ -7,9 +7,8 @@ from firmware_bridge.ardupilot import codec, parameters
 from firmware_bridge.ardupilot.authority import CRITICAL, Authority, is_armed
 from firmware_bridge.ardupilot.braking import Braking
 from firmware_bridge.ardupilot.link import Link, RefusalError
-from firmware_bridge.ardupilot.position import FIX_3D, UNKNOWN, Position
+from firmware_bridge.ardupilot.position import FIX_3D, UNKNOWN, Position, Travel
 from firmware_bridge.ardupilot.readiness import Readiness
-from firmware_bridge.ardupilot.travel import Travel
 from firmware_bridge.devices import STILL, Wheels
 from firmware_bridge.errors import (
     DeviceError,

@@ -6,7 +6,7 @@ from typing import get_args
 
 import pytest
 
-from controller.cli.arguments.remote import ORDERS
+from controller.cli.arguments import ORDERS
 from controller.cli.main import main
 from controller.mission.events import CommandName
 from controller.mqtt.remote import Remote

@@ -120,4 +120,4 @@ def test_the_motors_need_a_terminal(site, capsys):
 def test_the_manual_shows_the_examples_real_fit(capsys):
     table = ROOT / "examples" / "received-power.csv"
     assert main(["calibrate", "transmitter", str(table), "--power-w", "5"]) == 0
-    assert capsys.readouterr().out in (ROOT / "docs" / "calibration.md").read_text("utf-8")
+    assert capsys.readouterr().out in (ROOT / "docs/rover/calibration.md").read_text("utf-8")

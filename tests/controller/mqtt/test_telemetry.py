@@ -11,8 +11,7 @@ from controller.errors import InputError
 from controller.mission.events import Report
 from controller.mission.nodes.footprint import BeamFootprint
 from controller.mission.nodes.table import NodeTable
-from controller.mqtt.telemetry.entry import FRUITLESS
-from controller.mqtt.telemetry.translator import MAX_BYTES, Translator
+from controller.mqtt.telemetry.translator import FRUITLESS, MAX_BYTES, Translator
 from controller.mqtt.topics import Topics
 from controller.runtime.inbox import Inbox
 from controller.runtime.services import mqtt_link

@@ -11,7 +11,7 @@ from controller.site.site_file import KEYS, TOP, heading
 
 DOCS = Path(__file__).parents[3] / "docs"
 PAGE = (DOCS / "site-file.md").read_text(encoding="utf-8")
-MANUAL = "\n".join(page.read_text(encoding="utf-8") for page in DOCS.glob("*.md"))
+MANUAL = "\n".join(page.read_text(encoding="utf-8") for page in DOCS.rglob("*.md"))
 
 
 def test_the_example_loads_and_is_served(tmp_path):

@@ -9,7 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from controller.simulation.harness.real_time import wait_for
-from controller.web import api, node_rows, snapshots
+from controller.web import api, snapshots
 from controller.web.listener import MOST_CONNECTIONS
 from controller.web.serving import open_map
 from tests.controller.web.viewer import Viewer, grid, staged
@@ -105,7 +105,7 @@ def test_many_viewers_share_a_frame(viewer, mocker, monkeypatch):
 
 
 def test_a_large_site_is_copied_a_little_at_a_time_and_only_for_a_viewer(tmp_path, mocker):
-    copies = mocker.spy(node_rows, "node_row")
+    copies = mocker.spy(snapshots, "node_row")
     with staged(tmp_path, nodes=grid(1000)) as stage:
         stage.report({f"n{i}": {"percent": 80} for i in range(300)})
         assert copies.call_count == 0

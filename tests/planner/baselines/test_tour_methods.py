@@ -5,8 +5,7 @@ import pytest
 
 from planner.baselines import ants
 from planner.baselines.ants import ant_tour
-from planner.baselines.doubling import doubled, undoubled
-from planner.baselines.tour_methods import NEED_ELKAI, TOUR_METHODS
+from planner.baselines.tour_methods import NEED_ELKAI, TOUR_METHODS, doubled, undoubled
 from planner.tour import solve_tour
 from planner.tour.greedy import greedy_tour
 from tests.planner.builders import needs_elkai, scatter

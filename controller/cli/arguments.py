@@ -1,0 +1,349 @@
+"""The commands' arguments. This imports nothing heavy, so that `--help` is quick."""
+
+import argparse
+import math
+from importlib.metadata import version
+from pathlib import Path
+
+DOCTOR_EXAMPLES = """\
+examples:
+  beamrover doctor site.toml              before the first run, or beside a running one
+  beamrover doctor site.toml --wait 600   for nodes that seldom report
+  sudo -u beamrover beamrover doctor /etc/beamrover/site.toml --state-dir /var/lib/beamrover
+
+It exits with 1 if a check fails, and with 2 if the site file is at fault."""
+
+ORDERS = ("start", "pause", "resume", "replan", "return", "estop", "reset", "locate", "forget")
+
+START = """\
+examples:
+  beamrover demo                 see a mission on a built-in site
+  beamrover init nodes.csv       write site.toml for your own nodes,
+  beamrover simulate site.toml   and see a mission there"""
+
+
+def positive(text: str) -> float:
+    try:
+        if 0 < float(text) < math.inf:
+            return float(text)
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"{text!r} is not a number above 0")
+
+
+def whole(text: str, least: int = 0) -> int:
+    if not text.isdecimal() or int(text) < least:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number from {least} up")
+    return int(text)
+
+
+def count(text: str) -> int:
+    return whole(text, 1)
+
+
+def _add_site(command: argparse.ArgumentParser) -> None:
+    command.add_argument("site", type=Path, metavar="SITE", help="the site file (TOML)")
+
+
+def _add_json(command: argparse._ActionsContainer) -> None:
+    command.add_argument("--json", action="store_true", help="print the result as JSON")
+
+
+def add_seed(command: argparse.ArgumentParser) -> None:
+    command.add_argument("--seed", type=whole, default=0, metavar="N", help="default: 0")
+
+
+def _add_state_dir(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "--state-dir",
+        type=Path,
+        metavar="DIR",
+        help="where the journal is kept (default: $STATE_DIRECTORY, or ~/.local/state/beamrover)",
+    )
+
+
+def _add_demo_arguments(command: argparse.ArgumentParser) -> None:
+    _add_json(command)
+    add_seed(command)
+    command.add_argument(
+        "--headless",
+        action="store_true",
+        help="serve no map, run at full speed, and exit at the end",
+    )
+    command.add_argument(
+        "--speed",
+        type=positive,
+        metavar="X",
+        help="run at most X times faster than real time (default at a terminal: to last 90 s)",
+    )
+
+
+def _add_simulate_arguments(simulate: argparse.ArgumentParser) -> None:
+    _add_site(simulate)
+    _add_demo_arguments(simulate)
+    simulate.add_argument(
+        "--days", type=positive, metavar="D", help="simulate D days instead of one mission"
+    )
+    simulate.add_argument(
+        "--state-dir",
+        type=Path,
+        metavar="DIR",
+        help="keep the journal in this empty folder, for beamrover report",
+    )
+
+
+def _add_init_arguments(init: argparse.ArgumentParser) -> None:
+    init.add_argument(
+        "table",
+        type=Path,
+        metavar="TABLE",
+        help="a CSV, .xlsx or GeoJSON file of the nodes' positions, as x and y or lat and lon",
+    )
+    init.add_argument(
+        "-o",
+        "--output",
+        type=Path,
+        default=Path("site.toml"),
+        metavar="FILE",
+        help="the site file to write (default: site.toml)",
+    )
+    init.add_argument("--force", action="store_true", help="replace that file if it exists")
+    init.add_argument(
+        "--crs", metavar="NAME", help="the map projection that x and y are in, as EPSG:32611"
+    )
+    init.add_argument(
+        "--encoding", metavar="NAME", help="the table's code page if it is not Unicode, as cp1250"
+    )
+
+
+def _add_plan_arguments(plan: argparse.ArgumentParser) -> None:
+    _add_site(plan)
+    _add_search_options(plan)
+    plan.add_argument(
+        "--algorithm", metavar="A", help="joint (the default), ra-dmcs, gfda or o2o-greedy"
+    )
+    plan.add_argument("--nodes", type=Path, metavar="FILE", help="use this node table instead")
+    plan.add_argument(
+        "--plot", type=Path, metavar="FILE", help="also draw the plan, as .svg or .png"
+    )
+    plan.add_argument(
+        "--rounds",
+        type=whole,
+        metavar="N",
+        help="joint: search for N rounds; with no time limit, a seed gives one plan",
+    )
+    plan.add_argument(
+        "--warm-start",
+        type=Path,
+        metavar="PLAN",
+        help="joint: start from an earlier plan, saved from --json",
+    )
+
+
+def _add_tour_arguments(tour: argparse.ArgumentParser) -> None:
+    tour.add_argument("file", type=Path, metavar="FILE", help="a TSPLIB .atsp file")
+    _add_search_options(tour)
+
+
+def _add_search_options(command: argparse.ArgumentParser) -> None:
+    _add_json(command)
+    add_seed(command)
+    command.add_argument(
+        "--time-limit", type=positive, metavar="S", help="search for at most S seconds"
+    )
+    command.add_argument(
+        "--tour-solver",
+        choices=("auto", "elkai", "or-opt"),
+        help="auto takes elkai where it is installed",
+    )
+
+
+def _add_experiment_arguments(experiment: argparse.ArgumentParser) -> None:
+    add = experiment.add_argument
+    add("folder", type=Path, metavar="FOLDER", help="where the results go; made if missing")
+    add(
+        "--study",
+        choices=("algorithms", "tours"),
+        help="only Figs. 5 and 6, or only Fig. 7 (default: both)",
+    )
+    add(
+        "--instances",
+        type=count,
+        default=20,
+        metavar="N",
+        help="random instances of each size (default: 20; the paper has 200)",
+    )
+    add(
+        "--sizes",
+        type=count,
+        nargs="+",
+        default=range(50, 451, 50),
+        metavar="N",
+        help="numbers of nodes (default: 50, 100, ... 450)",
+    )
+    add("--joint-rounds", type=whole, metavar="N", help="also measure joint, with N rounds")
+    add("--workers", type=count, metavar="N", help="processes (default: one for each core)")
+    add("--plots", choices=("svg", "png", "none"), default="svg", help="default: svg")
+    add("--resume", action="store_true", help="keep the runs in FOLDER, and make those it lacks")
+    add_seed(experiment)
+
+
+def _add_calibration_steps(calibrate: argparse.ArgumentParser) -> None:
+    steps = calibrate.add_subparsers(dest="step", required=True, metavar="STEP")
+    servo, drive, transmitter = (
+        steps.add_parser(name, help=job, description=job, allow_abbrev=False)
+        for name, job in {
+            "servo": "find the servo's ends, direction and zero, in guided steps",
+            "drive": "measure the track and the counts per metre, in guided steps",
+            "transmitter": "fit delta, alpha and beta to a table of received powers",
+        }.items()
+    )
+    _add_site(servo)
+    _add_site(drive)
+    drive.add_argument(
+        "--powered",
+        action="store_true",
+        help="let the motors move the rover, slowly; by default you push it",
+    )
+    transmitter.add_argument(
+        "file", type=Path, metavar="FILE", help="a CSV file, headed as distance_m,received_mw"
+    )
+    transmitter.add_argument(
+        "--power-w",
+        type=positive,
+        required=True,
+        metavar="W",
+        help="what the transmitter drew from the battery while you measured",
+    )
+
+
+def _add_doctor_arguments(command: argparse.ArgumentParser) -> None:
+    command.epilog, command.formatter_class = DOCTOR_EXAMPLES, argparse.RawDescriptionHelpFormatter
+    _add_site(command)
+    _add_state_dir(command)
+    _add_json(command)
+    command.add_argument(
+        "--wait",
+        type=positive,
+        default=10.0,
+        metavar="S",
+        help="how long to listen for nodes that have not yet reported (default: 10)",
+    )
+
+
+def _add_status_arguments(command: argparse.ArgumentParser) -> None:
+    _add_site(command)
+    _add_json(command)
+    command.add_argument(
+        "--timeout", type=positive, default=5.0, metavar="S", help="how long to wait (default: 5)"
+    )
+    command.add_argument(
+        "--simulation",
+        type=count,
+        metavar="PORT",
+        help="talk to a simulation of the site, on the broker's port that it announced",
+    )
+
+
+def _add_send_arguments(command: argparse.ArgumentParser) -> None:
+    _add_status_arguments(command)
+    command.add_argument("order", choices=ORDERS, metavar="COMMAND", help=", ".join(ORDERS))
+    command.add_argument("node", nargs="?", metavar="NODE", help="for forget: the node's id")
+    place = command.add_argument_group("for locate; with none of them, the rover is at its base")
+    for key in ("x", "y", "lat", "lon"):
+        place.add_argument(f"--{key}", type=float)
+    place.add_argument("--heading-deg", type=float, metavar="DEG", help="anticlockwise from east")
+
+
+def _add_report_arguments(report: argparse.ArgumentParser) -> None:
+    report.add_argument(
+        "site",
+        type=Path,
+        nargs="?",
+        metavar="SITE",
+        help="the site file (default: every rover that has a journal)",
+    )
+    _add_state_dir(report)
+    views = report.add_mutually_exclusive_group()
+    for view, job in (("nodes", "what each node was given"), ("events", "what happened, and why")):
+        views.add_argument(f"--{view}", dest="view", action="store_const", const=view, help=job)
+    report.set_defaults(view="missions")
+    some = report.add_mutually_exclusive_group()
+    some.add_argument("--mission", type=count, metavar="N", help="only mission number N")
+    some.add_argument("--last", type=count, metavar="N", help="only the last N missions")
+    formats = report.add_mutually_exclusive_group()
+    formats.add_argument("--csv", action="store_true", help="print the table as CSV")
+    _add_json(formats)
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="beamrover",
+        description="Keep a wireless sensor network charged with a rover.",
+        epilog=START,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"%(prog)s {version('beamrover')}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, job: str, example: str) -> argparse.ArgumentParser:
+        return commands.add_parser(
+            name, help=job, description=job, epilog=f"example: {example}", allow_abbrev=False
+        )
+
+    _add_demo_arguments(
+        command("demo", "a whole mission on a built-in, simulated site", "beamrover demo")
+    )
+    _add_init_arguments(
+        command("init", "write a site file for a table of nodes", "beamrover init nodes.csv")
+    )
+    _add_simulate_arguments(
+        command(
+            "simulate",
+            "the controller against a simulation of your site",
+            "beamrover simulate site.toml --days 7",
+        )
+    )
+    _add_doctor_arguments(
+        command("doctor", "check a rover's set-up, moving nothing", "beamrover doctor site.toml")
+    )
+    run = command("run", "the controller, on a real rover", "beamrover run site.toml")
+    _add_site(run)
+    _add_state_dir(run)
+    run.add_argument("--headless", action="store_true", help="serve no map")
+    beam_off = command(
+        "beam-off", "lower the transmitter's pins after a crash", "beamrover beam-off site.toml"
+    )
+    _add_site(beam_off)
+    beam_off.set_defaults(command="beam_off")
+    _add_status_arguments(
+        command("status", "what a running rover is doing", "beamrover status site.toml")
+    )
+    _add_send_arguments(
+        command("send", "a command to a running rover", "beamrover send site.toml pause")
+    )
+    _add_report_arguments(
+        command("report", "past missions, from the journal", "beamrover report --last 10")
+    )
+    _add_calibration_steps(
+        command(
+            "calibrate",
+            "measure the servo, the drive or the transmitter",
+            "beamrover calibrate servo site.toml",
+        )
+    )
+    _add_plan_arguments(
+        command("plan", "one plan, with no hardware", "beamrover plan site.toml --json")
+    )
+    _add_tour_arguments(
+        command("tour", "the tour step alone, on a TSPLIB matrix", "beamrover tour ftv33.atsp")
+    )
+    _add_experiment_arguments(
+        command(
+            "experiment",
+            "the studies behind the paper's Figs. 5 to 7, as CSV and plots",
+            "beamrover experiment results --instances 5 --sizes 50 200",
+        )
+    )
+    return parser
