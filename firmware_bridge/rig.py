@@ -24,22 +24,9 @@ from firmware_bridge.pose import Pose, Uncertainty
 
 log = logging.getLogger(__name__)
 
-EVERY_S = 1.0
+BATTERY_EVERY_S = 1.0
 
 HANG_S = 0.5  # between two ticks
-
-
-class Voltmeter:
-    def __init__(self, drive: Drive, wanted: bool) -> None:
-        self._sensor = drive if wanted and isinstance(drive, BatterySensor) else None
-        self._due_s = -math.inf
-        self.battery_v: float | None = None
-
-    def read_if_due(self, now_s: float) -> None:
-        if self._sensor and now_s >= self._due_s:
-            self.battery_v = None  # if the reading fails, the last one is no news
-            self.battery_v = self._sensor.read_battery_v()
-            self._due_s = now_s + EVERY_S
 
 
 class Rig:
@@ -226,6 +213,19 @@ class Rig:
     def _refuse_if_shut_down(self) -> None:
         if self._shut_down:
             raise DeviceError("the rig is shut down")
+
+
+class Voltmeter:
+    def __init__(self, drive: Drive, wanted: bool) -> None:
+        self._sensor = drive if wanted and isinstance(drive, BatterySensor) else None
+        self._due_s = -math.inf
+        self.battery_v: float | None = None
+
+    def read_if_due(self, now_s: float) -> None:
+        if self._sensor and now_s >= self._due_s:
+            self.battery_v = None  # if the reading fails, the last one is no news
+            self.battery_v = self._sensor.read_battery_v()
+            self._due_s = now_s + BATTERY_EVERY_S
 
 
 def _guarded(job: str, step: Callable[[], None]) -> None:

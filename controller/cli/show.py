@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 
 from controller.runtime.process import StopRequest
-from controller.simulation.lockstep import Speed
+from controller.simulation.harness.lockstep import Speed
 from controller.site.model import Site
 from controller.web.serving import LiveMap, open_map
 from controller.web.snapshots import progress_of

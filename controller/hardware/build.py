@@ -36,127 +36,13 @@ from firmware_bridge.transmitter import TransmitterLines
 from firmware_bridge.turret import FixedMount, ServoMount, ServoSpec
 from planner.ground.limits import nodata_boxes
 
-log = logging.getLogger(__name__)
-
-REACTION_S = 0.3
-
 if TYPE_CHECKING:
     from controller.ntrip.client import NtripClient
 
+log = logging.getLogger(__name__)
+
+REACTION_S = 0.3
 REPLY_TIMEOUT_S = 0.08  # an e-stop waits for this at most, and has 0.1 s
-
-
-def open_turret(pins: Pins, pin: int, settings: ServoSettings) -> Turret:
-    """Claim the enable line first: the kernel's PWM keeps no second controller out."""
-    if not settings.servo_travel_deg:
-        return FixedMount(settings.servo_offset_deg)
-    spec = ServoSpec(
-        travel_deg=settings.servo_travel_deg,
-        deg_per_s=settings.servo_deg_per_s,
-        settle_s=settings.servo_settle_s,
-        min_us=settings.servo_min_us,
-        max_us=settings.servo_max_us,
-        reversed=settings.servo_reversed,
-        offset_deg=settings.servo_offset_deg,
-    )
-    return ServoMount(open_pulses(pins, pin, settings), spec)
-
-
-def open_pulses(pins: Pins, pin: int, settings: ServoSettings) -> Pulses:
-    if not pins.duty_step:  # such pins are as fine as the kernel's PWM
-        return PinPulses(pins, pin)
-    cause = 'servo_pwm is "software"'
-    if settings.servo_pwm != "software":
-        try:
-            return KernelPulses(pin)
-        except NoPwmError as error:
-            if settings.servo_pwm == "hardware":
-                raise
-            cause = str(error)
-    pulses = PinPulses(pins, pin)
-    span_us = settings.servo_max_us - settings.servo_min_us
-    log.warning(
-        "WARNING: the servo has software PWM, which jitters and moves it in steps of %.0f degrees,"
-        " so the chassis turns for most beams. That is because %s",
-        pulses.step_us * settings.servo_travel_deg / span_us,
-        cause,
-    )
-    return pulses
-
-
-def lacking_gnss_settings(site: Site) -> list[str]:
-    if site.gnss is None:
-        return []
-    if site.gnss.port:
-        return [] if site.origin else ["origin (where the base is on Earth)"]
-    return [] if site.gnss.mqtt_poses else ["[gnss] port or mqtt_poses"]
-
-
-def make_receiver(site: Site, line: SerialLine) -> Receiver:
-    gnss, origin = site.gnss, site.origin
-    assert gnss
-    assert origin
-    baseline_deg = gnss.baseline_deg if gnss.dual_antenna else None
-    mounting = Mounting(latency_s=gnss.latency_s, baseline_deg=baseline_deg)
-    return Receiver(line, origin.to_xy, mounting)
-
-
-def _setup_of(site: Site) -> Setup:
-    return Setup(
-        kind=site.drive.kind,
-        track_m=drive_traits(site).track_m,
-        counts_per_m=site.drive.counts_per_m,
-        home=Pose(*site.base, FIRST_HEADING_DEG),
-        speed_mps=site.rover.speed_mps,
-        position_m=site.margins.position_m,
-        hazards=bool(site.keep_out or site.rover.clearance_m),
-        slip=expected_slip(site),
-    )
-
-
-def tolerances(site: Site) -> Tolerances:
-    """The uncertainty may have what the follower leaves of each margin."""
-    limits, margins = follower_limits(site), site.margins
-    position_m, speed_mps = margins.position_m - limits.position_m, limits.speed_mps
-    braking_m = speed_mps * REACTION_S + speed_mps**2 / (2 * limits.accel_mps2)
-    room = functools.cache(lambda: _room(site))  # many sites never ask
-    return Tolerances(
-        position_m=position_m,
-        heading_deg=spare_aim_deg(site),
-        lost_m=max((site.gnss or GnssSettings()).lost_m, position_m),
-        stopping_m=max(braking_m, site.stopping_m),
-        room_m=lambda x, y: room()(x, y),
-    )
-
-
-def _room(site: Site) -> Callable[[float, float], float]:
-    (west, south), (east, north) = site.area.south_west, site.area.north_east
-    places = [shapely.Polygon(corners) for corners in site.keep_out]
-    places += [shapely.box(*box) for box in nodata_boxes(site.travel, site.area)]
-    if clearance_m := site.rover.clearance_m:
-        places += [shapely.Point(node.x, node.y).buffer(clearance_m) for node in site.nodes]
-    tree = shapely.STRtree(places)
-
-    def room_m(x: float, y: float) -> float:
-        _, gaps_m = tree.query_nearest(shapely.Point(x, y), return_distance=True)
-        return min(x - west, east - x, y - south, north - y, *map(float, gaps_m))
-
-    return room_m
-
-
-def lacking_ntrip_settings(site: Site) -> list[str]:
-    fed = kind_of(site).knows_its_pose or (site.gnss and site.gnss.port)
-    return ["[gnss] port (for the corrections of [ntrip])"] * bool(site.ntrip and not fed)
-
-
-def corrections_baud(site: Site) -> int:
-    return site.gnss.baud if site.gnss else drive_baud(site)
-
-
-def _ntrip_client(site: Site) -> "NtripClient":
-    from controller.ntrip.client import NtripClient  # its library takes 5 MB
-
-    return NtripClient(site)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -173,16 +59,6 @@ class Hardware:
         return SerialLine(name, path, baud, self.reply_timeout_s, self.open_port)
 
 
-def require_run_settings(site: Site) -> None:
-    lacking = lacking_settings(site) + lacking_gnss_settings(site) + lacking_ntrip_settings(site)
-    lacking += ['[gpio] backend ("pi" or "mock")'] * (not site.gpio.backend)
-    if lacking:
-        raise InputError(
-            f"{site.path}: run needs {', '.join(lacking)}.\n"
-            "Add them, or try the site with no hardware: beamrover simulate"
-        )
-
-
 def real_hardware(site: Site) -> Hardware:
     """The ports and pins that the site names. Set `LG_WD` first: lgpio makes files there."""
     require_run_settings(site)
@@ -194,6 +70,29 @@ def real_hardware(site: Site) -> Hardware:
         clock=time.monotonic,
         ntrip=_ntrip_client,
     )
+
+
+def require_run_settings(site: Site) -> None:
+    lacking = lacking_settings(site) + lacking_gnss_settings(site) + lacking_ntrip_settings(site)
+    lacking += ['[gpio] backend ("pi" or "mock")'] * (not site.gpio.backend)
+    if lacking:
+        raise InputError(
+            f"{site.path}: run needs {', '.join(lacking)}.\n"
+            "Add them, or try the site with no hardware: beamrover simulate"
+        )
+
+
+def lacking_gnss_settings(site: Site) -> list[str]:
+    if site.gnss is None:
+        return []
+    if site.gnss.port:
+        return [] if site.origin else ["origin (where the base is on Earth)"]
+    return [] if site.gnss.mqtt_poses else ["[gnss] port or mqtt_poses"]
+
+
+def lacking_ntrip_settings(site: Site) -> list[str]:
+    fed = kind_of(site).knows_its_pose or (site.gnss and site.gnss.port)
+    return ["[gnss] port (for the corrections of [ntrip])"] * bool(site.ntrip and not fed)
 
 
 @contextmanager
@@ -272,6 +171,44 @@ def open_switches(pins: Pins, gpio: GpioSettings, ring: Callable[[], None]) -> S
     )
 
 
+def open_turret(pins: Pins, pin: int, settings: ServoSettings) -> Turret:
+    """Claim the enable line first: the kernel's PWM keeps no second controller out."""
+    if not settings.servo_travel_deg:
+        return FixedMount(settings.servo_offset_deg)
+    spec = ServoSpec(
+        travel_deg=settings.servo_travel_deg,
+        deg_per_s=settings.servo_deg_per_s,
+        settle_s=settings.servo_settle_s,
+        min_us=settings.servo_min_us,
+        max_us=settings.servo_max_us,
+        reversed=settings.servo_reversed,
+        offset_deg=settings.servo_offset_deg,
+    )
+    return ServoMount(open_pulses(pins, pin, settings), spec)
+
+
+def open_pulses(pins: Pins, pin: int, settings: ServoSettings) -> Pulses:
+    if not pins.duty_step:  # such pins are as fine as the kernel's PWM
+        return PinPulses(pins, pin)
+    cause = 'servo_pwm is "software"'
+    if settings.servo_pwm != "software":
+        try:
+            return KernelPulses(pin)
+        except NoPwmError as error:
+            if settings.servo_pwm == "hardware":
+                raise
+            cause = str(error)
+    pulses = PinPulses(pins, pin)
+    span_us = settings.servo_max_us - settings.servo_min_us
+    log.warning(
+        "WARNING: the servo has software PWM, which jitters and moves it in steps of %.0f degrees,"
+        " so the chassis turns for most beams. That is because %s",
+        pulses.step_us * settings.servo_travel_deg / span_us,
+        cause,
+    )
+    return pulses
+
+
 def _open_positioning(
     site: Site,
     hardware: Hardware,
@@ -300,3 +237,65 @@ def _open_positioning(
     return Fusion(
         setup.home, setup.track_m, drive.resolution_m, receiver, antenna_m, gnss.mqtt_poses
     )
+
+
+def make_receiver(site: Site, line: SerialLine) -> Receiver:
+    gnss, origin = site.gnss, site.origin
+    assert gnss
+    assert origin
+    baseline_deg = gnss.baseline_deg if gnss.dual_antenna else None
+    mounting = Mounting(latency_s=gnss.latency_s, baseline_deg=baseline_deg)
+    return Receiver(line, origin.to_xy, mounting)
+
+
+def _setup_of(site: Site) -> Setup:
+    return Setup(
+        kind=site.drive.kind,
+        track_m=drive_traits(site).track_m,
+        counts_per_m=site.drive.counts_per_m,
+        home=Pose(*site.base, FIRST_HEADING_DEG),
+        speed_mps=site.rover.speed_mps,
+        position_m=site.margins.position_m,
+        hazards=bool(site.keep_out or site.rover.clearance_m),
+        slip=expected_slip(site),
+    )
+
+
+def tolerances(site: Site) -> Tolerances:
+    """The uncertainty may have what the follower leaves of each margin."""
+    limits, margins = follower_limits(site), site.margins
+    position_m, speed_mps = margins.position_m - limits.position_m, limits.speed_mps
+    braking_m = speed_mps * REACTION_S + speed_mps**2 / (2 * limits.accel_mps2)
+    room = functools.cache(lambda: _room(site))  # many sites never ask
+    return Tolerances(
+        position_m=position_m,
+        heading_deg=spare_aim_deg(site),
+        lost_m=max((site.gnss or GnssSettings()).lost_m, position_m),
+        stopping_m=max(braking_m, site.stopping_m),
+        room_m=lambda x, y: room()(x, y),
+    )
+
+
+def _room(site: Site) -> Callable[[float, float], float]:
+    (west, south), (east, north) = site.area.south_west, site.area.north_east
+    places = [shapely.Polygon(corners) for corners in site.keep_out]
+    places += [shapely.box(*box) for box in nodata_boxes(site.travel, site.area)]
+    if clearance_m := site.rover.clearance_m:
+        places += [shapely.Point(node.x, node.y).buffer(clearance_m) for node in site.nodes]
+    tree = shapely.STRtree(places)
+
+    def room_m(x: float, y: float) -> float:
+        _, gaps_m = tree.query_nearest(shapely.Point(x, y), return_distance=True)
+        return min(x - west, east - x, y - south, north - y, *map(float, gaps_m))
+
+    return room_m
+
+
+def corrections_baud(site: Site) -> int:
+    return site.gnss.baud if site.gnss else drive_baud(site)
+
+
+def _ntrip_client(site: Site) -> "NtripClient":
+    from controller.ntrip.client import NtripClient  # its library takes 5 MB
+
+    return NtripClient(site)

@@ -106,7 +106,7 @@ class Battery:
         self._full_at_j = 0.0  # on the meter
         self._low_since_s = self._charged_since_s = math.inf
         self.volts: float | None = None
-        self._docked_s = 0.0  # when the last recharge began
+        self._began_s = 0.0  # when the last recharge began
         self.wait_s = 0.0  # how long that lasts, if it goes by the clock
         if settings.battery.charged_v and settings.rover.battery_j:
             self.doubt()
@@ -163,34 +163,34 @@ class Battery:
 
     # Recharging
 
-    def dock(self, now_s: float) -> None:
+    def go_on_charge(self, now_s: float) -> None:
         share = 1.0 if self.suspect else self.used_j / self._capacity_j + 1 - PLANNED_SHARE
-        self._docked_s, self.wait_s = now_s, min(1.0, share) * self._settings.recharge_s
-        self._machine.fire(Trigger.DOCK)
+        self._began_s, self.wait_s = now_s, min(1.0, share) * self._settings.recharge_s
+        self._machine.fire(Trigger.GO_ON_CHARGE)
 
-    def undock(self) -> None:
+    def come_off_charge(self) -> None:
         """A part of a recharge counts for nothing."""
-        if self.docked:
-            self._machine.fire(Trigger.UNDOCK)
+        if self.on_charge:
+            self._machine.fire(Trigger.COME_OFF_CHARGE)
 
     @property
-    def docked(self) -> bool:
-        return Phase.DOCKED in self._machine
+    def on_charge(self) -> bool:
+        return Phase.ON_CHARGE in self._machine
 
     @property
     def full_s(self) -> float:
         """When it will count as full, if its voltage stays as it is."""
-        if not self.docked or self._low_since_s < math.inf:
+        if not self.on_charge or self._low_since_s < math.inf:
             return math.inf
         if self._settings.battery.charged_v:
-            return max(self._charged_since_s, self._docked_s) + STEADY_S
-        return self._docked_s + self.wait_s
+            return max(self._charged_since_s, self._began_s) + STEADY_S
+        return self._began_s + self.wait_s
 
     def is_overdue(self, now_s: float) -> bool:
         patience_s = OVERDUE * max(self._settings.recharge_s, STEADY_S)
-        return self.docked and now_s > self._docked_s + patience_s
+        return self.on_charge and now_s > self._began_s + patience_s
 
     def refill(self) -> None:
-        self.undock()
+        self.come_off_charge()
         self.trust()
         self.count_used(0.0)

@@ -55,7 +55,7 @@ def _objection(name: CommandName, machine: Machine, holds: Holds) -> do.Answer |
 
 
 class CommandHandler:
-    """These set the holds. The mission then changes its state to suit."""
+    """Commands set the holds. The mission then changes its state to suit."""
 
     def __init__(
         self,
@@ -94,7 +94,7 @@ class CommandHandler:
                 return self._recall()
             case "resume" if holds.paused:
                 machine.say(EventName.RESUMED, "the resume command")
-                return self._release("resumed")
+                return self._unpause("resumed")
         return self._set_to_work(name)
 
     def button(self, pressed: bool) -> None:
@@ -153,7 +153,7 @@ class CommandHandler:
             self._timer.order("the forget command", self._machine.now_s)
         return do.Answer(True, f"{node_id} is forgotten, unless it reports again")
 
-    def _release(self, outcome: str) -> do.Answer:
+    def _unpause(self, outcome: str) -> do.Answer:
         self._holds.resume()
         self._machine.ask(do.TakeBack())
         held = self._holds.held
@@ -164,7 +164,7 @@ class CommandHandler:
         self._machine.fire(Trigger.RECALL)
         self.send_home("the return command")
         leaves = self._trip.away and not self._trip.must_recharge
-        return self._release("going home" if leaves else "staying home")
+        return self._unpause("going home" if leaves else "staying home")
 
     def _set_to_work(self, name: str) -> do.Answer:
         activity = self._machine.activity

@@ -73,7 +73,7 @@ class Docking:
 
     def _watch_dock(self, docked: bool, off_m: float) -> None:
         trip, doubt = self._trip, self.doubt
-        parked = trip.is_home and (not trip.away or trip.battery.docked)
+        parked = trip.is_home and (not trip.away or trip.battery.on_charge)
         if docked and doubt == "missed":
             self._confirm(placed=True)
         elif docked and off_m > DOCK_REACH_M + self._settings.margins.position_m:
@@ -91,14 +91,14 @@ class Docking:
 
     def _contradict(self, doubt: DockDoubt) -> None:
         self.doubt = doubt
-        self._trip.battery.undock()
+        self._trip.battery.come_off_charge()
         self._holds.occur(Fault.DOCK_MISMATCH, CONTRADICTIONS[doubt])
 
     def begin_recharge(self) -> None:
         machine, battery = self._machine, self._trip.battery
         charged_v = self._settings.battery.charged_v
-        if not battery.docked:
-            battery.dock(machine.now_s)
+        if not battery.on_charge:
+            battery.go_on_charge(machine.now_s)
             wait = f"until it reads {charged_v:g} V" if charged_v else f"{battery.wait_s:.0f} s"
             used = f" for the {battery.used_j:.0f} J that the trip used" * bool(battery.used_j)
             machine.say(EventName.RECHARGE, wait + used)
@@ -116,6 +116,6 @@ class Docking:
         elif battery.is_overdue(machine.now_s):
             reads = f"still reads {battery.volts:.1f} V" if battery.volts else "cannot be read"
             holds.occur(Fault.NOT_CHARGING, f"the battery {reads}: check the charger")
-        if not battery.docked:
+        if not battery.on_charge:
             holds.cease(Fault.NOT_CHARGING)
-        return not battery.docked
+        return not battery.on_charge

@@ -46,11 +46,8 @@ LOW = "the battery is low, so the rover recharges before it goes on"
 
 class Mission:
     def __init__(self, settings: MissionSettings) -> None:
-        self._settings, self._geofence, self.needs_broker = (
-            settings,
-            Geofence(settings),
-            settings.needs_broker,
-        )
+        self._settings, self._geofence = settings, Geofence(settings)
+        self.needs_broker = settings.needs_broker
         self.nodes = nodes = NodeTable(settings)
         self._timer = timer = ReplanTimer(settings.policy.settle_s)
         self._machine = machine = Machine()

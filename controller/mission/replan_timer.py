@@ -2,8 +2,8 @@
 
 import math
 
-LEAST_HOLD_S = 1.0
-LONGEST_HOLD_S = 600.0
+LEAST_BACKOFF_S = 1.0
+LONGEST_BACKOFF_S = 600.0
 CALM_S = 60.0  # this long without a change, and the stream is over
 FIRST_RETRY_S = 5.0
 
@@ -15,8 +15,8 @@ class ReplanTimer:
         self.ordered = False  # the replan is due now, whatever the rover is doing
         self._reason = ""
         self._changes = 0
-        self._hold_s = 0.0
-        self._held_until_s = -math.inf
+        self._backoff_s = 0.0
+        self._not_before_s = -math.inf
         self._retry_s = FIRST_RETRY_S
 
     @property
@@ -27,9 +27,9 @@ class ReplanTimer:
         """The wait runs from the first change, so that later ones cannot put it off for ever."""
         self._changes += 1
         if not self.pending:
-            if now_s > self._held_until_s + max(self._hold_s, CALM_S):
-                self._hold_s = 0.0
-            self.due_s, self._reason = max(now_s + self._settle_s, self._held_until_s), reason
+            if now_s > self._not_before_s + max(self._backoff_s, CALM_S):
+                self._backoff_s = 0.0
+            self.due_s, self._reason = max(now_s + self._settle_s, self._not_before_s), reason
 
     def order(self, reason: str, now_s: float) -> None:
         self.due_s, self._reason, self._changes, self.ordered = now_s, reason, 1, True
@@ -43,21 +43,23 @@ class ReplanTimer:
 
     def planned(self, now_s: float) -> None:
         """Each plan that follows another with no beam finished is left in force twice as long."""
-        self._hold(now_s + self._hold_s)
-        self._hold_s = min(max(2 * self._hold_s, self._settle_s, LEAST_HOLD_S), LONGEST_HOLD_S)
+        self._back_off(now_s + self._backoff_s)
+        self._backoff_s = min(
+            max(2 * self._backoff_s, self._settle_s, LEAST_BACKOFF_S), LONGEST_BACKOFF_S
+        )
         self._retry_s = FIRST_RETRY_S
 
     def failed(self, now_s: float) -> None:
         self.note("the last attempt to plan failed", now_s)
-        self._hold(now_s + self._retry_s)
-        self._retry_s = min(2 * self._retry_s, LONGEST_HOLD_S)
+        self._back_off(now_s + self._retry_s)
+        self._retry_s = min(2 * self._retry_s, LONGEST_BACKOFF_S)
 
     def progressed(self, now_s: float) -> None:
-        self._hold_s, self._held_until_s = 0.0, now_s
+        self._backoff_s, self._not_before_s = 0.0, now_s
         if self.pending:
             self.due_s = min(self.due_s, now_s + self._settle_s)
 
-    def _hold(self, until_s: float) -> None:
-        self._held_until_s = until_s
+    def _back_off(self, until_s: float) -> None:
+        self._not_before_s = until_s
         if not self.ordered:
             self.due_s = max(self.due_s, until_s)

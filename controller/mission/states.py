@@ -32,7 +32,7 @@ class Activity(Enum):
 class Phase(Enum):
     PARKED = auto()
     AWAY = auto()  # from setting out until it has parked, even while it is at the base
-    DOCKED = auto()  # its recharge has begun; a hold does not end that
+    ON_CHARGE = auto()  # its recharge has begun; a hold does not end that
 
 
 class Planning(Enum):
@@ -116,10 +116,10 @@ class Trigger(Enum):
     WAIT = _to(Activity.WAITING, Activity.READY, only_if=(Phase.PARKED, Phase.AWAY))
     DRIVE = _to(Activity.DRIVING, Activity.READY, only_if=(Phase.AWAY,))
     AIM = _to(Activity.AIMING, Activity.READY, only_if=(Phase.AWAY,))
-    GO_HOME = _to(Activity.RETURNING, Activity.READY, only_if=(Phase.AWAY, Phase.DOCKED))
+    GO_HOME = _to(Activity.RETURNING, Activity.READY, only_if=(Phase.AWAY, Phase.ON_CHARGE))
     FINISH = _to(Activity.IDLE, Activity.READY, only_if=(Phase.PARKED,))
     TRANSMIT = _to(Activity.CHARGING, Activity.AIMING, only_if=(Phase.AWAY,))
-    RECHARGE = _to(Activity.RECHARGING, Activity.RETURNING, only_if=(Phase.DOCKED,))
+    RECHARGE = _to(Activity.RECHARGING, Activity.RETURNING, only_if=(Phase.ON_CHARGE,))
 
     # Holds
     PAUSE = _to(Activity.PAUSED, *FREE)
@@ -128,8 +128,8 @@ class Trigger(Enum):
     RESET = _to(Activity.PAUSED, *STOPPED)
 
     SET_OUT = _to(Phase.AWAY, Phase.PARKED)
-    DOCK = _to(Phase.DOCKED, Phase.AWAY)
-    UNDOCK = _to(Phase.AWAY, Phase.DOCKED)
+    GO_ON_CHARGE = _to(Phase.ON_CHARGE, Phase.AWAY)
+    COME_OFF_CHARGE = _to(Phase.AWAY, Phase.ON_CHARGE)
     PARK = _to(Phase.PARKED, Phase.AWAY)
 
     CALL_PLANNER = _to(Planning.CALLED, Planning.NONE, Planning.WORKING)

@@ -1,4 +1,4 @@
-"""Where the rover stands with its plan, and what the ground and the battery still allow."""
+"""The present trip: where the rover stands with its plan, and what ground and battery allow."""
 
 import math
 
@@ -17,13 +17,8 @@ NEAR = 0.75  # of the position margin; the follower stops within half of it
 
 class Trip:
     def __init__(self, settings: MissionSettings, machine: Machine, nodes: NodeTable) -> None:
-        self._settings, self._machine, self._nodes, self._area = (
-            settings,
-            machine,
-            nodes,
-            settings.area,
-        )
-        self._near_m = NEAR * settings.margins.position_m
+        self._settings, self._machine, self._nodes = settings, machine, nodes
+        self._area, self._near_m = settings.area, NEAR * settings.margins.position_m
         self.meter = Meter(settings)
         self.battery = Battery(settings, machine, self.meter)
         self.itinerary: Itinerary | None = None
@@ -69,7 +64,7 @@ class Trip:
     def track(self, xy: Point, at_rest: bool) -> None:
         self.meter.track(xy, at_rest)
         if not self.is_home:
-            self.battery.undock()
+            self.battery.come_off_charge()
 
     def place(self, xy: Point) -> None:
         self.meter.place(xy)

@@ -21,7 +21,7 @@ from firmware_bridge.rig import Rig
 from firmware_bridge.transmitter import BRIDGED_S
 from planner import Plan
 
-REMEMBERED = 1000
+ANSWERS_KEPT = 1000
 
 MOVING_TICK_S = 0.05
 BUSY_TICK_S = 0.15  # half of what the keep-alive bridges, which leaves room for a busy machine
@@ -31,26 +31,6 @@ MOST_GOALS_PER_TICK = 8
 LATCH_SAVED_WITHIN_S = 0.25  # a slower disk does not hold up the news of it
 ORDER_SAVED_WITHIN_S = 0.05  # the wheels may still be turning
 STAND = do.Hold(number=-1)  # no goal of the mission's
-
-
-class Answers:
-    def __init__(self) -> None:
-        self._given: dict[object, tuple[str, Answer]] = {}
-
-    def recall(self, command: Command) -> Answer | None:
-        # A sender that reuses an id must not be told that the rover has stopped when it has not.
-        if command.name == "estop" or command.id not in self._given:
-            return None
-        name, answer = self._given[command.id]
-        if name != command.name:
-            return Answer(False, f"this id was used for {name}: send a new one")
-        return answer
-
-    def keep(self, command: Command, answer: Answer) -> None:
-        if command.id is not None:
-            self._given.setdefault(command.id, (command.name, answer))
-            if len(self._given) > REMEMBERED:
-                del self._given[next(iter(self._given))]
 
 
 class Controller:
@@ -238,3 +218,23 @@ class Controller:
             self._conditions.due_s,
         )
         return max(due_s, self._now_s + LEAST_TICK_S)
+
+
+class Answers:
+    def __init__(self) -> None:
+        self._given: dict[object, tuple[str, Answer]] = {}
+
+    def recall(self, command: Command) -> Answer | None:
+        # A sender that reuses an id must not be told that the rover has stopped when it has not.
+        if command.name == "estop" or command.id not in self._given:
+            return None
+        name, answer = self._given[command.id]
+        if name != command.name:
+            return Answer(False, f"this id was used for {name}: send a new one")
+        return answer
+
+    def keep(self, command: Command, answer: Answer) -> None:
+        if command.id is not None:
+            self._given.setdefault(command.id, (command.name, answer))
+            if len(self._given) > ANSWERS_KEPT:
+                del self._given[next(iter(self._given))]

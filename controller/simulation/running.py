@@ -10,7 +10,7 @@ from controller.runtime.assembly import check_tour_solver
 from controller.runtime.loop import Controller
 from controller.runtime.process import StopRequest
 from controller.runtime.services import LoopListener
-from controller.simulation.lockstep import Lockstep, Speed
+from controller.simulation.harness.lockstep import Lockstep, Speed
 from controller.simulation.progress import Progress
 from controller.simulation.summary import PARKED, Scorekeeper, Summary
 from controller.simulation.twins import simulated_site

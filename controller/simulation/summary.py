@@ -132,12 +132,10 @@ def some(node_ids: list[str]) -> str:
 
 class HoldWatch:
     def __init__(self, rover: SimulatedRover, until_s: float) -> None:
-        self._site, self._rover, self._world, self._until_s = (
-            rover.site,
-            rover,
-            rover.world,
-            until_s,
-        )
+        self._site = rover.site
+        self._rover = rover
+        self._world = rover.world
+        self._until_s = until_s
         self.held_s = 0.0  # in all, by faults and by commands
         self.waiting = False  # for a fault that holds the rover where it is
         self.lasting: str | None = None  # its reason

@@ -133,11 +133,9 @@ class Fusion(Positioning):
         self._receiver, self._antenna_m = receiver, antenna_m
         self._takes_messages = takes_messages
         self._count_sd_rad = resolution_m / track_m / math.sqrt(6)
-        self._filter, self._history, self._course = (
-            PoseFilter(start, track_m),
-            MotionHistory(),
-            Course(),
-        )
+        self._filter = PoseFilter(start, track_m)
+        self._history = MotionHistory()
+        self._course = Course()
         self._position_outliers, self._heading_outliers = OutlierRun(), OutlierRun()
         self._travelled_m = STILL
         self._now_s = self._rolled_s = self._fixed_s = -math.inf

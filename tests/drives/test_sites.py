@@ -10,6 +10,7 @@ from controller.mission.replanning import ways_home
 from controller.runtime.process import StopRequest
 from controller.simulation.running import simulate
 from controller.simulation.twins import simulated_site
+from controller.site.settings.drive import own_keys
 from tests.yard import make_site
 
 ZONE = [[10.0, -3.0], [14.0, -3.0], [14.0, 3.0], [10.0, 3.0]]
@@ -129,3 +130,8 @@ def test_a_simulation_supplies_what_is_lacking_and_repeats_itself(tmp_path, kind
     first, again = (simulate(site, StopRequest(), days=None, speed=None, seed=3) for _ in "12")
     assert (first.nodes_served, first.home, first.trouble) == (1, True, False)
     assert (first.spent_j, first.simulated_s) == (again.spent_j, again.simulated_s)
+
+
+def test_two_kinds_may_not_declare_the_same_key():
+    with pytest.raises(TypeError, match="has: model"):
+        own_keys(["waveshare", "roboclaw", "waveshare"])

@@ -212,10 +212,8 @@ class NodeTable:
             side_deg = math.degrees(math.atan2(footprint.stop[1] - y, footprint.stop[0] - x))
             with self._index.editing(node_id) as estimate:
                 estimate.begin_trial(from_s)
-                watts, fringe_w = (
-                    footprint.watts.get(node_id, 0.0),
-                    footprint.fringe_w.get(node_id, 0.0),
-                )
+                watts = footprint.watts.get(node_id, 0.0)
+                fringe_w = footprint.fringe_w.get(node_id, 0.0)
                 if clear_of_shade_deg(side_deg, estimate.shaded_deg) < 0:
                     watts, fringe_w = 0.0, fringe_w + watts / estimate.planned_gain
                 sure_j = watts * seconds / estimate.planned_gain

@@ -23,11 +23,9 @@ class Operator:
         self.heard: defaultdict[str, list[Any]] = defaultdict(list)  # by the topic's last part
         self.on_message: Callable[[MQTTMessage], None] = lambda _: None
         self.retained: set[str] = set()
-        self._ids, self._news, subscribed = (
-            itertools.count(),
-            threading.Condition(),
-            threading.Event(),
-        )
+        self._ids = itertools.count()
+        self._news = threading.Condition()
+        subscribed = threading.Event()
         self._client = make_client(on_message=self._hear)
         self._client.on_connect = lambda client, *_: client.subscribe(f"{self._rover}/#", qos=1)
         self._client.on_subscribe = lambda *_: subscribed.set()

@@ -46,10 +46,8 @@ class RealTimeHarness:
         drive, gpio = self.site.drive, self.site.gpio
         if not (drive.port and gpio.backend == "mock" and gpio.mock_trace):
             raise ValueError(f"{path} needs [drive] port, and mock pins with a mock_trace")
-        self._link, self._trace = (
-            self.folder / drive.port,
-            (self.folder / gpio.mock_trace).open("a+"),
-        )
+        self._link = self.folder / drive.port
+        self._trace = (self.folder / gpio.mock_trace).open("a+")
         self._rover = SimulatedRover(World(self.site), self.site)
         self._lock, self._zero_s, self._unread = threading.RLock(), time.monotonic(), ""
         self.process: subprocess.Popen[bytes] | None = None

@@ -1,12 +1,10 @@
 """Days of a mission among simulated nodes, which report every 30 to 60 minutes."""
 
 import dataclasses
-import math
 import re
 
 import pytest
 
-from benchmarks.month.field import Field
 from controller.mission import events as on
 from controller.mission.faults import Fault
 from controller.mission.nodes.forecast import Forecast
@@ -186,16 +184,3 @@ def test_a_flood_of_reports_brings_few_reviews(tmp_path, mocker):
         if k / 700 >= table.forecaster.wake_s:
             table.forecaster.review(k / 700)
     assert loads.call_count == 2  # in 14 s
-
-
-def test_the_month_in_small(tmp_path):
-    field, j_per_j = Field(nodes=16, seed=5, life_h=16), {}
-    for baseline in (False, True):
-        site = field.site(tmp_path, baseline=baseline)
-        run = GoalLevelHarness(site, field.world(site), field.seed, most_rounds=2)
-        run.until(24 * HOUR_S)
-        j_per_j[baseline] = run.rover.spent_j / run.nodes.stored_j
-        assert baseline or not run.nodes.ran_empty.any()
-        assert math.isclose(sum(run.seconds.values()), run.now_s)
-        assert not run.events["plan_failed"]
-    assert j_per_j[False] < 0.85 * j_per_j[True]

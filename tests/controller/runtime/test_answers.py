@@ -1,6 +1,6 @@
 from controller.mission.actions import Answer
 from controller.mission.events import Command
-from controller.runtime.loop import REMEMBERED, Answers
+from controller.runtime.loop import ANSWERS_KEPT, Answers
 
 DONE = Answer(True, "done")
 
@@ -22,6 +22,6 @@ def test_an_estop_is_carried_out_whatever_its_id():
 
 def test_the_oldest_id_is_forgotten():
     answers = Answers()
-    for number in range(REMEMBERED + 1):
+    for number in range(ANSWERS_KEPT + 1):
         answers.keep(Command("pause", number), DONE)
     assert [answers.recall(Command("pause", number)) for number in (0, 1)] == [None, DONE]

@@ -1,0 +1,19 @@
+import math
+
+from benchmarks.month.field import Field
+from controller.simulation.harness.goal_level import GoalLevelHarness
+
+HOUR_S = 3600
+
+
+def test_the_month_in_small(tmp_path):
+    field, j_per_j = Field(nodes=16, seed=5, life_h=16), {}
+    for baseline in (False, True):
+        site = field.site(tmp_path, baseline=baseline)
+        run = GoalLevelHarness(site, field.world(site), field.seed, most_rounds=2)
+        run.until(24 * HOUR_S)
+        j_per_j[baseline] = run.rover.spent_j / run.nodes.stored_j
+        assert baseline or not run.nodes.ran_empty.any()
+        assert math.isclose(sum(run.seconds.values()), run.now_s)
+        assert not run.events["plan_failed"]
+    assert j_per_j[False] < 0.85 * j_per_j[True]
