@@ -48,10 +48,10 @@ def measure(bed: Bed, stack: ExitStack, count: int, idle_s: float, per_s: int) -
 
     bed.operator.report("near", percent=1)
     yield from _estops("charging", bed, lambda: bed.enabled, count)
-    bed.operator.report("near", percent=100)
+    bed.report_full("near")
     bed.operator.report("far", percent=1)
     yield from _estops("driving", bed, lambda: bed.speed_mps > 0.3, count)
-    bed.operator.report("far", percent=100)
+    bed.report_full("far")
     flood.hungry.set()
     wait_for(lambda: bed.nodes_wanting >= NODES)
 

@@ -1,7 +1,9 @@
 """The real-process harness on the benchmark's site, timing the halts that its RoboClaw is sent."""
 
+import time
 from pathlib import Path
 
+from controller.mission.nodes.plausibility import REPEATS
 from controller.mqtt.topics import Topics
 from controller.simulation.harness.real_time import RealTimeHarness
 
@@ -29,6 +31,11 @@ class Bed(RealTimeHarness):
     @property
     def nodes_wanting(self) -> int:
         return int(self.operator.last("status")["nodes_wanting"])
+
+    def report_full(self, node_id: str) -> None:
+        """So sudden a rise is believed only once it has been repeated."""
+        for _ in range(REPEATS):
+            self.operator.report(node_id, percent=100, time=time.time())
 
     def command(self, name: str) -> bool:
         """Whether it was carried out."""
