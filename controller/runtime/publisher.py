@@ -9,7 +9,7 @@ from datetime import UTC, datetime
 from controller.mission.actions import Answer, Notice
 from controller.mission.event_names import EventName
 from controller.mission.mission import Mission
-from controller.mission.states import State
+from controller.mission.states import MOVING
 from controller.mqtt.messages import BadMessage
 from controller.runtime.inbox import Inbox
 from controller.runtime.services import BrokerLink, LoopListener, Scene
@@ -20,7 +20,6 @@ log = logging.getLogger(__name__)
 
 STATUS_EVERY_S = 0.9  # so that, with the tick's own period, no gap exceeds a second
 AGE_STEP_S = 10.0
-IN_MOTION = {State.DRIVING, State.AIMING, State.RETURNING}
 COMPLAINTS_IN_A_ROW = 100  # then one a second, so that a flood cannot fill the disk
 
 Watcher = Callable[[Notice | Plan], None]
@@ -86,7 +85,7 @@ class Publisher:
         # The age changes in every tick, which must not make a resting rover publish each second.
         gist = status | {"corrections_age_s": None if age_s is None else age_s // AGE_STEP_S}
         asked = age_s is not None and self._looked_s == -math.inf
-        if gist != self._status or asked or mission.state in IN_MOTION:
+        if gist != self._status or asked or mission.activity in MOVING:
             self._link.publish(self._link.topics.status, status, retain=True)
         self._status, self._urgent, self._looked_s, self.due_s = gist, urgent, now_s, math.inf
 

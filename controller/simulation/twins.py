@@ -79,7 +79,7 @@ class Twins:
         self.kind, gpio = twin_kind_of(site), site.gpio
         self.chassis = Chassis(*site.base, drive_traits(site).track_m)
         self.drive = self.kind.make(site, self.chassis, seed)
-        self.servo = servo_twin(gpio, seed)
+        self.servo = _servo_twin(gpio, seed)
         self.transmitter = SimulatedTransmitter(
             gpio.enable_pin, gpio.keepalive_pin, lambda: self.now_s
         )
@@ -155,7 +155,7 @@ def _gnss_twin(site: Site, chassis: Chassis, seed: int) -> SimulatedGnss:
     return twin
 
 
-def servo_twin(settings: ServoSettings, seed: int) -> SimulatedServo:
+def _servo_twin(settings: ServoSettings, seed: int) -> SimulatedServo:
     return SimulatedServo(
         settings.servo_travel_deg,
         settings.servo_deg_per_s,

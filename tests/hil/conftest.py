@@ -8,8 +8,8 @@ from tests.hil.testbed import Testbed
 
 
 @contextmanager
-def _testbed(folder, broker):
-    with broker as found, closing(Testbed(folder, getattr(found, "port", found))) as bed:
+def _testbed(folder, port):
+    with closing(Testbed(folder, port)) as bed:
         yield bed
         assert bed.rover.beam_while_moving_s == 0
         assert "Traceback" not in bed.log
@@ -18,20 +18,20 @@ def _testbed(folder, broker):
 @pytest.fixture(params=["amqtt", "mosquitto"])
 def any_bed(request, tmp_path):
     """For what depends on the broker. The controller is not yet started."""
-    broker = amqtt() if request.param == "amqtt" else mosquitto()
-    with _testbed(tmp_path, broker) as bed:
+    start = amqtt if request.param == "amqtt" else mosquitto
+    with start() as broker, _testbed(tmp_path, broker.port) as bed:
         yield bed
 
 
 @pytest.fixture
 def mosquitto_bed(tmp_path):
-    with _testbed(tmp_path, mosquitto()) as bed:
+    with mosquitto() as broker, _testbed(tmp_path, broker.port) as bed:
         bed.start()
         yield bed
 
 
 @pytest.fixture
 def bed(tmp_path):
-    with _testbed(tmp_path, local_broker()) as bed:
+    with local_broker() as port, _testbed(tmp_path, port) as bed:
         bed.start()
         yield bed

@@ -43,10 +43,10 @@ def local_broker(port: int | None = None) -> Iterator[int]:
         found = None
         if find_mosquitto():
             try:
-                found = stack.enter_context(mosquitto(port)).port
+                found = stack.enter_context(mosquitto(port))
             except RunError as error:  # it may be confined, so that it cannot read its settings
                 log.info("%s; trying amqtt", error)
-        yield found or stack.enter_context(amqtt(port))
+        yield (found or stack.enter_context(amqtt(port))).port
 
 
 def find_mosquitto() -> str | None:
@@ -75,7 +75,7 @@ def mosquitto(
 
 
 @contextmanager
-def amqtt(port: int | None = None) -> Iterator[int]:
+def amqtt(port: int | None = None) -> Iterator[Running]:
     """It comes with the package, so that a simulation needs nothing but Python."""
     if not importlib.util.find_spec("amqtt"):
         pip = shlex.join([sys.executable, "-m", "pip", "install", AMQTT])
@@ -84,8 +84,9 @@ def amqtt(port: int | None = None) -> Iterator[int]:
             f"    sudo apt install mosquitto\n    {pip}"
         )
     port, server = port or free_port(), Path(__file__).with_name("amqtt_server.py")
-    with _started("amqtt", [sys.executable, "-P", str(server), LOOPBACK, str(port)], port):
-        yield port
+    command = [sys.executable, "-P", str(server), LOOPBACK, str(port)]
+    with _started("amqtt", command, port) as running:
+        yield running
 
 
 @contextmanager

@@ -123,7 +123,7 @@ def test_a_message_that_the_access_rules_block_is_warned_of_once(
 
 
 def test_a_broker_without_mqtt_5_is_no_trouble(open_link, caplog):
-    with amqtt() as port, closing(Operator(port)) as operator:
+    with amqtt() as (port, _, _), closing(Operator(port)) as operator:
         link = open_link(port)
         wait_for(lambda: link.ready.is_set() and operator.last("online") == "online")
         assert [it for it in caplog.records if it.levelname != "INFO"] == []
