@@ -4,6 +4,7 @@ import math
 import random
 from pathlib import Path
 
+from benchmarks import SHIPPED
 from benchmarks.campaign.auditor import Auditor
 from benchmarks.campaign.excuses import Excuses
 from benchmarks.campaign.rovers import Build
@@ -12,12 +13,10 @@ from controller.simulation.brokers.network import BrokerSettings
 from controller.simulation.harness.virtual import InMemory
 from controller.site.model import Site
 
-SHIPPED = Path(__file__).parents[2] / "deploy" / "mosquitto.conf"
-
 
 class Stage(InMemory):
     def __init__(self, site: Site, rng: random.Random, folder: Path, seed: int = 0) -> None:
-        super().__init__(site, folder, seed, rng, BrokerSettings.read(SHIPPED))
+        super().__init__(site, folder, BrokerSettings.read(SHIPPED), seed, rng)
         self.build, self.excused = Build.of(site), Excuses()
         self.auditor = Auditor(self.rover, self.oracle, self.excused)
         self.taken: set[str] = set()  # the parts that some script has in hand

@@ -13,7 +13,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing
 from pathlib import Path
 
-from benchmarks.campaign.stage import SHIPPED
+from benchmarks import SHIPPED
 from benchmarks.load import trials
 from benchmarks.load.bed import Bed
 from benchmarks.load.flood import Flood, Sent

@@ -6,6 +6,7 @@ from controller.hardware.margins import with_working_margins
 from controller.simulation.harness.virtual import InMemory
 from controller.simulation.twins import simulated_site
 from firmware_bridge.simulated.autopilot import HOLD, MANUAL
+from tests.hil.brokers import AS_SHIPPED
 from tests.yard import make_site
 
 ESTOP_PIN, INHIBIT_PIN = 22, 23
@@ -20,7 +21,7 @@ def stage(tmp_path):
         node_defaults={"energy_j": 95.0},
         gpio={"estop_pin": ESTOP_PIN, "inhibit_pin": INHIBIT_PIN},
     )
-    stage = InMemory(with_working_margins(simulated_site(site)), tmp_path)
+    stage = InMemory(with_working_margins(simulated_site(site)), tmp_path, AS_SHIPPED)
     stage.autopilot = stage.rover.twins.drive.autopilot
     stage.rover.twins.drive.warm_up()
     boot(stage)

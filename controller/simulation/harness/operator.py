@@ -27,6 +27,7 @@ class Operator:
         self._news = threading.Condition()
         subscribed = threading.Event()
         self._client = make_client(on_message=self._hear)
+        self._client.suppress_exceptions = False  # a payload that is no JSON must not go unnoticed
         self._client.on_connect = lambda client, *_: client.subscribe(f"{self._rover}/#", qos=1)
         self._client.on_subscribe = lambda *_: subscribed.set()
         self._client.reconnect_delay_set(1, 1)

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any, Self, TypeVar
 
 from controller.hardware.margins import with_working_margins
+from controller.simulation.brokers.network import BrokerSettings
 from controller.simulation.harness.operator import PATIENCE_S
 from controller.simulation.harness.virtual import InMemory
 from controller.simulation.twins import simulated_site
@@ -25,8 +26,8 @@ Result = TypeVar("Result")
 
 
 class Threaded:
-    def __init__(self, site: Site) -> None:
-        self._site = site
+    def __init__(self, site: Site, broker: BrokerSettings) -> None:
+        self._site, self._broker_settings = site, broker
         self._jobs: queue.SimpleQueue[tuple[Callable[[], Any], Future[Any]]] = queue.SimpleQueue()
         self._started: Future[None] = Future()
         self._thread, self._ending = threading.Thread(target=self._run, daemon=True), False
@@ -98,7 +99,8 @@ class Threaded:
         live_map = stack.enter_context(open_map(self._site, simulated=True))
         assert live_map
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
-        harness = InMemory(with_working_margins(simulated_site(self._site)), folder)
+        site = with_working_margins(simulated_site(self._site))
+        harness = InMemory(site, folder, self._broker_settings)
         harness.start(live_map)
         stack.callback(harness.computer.shut_down)
         harness.broker.connect()

@@ -24,7 +24,6 @@ Wait = float | Callable[[], object]  # for so many seconds, or until that is tru
 Script = Generator[Wait, None, None]
 
 LONGEST_STEP_S = 5.0
-MOSQUITTO_DEFAULTS = BrokerSettings()
 
 
 class VirtualHarness:
@@ -110,9 +109,9 @@ class InMemory(VirtualHarness):
         self,
         site: Site,
         folder: Path,
+        broker: BrokerSettings,
         seed: int = 0,
         rng: random.Random | None = None,
-        broker: BrokerSettings = MOSQUITTO_DEFAULTS,
     ) -> None:
         """`folder` is for the journal, and `rng` draws the time that each plan takes."""
         super().__init__(site, seed)

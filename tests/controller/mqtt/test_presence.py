@@ -6,8 +6,8 @@ from controller.mission.events import Command
 from controller.mqtt.network import Client
 from controller.mqtt.topics import Topics
 from controller.simulation.brokers.memory import open_link
-from controller.simulation.brokers.network import BrokerSettings, Host, Server
-from tests.hil.brokers import SHIPPED
+from controller.simulation.brokers.network import Host, Server
+from tests.hil.brokers import AS_SHIPPED
 
 TOPICS = Topics("yard", "rover1")
 
@@ -15,7 +15,7 @@ TOPICS = Topics("yard", "rover1")
 class Yard:
     def __init__(self):
         self.now_s = 0.0
-        self.server = Server(lambda: self.now_s, BrokerSettings.read(SHIPPED))
+        self.server = Server(lambda: self.now_s, AS_SHIPPED)
 
     def start(self):
         host, heard = Host(self.server), []

@@ -1,11 +1,13 @@
 from controller.mission.events import Planned
 from controller.mission.mission import Mission
 from controller.simulation.harness.virtual import InMemory
+from tests.hil.brokers import AS_SHIPPED
 from tests.yard import make_site
 
 
 def test_the_tick_that_takes_up_a_plan_does_no_more(tmp_path, mocker):
-    harness, handle = InMemory(make_site(tmp_path), tmp_path), mocker.spy(Mission, "handle")
+    harness = InMemory(make_site(tmp_path), tmp_path, AS_SHIPPED)
+    handle = mocker.spy(Mission, "handle")
     harness.start()
     harness.broker.connect()
     harness.broker.report("east", {"energy_j": 10.0})
