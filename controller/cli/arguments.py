@@ -53,6 +53,16 @@ def add_seed(command: argparse.ArgumentParser) -> None:
     command.add_argument("--seed", type=whole, default=0, metavar="N", help="default: 0")
 
 
+def _add_option(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "--option",
+        action="append",
+        default=[],
+        metavar="KEY=VALUE",
+        help="a setting of a plug-in planner's own; may be repeated",
+    )
+
+
 def _add_state_dir(command: argparse.ArgumentParser) -> None:
     command.add_argument(
         "--state-dir",
@@ -120,8 +130,11 @@ def _add_plan_arguments(plan: argparse.ArgumentParser) -> None:
     _add_site(plan)
     _add_search_options(plan)
     plan.add_argument(
-        "--algorithm", metavar="A", help="joint (the default), ra-dmcs, gfda or o2o-greedy"
+        "--algorithm",
+        metavar="A",
+        help="joint (the default), ra-dmcs, gfda, o2o-greedy, or a plug-in's name",
     )
+    _add_option(plan)
     plan.add_argument("--nodes", type=Path, metavar="FILE", help="use this node table instead")
     plan.add_argument(
         "--plot", type=Path, metavar="FILE", help="also draw the plan, as .svg or .png"
@@ -182,6 +195,14 @@ def _add_experiment_arguments(experiment: argparse.ArgumentParser) -> None:
         help="numbers of nodes (default: 50, 100, ... 450)",
     )
     add("--joint-rounds", type=whole, metavar="N", help="also measure joint, with N rounds")
+    add(
+        "--algorithm",
+        action="append",
+        default=[],
+        metavar="A",
+        help="also measure this plug-in; may be repeated",
+    )
+    _add_option(experiment)
     add("--workers", type=count, metavar="N", help="processes (default: one for each core)")
     add("--plots", choices=("svg", "png", "none"), default="svg", help="default: svg")
     add("--resume", action="store_true", help="keep the runs in FOLDER, and make those it lacks")
