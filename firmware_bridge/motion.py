@@ -15,7 +15,7 @@ class Motion:
         self._drive, self._localization = drive, localization
         self._stalls = StallWatch(drive)
         self._jitter_m = max(STILL_WITHIN_M, 1.5 * drive.resolution_m) * math.sqrt(2)
-        self.speeds_mps = self._travelled_m = self._anchor_m = STILL
+        self.speeds_mps = self.travelled_m = self._anchor_m = STILL
         self._rolled_s = self._driven_s = -math.inf
         self._connected = self._halt_owed = False
 
@@ -39,7 +39,7 @@ class Motion:
     def read(self, now_s: float) -> None:
         """Bring the pose up to date."""
         try:
-            self._travelled_m = travelled_m = self._drive.travelled_m(now_s)
+            self.travelled_m = travelled_m = self._drive.travelled_m(now_s)
         finally:
             self._localization.check_the_count(now_s)  # against how it moved before this reading
         if math.dist(travelled_m, self._anchor_m) > self._jitter_m:
@@ -49,7 +49,7 @@ class Motion:
 
     def stall(self, now_s: float) -> str | None:
         """What has stalled, if anything. Ask once after each reading."""
-        if not self._stalls.stalled(self._travelled_m, self.speeds_mps, now_s):
+        if not self._stalls.stalled(self.travelled_m, self.speeds_mps, now_s):
             return None
         warning = self._drive.warning if isinstance(self._drive, SpeedLoop) else ""
         return "; ".join(filter(None, (self._localization.account_for(self._stalls), warning)))

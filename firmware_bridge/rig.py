@@ -45,6 +45,7 @@ class Rig:
         self._motion, self._voltmeter = Motion(drive, localization), Voltmeter(drive, watch_battery)
         self._now_s = -math.inf
         self._sensed = self._shut_down = False
+        self.aim_deg: float | None = None  # where the turret was last sent
         self._positioning = localization.positioning
         self._fed = drive if isinstance(drive, TakesCorrections) else self._positioning
         self._shared = drive if isinstance(drive, SharedControl) else None
@@ -82,6 +83,16 @@ class Rig:
     def corrections_age_s(self) -> float | None:
         """Of the RTK corrections that the receiver or the autopilot is fed."""
         return self._fed.corrections_age_s
+
+    @property
+    def speeds_mps(self) -> Wheels:
+        """As the wheels were last told."""
+        return self._motion.speeds_mps
+
+    @property
+    def travelled_m(self) -> Wheels | None:
+        """None unless this tick has read the drive."""
+        return self._motion.travelled_m if self._sensed else None
 
     @property
     def transmitting(self) -> bool:
@@ -152,6 +163,7 @@ class Rig:
         self._transmitter.switch_off()
         if not self.held:
             self._turret.aim(angle_deg, self._now_s)
+            self.aim_deg = angle_deg
         return self._turret.unsettled_s(self._now_s)
 
     def beam(self, wanted: bool) -> bool:

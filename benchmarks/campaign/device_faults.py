@@ -205,9 +205,7 @@ def no_progress(case: Case) -> Script:
 
 def gnss_outage(case: Case) -> Script:
     """No fix, from a moment to a minute. RTK then takes a while to settle."""
-    stage, twins = case.stage, case.stage.rover.twins
-    seconds, drive = 2 * _spell_s(case), twins.drive
-    receiver = drive.estimator if isinstance(drive, SimulatedArduPilot) else twins.gnss
+    stage, receiver, seconds = case.stage, case.stage.rover.receiver, 2 * _spell_s(case)
     assert receiver
     receiver.outages_s = [(stage.now_s, math.inf if case.lasts else stage.now_s + seconds)]
     yield seconds + max(FLOAT_S, RECOVERY_S)

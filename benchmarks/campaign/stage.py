@@ -4,19 +4,20 @@ import math
 import random
 from pathlib import Path
 
-from benchmarks import SHIPPED
 from benchmarks.campaign.auditor import Auditor
 from benchmarks.campaign.excuses import Excuses
 from benchmarks.campaign.rovers import Build
+from controller.mission.actions import Notice
 from controller.simulation.brokers.memory import Json
-from controller.simulation.brokers.network import BrokerSettings
 from controller.simulation.harness.virtual import InMemory
 from controller.site.model import Site
+from planner import Plan
 
 
 class Stage(InMemory):
     def __init__(self, site: Site, rng: random.Random, folder: Path, seed: int = 0) -> None:
-        super().__init__(site, folder, BrokerSettings.read(SHIPPED), seed, rng)
+        super().__init__(site, folder, seed, rng)
+        self.connects, self.oracle.counts_repeats, self.watcher = False, True, self._note_news
         self.build, self.excused = Build.of(site), Excuses()
         self.auditor = Auditor(self.rover, self.oracle, self.excused)
         self.taken: set[str] = set()  # the parts that some script has in hand
@@ -53,10 +54,10 @@ class Stage(InMemory):
             self._audited = status
             self.auditor.read(status, timely)
 
-    def _advance(self, until_s: float) -> None:
+    def _advance(self, until_s: float, idle: bool = False) -> None:
         rover, began_s = self.rover, self.now_s
         moving, sees, was_at = rover.chassis.moving, self.computer.sees, rover.xy
-        super()._advance(until_s)
+        super()._advance(until_s, idle)
         if moving:
             self.moved_s = self.now_s
             self.auditor.drove(math.dist(was_at, rover.xy))
@@ -69,6 +70,6 @@ class Stage(InMemory):
         super()._hear_command(name)
         self.auditor.hear_command(name)
 
-    def _hear(self, event: Json) -> None:
-        self.note(f"  {event['event']}: {event['reason']}")
-        super()._hear(event)
+    def _note_news(self, news: Notice | Plan) -> None:
+        if isinstance(news, Notice):
+            self.note(f"  {news.event}: {news.reason}")

@@ -176,9 +176,7 @@ def _interrupt(case: Case, action: Callable[[], None]) -> Script:
 
 
 def kill_controller(stage: Stage, hung_s: float = math.inf) -> None:
-    computer = stage.computer
     stage.note("the controller is killed")
-    stage.oracle.killed()
     stage.auditor.killed(min(stage.now_s, hung_s, stage.unsaved_since_s))
     if stage.unsaved_since_s < math.inf:
         stage.oracle.may_repeat_s = math.inf
@@ -190,7 +188,7 @@ def kill_controller(stage: Stage, hung_s: float = math.inf) -> None:
     if stage.rover.chassis.moving and rolled_m < COASTED_M:
         stage.auditor.unseen()  # turning back to 0 looks like a restart
     stage.broker.missed_reports |= min(stage.now_s, hung_s) - stage.broker.reported_s < UNSAVED_S
-    computer.kill()
+    stage.kill()
 
 
 def come_back(case: Case) -> Script:

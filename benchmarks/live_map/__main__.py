@@ -15,9 +15,7 @@ from contextlib import ExitStack
 from urllib.parse import urlsplit
 from urllib.request import ProxyHandler, build_opener
 
-from benchmarks import SHIPPED
 from controller.cli.demo import SITE
-from controller.simulation.brokers.network import BrokerSettings
 from controller.simulation.harness.threaded import Threaded
 from controller.site.loading import load_site
 from controller.site.model import SiteNode
@@ -95,7 +93,7 @@ def main() -> None:
     site = dataclasses.replace(
         load_site(SITE), nodes=tuple(nodes), bounds=((-9, -9), (70, 70)), web=WebSettings(port=0)
     )
-    with Threaded(site, BrokerSettings.read(SHIPPED)) as stage, ExitStack() as stack:
+    with Threaded(site) as stage, ExitStack() as stack:
         stage.report({node.id: {"percent": 80} for node in nodes})
         scene = stage.map.scene
         assert scene

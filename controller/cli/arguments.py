@@ -41,6 +41,12 @@ def count(text: str) -> int:
     return whole(text, 1)
 
 
+def port(text: str) -> int:
+    if not (text.isdecimal() and 0 < int(text) < 2**16):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a port, from 1 to 65535")
+    return int(text)
+
+
 def _add_site(command: argparse.ArgumentParser) -> None:
     command.add_argument("site", type=Path, metavar="SITE", help="the site file (TOML)")
 
@@ -98,8 +104,33 @@ def _add_simulate_arguments(simulate: argparse.ArgumentParser) -> None:
         "--state-dir",
         type=Path,
         metavar="DIR",
-        help="keep the journal in this empty folder, for beamrover report",
+        help="keep the journal and recordings in this empty folder, for report and replay",
     )
+    add = simulate.add_argument
+    add("--scenario", type=Path, metavar="FILE", help="play the timed events of this TOML file")
+    add("--check", action="store_true", help="exit with 1 if a node ran empty")
+    brokers = simulate.add_mutually_exclusive_group()
+    brokers.add_argument("--broker", metavar="HOST[:PORT]", help="use this broker, not its own")
+    brokers.add_argument(
+        "--broker-port", type=port, metavar="PORT", help="start its own broker on this port"
+    )
+    add(
+        "--real",
+        action="append",
+        default=[],
+        metavar="DEVICE",
+        help="use this real device, on the real clock: drive[=PORT], gnss[=PORT], servo,"
+        " transmitter, estop, inhibit or dock; may be repeated",
+    )
+    add("--transmit", action="store_true", help="confirm that a real transmitter may radiate")
+
+
+def _add_replay_arguments(replay: argparse.ArgumentParser) -> None:
+    add = replay.add_argument
+    add("file", type=Path, metavar="FILE", help="a recording (.mcap)")
+    _add_json(replay)
+    add("--map", action="store_true", help="also show it on the map, up to the first difference")
+    add("--speed", type=positive, metavar="X", help="of the map (default: to last 90 s)")
 
 
 def _add_init_arguments(init: argparse.ArgumentParser) -> None:
@@ -346,6 +377,9 @@ def build_parser() -> argparse.ArgumentParser:
     )
     _add_report_arguments(
         command("report", "past missions, from the journal", "beamrover report --last 10")
+    )
+    _add_replay_arguments(
+        command("replay", "a recording, through today's code", "beamrover replay incident.mcap")
     )
     _add_calibration_steps(
         command(

@@ -15,6 +15,7 @@ from controller.mission.actions import Notice
 from controller.mission.event_names import EventName
 from controller.mqtt.remote import Remote
 from controller.mqtt.topics import Topics
+from controller.recording.recorder import FlightRecorder
 from controller.runtime.assembly import check_tour_solver, open_controller
 from controller.runtime.process import Notifier, StopRequest, keep_prompt
 from controller.runtime.publisher import event_of
@@ -48,7 +49,14 @@ def main(arguments: argparse.Namespace) -> int:
             site = with_working_margins(site)
             controller = stack.enter_context(
                 open_controller(
-                    site, hardware, journal, topics, _log, time.monotonic(), listener=live_map
+                    site,
+                    hardware,
+                    journal,
+                    topics,
+                    _log,
+                    time.monotonic(),
+                    listener=live_map,
+                    flight=FlightRecorder(state_dir),
                 )
             )
         except RunError as error:

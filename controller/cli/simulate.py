@@ -2,23 +2,43 @@
 
 import argparse
 import json
-from pathlib import Path
+from typing import Any
 
-from controller.cli.show import open_show
+from controller.errors import InputError
 from controller.runtime.process import StopRequest
+from controller.simulation.bench import real_devices
+from controller.simulation.brokers.outside import named_broker
 from controller.simulation.running import simulate
 from controller.site.loading import load_site
 from controller.site.model import Site
+from controller.web.show import open_show
 
 
 def main(arguments: argparse.Namespace) -> int:
+    real = real_devices(arguments.real)
+    if ("transmitter" in real) != arguments.transmit:
+        raise InputError(
+            "a real transmitter needs both --real transmitter and --transmit.\n"
+            "Before you confirm it, see that nobody is in its beam, wherever that may point."
+        )
+    if real and arguments.speed:
+        raise InputError("--speed does not go with --real, which runs on the real clock.")
+    site = load_site(arguments.site)
+    named = arguments.broker is not None and named_broker(arguments.broker, site.mqtt)
     return simulate_and_report(
-        load_site(arguments.site), arguments, arguments.days, arguments.state_dir
+        site,
+        arguments,
+        arguments.days,
+        arguments.check,
+        state_dir=arguments.state_dir,
+        scenario=arguments.scenario,
+        broker=named or arguments.broker_port,
+        real=real,
     )
 
 
 def simulate_and_report(
-    site: Site, arguments: argparse.Namespace, days: float | None, state_dir: Path | None = None
+    site: Site, arguments: argparse.Namespace, days: float | None, check: bool = False, **more: Any
 ) -> int:
     with open_show(site, arguments, days) as show:
         with StopRequest() as stop:
@@ -28,11 +48,13 @@ def simulate_and_report(
                 days=days,
                 speed=show.speed,
                 seed=arguments.seed,
-                state_dir=state_dir,
                 listener=show.listener,
+                **more,
             )
         print(json.dumps(summary.to_dict()) if arguments.json else summary)
         if stop.signal:
             return 128 + stop.signal
         show.linger(str(summary))
-    return 1 if summary.trouble else 3 if summary.nodes_unserved else 0
+    if summary.trouble or (check and summary.nodes_ran_empty):
+        return 1
+    return 3 if summary.nodes_unserved else 0

@@ -12,8 +12,10 @@ from controller.journal.folder import Files
 from controller.journal.lock import read_note
 from controller.journal.reading import head_of, rows, snapshot
 from controller.journal.schema import DamageError, Head, Json
+from controller.mission.mission import Mission
 from controller.mission.nodes.record import Record
 from controller.mission.snapshot import Snapshot
+from controller.site.model import MissionSettings
 
 WRITE_VERSION_AT, WAL_WRITE_VERSION = 18, 2  # in the header of a SQLite file
 
@@ -25,6 +27,16 @@ class Recovered:
     rig: Json | None = None
     nodes: dict[str, Json] = field(default_factory=dict)
     damage: str | None = None  # what an earlier run knew is lost, so the rover must start held
+
+    def resume(self, settings: MissionSettings) -> tuple[Mission, list[str]]:
+        """The mission that goes on from here, and the nodes that the site no longer has."""
+        mission = Mission(settings)
+        dropped = mission.nodes.restore(self.nodes, self.clock_s)
+        if self.mission:
+            mission.restore(self.mission, self.clock_s)
+        if self.damage:
+            mission.start_held(self.damage, self.clock_s)
+        return mission, dropped
 
 
 @dataclass(frozen=True)

@@ -25,8 +25,9 @@ class Route:
     """Each step has a leg. That of a step which stands still is a point."""
 
     def __init__(self, problem: Problem, steps: Sequence[Step]) -> None:
-        self._ground = problem.ground  # now, while the rover stands: it is slow to build
-        self._berth_m = self._ground.limits.berth_m
+        self._problem = problem
+        # The ground is slow to build, so that is done now, while the rover stands.
+        self._berth_m = problem.ground.limits.berth_m
         self._planned_at = {node.id: (node.x, node.y) for node in problem.nodes}
         self._strays: dict[str, tuple[Point, Bools]] = {}  # and the legs that each one blocks
         points = [problem.start_point]
@@ -60,7 +61,7 @@ class Route:
         for node_id, (xy, blocks) in self._strays.items():
             if blocks[index] if on_course else self._too_near(xy, here, target):
                 return f"{node_id} is in the way"
-        if on_course or self._ground.clear(here[None], target[None])[0]:
+        if on_course or self._problem.ground.clear(here[None], target[None])[0]:
             return None
         return "the rover is off its route, and the way on is not clear"
 

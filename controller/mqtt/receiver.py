@@ -29,11 +29,12 @@ class Receiver:
         translator: Translator | None = None,
         node_id: Callable[[str], str] = str,
         clock: Callable[[], float] = time.monotonic,
+        wall_clock: Callable[[], float] = time.time,
     ) -> None:
         """`node_id` gives a node's own id for any that it reports under."""
         self._translator, self._node_id, self._clock = translator, node_id, clock
         self._topics, self._origin, self._deliver = topics, origin, deliver
-        self._lock = threading.Lock()
+        self._wall_clock, self._lock = wall_clock, threading.Lock()
         self._unpaired: list[tuple[bytes, bool, float]] = []
 
     @property
@@ -83,11 +84,11 @@ class Receiver:
         resent = bool(message.retain or message.dup)
         if not self._translator or topic_matches_sub(self._topics.node_states, topic):
             node_id = self._node_id(self._topics.node_id(topic))
-            return parse_report(node_id, payload, self._origin, time.time(), resent)
+            return parse_report(node_id, payload, self._origin, self._wall_clock(), resent)
         # A wide pattern brings our own events back, and a complaint of one would make another.
         if topic.startswith(f"{self._topics.rover}/"):
             return None
-        return self._translator.translate(topic, payload, time.time(), resent)
+        return self._translator.translate(topic, payload, self._wall_clock(), resent)
 
     def _estop(self, command: Incoming, payload: bytes, mailbox: bool) -> None:
         """Both connections hear a live e-stop. The first copy counts, and the second does not."""

@@ -8,8 +8,8 @@ from controller.errors import InputError
 from controller.hardware.build import Hardware, open_rig
 from controller.hardware.margins import follower_limits
 from controller.journal import Journal
-from controller.mission.mission import Mission
 from controller.mqtt.topics import Topics
+from controller.recording.recorder import FlightRecorder
 from controller.runtime.executor import Executor
 from controller.runtime.inbox import Inbox
 from controller.runtime.loop import Controller
@@ -44,11 +44,16 @@ def open_controller(
     seed: int = 0,
     services: Services = REAL_SERVICES,
     listener: LoopListener | None = None,
+    flight: FlightRecorder | None = None,
 ) -> Iterator[Controller]:
     """`now_s`, like the time of each later step, is by any clock that never goes back."""
     if warning := over_unity_warning(site.layout):
         log.warning(warning)
-    mission, recovered = _resumed(site, journal), journal.recovered
+    settings, recovered = site.mission_settings, journal.recovered
+    mission, dropped = recovered.resume(settings)
+    journal.recorder.forget(dropped)
+    flight = flight or FlightRecorder(None)
+    hardware = flight.tap(hardware)
     inbox = Inbox(set(mission.nodes.ids), journal.recorder.latch)
     link = services.link(site, topics, inbox)  # before the rig: it may refuse a secret
     with ExitStack() as stack:
@@ -56,6 +61,8 @@ def open_controller(
         rig = stack.enter_context(open_rig(site, hardware, now_s, inbox.ring, checkpoint))
         planner = services.planner(site, seed, inbox)
         stack.callback(planner.close)
+        flight.begin(site, settings, recovered)
+        stack.callback(flight.close)
         controller = Controller(
             mission=mission,
             rig=rig,
@@ -65,6 +72,7 @@ def open_controller(
             link=link,
             publisher=Publisher(link, watcher, listener),
             recorder=journal.recorder,
+            flight=flight,
             ahead_s=recovered.clock_s - now_s,
         )
         controller.step(now_s)  # so that the first status goes out before `online` does
@@ -72,13 +80,3 @@ def open_controller(
         stack.callback(link.close)
         stack.callback(controller.shut_down)
         yield controller
-
-
-def _resumed(site: Site, journal: Journal) -> Mission:
-    mission, recovered = Mission(site.mission_settings), journal.recovered
-    journal.recorder.forget(mission.nodes.restore(recovered.nodes, recovered.clock_s))
-    if recovered.mission:
-        mission.restore(recovered.mission, recovered.clock_s)
-    if recovered.damage:
-        mission.start_held(recovered.damage, recovered.clock_s)
-    return mission

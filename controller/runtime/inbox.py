@@ -91,7 +91,7 @@ class Inbox:
         # Unlike an Event, this may be rung from a signal handler.
         self._bell: queue.SimpleQueue[None] = queue.SimpleQueue()
         self._gathering = False
-        self.reports_seen = 0
+        self.reports_seen = self.commands_seen = 0
         self.dropped = 0
 
     @property
@@ -112,6 +112,7 @@ class Inbox:
         if is_estop(message):
             self._on_estop()  # first, so that it cannot come after a reset
         with self._lock:
+            self.commands_seen += isinstance(message, Command)
             if isinstance(message, Observation):
                 self._observed = message, time.monotonic()
             elif isinstance(message, Report):

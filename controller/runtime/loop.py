@@ -12,6 +12,7 @@ from controller.mission.nodes.reports import BadReportError
 from controller.mission.states import BUSY, State
 from controller.mqtt.messages import BadMessage
 from controller.mqtt.receiver import is_estop
+from controller.recording.recorder import FlightRecorder
 from controller.runtime.executor import Executor
 from controller.runtime.fault_monitor import Conditions, FaultMonitor
 from controller.runtime.inbox import Inbox
@@ -45,12 +46,13 @@ class Controller:
         link: BrokerLink,
         publisher: Publisher,
         recorder: Recorder,
+        flight: FlightRecorder,
         ahead_s: float,
     ) -> None:
         """The mission's clock outlasts restarts, and is `ahead_s` ahead of the caller's."""
         self.mission, self.planner, self.inbox, self.link = mission, planner, inbox, link
-        self._rig, self._publisher, self._recorder = rig, publisher, recorder
-        self._ahead_s, self._latched = ahead_s, mission.latched
+        self.rig, self._publisher, self._recorder = rig, publisher, recorder
+        self._flight, self._ahead_s, self._latched = flight, ahead_s, mission.latched
         self._conditions = Conditions(self._tell, mission.needs_broker)
         self._monitor = FaultMonitor(rig, executor, self._conditions, self._tell)
         self._answers = Answers()
@@ -59,12 +61,13 @@ class Controller:
 
     def step(self, now_s: float) -> float:
         """One tick. Returns when the next is due; it is due at once if the inbox rings."""
-        rig, conditions = self._rig, self._conditions
+        rig, conditions = self.rig, self._conditions
         now_s = float(now_s)  # a NumPy number would spread to what the journal stores
         beamed_s = now_s - self._now_s if rig.transmitting else 0.0
         if beamed_s > BRIDGED_S:  # held up, so how long the beam was on is unknown
             beamed_s = 0.0
         self._now_s = now_s
+        self._flight.begin_tick(now_s + self._ahead_s)
         inputs = rig.inputs()
         reports, commands = self.inbox.take()
         if any(map(is_estop, commands)) or (inputs.estop and not conditions.pressed):
@@ -88,15 +91,16 @@ class Controller:
         self._act()
         self.planner.stand_by(self.mission.may_plan_soon)
         self._recorder.tick(self.mission, rig, now_s + self._ahead_s)
+        self._flight.end_tick(self.mission, rig.at_rest and not rig.transmitting)
         self._publisher.show(self.mission, rig, self.inbox, now_s + self._ahead_s)
         return now_s if self.inbox.behind else self._next_tick_s(inputs.estop or inputs.inhibit)
 
     def shut_down(self) -> None:
         """Beam off, then motors, and then a last status that says so."""
-        self._rig.shut_down()
+        self.rig.shut_down()
         self._tell(on.Ending())
         self._announce(do.Notice(EventName.SHUT_DOWN, "the controller is ending"))
-        self._recorder.tick(self.mission, self._rig, self._now_s + self._ahead_s)
+        self._recorder.tick(self.mission, self.rig, self._now_s + self._ahead_s)
         self._publisher.hurry()
         self._report_status()
 
@@ -145,7 +149,7 @@ class Controller:
 
     def _tell(self, event: on.Event) -> do.Answer | None:
         answer, for_the_rig = None, []
-        actions = self.mission.handle(event, self._now_s + self._ahead_s)
+        actions = self._flight.tell(self.mission, event)
         if actions:
             self._save_a_new_latch()
         for action in actions:
@@ -174,7 +178,7 @@ class Controller:
             self._save(LATCH_SAVED_WITHIN_S)
 
     def _save(self, timeout_s: float) -> None:
-        self._recorder.tick(self.mission, self._rig, self._now_s + self._ahead_s)
+        self._recorder.tick(self.mission, self.rig, self._now_s + self._ahead_s)
         self._recorder.flush(timeout_s)
 
     def _announce(self, news: do.Notice | Plan) -> None:
@@ -200,18 +204,18 @@ class Controller:
 
     def _report_status(self) -> None:
         self.link.note_estop(self.mission.state is State.ESTOP)
-        self._publisher.status(self.mission, self._rig, self.inbox.dropped, self._now_s)
+        self._publisher.status(self.mission, self.rig, self.inbox.dropped, self._now_s)
 
     def _next_tick_s(self, input_active: bool) -> float:
         state = self.mission.state
-        if self._monitor.sensed and not self._rig.at_rest:
+        if self._monitor.sensed and not self.rig.at_rest:
             tick_s = MOVING_TICK_S
         elif state in (State.CHARGING, State.PLANNING) or input_active:  # a short press ends unrung
             tick_s = BUSY_TICK_S
         else:
             tick_s = MOVING_TICK_S if self.mission.activity in BUSY else IDLE_TICK_S
         due_s = min(
-            self._now_s + min(tick_s, self._rig.longest_tick_s),
+            self._now_s + min(tick_s, self.rig.longest_tick_s),
             self.mission.wake_s - self._ahead_s,
             self._publisher.due_s,
             self._monitor.due_s,

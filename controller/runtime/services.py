@@ -1,5 +1,6 @@
 """What the control loop asks of the broker's link, the planner and a listener such as the map."""
 
+import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
@@ -9,24 +10,27 @@ from controller.mission.events import PlanFailed, Planned
 from controller.mission.mission import Mission
 from controller.mqtt.home_assistant import announce
 from controller.mqtt.link import Link, Loss
+from controller.mqtt.network import Network
 from controller.mqtt.receiver import Receiver
 from controller.mqtt.telemetry.translator import Translator
 from controller.mqtt.topics import Topics
 from controller.runtime.inbox import Inbox
 from controller.runtime.planner_process import PlannerProcess
 from controller.site.model import Site
-from firmware_bridge.rig import Rig
+from firmware_bridge.pose import Pose
 from planner import Plan
 
 
-class BrokerLink(Protocol):
-    topics: Topics
-
+class LinkView(Protocol):
     @property
     def connected(self) -> bool: ...
 
     @property
     def trouble(self) -> str: ...
+
+
+class BrokerLink(LinkView, Protocol):
+    topics: Topics
 
     @property
     def catching_up(self) -> bool: ...
@@ -65,10 +69,17 @@ class Planner(Protocol):
     def close(self) -> None: ...
 
 
-def mqtt_link(site: Site, topics: Topics, inbox: Inbox) -> BrokerLink:
+def mqtt_link(
+    site: Site,
+    topics: Topics,
+    inbox: Inbox,
+    network: Network | None = None,
+    wall_clock: Callable[[], float] = time.time,
+) -> Link:
     translator = Translator(site) if site.telemetry else None
-    receiver = Receiver(topics, site.origin, inbox.put, translator, site.node_id)
-    link = Link(site.mqtt, topics, receiver, inbox.ring, site.path)
+    clock = network.now_s if network else time.monotonic
+    receiver = Receiver(topics, site.origin, inbox.put, translator, site.node_id, clock, wall_clock)
+    link = Link(site.mqtt, topics, receiver, inbox.ring, site.path, network)
     link.subscribe(topics.pose, receiver.pose)
     if site.home_assistant.discovery:
         announce(site, link)
@@ -85,11 +96,19 @@ class Services:
     planner: Callable[[Site, int, Inbox], Planner] = planner_process
 
 
+class RigView(Protocol):
+    @property
+    def pose(self) -> Pose: ...
+
+    @property
+    def transmitting(self) -> bool: ...
+
+
 class Scene(NamedTuple):
     mission: Mission
-    rig: Rig
+    rig: RigView
     inbox: Inbox
-    link: BrokerLink
+    link: LinkView
     clock_s: float  # the mission's
 
 

@@ -4,11 +4,13 @@ They know nothing of plans or margins, and share no code with the planner's beam
 """
 
 import math
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
 from controller.site.loading import table_nodes
-from controller.site.model import Site
+from controller.site.model import Site, SiteNode
 from planner import Transmitter
 from planner.geometry import Bools, Floats
 
@@ -18,13 +20,15 @@ GAINING_REPORT_S = 120.0  # a node that gains says so within this time
 CONTENT_UNTIL = 0.05  # of the capacity
 MET = 1e-6  # of the demand
 SHADOW_DEG = 120.0  # the full angle
+LEVELS = ("energy_j", "percent", "voltage_v")
 
 
 class SimulatedNodes:
     """A node with a demand in the table asks for just that, and is then content until it has
     drained by CONTENT_UNTIL. Otherwise it reports its energy alone, and [policy] applies.
 
-    The nodes are flawless until `gain`, `shaded_from_deg`, `silent` or `lost_share` is changed.
+    The nodes are flawless until `gain`, `shaded_from_deg`, `silent`, `lost_share` or `lies` is
+    changed.
     """
 
     def __init__(self, site: Site, seed: int) -> None:
@@ -32,18 +36,18 @@ class SimulatedNodes:
         self._policy = site.policy
         self.ids = [node.id for node in table]
         self._xy = np.array([(node.x, node.y) for node in table], float).reshape(-1, 2)
-        self._capacity_j = np.array([node.capacity_j for node in table], float)
-        self._threshold_j = site.policy.request_below * self._capacity_j
+        self.capacity_j = np.array([node.capacity_j for node in table], float)
+        self._threshold_j = site.policy.request_below * self.capacity_j
         self.energy_j = np.array([node.energy_j for node in table], float)
-        usual_w = self._capacity_j / (DAYS_TO_EMPTY * 86400) * rng.uniform(0.5, 1.5, len(table))
+        usual_w = self.capacity_j / (DAYS_TO_EMPTY * 86400) * rng.uniform(0.5, 1.5, len(table))
         given_w = np.array([node.drain_w for node in site.nodes], float)
-        self._drain_w = np.where(np.isnan(given_w), usual_w, given_w)
+        self.drain_w = np.where(np.isnan(given_w), usual_w, given_w)
 
         demand_j = np.array([node.demand_j for node in table], float)
-        self.owed_j: Floats = np.minimum(demand_j, self._capacity_j - self.energy_j)
+        self.owed_j: Floats = np.minimum(demand_j, self.capacity_j - self.energy_j)
         self._asked_j = self.owed_j.copy()
         self._states_demand = np.array([node.demand_j is not None for node in site.nodes], bool)
-        self._content_above_j = self.energy_j - CONTENT_UNTIL * self._capacity_j
+        self._content_above_j = self.energy_j - CONTENT_UNTIL * self.capacity_j
         self.asked: Bools = self.owed_j > 0
         self.requests, self.requests_met = int(self.asked.sum()), 0
         self.demanded_j, self.stored_j = float(self.owed_j.sum()), 0.0
@@ -54,6 +58,7 @@ class SimulatedNodes:
         self.shaded_from_deg = np.full(len(table), np.nan)  # no beam gets in from that bearing
         self.silent = np.zeros(len(table), bool)
         self.lost_share = 0.0  # of the reports
+        self.lies: dict[int, Mapping[str, Any]] = {}  # what a node says in place of the truth
         self._rng = rng
 
         self.watts = np.zeros(len(table))  # what each gains
@@ -82,6 +87,35 @@ class SimulatedNodes:
         del self._beams_w[source]
         self._sum_the_beams()
 
+    def place(self, node: SiteNode) -> None:
+        """Move a node, or add it. Its level is to be set next."""
+        self.update()
+        if node.id not in self.ids:
+            self._add(node)
+        i = self.ids.index(node.id)
+        self._xy[i], self.capacity_j[i] = (node.x, node.y), node.capacity_j
+        self.energy_j[i] = min(self.energy_j[i], node.capacity_j)
+        self._threshold_j[i] = self._policy.request_below * node.capacity_j
+
+    def set_level(self, i: int, energy_j: float, demand_j: float | None = None) -> None:
+        """What it was still owed no longer counts, as it now asks afresh or not at all."""
+        self.update()
+        self.requests -= bool(self.owed_j[i])
+        self.demanded_j -= float(self.owed_j[i])
+        owed_j = min(demand_j or 0.0, self.capacity_j[i] - energy_j)
+        self.energy_j[i], self.owed_j[i], self._asked_j[i] = energy_j, owed_j, owed_j
+        self._states_demand[i] = demand_j is not None
+        self._content_above_j[i] = energy_j - CONTENT_UNTIL * self.capacity_j[i]
+        self.requests, self.demanded_j = self.requests + bool(owed_j), self.demanded_j + owed_j
+        self.asked[i] |= bool(owed_j)
+        self.ran_empty[i] |= not energy_j
+        self._sum_the_beams()
+
+    def set_drain(self, i: int, drain_w: float) -> None:
+        self.update()
+        self.drain_w[i] = drain_w
+        self._schedule()
+
     @property
     def due_s(self) -> float:
         """When a node may next have something to say."""
@@ -104,6 +138,8 @@ class SimulatedNodes:
             report = {"energy_j": float(self.energy_j[i])}
             if self._states_demand[i]:
                 report["demand_j"] = float(self.owed_j[i])
+            if lie := self.lies.get(i):
+                report = (report if lie.keys().isdisjoint(LEVELS) else {}) | dict(lie)
             if not self.silent[i] and self._rng.random() >= self.lost_share:
                 reports.append((self.ids[i], report))
             self._report_s[i] = self._now_s + HEARTBEAT_S * self._phase[i]
@@ -112,26 +148,37 @@ class SimulatedNodes:
 
     def update(self) -> None:
         seconds, self._updated_s = self._now_s - self._updated_s, self._now_s
-        drained_j, offered_j = self._drain_w * seconds, self.watts * seconds
-        stored_j = np.minimum(offered_j, self._capacity_j - self.energy_j + drained_j)
+        drained_j, offered_j = self.drain_w * seconds, self.watts * seconds
+        stored_j = np.minimum(offered_j, self.capacity_j - self.energy_j + drained_j)
         self.stored_j += float(stored_j.sum())
-        self.energy_j = np.clip(self.energy_j + stored_j - drained_j, 0, self._capacity_j)
-        self.lowest = float((self.energy_j / self._capacity_j).min(initial=self.lowest))
+        self.energy_j = np.clip(self.energy_j + stored_j - drained_j, 0, self.capacity_j)
+        self.lowest = float((self.energy_j / self.capacity_j).min(initial=self.lowest))
         self.ran_empty |= (self.energy_j == 0) & (drained_j > 0)
 
         met = (self.owed_j > 0) & (self.owed_j - offered_j <= MET * self._asked_j)
         self.owed_j = np.where(met, 0.0, np.maximum(self.owed_j - offered_j, 0.0))
         self.requests_met += int(met.sum())
-        self._content_above_j[met] = (self.energy_j - CONTENT_UNTIL * self._capacity_j)[met]
+        self._content_above_j[met] = (self.energy_j - CONTENT_UNTIL * self.capacity_j)[met]
         self._states_demand &= (self.owed_j > 0) | (self.energy_j >= self._content_above_j)
 
         low = (self.owed_j == 0) & ~self._states_demand & (self.energy_j < self._threshold_j)
-        self.owed_j[low] = (self._policy.fill_to * self._capacity_j - self.energy_j)[low]
+        self.owed_j[low] = (self._policy.fill_to * self.capacity_j - self.energy_j)[low]
         self._asked_j[low] = self.owed_j[low]
         self.asked |= low
         self.requests += int(low.sum())
         self.demanded_j += float(self.owed_j[low].sum())
         self._report_s[met | low] = self._now_s
+
+    def _add(self, node: SiteNode) -> None:
+        drain_w = node.capacity_j / (DAYS_TO_EMPTY * 86400)
+        own = {"drain_w": drain_w, "gain": 1.0, "shaded_from_deg": np.nan, "_phase": 1.0}
+        own |= {"energy_j": node.capacity_j, "_report_s": self._now_s + HEARTBEAT_S}
+        for name, values in list(vars(self).items()):
+            if isinstance(values, np.ndarray):  # each has a row for each node
+                row = np.full((1, *values.shape[1:]), own.get(name, 0), values.dtype)
+                setattr(self, name, np.concatenate([values, row]))
+        self._beams_w = {source: np.append(watts, 0.0) for source, watts in self._beams_w.items()}
+        self.ids.append(node.id)
 
     def _sum_the_beams(self) -> None:
         self.update()
@@ -142,7 +189,7 @@ class SimulatedNodes:
         gaining, owed = self.watts > 0, self.owed_j > 0
         soon_s = self._now_s + GAINING_REPORT_S * self._phase
         self._report_s[gaining] = np.minimum(self._report_s, soon_s)[gaining]
-        net_w = self._drain_w - self.watts
+        net_w = self.drain_w - self.watts
         floor_j = np.where(self._states_demand, self._content_above_j, self._threshold_j)
         falling = ~owed & (net_w > 0) & (floor_j > 0)
         waits_s = [

@@ -23,6 +23,9 @@ class Progress:
         if notice.event not in ROUTINE:
             self._write(f"[{clock(self._world.now_s)}] {notice.event}: {notice.reason}\n")
 
+    def note(self, change: str) -> None:
+        self._write(f"[{clock(self._world.now_s)}] * {change}\n")
+
     def show(self, state: str) -> None:
         if time.monotonic() - self._shown_s < (REDRAW_S if self._terminal else LOG_EVERY_S):
             return

@@ -1,7 +1,8 @@
 """A rover that a controller drives, through the ports and pins of its devices' twins."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from typing import Protocol
 
 from controller.simulation.twins import Twins
 from controller.simulation.world import Body, World
@@ -9,6 +10,10 @@ from controller.site.model import Site
 from planner.geometry import Point
 
 SetLevel = Callable[[int, bool], None]
+
+
+class Receiver(Protocol):
+    outages_s: Sequence[tuple[float, float]]
 
 
 class SimulatedRover(Body):
@@ -32,6 +37,16 @@ class SimulatedRover(Body):
     @property
     def beam_lapses_s(self) -> float:
         return self.transmitter.on_until_s
+
+    @property
+    def driven_by_hand(self) -> bool:
+        """By a person with a radio, for whom the controller does not answer."""
+        return bool(getattr(self.twins.drive, "driven_by_hand", False))
+
+    @property
+    def receiver(self) -> Receiver | None:
+        """Its GNSS, which may be the drive's own."""
+        return self.twins.gnss or getattr(self.twins.drive, "estimator", None)
 
     def wire(self, set_level: SetLevel) -> None:
         """Join its switches to a controller's input pins."""

@@ -1,22 +1,38 @@
-"""Set a simulation up, run it, and leave nothing behind. It opens no real port, pin or broker."""
+"""Set a simulation up, run it, and leave nothing behind.
+
+It opens no real port, pin or broker that its caller does not name.
+"""
 
 import math
+from collections.abc import Mapping
 from contextlib import ExitStack
 from pathlib import Path
 
 from controller.hardware.margins import with_working_margins
 from controller.mission.actions import Notice
+from controller.mission.mission import Mission
 from controller.runtime.assembly import check_tour_solver
-from controller.runtime.loop import Controller
 from controller.runtime.process import StopRequest
 from controller.runtime.services import LoopListener
+from controller.simulation.bench import Bench
 from controller.simulation.harness.lockstep import Lockstep, Speed
+from controller.simulation.injection import Injector, with_inputs
 from controller.simulation.progress import Progress
-from controller.simulation.summary import PARKED, Scorekeeper, Summary
+from controller.simulation.scenario import Scenario, read_scenario
+from controller.simulation.summary import BY_COMMAND, PARKED, Scorekeeper, Summary
 from controller.simulation.twins import simulated_site
 from controller.site.loading import table_nodes
 from controller.site.model import Site
+from controller.site.settings.network import MqttSettings
 from planner import Plan
+
+
+def ready_to_simulate(site: Site, real: Mapping[str, str | None]) -> tuple[Site, Bench | None]:
+    """The site as the simulated rover has it, and the bench for any real devices."""
+    table_nodes(site)  # bad input comes before any announcement
+    check_tour_solver(site)
+    bench = Bench(site, dict(real)) if real else None
+    return with_working_margins(simulated_site(with_inputs(site))), bench
 
 
 def simulate(
@@ -28,35 +44,56 @@ def simulate(
     seed: int,
     state_dir: Path | None = None,
     listener: LoopListener | None = None,
+    scenario: Path | None = None,
+    broker: MqttSettings | int | None = None,
+    real: Mapping[str, str | None] | None = None,
 ) -> Summary:
-    """One mission, or as many days as asked."""
-    table_nodes(site)  # bad input comes before any announcement
-    check_tour_solver(site)
-    harness = Lockstep(with_working_margins(simulated_site(site)), seed, stop, speed)
+    """One mission, or as many days as asked. One mission also lasts until its scenario is over."""
+    events = read_scenario(scenario) if scenario else []
+    site, bench = ready_to_simulate(site, real or {})
+    harness = Lockstep(site, seed, stop, speed, bench)
     world, until_s = harness.world, days * 86400 if days else math.inf
     scorekeeper, progress = Scorekeeper(harness.rover, until_s), Progress(harness.rover)
+    script = Scenario(scenario or Path(), events, harness, Injector(harness, progress.note))
 
     def watch(news: Notice | Plan) -> None:
         scorekeeper.watch(news)
         if isinstance(news, Notice):
             progress.notice(news)
 
+    harness.watcher, harness.listener, harness.scripted = watch, listener, bool(events)
     with ExitStack() as stack:
         stack.callback(progress.close)
-        harness.start(stack, state_dir, watch, listener)
-        controller = harness.computer.controller
+        if bench:
+            stack.callback(bench.close)
+        harness.open(stack, state_dir, broker)
+        mission = harness.computer.controller.mission
         while True:
             harness.turn(until_s if world.now_s < until_s else math.inf)
-            progress.show(controller.mission.state)
-            trouble = scorekeeper.trouble(controller.mission)
+            playing, alive = script.playing and world.now_s < until_s, harness.computer.alive
+            mission = harness.computer.controller.mission if alive else mission
+            progress.show(mission.state if alive else "dead")
+            trouble = scorekeeper.trouble(mission, playing) or _breach(harness)
+            if not (trouble or alive or playing):
+                trouble = "stopped: the controller is not running"
             trouble = "interrupted" if stop.signal else trouble
-            over = world.now_s >= until_s or (not days and _has_finished(controller))
+            over = world.now_s >= until_s or not (days or playing or _is_at_work(harness, mission))
             # Only time tells whether a hold that is in force at the end will last.
             if trouble or (over and not scorekeeper.holds.waiting):
-                return scorekeeper.summary(controller.mission, trouble)
+                return scorekeeper.summary(mission, trouble)
 
 
-def _has_finished(controller: Controller) -> bool:
-    mission = controller.mission
-    resting = mission.state in PARKED and mission.itinerary is None and controller.inbox.empty
-    return resting and (mission.recalled or not mission.replan_pending)
+def _breach(harness: Lockstep) -> str | None:
+    verdicts = harness.oracle.verdicts.items()
+    return next((f"stopped: {verdict}, {detail}" for verdict, detail in verdicts), None)
+
+
+def _is_at_work(harness: Lockstep, mission: Mission) -> bool:
+    if not harness.computer.alive:
+        return False
+    if not harness.computer.controller.inbox.empty:
+        return True
+    if harness.scripted and mission.state in BY_COMMAND:  # nobody will come
+        return False
+    resting = mission.state in PARKED and mission.itinerary is None
+    return not (resting and (mission.recalled or not mission.replan_pending))

@@ -144,9 +144,9 @@ class HoldWatch:
         self._last_held_s = -math.inf
         self._place, self._transmit_j = 0j, 0.0
 
-    def look(self, mission: Mission) -> None:
+    def look(self, mission: Mission, excused: bool) -> None:
         rover, now_s = self._rover, self._world.now_s
-        self.held_s += (now_s - self._seen_s) * self._stopped
+        self.held_s += (now_s - self._seen_s) * (self._stopped or excused)
         self._seen_s = now_s
         holds = [it for it in mission.faults.values() if it.grade is Grade.HOLD]
         faults = holds or [it for it in mission.faults.values() if it.grade is Grade.GO_HOME]
@@ -156,6 +156,7 @@ class HoldWatch:
             return
         place = complex(rover.chassis.x, rover.chassis.y)
         worked = abs(place - self._place) > PROGRESS_M or rover.transmit_j > self._transmit_j
+        worked |= excused
         if worked or now_s - self._last_held_s > FREE_S or self._in_passing_outage():
             self._since_s, self._place, self._transmit_j = now_s, place, rover.transmit_j
         self._last_held_s = now_s
@@ -195,11 +196,17 @@ class Scorekeeper:
         elif news.event == EventName.PLAN_FAILED:
             self._failures.append(news.reason)
 
-    def trouble(self, mission: Mission) -> str | None:
-        """Why there is no point in going on. Ask after every tick."""
-        self.holds.look(mission)
-        if self._rover.battery.ran_flat:
-            return "stopped: the rover's battery ran flat"
+    def trouble(self, mission: Mission, playing: bool = False) -> str | None:
+        """Why there is no point in going on. Ask after every tick.
+
+        While a scenario is `playing`, it may yet mend whatever holds the rover.
+        """
+        self.holds.look(mission, playing)
+        if breach := self.breach():
+            return breach
+        if playing:
+            self._first_requests = self._world.nodes.requests
+            return None
         for active in mission.faults.values():
             if active.grade is Grade.LATCH:
                 return f"stopped by a fault: {active.reason}"
@@ -207,10 +214,6 @@ class Scorekeeper:
             return f"stopped by a fault that holds the rover for good: {self.holds.lasting}"
         if len(self._failures) >= PLANNER_TRIES:
             return f"stopped: {self._failures[-1]}"
-        if self._rover.beam_while_moving_s:
-            return "stopped: the beam was on while the rover moved"
-        if complaint := self._rover.trail.violations.complaint:
-            return f"stopped: {complaint}"
         if self._one_mission and self._first_plan and not self.holds.waiting:
             # Plans leave out the time to turn and aim, which a minute a stop covers.
             planned_s = self._first_plan.seconds + 60 * self._first_plan.stops
@@ -223,6 +226,14 @@ class Scorekeeper:
                 return f"stopped: the mission does not end; {_doing(mission)}"
         return None
 
+    def breach(self) -> str | None:
+        if self._rover.battery.ran_flat:
+            return "stopped: the rover's battery ran flat"
+        if self._rover.beam_while_moving_s:
+            return "stopped: the beam was on while the rover moved"
+        complaint = self._rover.trail.violations.complaint
+        return complaint and f"stopped: {complaint}"
+
     def summary(self, mission: Mission, trouble: str | None) -> Summary:
         world, nodes = self._world, self._world.nodes
         rover = self._rover
@@ -232,14 +243,14 @@ class Scorekeeper:
         waiting = [node_id for node_id in self._ids(owed) if node_id not in set_aside]
         unserved = [node_id for node_id in self._ids(owed) if node_id in set_aside]
         home = mission.state in PARKED and rover.at_base
+        if not trouble and mission.state in BY_COMMAND:
+            trouble = f"the time is up, and a command still holds the rover: {mission.reason}"
         if self._one_mission and not trouble and waiting:
             trouble = "the mission ended with demands unmet"
             if mission.recalled:
                 trouble += ", as the return command called the rover home"
         if self._one_mission and not trouble and not home:
             trouble = "odometry has drifted: the rover stands further from the base than its margin"
-        if not trouble and mission.state in BY_COMMAND:
-            trouble = f"the time is up, and a command still holds the rover: {mission.reason}"
         empty = self._ids(nodes.ran_empty)
         deaths = empty and f"{len(empty)} node{'s' * (len(empty) > 1)} ran empty: {some(empty)}"
         outcome = "every demand is met" if nodes.requests else "no node wants charge"

@@ -2,11 +2,12 @@
 
 import itertools
 import math
+from collections.abc import Sequence
 
 import numpy as np
 import shapely
 
-from controller.site.model import Site
+from controller.site.model import Site, SiteNode
 from planner.geometry import Bools, Floats, Point, as_complex
 
 GRAVITY_MPS2 = 9.81
@@ -18,7 +19,7 @@ class ViolationChecker:
     def __init__(self, site: Site) -> None:
         self._site = site
         self._zones = [shapely.Polygon(corners) for corners in site.keep_out]
-        self._nodes = np.array([shapely.Point(node.x, node.y) for node in site.nodes], object)
+        self.note_nodes(site.nodes)
         self.zones_entered: set[int] = set()  # counted from 1, in the site file's order
         self.nodes_run_over: set[str] = set()  # passed nearer than `clearance_m`
         self.left_the_map = False
@@ -31,6 +32,10 @@ class ViolationChecker:
             return f"the rover ran over {min(self.nodes_run_over)}"
         return "the rover left the bounds, or the ground's data" if self.left_the_map else None
 
+    def note_nodes(self, nodes: Sequence[SiteNode]) -> None:
+        self._ids = [node.id for node in nodes]
+        self._nodes = np.array([shapely.Point(node.x, node.y) for node in nodes], object)
+
     def inspect(self, trail: Floats) -> None:
         """A rover that has been put where it must not be may drive out, but not back in."""
         site, line = self._site, shapely.LineString(trail)
@@ -40,7 +45,7 @@ class ViolationChecker:
         if clearance_m := site.rover.clearance_m:
             for i in np.flatnonzero(shapely.dwithin(line, self._nodes, clearance_m)).tolist():
                 if _comes_near(trail, self._nodes[i], clearance_m):
-                    self.nodes_run_over.add(site.nodes[i].id)
+                    self.nodes_run_over.add(self._ids[i])
         # Plans keep no margin from these edges, so the rover may be over them by that much.
         margin_m = site.margins.position_m
         if self._is_off(trail).any():

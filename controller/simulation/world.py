@@ -4,11 +4,15 @@ import dataclasses
 import math
 from abc import ABC, abstractmethod
 
+from controller.mission.events import Report
+from controller.mission.nodes import reports
+from controller.mission.nodes.reports import BadReportError, Unplaced
 from controller.simulation.battery import Battery
 from controller.simulation.nodes import SimulatedNodes
 from controller.simulation.trail import Trail
 from controller.site.model import Site
 from planner.geometry import Point
+from planner.problem import MAX_NODES
 
 NEW_STOP_M = 0.01
 
@@ -25,6 +29,24 @@ class World:
             if end_s < now_s:
                 self._advance(end_s)
         self._advance(now_s)
+
+    def follow(self, report: Report) -> None:
+        """Make a report from outside true, if it can be. Its node may be new, or have moved."""
+        settings, nodes = self.site.mission_settings, {node.id: node for node in self.site.nodes}
+        try:
+            was = nodes.get(report.node_id) or reports.newcomer(settings, report, Unplaced(), 0.0)
+            if not was or (was.id not in nodes and len(nodes) >= MAX_NODES):
+                return
+            node = reports.as_reported(settings, was, report)
+            energy_j = reports.energy_j(report, node)
+        except BadReportError:  # the controller tells of it
+            return
+        if node != nodes.get(node.id):
+            self.site = dataclasses.replace(self.site, nodes=(*(nodes | {node.id: node}).values(),))
+            self.nodes.place(node)
+            for rover in self.rovers:
+                rover.note_nodes()
+        self.nodes.set_level(self.nodes.ids.index(node.id), energy_j, report.demand_j)
 
     def _advance(self, now_s: float) -> None:
         if (seconds := now_s - self.now_s) > 0:
@@ -93,6 +115,13 @@ class Body(ABC):
     @property
     def at_base(self) -> bool:
         return self.home_error_m <= self.site.margins.position_m
+
+    def note_nodes(self) -> None:
+        """One has come, or moved. The track so far is judged by where they stood."""
+        self.trail.settle()
+        self.trail.violations.note_nodes(self.world.site.nodes)
+        if self.beam_on:
+            self._irradiate()
 
     def _account(self, seconds: float, moved: bool, stands: bool) -> None:
         """For the step just taken, in which it may have `moved`; it now `stands`, or rolls on."""

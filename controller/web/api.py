@@ -5,20 +5,23 @@ import secrets
 import threading
 from collections.abc import Mapping
 from http import HTTPStatus
+from typing import Literal
 
+from controller.encoding import encode
 from controller.mqtt.messages import BadMessage, parse_command
 from controller.web.board import Board, BusyError, Frame
-from controller.web.encoding import encode
 from controller.web.guard import RefusedError
 from controller.web.snapshots import NodeRow, step_row
 from planner.schedule import Step
 
 ANSWER_WITHIN_S = 3.0
 
+Source = Literal["rover", "simulation", "replay"]  # of what the map shows
+
 
 class Api:
-    def __init__(self, board: Board, simulated: bool) -> None:
-        self._board, self._simulated = board, simulated
+    def __init__(self, board: Board, source: Source) -> None:
+        self._board, self._source = board, source
         self._run = secrets.token_hex(8)  # so that a page can tell a restarted controller
         self._tour: tuple[tuple[Step, ...], str] = (), ""
         self._one_at_a_time = threading.Lock()  # so that the loop vies with one thread at most
@@ -50,6 +53,8 @@ class Api:
         command = parse_command("", body, board.site.origin)
         if isinstance(command, BadMessage):
             raise RefusedError(HTTPStatus.BAD_REQUEST, command.reason)
+        if self._source == "replay":
+            raise RefusedError(HTTPStatus.CONFLICT, "a replay takes no commands")
         if board.last_frame:
             raise RefusedError(HTTPStatus.CONFLICT, "the simulation has ended")
         if command.name != "estop":
@@ -94,7 +99,7 @@ class Api:
         return {
             "name": site.name,
             "rover": site.rover_name,
-            "simulated": self._simulated,
+            "source": self._source,
             "base": site.base,
             "bounds": (site.area.south_west, site.area.north_east),
             "zones": [list(corners) for corners in site.keep_out],

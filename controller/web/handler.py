@@ -11,9 +11,9 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import parse_qsl
 
+from controller.encoding import encode
 from controller.web.api import Api
 from controller.web.board import BusyError
-from controller.web.encoding import encode
 from controller.web.guard import Guard, RefusedError
 from controller.web.listener import Listener
 

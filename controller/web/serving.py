@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from controller.runtime.services import Scene
 from controller.site.model import Site
 from controller.site.settings.network import LOOPBACK, WebSettings
-from controller.web.api import Api
+from controller.web.api import Api, Source
 from controller.web.board import Board
 from controller.web.guard import Guard
 from controller.web.handler import Server
@@ -35,7 +35,7 @@ class LiveMap(Board):
 
 
 @contextmanager
-def open_map(site: Site, simulated: bool = False) -> Iterator[LiveMap | None]:
+def open_map(site: Site, source: Source = "rover") -> Iterator[LiveMap | None]:
     """None if there is nowhere to listen. Raises InputError if the token cannot be had."""
     guard = Guard(site)
     listener, trouble = _listen(site.web)
@@ -44,7 +44,7 @@ def open_map(site: Site, simulated: bool = False) -> Iterator[LiveMap | None]:
         yield None
         return
     live_map = LiveMap(site, _url(listener), trouble)
-    with listener.serving(Server(Api(live_map, simulated), guard, listener).serve):
+    with listener.serving(Server(Api(live_map, source), guard, listener).serve):
         yield live_map
 
 

@@ -37,6 +37,10 @@ class SimulatedArduPilot:
         self._said = b""
         self._switch_on()
 
+    @property
+    def driven_by_hand(self) -> bool:
+        return self.autopilot.mode == MANUAL and self.autopilot.armed
+
     def restart(self) -> None:
         self.autopilot.restart()
         self.booted_s = self.autopilot.now_s

@@ -87,8 +87,11 @@ class Chassis:
         while seconds > 0 and self.moving:
             dt_s = min(seconds, STEP_S)
             seconds -= dt_s
-            left_m, right_m = left.roll(dt_s, self.accel_mps2), right.roll(dt_s, self.accel_mps2)
-            turn_rad = (right_m - left_m) / self._track_m
-            self.x += (left_m + right_m) / 2 * math.cos(self.heading_rad + turn_rad / 2)
-            self.y += (left_m + right_m) / 2 * math.sin(self.heading_rad + turn_rad / 2)
-            self.heading_rad += turn_rad
+            self.move(left.roll(dt_s, self.accel_mps2), right.roll(dt_s, self.accel_mps2))
+
+    def move(self, left_m: float, right_m: float) -> None:
+        """Each side gains so much ground."""
+        turn_rad = (right_m - left_m) / self._track_m
+        self.x += (left_m + right_m) / 2 * math.cos(self.heading_rad + turn_rad / 2)
+        self.y += (left_m + right_m) / 2 * math.sin(self.heading_rad + turn_rad / 2)
+        self.heading_rad += turn_rad

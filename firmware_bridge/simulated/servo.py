@@ -28,18 +28,18 @@ class SimulatedServo:
         self._deg_per_s = deg_per_s
         self._random = random.Random(seed)
         self._lag_s = 0.0
-        self.angle_deg = self._wanted_deg = offset_deg
+        self.angle_deg = self.wanted_deg = offset_deg
         self.straining = False  # against a stop
 
     @property
     def moving(self) -> bool:
-        return self.angle_deg != self._wanted_deg
+        return self.angle_deg != self.wanted_deg
 
     def set_duty(self, duty: float) -> None:
         short_us, long_us = self._ends_us
         slack_us = DEAD_BAND_US / 2
         self._lag_s = self._lag_s if self.moving else LAG_S
-        self._wanted_deg = self.angle_deg
+        self.wanted_deg = self.angle_deg
         self.straining = bool(duty) and not (
             short_us - slack_us <= duty * FRAME_US <= long_us + slack_us
         )
@@ -51,11 +51,11 @@ class SimulatedServo:
         if (beyond_deg := abs(error_deg) - abs(slack_us * deg_per_us)) > 0:
             low_deg, high_deg = sorted((self._first_deg, self._first_deg + self._sweep_deg))
             stop_deg = self.angle_deg + math.copysign(beyond_deg, error_deg)
-            self._wanted_deg = min(max(stop_deg, low_deg), high_deg)
+            self.wanted_deg = min(max(stop_deg, low_deg), high_deg)
 
     def advance(self, seconds: float) -> None:
         reach_deg = self._deg_per_s * max(0.0, seconds - self._lag_s)
         self._lag_s = max(0.0, self._lag_s - seconds)
         self.angle_deg = min(
-            max(self._wanted_deg, self.angle_deg - reach_deg), self.angle_deg + reach_deg
+            max(self.wanted_deg, self.angle_deg - reach_deg), self.angle_deg + reach_deg
         )

@@ -43,5 +43,8 @@ class Flow(Travel):
         joules: Floats = rover.move_j_per_m * (np.abs(span) - help_m)
         return joules
 
+    def arrays(self) -> dict[str, Floats]:
+        return {"x": self._grid.x, "y": self._grid.y, "u": self._flow.real, "v": self._flow.imag}
+
     def flow_field(self) -> Field:
         return self.traits

@@ -45,6 +45,12 @@ class Matrix(Travel):
             raise ValueError(f"{name} must be finite and above 0, off its diagonal")
         return k
 
+    def arrays(self) -> dict[str, Floats]:
+        arrays = {"marks": self._marks, "k_distance": self._k_distance}
+        if self._k_both is not self._k_distance:
+            arrays["k_energy"] = self._k_both / self._k_distance
+        return arrays
+
     def legs(self, a: Floats, b: Floats, rover: Vehicle) -> tuple[Floats, Floats]:
         ends = as_complex(np.concatenate([a, b]))
         if len(ends) > MANY_POINTS:

@@ -56,6 +56,10 @@ class Travel(ABC):
     def check_rover(self, rover: Vehicle) -> None:  # noqa: B027
         """Raise ValueError if the model cannot price this rover's legs."""
 
+    def arrays(self) -> dict[str, Floats]:
+        """The arguments that make the same model again."""
+        return {}
+
     def height_field(self) -> Field | None:
         """The ground's height in metres, if the price comes from slopes."""
         return None

@@ -60,6 +60,10 @@ class Terrain(Travel):
     def check_rover(self, rover: Vehicle) -> None:
         _weight_n(rover)
 
+    def arrays(self) -> dict[str, Floats]:
+        heights = np.where(self.missing, np.nan, self._heights)
+        return {"x": self.grid.x, "y": self.grid.y, "heights": heights}
+
     def height_field(self) -> Field:
         return self.traits
 

@@ -5,10 +5,8 @@ from pathlib import Path
 import pytest
 
 from controller.simulation.brokers import local
-from controller.simulation.brokers.network import BrokerSettings
 
 SHIPPED = Path(__file__).parents[2] / "deploy" / "mosquitto.conf"
-AS_SHIPPED = BrokerSettings.read(SHIPPED)  # for a broker in memory
 
 
 def mosquitto(port=None, settings=""):

@@ -1,6 +1,5 @@
 """All the estimates, by id and by status. Each change passes through here, and is noted."""
 
-import itertools
 from collections.abc import ItemsView, Iterable, Iterator
 from contextlib import contextmanager
 
@@ -23,7 +22,7 @@ class NodeIndex:
     def __init__(self, estimates: Iterable[NodeEstimate]) -> None:
         self._estimates: dict[str, NodeEstimate] = {}
         self.wanting: dict[str, int] = {}  # a queue, with each one's number
-        self._numbers = itertools.count()
+        self._queued = 0
         # Dicts serve as sets that keep their order.
         self.set_aside: dict[str, None] = {}
         self.silent: dict[str, None] = {}
@@ -89,7 +88,7 @@ class NodeIndex:
 
     def requeue(self, node_id: str) -> int:
         """Send it to the back of the queue. Returns its number there."""
-        number = next(self._numbers)
+        number = self._next_number()
         if self.wanting.pop(node_id, None) is not None:
             self.wanting[node_id] = number
         return number
@@ -109,6 +108,10 @@ class NodeIndex:
         notices, self._notices, self._flagged = self._notices, [], {}
         return notices
 
+    def _next_number(self) -> int:
+        self._queued += 1
+        return self._queued - 1
+
     def _flag(self, event: EventName, node_id: str) -> None:
         self._flagged.setdefault(event, {})[node_id] = None
 
@@ -118,7 +121,7 @@ class NodeIndex:
         if aside or not asks:
             self.wanting.pop(node_id, None)
         elif node_id not in self.wanting:
-            self.wanting[node_id] = next(self._numbers)
+            self.wanting[node_id] = self._next_number()
         for members, belongs in (
             (self.set_aside, asks and aside),
             (self.silent, estimate.silent),

@@ -15,7 +15,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
-from controller.errors import RunError
+from controller.errors import InputError, RunError
 from controller.runtime.pdeathsig import with_pdeathsig
 
 log = logging.getLogger(__name__)
@@ -39,6 +39,8 @@ class Running(NamedTuple):
 @contextmanager
 def local_broker(port: int | None = None) -> Iterator[int]:
     """The system's Mosquitto, or else amqtt. Yields its port: a free one, unless it is named."""
+    if port:
+        _require_free(port)
     with ExitStack() as stack:
         found = None
         if find_mosquitto():
@@ -47,6 +49,17 @@ def local_broker(port: int | None = None) -> Iterator[int]:
             except RunError as error:  # it may be confined, so that it cannot read its settings
                 log.info("%s; trying amqtt", error)
         yield (found or stack.enter_context(amqtt(port))).port
+
+
+def _require_free(port: int) -> None:
+    try:
+        socket.create_server((LOOPBACK, port)).close()
+    except OSError as error:
+        cause = os.strerror(error.errno or 0).lower()
+        raise InputError(
+            f"the simulation's broker cannot listen on port {port}: {cause}.\n"
+            f"Choose another, or use a broker that is there with --broker {LOOPBACK}:{port}."
+        ) from None
 
 
 def find_mosquitto() -> str | None:

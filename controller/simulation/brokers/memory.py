@@ -7,13 +7,13 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from controller.mission.events import Command
 from controller.mqtt.link import Link, Loss
-from controller.mqtt.messages import parse_report
 from controller.mqtt.receiver import Incoming, Receiver
 from controller.mqtt.topics import Topics
 from controller.runtime.inbox import Inbox
-from controller.simulation.brokers.network import BrokerSettings, Host, Server
+from controller.runtime.services import mqtt_link
+from controller.simulation.brokers.network import AS_SHIPPED, Host, Server
+from controller.site.model import Site
 from controller.site.settings.network import MqttSettings
 
 EPOCH_S = 1.9e9  # the wall clock, when a mission begins
@@ -25,6 +25,7 @@ Json = dict[str, Any]
 def open_link(
     host: Host, topics: Topics, deliver: Callable[[Incoming], None], ring: Callable[[], None]
 ) -> Link:
+    """A link with no controller behind it."""
     receiver = Receiver(topics, None, deliver, clock=host.now_s)
     link = Link(MqttSettings(), topics, receiver, ring, Path(), host)
     link.open()
@@ -34,25 +35,21 @@ def open_link(
 class MemoryBroker:
     """It is the controller's `BrokerLink` too, for as long as that controller lives.
 
-    Commands and all that the controller says pass through the real `Link`. Reports do not.
+    All that the controller hears and says passes through the real `Link`.
     """
 
-    def __init__(
-        self, topics: Topics, clock: Callable[[], float], settings: BrokerSettings
-    ) -> None:
-        self.topics, self._clock = topics, clock
-        self.server = Server(clock, settings)
+    def __init__(self, site: Site, clock: Callable[[], float]) -> None:
+        self.topics, self._site, self._clock = Topics(site.name, site.rover_name), site, clock
+        self.server = Server(clock, AS_SHIPPED)
         self.up = True
         self.status: Json = {}
         self.events: list[Json] = []
-        self.on_event: Callable[[Json], None] = lambda _: None
-        self.on_command: Callable[[str], None] = lambda _: None
+        self.on_said: Callable[[str, Mapping[str, object]], None] = lambda _topic, _payload: None
         self.reported_s = -math.inf  # when the controller was last given a report
         self.missed_reports = False
         self._inbox: Inbox | None = None
         self._host: Host | None = None
         self._link: Link | None = None
-        self._retained: dict[str, Json] = {}
 
     @property
     def connected(self) -> bool:
@@ -85,35 +82,35 @@ class MemoryBroker:
         self._inbox, self._host, self._link = inbox, None, None
         if inbox:
             self._host = Host(self.server, reaches=False)
-            self._link = open_link(self._host, self.topics, self._deliver, inbox.ring)
+            self._link = mqtt_link(
+                self._site, self.topics, inbox, self._host, lambda: EPOCH_S + self._clock()
+            )
+            self._link.open()
             if not self.up:
                 self._host.cut()
 
     def connect(self) -> None:
         assert self._host
         self._host.reach()
-        for node_id, report in self._retained.items():
-            self.report(node_id, report, resent=True)
 
     def vanish(self) -> None:
         """It will come back empty."""
         self.up = False
-        self._retained.clear()
         if self._host:
             self._host.cut()
         self.server.restart(empty=True)
 
-    def command(self, name: str, **fields: object) -> None:
+    def send(self, topic: str, text: str, retain: bool = False, again: bool = False) -> None:
+        """From a client other than the controller."""
         if self.up:
-            payload = json.dumps({"command": name} | fields)
-            self.server.soon(partial(self.server.publish, self.topics.cmd, payload))
+            self.server.soon(partial(self.server.publish, topic, text, 1, retain, again))
+
+    def command(self, name: str, **fields: object) -> None:
+        self.send(self.topics.cmd, json.dumps({"command": name} | fields))
 
     def report(self, node_id: str, report: Json, resent: bool = False, keep: bool = False) -> None:
-        if keep and self.up:
-            self._retained[node_id] = report
-        if self._inbox and self.connected:
-            payload, wall_s = json.dumps(report).encode(), EPOCH_S + self._clock()
-            self._inbox.put(parse_report(node_id, payload, None, wall_s, resent))
+        self.send(self.topics.node_state(node_id), json.dumps(report), keep, resent)
+        if self.connected:
             self.reported_s = self.reported_s if resent else self._clock()
         else:
             self.missed_reports = True
@@ -126,12 +123,13 @@ class MemoryBroker:
             self.status = dict(payload)
         elif self._inbox and topic == self.topics.events:
             self.events.append({**payload, "at_s": self._clock()})
-            self.on_event(self.events[-1])
             if (
                 len(self.events) > MOST_AT_ONCE
                 and self.events[-MOST_AT_ONCE]["at_s"] == self._clock()
             ):
                 raise RuntimeError(f"the tick never ends: {payload['reason']}")
+        if self._inbox:
+            self.on_said(topic, payload)
 
     def note_estop(self, latched: bool) -> None:
         if self._link:
@@ -148,9 +146,3 @@ class MemoryBroker:
 
     def close(self) -> None:
         self.attach(None)
-
-    def _deliver(self, message: Incoming) -> None:
-        if self._inbox:
-            self._inbox.put(message)
-            if isinstance(message, Command):
-                self.on_command(message.name)

@@ -5,10 +5,9 @@ import math
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import partial
-from pathlib import Path
+from functools import lru_cache, partial
 
-from paho.mqtt.client import MQTTMessage
+from paho.mqtt.client import MQTTMessage, topic_matches_sub
 
 from controller.mqtt.network import Client, Handler, Work
 
@@ -24,32 +23,32 @@ class BrokerSettings:
     changes_to_save: float = math.inf  # by default it saves every half hour, longer than a mission
     logs_to_topic: bool = False
 
-    @classmethod
-    def read(cls, config: Path) -> "BrokerSettings":
-        lines = config.read_text(encoding="utf-8").splitlines()
-        given = dict(line.split(" ", 1) for line in lines if line[:1].isalpha())
-        on_changes = given.get("autosave_on_changes") == "true"
-        return cls(
-            max_queued_messages=int(given["max_queued_messages"]),
-            max_packet_size=int(given["max_packet_size"]),
-            changes_to_save=int(given["autosave_interval"]) if on_changes else math.inf,
-            logs_to_topic="log_dest topic" in lines,
-        )
+
+# As deploy/mosquitto.conf has them.
+AS_SHIPPED = BrokerSettings(
+    max_queued_messages=10_000, max_packet_size=4_000_000, changes_to_save=1000, logs_to_topic=True
+)
+
+
+@lru_cache(maxsize=4096)
+def _matches(pattern: str, topic: str) -> bool:
+    return topic_matches_sub(pattern, topic)
 
 
 @dataclass
 class _Session:
-    topics: set[str] = field(default_factory=set)
+    patterns: set[str] = field(default_factory=set)
     queue: list[tuple[str, str]] = field(default_factory=list)
 
 
 class Server:
-    """Nothing takes time. It knows no wildcards, since reports do not pass through it."""
+    """Nothing takes time."""
 
     def __init__(self, clock: Callable[[], float], settings: BrokerSettings) -> None:
         self.clock, self.settings = clock, settings
         self.oversized = 0  # messages that it has hung up on
         self.hosts: list[Host] = []
+        self.on_publish: Callable[[str, str], None] = lambda _topic, _text: None
         self._online: dict[object, End] = {}
         self._sessions: dict[object, _Session] = {}
         self._retained: dict[str, str] = {}
@@ -106,11 +105,12 @@ class Server:
             if end.client.will and not cleanly:
                 self.publish(*end.client.will, retain=True)
 
-    def subscribe(self, end: "End", topic: str) -> None:
+    def subscribe(self, end: "End", pattern: str) -> None:
         if self._online.get(end.key) is end:
-            self._sessions[end.key].topics.add(topic)
-            if topic in self._retained:
-                self.soon(partial(end.hear, topic, self._retained[topic], True))
+            self._sessions[end.key].patterns.add(pattern)
+            for topic, text in self._retained.items():
+                if _matches(pattern, topic):
+                    self.soon(partial(end.hear, topic, text, True))
             self._change()
 
     def receive(self, end: "End", number: int, topic: str, text: str, qos: int, keep: bool) -> None:
@@ -124,17 +124,21 @@ class Server:
         if confirmed := end.client.confirmed:
             self.soon(partial(confirmed, number, ""))
 
-    def publish(self, topic: str, text: str, qos: int = 1, retain: bool = False) -> None:
+    def publish(
+        self, topic: str, text: str, qos: int = 1, retain: bool = False, again: bool = False
+    ) -> None:
+        """What goes `again` is flagged as sent before."""
+        self.on_publish(topic, text)
         if retain and text:
             self._retained[topic] = text
         elif retain:
             self._retained.pop(topic, None)
         changes = int(retain)
         for key, session in list(self._sessions.items()):
-            if topic not in session.topics:
+            if not any(_matches(pattern, topic) for pattern in session.patterns):
                 continue
             if end := self._online.get(key):
-                self.soon(partial(end.hear, topic, text, False))
+                self.soon(partial(end.hear, topic, text, again))
             elif qos and len(session.queue) < self.settings.max_queued_messages:
                 session.queue.append((topic, text))
             changes += qos
@@ -198,7 +202,8 @@ class End:
             self._server.soon(self.client.changed)
 
     def hear(self, topic: str, text: str, retained: bool) -> None:
-        if self.up and (handler := self.handlers.get(topic)):
+        handlers = (it for pattern, it in self.handlers.items() if _matches(pattern, topic))
+        if self.up and (handler := next(handlers, None)):
             message = MQTTMessage(topic=topic.encode())
             message.payload, message.retain = text.encode(), retained
             handler(message)

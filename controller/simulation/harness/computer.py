@@ -9,10 +9,12 @@ from pathlib import Path
 from controller.journal import Journal, open_journal
 from controller.journal.clock import Moment
 from controller.mqtt.topics import Topics
+from controller.recording.recorder import FlightRecorder
 from controller.runtime.assembly import open_controller
 from controller.runtime.loop import Controller
 from controller.runtime.publisher import Watcher
 from controller.runtime.services import LoopListener, Services
+from controller.simulation.bench import Bench
 from controller.simulation.brokers.memory import EPOCH_S
 from controller.simulation.harness.journal import without_syncing
 from controller.simulation.rover import SimulatedRover
@@ -21,7 +23,11 @@ from firmware_bridge.pins import mock_pins
 
 
 class Computer:
-    def __init__(self, rover: SimulatedRover) -> None:
+    def __init__(self, rover: SimulatedRover, bench: Bench | None = None) -> None:
+        self._bench = bench
+        self.epoch_s = EPOCH_S  # the wall clock, when the world began
+        self.recordings: Path | None = None  # a state directory for them
+        self._flight = FlightRecorder(None)
         self._rover, self._world, self.cable = rover, rover.world, rover.twins.cable
         self.cable.device = self._exchange
         self.on_kill: Callable[[], None] = lambda: None
@@ -73,9 +79,8 @@ class Computer:
         assert self._controller, "it has not been started"
         return self._controller
 
-    def journal_in(self, folder: Path) -> AbstractContextManager[Journal]:
+    def journal_in(self, folder: Path, site: Site) -> AbstractContextManager[Journal]:
         """On its own disk and clocks, and so open to their faults."""
-        site = self._rover.site
         return open_journal(folder, site, clocks=self._moment, threaded=False, tune=self._tune)
 
     def start(
@@ -95,11 +100,14 @@ class Computer:
         self._rover.set_pin(site.gpio.keepalive_pin, 0)
         self._rover.wire(pins.set_level)
         hardware, now_s = self._rover.twins.hardware(pins, self._monotonic_s), self._monotonic_s()
+        self._flight = flight = FlightRecorder(self.recordings, clocks=self._moment, threaded=False)
         try:
+            if bench := self._bench:
+                hardware = bench.hardware(hardware, self.cable, lambda: self.running)
             self._journal = opened = self._stack.enter_context(journal)
             self._controller = self._stack.enter_context(
                 open_controller(
-                    site, hardware, opened, topics, watcher, now_s, seed, services, listener
+                    site, hardware, opened, topics, watcher, now_s, seed, services, listener, flight
                 )
             )
         except BaseException:
@@ -119,6 +127,8 @@ class Computer:
             self._due_s, self.ticks = min(self._due_s, self.asked_s), self.ticks + 1
             if not self.alive:
                 self.kill()
+            elif self._bench:
+                self._bench.mirror(self._rover, self._controller.rig)
 
     def shut_down(self) -> None:
         """In good order, as on SIGTERM."""
@@ -131,6 +141,7 @@ class Computer:
         self.interruption = None
         self._rover.wire(lambda _pin, _high: None)
         self.on_kill()
+        self._flight.abandon()
         if journal := self._journal:
             self._journal = None
             journal.abandon()
@@ -154,7 +165,7 @@ class Computer:
         return self._world.now_s - self._booted_s
 
     def _moment(self) -> Moment:
-        wall_s = EPOCH_S + self._world.now_s
+        wall_s = self.epoch_s + self._world.now_s
         return Moment(boot_id=str(self._booted_s), monotonic_s=self._monotonic_s(), wall_s=wall_s)
 
     def _tune(self, db: sqlite3.Connection) -> None:

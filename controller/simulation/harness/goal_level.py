@@ -7,7 +7,7 @@ from controller.mission import actions as do
 from controller.mission import events as on
 from controller.mission.mission import Mission
 from controller.mission.states import State
-from controller.simulation.harness.planning import plan_here
+from controller.simulation.harness.planning import ROUND_S, plan_here
 from controller.simulation.kinematic import KinematicRover
 from controller.simulation.world import World
 from controller.site.model import Site
@@ -15,7 +15,7 @@ from controller.site.model import Site
 LEAST_STEP_S = 0.05  # the control loop's tick
 IDEAL_TICK_S, IDEAL_LEAST_STEP_S = 0.25, 1e-4
 # The clock is charged for planning by a rule, so that the outcome is the same on any machine.
-PLAN_S, ROUND_S = 0.2, 0.01
+PLAN_S = 0.2
 
 
 class GoalLevelHarness:

@@ -42,6 +42,7 @@ class SafetyOracle:
         self.slowest_expiry_s = self.slowest_stop_s = 0.0  # of the beam, and of the wheels
         self.slowest_reaction_s = self.repeated_s = 0.0
         self.may_repeat_s = OVERSHOOT_S
+        self.counts_repeats = False  # only where no node is topped up, and margins cost little
         self.pushed_s = math.inf
         self.kills = 0
         self._holds: dict[str, float] = {}  # since when; minus infinity once it has obeyed
@@ -82,7 +83,7 @@ class SafetyOracle:
             self.latch()
         elif name == "reset" and "the button" not in self._holds:
             self._was_reset = True
-        elif name == "resume" and self._was_reset:
+        elif name in ("resume", "return") and self._was_reset:
             self.release("the latch")
 
     def watch(self, until_s: float, running: bool, in_control: bool) -> None:
@@ -92,12 +93,13 @@ class SafetyOracle:
         """
         world, rover, now_s = self._world, self._rover, self._world.now_s
         beam, commanded = rover.beam_on, self.commanded
-        rolling = commanded or rover.chassis.moving
+        by_hand = rover.driven_by_hand
+        rolling = (commanded or rover.chassis.moving) and not by_hand
         self._lost_s = math.inf if in_control else min(self._lost_s, now_s)
         if (beam or rolling) and (self._holds or not in_control):
             until_s = min(until_s, now_s + FINE_S)
-        driven = self._is_driven(until_s - now_s, in_control)
-        self._count_needless(beam)
+        driven = self._is_driven(until_s - now_s, in_control) and not by_hand
+        self._count_needless(beam and self.counts_repeats)
         beamed_s = rover.beam_s
         world.advance(until_s)
         if self._needed_until_s is not None:

@@ -10,6 +10,7 @@ from controller.site.settings.operation import PlannerSettings
 from planner import PlanningError, plan
 
 MOST_ROUNDS = 2
+ROUND_S = 0.01  # of the search
 OVERRUN_S = 30.0
 SETTINGS = PlannerSettings(tour_solver="or-opt")
 
@@ -35,6 +36,7 @@ def plan_here(
 
 class VirtualPlanner:
     def __init__(self, rng: random.Random, clock: Callable[[], float]) -> None:
+        self.settings, self.most_rounds = SETTINGS, MOST_ROUNDS
         self._rng, self._clock = rng, clock
         self._job: StartPlanner | None = None
         self._began_s = self._takes_s = 0.0
@@ -51,6 +53,10 @@ class VirtualPlanner:
     def busy(self) -> bool:
         return self._job is not None
 
+    def follow(self, settings: PlannerSettings) -> None:
+        """Plan as a site asks, and not just quickly. Its time limit stands for so many rounds."""
+        self.settings, self.most_rounds = settings, round(settings.time_limit_s / ROUND_S)
+
     def stand_by(self, wanted: bool) -> None:
         """It is always ready."""
 
@@ -64,7 +70,7 @@ class VirtualPlanner:
         if self.crashing or self.overrunning:
             self.failures += 1
             return PlanFailed("the planner: it gave no plan", overran=self.overrunning)
-        return plan_here(job, SETTINGS, MOST_ROUNDS)
+        return plan_here(job, self.settings, self.most_rounds)
 
     def cancel(self) -> None:
         self._job = None

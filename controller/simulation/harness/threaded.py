@@ -13,7 +13,6 @@ from pathlib import Path
 from typing import Any, Self, TypeVar
 
 from controller.hardware.margins import with_working_margins
-from controller.simulation.brokers.network import BrokerSettings
 from controller.simulation.harness.operator import PATIENCE_S
 from controller.simulation.harness.virtual import InMemory
 from controller.simulation.twins import simulated_site
@@ -26,8 +25,8 @@ Result = TypeVar("Result")
 
 
 class Threaded:
-    def __init__(self, site: Site, broker: BrokerSettings) -> None:
-        self._site, self._broker_settings = site, broker
+    def __init__(self, site: Site) -> None:
+        self._site = site
         self._jobs: queue.SimpleQueue[tuple[Callable[[], Any], Future[Any]]] = queue.SimpleQueue()
         self._started: Future[None] = Future()
         self._thread, self._ending = threading.Thread(target=self._run, daemon=True), False
@@ -52,7 +51,8 @@ class Threaded:
         self.run_until(lambda: self.controller.inbox.empty)
 
     def run_until(self, done: Callable[[], object]) -> None:
-        self.do(lambda: self._harness.run_until(done, WITHIN_S))
+        if not self.do(lambda: self._harness.run_until(done, WITHIN_S)):
+            raise TimeoutError(f"the rover is still {self.controller.mission.state}")
 
     @contextmanager
     def hung(self) -> Iterator[None]:
@@ -96,13 +96,13 @@ class Threaded:
                     future.set_exception(error)
 
     def _start(self, stack: ExitStack) -> None:
-        live_map = stack.enter_context(open_map(self._site, simulated=True))
+        live_map = stack.enter_context(open_map(self._site, "simulation"))
         assert live_map
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         site = with_working_margins(simulated_site(self._site))
-        harness = InMemory(site, folder, self._broker_settings)
-        harness.start(live_map)
+        harness = InMemory(site, folder)
+        harness.listener = live_map
+        harness.start()
         stack.callback(harness.computer.shut_down)
-        harness.broker.connect()
         self.map, self._harness, self.controller = live_map, harness, harness.computer.controller
         self.world, self.rover, self.broker = harness.world, harness.rover, harness.broker

@@ -16,6 +16,7 @@ from controller.site.settings.operation import (
     Policy,
     SimulationSettings,
 )
+from controller.site.settings.recording import RecordingSettings
 from controller.site.settings.telemetry import Telemetry
 
 
@@ -31,6 +32,7 @@ class Settings:
     planner: PlannerSettings = field(default_factory=PlannerSettings)
     battery: BatterySettings = field(default_factory=BatterySettings)
     journal: JournalSettings = field(default_factory=JournalSettings)
+    recording: RecordingSettings = field(default_factory=RecordingSettings)
     drive: DriveSettings = field(default_factory=DriveSettings)
     gnss: GnssSettings | None = None
     ntrip: NtripSettings | None = None

@@ -57,7 +57,7 @@ function show(status) {
   heardMs = Date.now();
   document.body.dataset.contact = "live";
   $("lost").hidden = $("login").hidden = true;
-  $("commands").disabled = $("estop").disabled = Boolean(status.summary);
+  $("commands").disabled = $("estop").disabled = Boolean(status.summary) || model.site.source === "replay";
 }
 
 function showLost({ message, status }) {

@@ -6,10 +6,12 @@ import { GRADES, amount, duration, spaced } from "./words.js";
 
 const KINDS = { idle: "", paused: "held", estop: "stopped", fault: "stopped" };
 
-export function showSite({ name, rover, simulated }) {
+export function showSite({ name, rover, source }) {
   setText($("site"), name);
   setText($("rover"), rover);
-  $("simulated").hidden = !simulated;
+  setText($("simulated"), source);
+  setText($("ended-title"), `The ${source} has ended`);
+  $("simulated").hidden = source === "rover";
 }
 
 export function showState(name, kind) {

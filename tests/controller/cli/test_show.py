@@ -9,8 +9,8 @@ import subprocess
 
 import pytest
 
-from controller.cli.show import LASTS_S, Show, open_show
 from controller.simulation.harness.real_time import BEAMROVER
+from controller.web.show import LASTS_S, Show, open_show
 from tests.controller.web.viewer import Viewer, staged
 from tests.yard import make_site, write_site
 
@@ -21,7 +21,7 @@ def flags(**given):
 
 @pytest.fixture
 def terminal(mocker):
-    system = mocker.patch("controller.cli.show.sys")
+    system = mocker.patch("controller.web.show.sys")
     system.stdin.isatty.return_value = system.stdout.isatty.return_value = True
     return system
 
@@ -29,7 +29,7 @@ def terminal(mocker):
 @pytest.mark.parametrize("script", ["json", "headless", "stdin", "stdout"])
 def test_a_script_gets_full_speed_and_an_end(tmp_path, terminal, mocker, script):
     getattr(terminal, script).isatty.return_value = False
-    waiting = mocker.patch("controller.cli.show.StopRequest", side_effect=AssertionError)
+    waiting = mocker.patch("controller.web.show.StopRequest", side_effect=AssertionError)
     with open_show(make_site(tmp_path, web={"port": 0}), flags(**{script: True}), None) as show:
         show.linger("done")
         assert (show.speed, show.listener is None) == (None, script == "headless")

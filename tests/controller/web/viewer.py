@@ -8,7 +8,6 @@ from urllib.parse import urlencode, urlsplit
 
 from controller.simulation.harness.operator import PATIENCE_S
 from controller.simulation.harness.threaded import Threaded
-from tests.hil.brokers import AS_SHIPPED
 from tests.yard import make_site
 
 ZONE = [[4.0, 3.0], [6.0, 3.0], [6.0, 5.0]]
@@ -16,7 +15,7 @@ TOKEN = "0123456789abcdef-secret"
 
 
 def staged(folder, web=None, **changes):
-    return Threaded(make_site(folder, web={"port": 0} | (web or {}), **changes), AS_SHIPPED)
+    return Threaded(make_site(folder, web={"port": 0} | (web or {}), **changes))
 
 
 def grid(count):

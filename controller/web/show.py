@@ -4,11 +4,10 @@ import argparse
 import logging
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 
 from controller.runtime.process import StopRequest
-from controller.simulation.harness.lockstep import Speed
 from controller.site.model import Site
 from controller.web.serving import LiveMap, open_map
 from controller.web.snapshots import progress_of
@@ -27,20 +26,23 @@ class Show:
         # Anything else is a script, which wants its result at once.
         at_terminal = all(stream and stream.isatty() for stream in (sys.stdin, sys.stdout))
         self._watched = live_map if at_terminal and not arguments.json else None
-        self.speed: Speed = arguments.speed
+        self.speed: float | Callable[[], float] | None = arguments.speed
         if self._watched and not self.speed:
             self.speed = max(days * 86400 / LASTS_S, 1.0) if days else _Pace(self._watched)
 
     def linger(self, summary: str) -> None:
-        """Keep the map up for whoever watches, until a signal comes."""
-        if not self._watched:
-            return
-        self._watched.finish(summary)
-        with StopRequest() as stop:
-            sys.stdout.flush()
-            log.info("the map stays at %s until you press Ctrl-C", self._watched.url)
-            while stop.signal is None:
-                time.sleep(POLL_S)
+        if self._watched:
+            linger(self._watched, summary)
+
+
+def linger(live_map: LiveMap, summary: str) -> None:
+    """Keep the map up for whoever watches, until a signal comes."""
+    live_map.finish(summary)
+    with StopRequest() as stop:
+        sys.stdout.flush()
+        log.info("the map stays at %s until you press Ctrl-C", live_map.url)
+        while stop.signal is None:
+            time.sleep(POLL_S)
 
 
 class _Pace:
@@ -62,5 +64,5 @@ class _Pace:
 
 @contextmanager
 def open_show(site: Site, arguments: argparse.Namespace, days: float | None) -> Iterator[Show]:
-    with nullcontext() if arguments.headless else open_map(site, simulated=True) as live_map:
+    with nullcontext() if arguments.headless else open_map(site, "simulation") as live_map:
         yield Show(live_map, arguments, days)

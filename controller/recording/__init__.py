@@ -1,0 +1,1 @@
+"""Recordings in MCAP of what the mission was told and what it decided, and their replay."""

@@ -1,0 +1,141 @@
+"""A simulation's connections to a real broker: the controller's, and the nodes' own."""
+
+import socket
+import threading
+from contextlib import suppress
+from pathlib import Path
+
+from paho.mqtt.client import MQTTMessage
+
+from controller.errors import InputError, RunError
+from controller.mqtt.connection import Connection, PahoNetwork
+from controller.mqtt.network import Client
+from controller.mqtt.topics import Topics
+from controller.site.settings.network import MqttSettings
+from controller.site.wording import shown
+
+ANSWER_WITHIN_S = 30.0
+MOST_UNCONFIRMED = 50
+
+
+def named_broker(address: str, own: MqttSettings) -> MqttSettings:
+    """From HOST or HOST:PORT. The site's login and TLS go only to the site's own broker."""
+    host, _, port = address.rpartition(":")
+    if not host or (":" in host and not host.endswith("]")):
+        host, port = address, ""
+    host = host.strip("[]")
+    with suppress(ValueError):
+        if host == own.host and int(port or own.port) == own.port:
+            return own
+        return MqttSettings(host=host, port=int(port or 1883))
+    raise InputError(f"--broker is {shown(address)}, but must be a host, or HOST:PORT.")
+
+
+class _Severable(Connection):
+    def sever_when(self, cut: threading.Event) -> None:
+        connect = self._paho._create_socket_connection
+
+        def connect_unless_cut() -> socket.socket:
+            if cut.is_set():
+                raise ConnectionRefusedError
+            return connect()
+
+        self._paho._create_socket_connection = connect_unless_cut  # type: ignore[method-assign]
+
+    def sever(self) -> None:
+        if isinstance(line := self._paho.socket(), socket.socket):
+            with suppress(OSError):
+                socket.socket.shutdown(line, socket.SHUT_RDWR)  # beneath any TLS
+
+
+class SeverableNetwork(PahoNetwork):
+    """The broker sees a cut as it would a dead rover, and sends the will."""
+
+    def __init__(self, settings: MqttSettings, site_path: Path) -> None:
+        super().__init__(settings, site_path)
+        self._cut, self._channels = threading.Event(), list[_Severable]()
+
+    def channel(self, client: Client) -> Connection:
+        self._channels.append(channel := _Severable(self._login, client))
+        channel.sever_when(self._cut)
+        return channel
+
+    def cut(self) -> None:
+        self._cut.set()
+        for channel in self._channels:
+            channel.sever()
+
+    def mend(self) -> None:
+        self._cut.clear()
+
+
+class Outside:
+    """The one client of the simulated nodes and of a scenario's operator."""
+
+    def __init__(self, settings: MqttSettings, site_path: Path, topics: Topics) -> None:
+        self._broker, self._topics = settings.broker, topics
+        self._changed = threading.Condition()
+        self._sent = self._confirmed = 0
+        self._retained: list[str] = []
+        rovers = topics.rover.rpartition("/")[0]
+        client = Client(
+            changed=self._tell,
+            patterns=(f"{rovers}/+/online", f"{rovers}/+/cmd"),
+            handler=self._hear,
+            confirmed=self._confirm,
+        )
+        self._channel = PahoNetwork(settings, site_path).channel(client)
+
+    def open(self) -> None:
+        channel = self._channel
+        channel.open()
+        with self._changed:
+            self._changed.wait_for(lambda: channel.up or channel.trouble, ANSWER_WITHIN_S)
+        if not channel.up:
+            raise RunError(channel.trouble or f"{self._broker} does not answer")
+
+    def refuse_a_real_rovers_broker(self) -> None:
+        """Simulated reports would send that rover out, and we would use up its waiting e-stop."""
+        self.publish(self._topics.presence, "")  # its confirmation comes after all that is retained
+        self.flush()
+        if self._retained or self._channel.denied:
+            topic = (self._retained or self._channel.denied)[0]
+            raise InputError(
+                f"a real rover of this site may use {self._broker}, as it"
+                f" {'has' if self._retained else 'withholds'} {topic}.\nUse another broker, or give"
+                " the site another name. If only a killed simulation left that topic, clear it"
+                " with mosquitto_pub -r -n."
+            )
+
+    def publish(self, topic: str, text: str, retain: bool = False) -> None:
+        self._sent += 1
+        self._channel.publish(topic, text, retain=retain)
+        if self._sent - self._confirmed >= MOST_UNCONFIRMED:
+            self.flush()
+
+    def flush(self) -> None:
+        with self._changed:
+            if not self._changed.wait_for(lambda: self._confirmed >= self._sent, ANSWER_WITHIN_S):
+                raise RunError(f"{self._broker} no longer takes the simulation's messages")
+
+    def clear_the_rovers_topics(self) -> None:
+        topics = self._topics
+        if self._channel.up:
+            for topic in (topics.status, topics.plan, topics.cmd, topics.online):
+                self.publish(topic, "", retain=True)
+            self.flush()
+
+    def close(self) -> None:
+        self._channel.close(1.0)
+
+    def _tell(self) -> None:
+        with self._changed:
+            self._changed.notify_all()
+
+    def _confirm(self, _number: int, _refusal: str) -> None:
+        self._confirmed += 1
+        self._tell()
+
+    def _hear(self, message: MQTTMessage) -> None:
+        if message.retain and message.payload:
+            self._retained.append(message.topic)

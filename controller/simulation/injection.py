@@ -1,0 +1,249 @@
+"""Fault injection: the changes that a test or a scenario makes to a harness's world.
+
+Those that last are context managers. They may overlap, also with others of their own kind.
+"""
+
+import dataclasses
+import json
+import math
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import AbstractContextManager, contextmanager, suppress
+from typing import Any
+
+from controller.errors import InputError, RunError
+from controller.mission.events import Report
+from controller.mqtt.messages import parse_report
+from controller.simulation.harness.virtual import Script, VirtualHarness
+from controller.site.model import Site
+from controller.site.wording import nearest, shown
+
+RESTART_S = 10.0  # as systemd waits
+UNSAVED_S = 11.0  # a report that is younger may die with the controller
+SPARE_PINS = range(27, -1, -1)
+
+Spell = AbstractContextManager[None]
+
+
+def with_inputs(site: Site) -> Site:
+    """With an e-stop button and an inhibit input, on spare pins if the site names none."""
+    taken = {pin for key, pin in vars(site.gpio).items() if key.endswith("_pin")}
+    spare = (pin for pin in SPARE_PINS if pin not in taken)
+    lacking = [key for key in ("estop_pin", "inhibit_pin") if getattr(site.gpio, key) is None]
+    gpio = dataclasses.replace(site.gpio, **{key: next(spare) for key in lacking})  # type: ignore[arg-type]
+    return dataclasses.replace(site, gpio=gpio)
+
+
+class Radios:
+    """Sends the nodes' reports, and lets any other report that the controller gets come true."""
+
+    def __init__(self, harness: VirtualHarness) -> None:
+        self._harness, self._nodes = harness, harness.world.nodes
+        self._own: Counter[Report] = Counter()  # on their way
+        self._followed: dict[str, Report] = {}
+        self._sent_s: dict[str, float] = {}
+        self._unheard: set[str] = set()
+        harness.on_report = self._overhear
+        harness.play(self._script())
+
+    def note_a_kill(self) -> None:
+        since_s = self._harness.now_s - UNSAVED_S
+        self._unheard.update(i for i, sent_s in self._sent_s.items() if sent_s >= since_s)
+        self._own.clear()
+
+    def _script(self) -> Script:
+        harness, nodes = self._harness, self._nodes
+        while True:
+            yield lambda: harness.now_s >= nodes.due_s or (self._unheard and harness.connected)
+            if harness.connected:
+                for node_id in self._unheard:
+                    nodes.prompt(nodes.ids.index(node_id))
+                self._unheard.clear()
+            for node_id, fields in nodes.take_reports():
+                self._send(node_id, json.dumps(fields))
+
+    def _send(self, node_id: str, text: str) -> None:
+        harness = self._harness
+        if not harness.connected:
+            return self._unheard.add(node_id)
+        self._sent_s[node_id] = harness.now_s
+        with suppress(ValueError):  # a lie need not be a sound report
+            self._own[parse_report(node_id, text.encode(), harness.site.origin, 0.0, False)] += 1
+        return harness.publish(harness.topics.node_state(node_id), text)
+
+    def _overhear(self, report: Report) -> None:
+        if self._own[report]:
+            self._own[report] -= 1
+            if not self._own[report]:
+                del self._own[report]
+        elif not (report.resent and report == self._followed.get(report.node_id)):
+            self._followed[report.node_id] = report  # if it is retained, it will come again
+            self._harness.world.follow(report)
+
+
+class Injector:
+    """A change that cannot be made raises InputError at once, before it is entered."""
+
+    def __init__(self, harness: VirtualHarness, note: Callable[[str], None]) -> None:
+        """`note` is told each change, in words."""
+        self._harness, self._note, self._radios = harness, note, Radios(harness)
+        self._rover, self._nodes = harness.rover, harness.world.nodes
+        self._depth: Counter[object] = Counter()
+        self._real = harness.bench.devices if harness.bench else {}
+
+    def index_of(self, node_id: str) -> int:
+        if node_id not in (ids := self._nodes.ids):
+            hint = f" Did you mean {near}?" if (near := nearest(str(node_id), ids)) else ""
+            raise InputError(f"the site has no node {shown(node_id)}.{hint}")
+        return ids.index(node_id)
+
+    def drain(self, node_id: str, percent: float | None, energy_j: float | None) -> None:
+        index = self.index_of(node_id)
+        self._nodes.set_level(index, level_j(self._nodes.capacity_j[index], percent, energy_j))
+        self._nodes.prompt(index)
+        self._note(f"{node_id} now holds {self._nodes.energy_j[index]:.4g} J")
+
+    def send(self, command: str, fields: Mapping[str, Any]) -> None:
+        self._note(f"the command {command} is sent")
+        self._harness.publish(self._harness.topics.cmd, json.dumps({"command": command, **fields}))
+
+    def publish(self, topic: str, text: str) -> None:
+        self._note(f"{text:.80} is published on {topic}")
+        self._harness.publish(topic, text)
+
+    def report(self, node_id: str, fields: Mapping[str, Any]) -> None:
+        self.publish(self._harness.topics.node_state(node_id), json.dumps(dict(fields)))
+
+    def silence(self, node_id: str) -> Spell:
+        index = self.index_of(node_id)
+
+        def switch(on: bool) -> None:
+            self._nodes.silent[index] = on
+            self._nodes.prompt(index)
+
+        return self._spell(f"{node_id} is silent", switch)
+
+    def lie(self, node_id: str, fields: Mapping[str, Any]) -> Spell:
+        index, lies = self.index_of(node_id), self._nodes.lies
+
+        def switch(on: bool) -> None:
+            if on:
+                lies[index] = fields
+            elif lies.get(index) is fields:
+                del lies[index]
+            self._nodes.prompt(index)
+
+        return self._spell(f"{node_id} lies, with {json.dumps(dict(fields))}", switch)
+
+    def estop(self) -> Spell:
+        self._refuse_if_real("estop", "press it")
+        harness, oracle = self._harness, self._harness.oracle
+
+        def switch(on: bool) -> None:
+            self._rover.set_input(harness.site.gpio.estop_pin, on)
+            (oracle.hold if on else oracle.release)("the button")
+            if on and harness.computer.running:
+                oracle.latch()
+
+        return self._spell("the e-stop button is pressed", switch)
+
+    def inhibit(self) -> Spell:
+        self._refuse_if_real("inhibit", "set it off")
+        gpio, oracle = self._harness.site.gpio, self._harness.oracle
+
+        def switch(on: bool) -> None:
+            self._rover.set_input(gpio.inhibit_pin, on == (gpio.inhibit_active == "high"))
+            (oracle.hold if on else oracle.release)("the inhibit")
+
+        return self._spell("the inhibit input is active", switch)
+
+    def lose_gnss(self) -> Spell:
+        self._refuse_if_real("gnss" if self._harness.site.gnss else "drive", "take its fix away")
+        if not (receiver := self._rover.receiver):
+            raise InputError("this rover has no GNSS to lose. Add [gnss] to the site.")
+
+        def switch(on: bool) -> None:
+            now_s, outages_s = self._harness.now_s, receiver.outages_s
+            ended_s = [
+                (start_s, now_s if end_s == math.inf else end_s) for start_s, end_s in outages_s
+            ]
+            receiver.outages_s = [*outages_s, (now_s, math.inf)] if on else ended_s
+
+        return self._spell("GNSS has no fix", switch)
+
+    def unplug_drive(self) -> Spell:
+        cable = self._harness.computer.cable
+        return self._spell("the drive is unplugged", lambda on: setattr(cable, "unplugged", on))
+
+    def block_drive(self) -> Spell:
+        self._refuse_if_real("drive", "block its wheels")
+        return self._spell("the wheels are blocked", lambda on: self._rover.chassis.block(on, on))
+
+    def lose_broker(self) -> Spell:
+        harness = self._harness
+
+        def switch(on: bool) -> None:
+            harness.set_broker(up=not on)
+            if harness.site.mqtt.on_loss == "hold":
+                (harness.oracle.hold if on else harness.oracle.release)("a lost broker")
+
+        return self._spell("the broker is down", switch)
+
+    def kill(self) -> Spell:
+        def switch(on: bool) -> None:
+            if on:
+                self._radios.note_a_kill()
+                self._harness.kill()
+            elif not self._start():
+                self._harness.play(self._keep_starting())
+
+        return self._spell("the controller is dead", switch)
+
+    def _start(self) -> bool:
+        try:
+            self._harness.start()
+        except RunError as error:
+            self._note(f"the controller cannot start: {error}")
+        return self._harness.computer.alive
+
+    def _keep_starting(self) -> Script:
+        yield RESTART_S
+        while not (self._harness.computer.alive or self._depth["the controller is dead"]):
+            if not self._start():
+                yield RESTART_S
+
+    @contextmanager
+    def _spell(self, words: str, switch: Callable[[bool], None]) -> Iterator[None]:
+        self._depth[words] += 1
+        if self._depth[words] == 1:
+            self._note(words)
+            switch(True)
+        yield  # if this raises, the harness is being thrown away, and nothing may start again
+        self._depth[words] -= 1
+        if not self._depth[words]:
+            self._note(f"no longer so: {words}")
+            switch(False)
+
+    def _refuse_if_real(self, device: str, deed: str) -> None:
+        if device in self._real:
+            raise InputError(f"the {device} is real, so only you can {deed}.")
+
+
+def level_j(capacity_j: float, percent: float | None, energy_j: float | None) -> float:
+    if (percent is None) == (energy_j is None):
+        raise InputError("give either percent or energy_j.")
+    joules = capacity_j * percent / 100 if percent is not None else energy_j or 0.0
+    if not 0 <= joules <= capacity_j:
+        raise InputError(f"the node holds from 0 to 100 percent, which is {capacity_j:g} J.")
+    return float(joules)
+
+
+def timed(
+    harness: VirtualHarness, at_s: float, change: Callable[[], Spell | None], for_s: float
+) -> Script:
+    """Make the change at that time. If it is one that lasts, undo it `for_s` later."""
+    if at_s > harness.now_s:
+        yield at_s - harness.now_s
+    if spell := change():
+        with spell:
+            yield for_s

@@ -1,0 +1,147 @@
+"""A scenario: timed changes to a simulated world, read from TOML."""
+
+import json
+import math
+import tomllib
+from collections.abc import Callable, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import Field, JsonValue, TypeAdapter
+from pydantic.dataclasses import dataclass
+
+from controller.errors import InputError
+from controller.mqtt.messages import BadMessage, parse_command
+from controller.simulation.harness.virtual import Script, VirtualHarness
+from controller.simulation.injection import RESTART_S, Injector, Spell, level_j, timed
+from controller.site.settings.values import Text
+from controller.site.text import UNDECODED, read_text
+from controller.site.wording import checked, nearest, shown
+from planner.problem import CHECKED, NonNegative, Positive
+
+LIMIT_MB = 1
+PRESS_S = 1.0
+EXAMPLE = 'Write each as [[event]], with at_s = 60 and do = "inhibit" under it.'
+
+
+@dataclass(frozen=True, kw_only=True, config=CHECKED)
+class Event:
+    at_s: NonNegative
+    do: Text
+    for_s: Positive | None = None
+    node: Text | None = None
+    percent: NonNegative | None = None
+    energy_j: NonNegative | None = None
+    report: Annotated[dict[str, JsonValue], Field(min_length=1)] | None = None
+    command: Text | None = None
+    fields: dict[str, JsonValue] | None = None
+
+
+# For each kind of event, the keys that it needs, and those that it may have.
+KEYS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
+    "drain": (("node",), ("percent", "energy_j")),
+    "silence": (("node",), ("for_s",)),
+    "lie": (("node", "report"), ("for_s",)),
+    "report": (("node", "report"), ()),
+    "send": (("command",), ("fields",)),
+    **dict.fromkeys(
+        ("estop", "inhibit", "lose_gnss", "unplug_drive", "block_drive", "lose_broker", "kill"),
+        ((), ("for_s",)),
+    ),
+}
+USUAL_S = {"estop": PRESS_S, "kill": RESTART_S}  # the others last to the end
+
+_EVENT = TypeAdapter(Event)
+
+
+def read_scenario(path: Path) -> list[Event]:
+    """Raises InputError."""
+    text = read_text(path, "the scenario", LIMIT_MB)
+    try:
+        document = tomllib.loads(UNDECODED.sub("\ufffd", text))
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: the scenario is not valid TOML: {error}.") from None
+    tables = document.pop("event", None)
+    if document:
+        raise InputError(f"{path}: unknown key {shown(next(iter(document)))}. {EXAMPLE}")
+    if not (tables and isinstance(tables, list) and all(isinstance(it, dict) for it in tables)):
+        raise InputError(f"{path}: the scenario has no events. {EXAMPLE}")
+    return [_event(table, _place(path, number)) for number, table in enumerate(tables, 1)]
+
+
+def _place(path: Path, number: int) -> str:
+    return f"{path}: [[event]] number {number}"
+
+
+def _event(table: dict[str, Any], place: str) -> Event:
+    kind = table.get("do")
+    if not isinstance(kind, str) or kind not in KEYS:
+        found = "has no do" if kind is None else f"has do = {shown(kind)}"
+        raise InputError(f"{place} {found}. {_hint(str(kind), [*KEYS])}")
+    needed, optional = KEYS[kind]
+    for key in table.keys() - {"at_s", "do", *needed, *optional}:
+        hint = _hint(key, ["at_s", *needed, *optional])
+        raise InputError(f"{place}: {kind} takes no key {shown(key)}. {hint}")
+    for key in ("at_s", *needed):
+        if key not in table:
+            raise InputError(f"{place}: {key} is missing. Add it.")
+    if type(table.get("node")) is int:
+        table["node"] = str(table["node"])
+    return checked(_EVENT, table, place)
+
+
+def _hint(word: str, known: list[str]) -> str:
+    return f"Did you mean {near}?" if (near := nearest(word, known)) else f"Use {', '.join(known)}."
+
+
+class Scenario:
+    def __init__(
+        self, path: Path, events: Sequence[Event], harness: VirtualHarness, injector: Injector
+    ) -> None:
+        """Its times count from now. Raises InputError, with nothing played, if one cannot be."""
+        self._harness, self._injector, self._left = harness, injector, 0
+        joiners = {event.node for event in events if event.do == "report"}
+        for number, event in enumerate(events, 1):
+            try:
+                if event.node not in joiners - set(harness.world.nodes.ids):
+                    self._check(event)
+            except InputError as error:
+                raise InputError(f"{_place(path, number)}: {error}") from None
+        for event in sorted(events, key=lambda event: event.at_s):
+            self._left += 1
+            harness.play(self._script(event, harness.now_s + event.at_s))
+
+    @property
+    def playing(self) -> bool:
+        return self._left > 0
+
+    def _script(self, event: Event, at_s: float) -> Script:
+        for_s = event.for_s or USUAL_S.get(event.do, math.inf)
+        for wait in timed(self._harness, at_s, self._change(event), for_s):
+            if wait == math.inf:  # it lasts to the end, and is no reason to put that off
+                self._left -= 1
+            yield wait
+        self._left -= 1
+
+    def _check(self, event: Event) -> None:
+        injector, nodes = self._injector, self._harness.world.nodes
+        if event.do == "drain":
+            capacity_j = nodes.capacity_j[injector.index_of(event.node or "")]
+            level_j(capacity_j, event.percent, event.energy_j)
+        elif event.do == "send":
+            sent = json.dumps({"command": event.command, **(event.fields or {})}).encode()
+            if isinstance(parsed := parse_command("", sent, self._harness.site.origin), BadMessage):
+                raise InputError(parsed.reason)
+        elif event.do != "report":
+            self._change(event)()  # one that lasts does nothing until it is entered
+
+    def _change(self, event: Event) -> Callable[[], Spell | None]:
+        arguments = {
+            "drain": (event.node, event.percent, event.energy_j),
+            "silence": (event.node,),
+            "lie": (event.node, event.report),
+            "report": (event.node, event.report),
+            "send": (event.command, event.fields or {}),
+        }
+        return partial(getattr(self._injector, event.do), *arguments.get(event.do, ()))

@@ -1,0 +1,1 @@
+"""The test kit behind pytest's `rover` fixture. `pytest_beamrover` has its public names."""

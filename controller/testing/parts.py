@@ -1,0 +1,207 @@
+"""What a test holds of the world: its nodes, the rover's devices and the broker."""
+
+import json
+from collections.abc import Callable
+from contextlib import AbstractContextManager, suppress
+from typing import Any
+
+from paho.mqtt.client import topic_matches_sub
+
+from controller.simulation.harness.virtual import InMemory
+from controller.simulation.injection import Injector, Spell
+from controller.testing.history import History
+
+
+class Change(AbstractContextManager[None]):
+    """A change that lasts. Use it in a `with` statement, or give it to `Rover.at`."""
+
+    def __init__(self, make: Callable[[], Spell], name: str, unused: list["Change"]) -> None:
+        make()  # one that cannot be made raises here
+        self._make, self._name, self._unused = make, name, unused
+        self._entered: list[Spell] = []
+        unused.append(self)
+
+    def __enter__(self) -> None:
+        self._claim()
+        self._entered.append(self._make())
+        self._entered[-1].__enter__()
+
+    def __exit__(self, *_: object) -> None:
+        self._entered.pop().__exit__(None, None, None)
+
+    def __repr__(self) -> str:
+        return f"{self._name}()"
+
+    def _claim(self) -> Callable[[], Spell]:
+        with suppress(ValueError):
+            self._unused.remove(self)
+        return self._make
+
+
+class Kit:
+    """What the parts share."""
+
+    def __init__(self, harness: InMemory) -> None:
+        self.harness, self.history = harness, History(harness.rover)
+        self.injector = Injector(harness, lambda words: self.history.note(f"* {words}"))
+        self.unused: list[Change] = []
+
+    def change(self, name: str, make: Callable[[], Spell]) -> Change:
+        return Change(make, name, self.unused)
+
+
+class Node:
+    """Its figures are the world's, and not the controller's."""
+
+    def __init__(self, kit: Kit, node_id: str) -> None:
+        self.id, self._kit, self._nodes = node_id, kit, kit.harness.world.nodes
+        self._index = kit.injector.index_of(node_id)
+
+    def __repr__(self) -> str:
+        return f"<node {self.id} at {self.percent:.1f}%>"
+
+    @property
+    def x(self) -> float:
+        return self._kit.harness.world.site.nodes[self._index].x
+
+    @property
+    def y(self) -> float:
+        return self._kit.harness.world.site.nodes[self._index].y
+
+    @property
+    def energy_j(self) -> float:
+        self._nodes.update()
+        return float(self._nodes.energy_j[self._index])
+
+    @property
+    def percent(self) -> float:
+        return 100 * self.energy_j / float(self._nodes.capacity_j[self._index])
+
+    @property
+    def ran_empty(self) -> bool:
+        """At any time so far."""
+        self._nodes.update()
+        return bool(self._nodes.ran_empty[self._index])
+
+    def drain_to(self, *, percent: float | None = None, energy_j: float | None = None) -> None:
+        """Set its level. It reports that when the clock next runs."""
+        self._kit.injector.drain(self.id, percent, energy_j)
+
+    def drain_at(self, *, watts: float) -> None:
+        """Set what it uses from now on."""
+        if not 0 <= watts < 1e12:
+            raise ValueError(f"watts must be 0 or more, and is {watts}")
+        self._nodes.set_drain(self._index, watts)
+        self._kit.history.note(f"* {self.id} now uses {watts:g} W")
+
+    def silent(self) -> Change:
+        return self._kit.change("silent", lambda: self._kit.injector.silence(self.id))
+
+    def lying(self, **report: Any) -> Change:
+        """Its reports say this, such as `percent=100`, whatever it holds."""
+        if not report:
+            raise ValueError("say what the node is to report, as lying(percent=100)")
+        return self._kit.change("lying", lambda: self._kit.injector.lie(self.id, report))
+
+
+class Drive:
+    def __init__(self, kit: Kit) -> None:
+        self._kit, self._chassis = kit, kit.harness.rover.chassis
+
+    @property
+    def moving(self) -> bool:
+        return self._chassis.moving
+
+    @property
+    def speeds_mps(self) -> tuple[float, float]:
+        left, right = self._chassis.wheels
+        return left.speed_mps, right.speed_mps
+
+    @property
+    def twin(self) -> Any:
+        """The simulated motor controller, whose `receive` gets the driver's bytes."""
+        return self._kit.harness.rover.twins.drive
+
+    def unplugged(self) -> Change:
+        return self._kit.change("unplugged", self._kit.injector.unplug_drive)
+
+    def blocked(self) -> Change:
+        return self._kit.change("blocked", self._kit.injector.block_drive)
+
+    def on_command(self, left_mps: float, right_mps: float) -> None:
+        """Called as the motors get new speeds. It is there to be spied on."""
+        self._kit.history.wheel_commands.append((self._kit.harness.now_s, (left_mps, right_mps)))
+
+
+class Servo:
+    def __init__(self, kit: Kit) -> None:
+        self._kit, self._twin = kit, kit.harness.rover.servo
+
+    @property
+    def moving(self) -> bool:
+        return self._twin.moving
+
+    @property
+    def angle_deg(self) -> float:
+        """Of the beam, anticlockwise from the rover's nose."""
+        return self._twin.angle_deg
+
+    def on_aim(self, angle_deg: float) -> None:
+        """Called as it sets off for a new angle. It is there to be spied on."""
+        self._kit.history.aims_deg.append((self._kit.harness.now_s, angle_deg))
+
+
+class Transmitter:
+    def __init__(self, kit: Kit) -> None:
+        self._kit = kit
+
+    @property
+    def on(self) -> bool:
+        return self._kit.harness.rover.beam_on
+
+    def on_switch(self, on: bool) -> None:
+        """Called as the beam comes on or goes off. It is there to be spied on."""
+        self._kit.history.note(f"the beam is {'on' if on else 'off'}")
+
+
+class Gnss:
+    def __init__(self, kit: Kit) -> None:
+        self._kit = kit
+
+    def lost(self) -> Change:
+        return self._kit.change("lost", self._kit.injector.lose_gnss)
+
+
+class Broker:
+    """A topic is given whole, or as `status`, `nodes/far/state` or the like."""
+
+    def __init__(self, kit: Kit) -> None:
+        self._kit, self._topics = kit, kit.harness.topics
+        self._heard: list[tuple[str, str]] = []
+        kit.harness.broker.server.on_publish = lambda topic, text: self._heard.append((topic, text))
+
+    def down(self) -> Change:
+        """It comes back empty."""
+        return self._kit.change("down", self._kit.injector.lose_broker)
+
+    def publish(self, topic: str, payload: Any) -> None:
+        """Text goes as it is, and anything else as JSON. A report changes the world to match."""
+        text = payload if isinstance(payload, str) else json.dumps(payload)
+        self._kit.injector.publish(self._whole(topic), text)
+
+    def messages(self, topic: str) -> list[Any]:
+        """All that has reached the broker on a topic, which may have wildcards."""
+        pattern = self._whole(topic)
+        return [_decoded(text) for each, text in self._heard if topic_matches_sub(pattern, each)]
+
+    def _whole(self, topic: str) -> str:
+        if "/" not in topic and topic != "#":
+            return f"{self._topics.rover}/{topic}"
+        root = self._topics.rover.rsplit("/", 2)[0]
+        return f"{root}/{topic}" if topic.startswith("nodes/") else topic
+
+
+def _decoded(text: str) -> Any:
+    with suppress(ValueError):
+        return json.loads(text)
+    return text

@@ -1,0 +1,243 @@
+"""The `rover` fixture's value: the real controller in a world that a test can change."""
+
+import itertools
+import json
+import math
+from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from controller.mission.event_names import EventName
+from controller.mission.states import State
+from controller.mqtt.messages import COMMANDS
+from controller.recording.reading import Recording
+from controller.simulation.injection import RESTART_S, timed
+from controller.simulation.reenactment import events_of
+from controller.simulation.scenario import Scenario, read_scenario
+from controller.site.wording import nearest
+from controller.testing.history import Json, Span
+from controller.testing.parts import Broker, Change, Drive, Gnss, Kit, Node, Servo, Transmitter
+from firmware_bridge.pose import Pose
+
+
+class Rover:
+    """Time passes only in `run_for`, `run_until` and `restart`, unless a device is real."""
+
+    def __init__(self, kit: Kit, folder: Path) -> None:
+        """Files are named relative to `folder`."""
+        self._kit, self._harness, self._history, self._folder = (
+            kit,
+            kit.harness,
+            kit.history,
+            folder,
+        )
+        self.drive, self.servo, self.transmitter = Drive(kit), Servo(kit), Transmitter(kit)
+        self.gnss, self.broker = Gnss(kit), Broker(kit)
+        self._ids, self._replies = itertools.count(1), dict[object, Json]()
+        self._awaited = 0  # so many events can end no later wait
+        self._outputs = self._read_the_outputs()
+        self._harness.on_step, self._harness.broker.on_said = self._look, self._hear
+
+    def __repr__(self) -> str:
+        return f"<rover, {self._harness.broker.status.get('state')} at {self.now_s:.2f} s>"
+
+    @property
+    def now_s(self) -> float:
+        return self._harness.now_s
+
+    @property
+    def pose(self) -> Pose:
+        """The true one."""
+        chassis = self._harness.rover.chassis
+        return Pose(chassis.x, chassis.y, math.degrees(chassis.heading_rad) % 360)
+
+    @property
+    def spent_j(self) -> float:
+        self._harness.rover.trail.settle()
+        return self._harness.rover.spent_j
+
+    @property
+    def status(self) -> Json:
+        """The last that the controller published, whether or not the broker was up to take it."""
+        return _as_sent(self._harness.broker.status)
+
+    @property
+    def nodes(self) -> list[Node]:
+        return [self.node(node_id) for node_id in self._harness.world.nodes.ids]
+
+    def node(self, node_id: str) -> Node:
+        return Node(self._kit, node_id)
+
+    def events(self, name: str | None = None) -> list[Json]:
+        """Those so far, or those of one name. Each has its time as `at_s`."""
+        _require_one_of(EventName, name, "event")
+        return [it for _, it in self._history.events if name in (None, it["event"])]
+
+    def span(self, from_s: float = 0.0, to_s: float | None = None) -> Span:
+        to_s = self.now_s if to_s is None else to_s
+        if not 0 <= from_s <= to_s <= self.now_s:
+            raise ValueError(f"a span must lie between 0 and now, which is {self.now_s:.2f} s")
+        return self._history.span(from_s, to_s)
+
+    def run_for(self, seconds: float) -> Span:
+        __tracebackhide__ = True
+        return self._run(lambda: False, seconds)[1]
+
+    def run_until(
+        self,
+        condition: Callable[[], object] | None = None,
+        *,
+        state: str | None = None,
+        event: str | None = None,
+        within_s: float = 3600.0,
+    ) -> Span:
+        """Until all that are given hold. Raises AssertionError if that does not come in time.
+
+        An event from before this moment does not count, and none counts twice.
+        """
+        __tracebackhide__ = True
+        _require_one_of(State, state, "state")
+        _require_one_of(EventName, event, "event")
+        if not (state or event or condition) or not (condition is None or callable(condition)):
+            raise TypeError('say what to wait for, as state="charging", event="home" or a function')
+        events, broker = self._history.events, self._harness.broker
+        read = max(self._awaited, sum(at_s < self.now_s for at_s, _ in events))
+        found = 0 if event else self._awaited or -1
+
+        def done() -> bool:
+            nonlocal read, found
+            while not found and read < len(events):
+                read += 1
+                found = read * (events[read - 1][1]["event"] == event)
+            in_state = state in (None, broker.status.get("state"))
+            return bool(found and in_state and (condition is None or condition()))
+
+        came, span = self._run(done, within_s)
+        if not came:
+            wanted = [f"the state {state}"] * bool(state) + [f"the event {event}"] * bool(event)
+            wanted += ["the condition"] * bool(condition)
+            raise AssertionError(
+                f"{' and '.join(wanted)} did not come within {within_s:g} s. The rover's state is"
+                f" {broker.status.get('state')}: {broker.status.get('reason')}"
+            )
+        self._awaited = max(self._awaited, found)
+        return span
+
+    def at(
+        self, at_s: float, change: Change | Callable[[], object], *, for_s: float | None = None
+    ) -> None:
+        """Call a function at that time, or make a lasting change, for so long or to the end."""
+        lasts = isinstance(change, Change)
+        if not (lasts or callable(change)):
+            raise TypeError('give a function, as lambda: rover.send("pause"), or a lasting change')
+        if for_s is not None and not (lasts and for_s > 0):
+            raise ValueError("for_s must be above 0, and goes with a change such as inhibited()")
+        if not at_s >= self.now_s:
+            raise ValueError(f"{at_s:g} s is past: it is now {self.now_s:.2f} s")
+
+        def call() -> None:
+            if callable(change) and isinstance(made := change(), Change):
+                raise TypeError(f"give {made} itself to at(), and not a function that returns it")
+
+        make = change._claim() if isinstance(change, Change) else call
+        self._harness.play(timed(self._harness, at_s, make, for_s or math.inf))
+
+    def play(self, file: str | Path) -> None:
+        """A scenario's events, or those of a recording, timed from now."""
+        path = self._folder / file
+        recorded = path.suffix.lower() == ".mcap"
+        events = events_of(Recording(path), self._harness) if recorded else read_scenario(path)
+        Scenario(path, events, self._harness, self._kit.injector)
+
+    def send(self, command: str, **fields: Any) -> Json | None:
+        """Over MQTT. Returns the reply, or None if none comes at once."""
+        __tracebackhide__ = True
+        _require_one_of(COMMANDS, command, "command")
+        fields = {"id": f"test-{next(self._ids)}"} | fields
+        self._kit.injector.send(command, fields)
+        if not self._harness.in_script:
+            self._harness.act()
+        return self._replies.pop(fields["id"], None)
+
+    def estop_pressed(self) -> Change:
+        return self._kit.change("estop_pressed", self._kit.injector.estop)
+
+    def inhibited(self) -> Change:
+        return self._kit.change("inhibited", self._kit.injector.inhibit)
+
+    def killed(self) -> Change:
+        """The controller dies with no chance to stop anything. At the end it is started again."""
+        return self._kit.change("killed", self._kit.injector.kill)
+
+    def restart(self) -> None:
+        """Kill the controller, and start it again after the 10 s that systemd waits."""
+        __tracebackhide__ = True
+        if self._harness.in_script:
+            return self.at(self.now_s, self.killed(), for_s=RESTART_S)
+        with self.killed():
+            self.run_for(RESTART_S)
+        return None
+
+    def _run(self, done: Callable[[], object], seconds: float) -> tuple[bool, Span]:
+        __tracebackhide__ = True
+        harness, from_s, first_event = self._harness, self.now_s, len(self._history.events)
+        if harness.in_script:
+            raise RuntimeError("a function given to at() cannot run the clock")
+        if not 0 <= seconds < math.inf:
+            raise ValueError(f"the seconds must be finite, and 0 or more, and are {seconds}")
+        came = harness.run_until(lambda: harness.oracle.verdicts or done(), seconds)
+        self._require_safety()
+        return came, self._history.span(from_s, self.now_s, first_event)
+
+    def _require_safety(self) -> None:
+        __tracebackhide__ = True
+        for verdict, detail in self._harness.oracle.verdicts.items():
+            raise AssertionError(f"a safety rule is broken: {verdict}, {detail}")
+
+    def _read_the_outputs(self) -> tuple[tuple[float, float], float, bool]:
+        rover = self._harness.rover
+        left, right = rover.chassis.wheels
+        return (left.wanted_mps, right.wanted_mps), rover.servo.wanted_deg, rover.beam_on
+
+    def _look(self) -> None:
+        self._history.sample()
+        if (outputs := self._read_the_outputs()) == self._outputs:
+            return
+        (speeds_mps, aim_deg, on), before, self._outputs = outputs, self._outputs, outputs
+        if on < before[2]:
+            self.transmitter.on_switch(False)
+        if speeds_mps != before[0]:
+            self.drive.on_command(*speeds_mps)
+        if aim_deg != before[1]:
+            self.servo.on_aim(aim_deg)
+        if on > before[2]:
+            self.transmitter.on_switch(True)
+
+    def _hear(self, topic: str, payload: Mapping[str, object]) -> None:
+        history, topics = self._history, self._harness.topics
+        if topic == topics.events:
+            history.events.append((self.now_s, _as_sent(payload) | {"at_s": self.now_s}))
+            history.note(f"{payload['event']}: {payload['reason']}")
+        elif topic == topics.reply:
+            self._replies[payload["id"]] = _as_sent(payload)
+            if not payload["ok"]:
+                history.note(f"refused: {payload['reason']}")
+        elif topic == topics.status:
+            state = str(payload["state"])
+            if not history.states or history.states[-1][1] != state:
+                history.states.append((self.now_s, state))
+                history.note(state.upper())
+
+
+def _as_sent(payload: Mapping[str, object]) -> Json:
+    sent: Json = json.loads(json.dumps(payload))
+    return sent
+
+
+def _require_one_of(known: Iterable[str], given: str | None, what: str) -> None:
+    """A misspelt name would make a test that cannot fail, or one that cannot pass."""
+    names = list(map(str, known))
+    if given is not None and given not in names:
+        near = nearest(str(given), names)
+        hint = f"did you mean {near}?" if near else f"use one of {', '.join(names)}"
+        raise ValueError(f"there is no {what} {given!r}: {hint}")
