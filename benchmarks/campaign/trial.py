@@ -61,7 +61,11 @@ def _draw_faults(seed: int, number: int, rover: str) -> list[str]:
 
 
 def run_mission(
-    seed: int, number: int, faults: Sequence[str] | None = None, rover: str | None = None
+    seed: int,
+    number: int,
+    faults: Sequence[str] | None = None,
+    rover: str | None = None,
+    recordings: Path | None = None,
 ) -> Result:
     began_s, rng = time.process_time(), random.Random(f"{seed}/{number}")
     rover = rover or rover_of(number, faults or ())
@@ -74,6 +78,7 @@ def run_mission(
         )
         with tempfile.TemporaryDirectory() as folder:
             stage = Stage(site, rng, Path(folder), rng.getrandbits(32))
+            stage.computer.recordings = recordings
             attended = rng.random() < 0.6
             cases = _cast(stage, faults, attended)
             outcome = _run(stage, cases, attended)

@@ -1,5 +1,7 @@
 """The one control loop. It alone touches the devices; its caller owns the clock."""
 
+import math
+
 from controller.journal import Recorder
 from controller.mission import actions as do
 from controller.mission import events as on
@@ -28,6 +30,7 @@ MOVING_TICK_S = 0.05
 BUSY_TICK_S = 0.15  # half of what the keep-alive bridges, which leaves room for a busy machine
 IDLE_TICK_S = 5.0
 LEAST_TICK_S = 1e-4
+SHORT_PRESS_S = 2.0
 MOST_GOALS_PER_TICK = 8
 LATCH_SAVED_WITHIN_S = 0.25  # a slower disk does not hold up the news of it
 ORDER_SAVED_WITHIN_S = 0.05  # the wheels may still be turning
@@ -57,6 +60,7 @@ class Controller:
         self._monitor = FaultMonitor(rig, executor, self._conditions, self._tell)
         self._answers = Answers()
         self._now_s = 0.0
+        self._pressed_s = math.inf  # since when the e-stop or the inhibit has been active
         self._starting = True  # until it has heard what the broker kept for it
 
     def step(self, now_s: float) -> float:
@@ -93,7 +97,10 @@ class Controller:
         self._recorder.tick(self.mission, rig, now_s + self._ahead_s)
         self._flight.end_tick(self.mission, rig.at_rest and not rig.transmitting)
         self._publisher.show(self.mission, rig, self.inbox, now_s + self._ahead_s)
-        return now_s if self.inbox.behind else self._next_tick_s(inputs.estop or inputs.inhibit)
+        self._pressed_s = (
+            min(self._pressed_s, now_s) if inputs.estop or inputs.inhibit else math.inf
+        )
+        return now_s if self.inbox.behind else self._next_tick_s()
 
     def shut_down(self) -> None:
         """Beam off, then motors, and then a last status that says so."""
@@ -206,11 +213,12 @@ class Controller:
         self.link.note_estop(self.mission.state is State.ESTOP)
         self._publisher.status(self.mission, self.rig, self.inbox.dropped, self._now_s)
 
-    def _next_tick_s(self, input_active: bool) -> float:
+    def _next_tick_s(self) -> float:
         state = self.mission.state
+        just_pressed = 0 <= self._now_s - self._pressed_s < SHORT_PRESS_S  # it may end unrung
         if self._monitor.sensed and not self.rig.at_rest:
             tick_s = MOVING_TICK_S
-        elif state in (State.CHARGING, State.PLANNING) or input_active:  # a short press ends unrung
+        elif state in (State.CHARGING, State.PLANNING) or just_pressed:
             tick_s = BUSY_TICK_S
         else:
             tick_s = MOVING_TICK_S if self.mission.activity in BUSY else IDLE_TICK_S

@@ -1,9 +1,10 @@
 """The Pi: it runs the real controller, and can be frozen, killed and started again."""
 
+import logging
 import math
 import sqlite3
-from collections.abc import Callable
-from contextlib import AbstractContextManager, ExitStack
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from pathlib import Path
 
 from controller.journal import Journal, open_journal
@@ -20,6 +21,17 @@ from controller.simulation.harness.journal import without_syncing
 from controller.simulation.rover import SimulatedRover
 from controller.site.model import Site
 from firmware_bridge.pins import mock_pins
+
+
+@contextmanager
+def _unheard() -> Iterator[None]:
+    """A controller that is killed complains of nothing."""
+    before = logging.root.manager.disable
+    logging.disable(logging.ERROR)
+    try:
+        yield
+    finally:
+        logging.disable(before)
 
 
 class Computer:
@@ -147,7 +159,8 @@ class Computer:
             journal.abandon()
         if not self._ticking:
             self._controller = None
-            self._stack.close()
+            with _unheard():
+                self._stack.close()
 
     def lose_power(self) -> None:
         gpio = self._rover.site.gpio
