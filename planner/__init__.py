@@ -5,6 +5,7 @@ from planner.evaluation import Evaluation, evaluate
 from planner.planning import plan
 from planner.problem import Margins, Node, Problem, Rover, Transmitter
 from planner.schedule import Move, Plan, Recharge, Totals, Transmit, Unserved
+from planner.stages.building_blocks import direct_beams, with_moves
 from planner.tour import Tour, solve_tour
 from planner.travel import Flat, Flow, Matrix, Terrain
 
@@ -27,7 +28,9 @@ __all__ = [
     "Transmit",
     "Transmitter",
     "Unserved",
+    "direct_beams",
     "evaluate",
     "plan",
     "solve_tour",
+    "with_moves",
 ]

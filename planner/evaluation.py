@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from planner.beam import Beam
+from planner.errors import PlanningError
 from planner.geometry import Point
 from planner.problem import Problem
 from planner.schedule import Move, Plan, Step, Totals, Transmit, Unserved, route_of
@@ -29,6 +30,11 @@ class Evaluation:
 def evaluate(problem: Problem, plan: Plan) -> Evaluation:
     """Replay a plan from the problem's start. The totals that it claims play no part."""
     return replay(problem, plan.schedule, plan.unserved)
+
+
+def require_sound(verdict: Evaluation, maker: str) -> None:
+    if verdict.faults:
+        raise PlanningError(f"{maker} made an unsound plan: {'; '.join(verdict.faults[:3])}")
 
 
 def replay(problem: Problem, schedule: Sequence[Step], unserved: Sequence[Unserved]) -> Evaluation:

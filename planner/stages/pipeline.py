@@ -82,6 +82,13 @@ def sure_aims(problem: Problem, served: Reach) -> list[Aim]:
     return list(zip(map(as_point, served.stops), headings_deg.tolist(), strict=True))
 
 
+def sure_beams(problem: Problem, served: Reach) -> list[tuple[Aim, float]]:
+    """Each node's sure aim and its seconds, which take no account of the other nodes' beams."""
+    aims = sure_aims(problem, served)
+    seconds = problem.dose_j[served.nodes] / watts_of(problem, aims, served.nodes).diagonal()
+    return list(zip(aims, seconds.tolist(), strict=True))
+
+
 def _by_stop(aims: Sequence[Aim], seconds: Floats) -> BeamsByStop:
     work: BeamsByStop = {}
     for (stop, heading_deg), time_s in zip(aims, seconds.tolist(), strict=True):
