@@ -13,7 +13,7 @@ from controller.errors import InputError, RunError
 from controller.site.wording import printable
 
 LONGEST_WAIT_S = 86_400.0
-OF_THE_FILE = ("site", "margins")  # `run` too exits with 2 for these
+OF_THE_FILE = ("plugins", "site", "margins")  # `run` too exits with 2 for these
 LONGEST_LINE = 1000
 
 

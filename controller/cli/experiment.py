@@ -4,8 +4,10 @@ import argparse
 import logging
 import signal
 from concurrent.futures.process import BrokenProcessPool
+from functools import partial
 from pathlib import Path
 
+from controller.cli.plan import usable_algorithm
 from controller.errors import InputError, RunError
 from controller.experiments.design import (
     ALGORITHMS,
@@ -14,6 +16,7 @@ from controller.experiments.design import (
     TOURS,
     Design,
     Metrics,
+    PluginMethod,
     Run,
 )
 from controller.experiments.measuring import measure
@@ -22,6 +25,7 @@ from controller.experiments.runs_file import RunsFile
 from controller.experiments.summary import Estimate, summarise, write_summary
 from controller.experiments.workers import usable_cores, work_through
 from controller.plots.files import require_matplotlib, require_writable
+from controller.site.planner_options import parse_options
 from planner import PlanningError
 from planner.baselines.tour_methods import NEED_ELKAI, TOUR_METHODS
 from planner.problem import MAX_NODES
@@ -58,21 +62,33 @@ def main(arguments: argparse.Namespace) -> int:
 def _design(arguments: argparse.Namespace) -> Design:
     if max(arguments.sizes) > MAX_NODES:
         raise InputError(f"--sizes: {max(arguments.sizes)} is over the limit of {MAX_NODES} nodes.")
-    joint = () if arguments.joint_rounds is None else (JOINT,)
-    if joint and arguments.study == TOURS:
-        raise InputError("--joint-rounds: the tours study runs no whole planner. Drop one of them.")
+    joint = (JOINT,) if arguments.joint_rounds is not None or JOINT in arguments.algorithm else ()
+    if (joint or arguments.algorithm) and arguments.study == TOURS:
+        flag = "--algorithm" if arguments.algorithm else "--joint-rounds"
+        raise InputError(f"{flag}: the tours study runs no whole planner. Drop one of them.")
+    plugins = _plugins(arguments)
     tours = tuple(TOUR_METHODS)
     if choose_solver("auto") != "elkai":
         log.warning("elkai is not installed, so LKH is left out, and RA-DMCS tours by or-opt.")
         tours = tuple(method for method in tours if method not in NEED_ELKAI)
-    methods = {ALGORITHMS: (*PAPERS_PLANNERS, *joint), TOURS: tours}
+    methods = {ALGORITHMS: (*PAPERS_PLANNERS, *joint, *plugins), TOURS: tours}
     return Design(
         methods={arguments.study: methods[arguments.study]} if arguments.study else methods,
         sizes=tuple(sorted(set(arguments.sizes))),
         instances=arguments.instances,
         seed=arguments.seed,
         joint_rounds=arguments.joint_rounds,
+        plugins=plugins,
     )
+
+
+def _plugins(arguments: argparse.Namespace) -> dict[str, PluginMethod]:
+    options = parse_options(arguments.option)
+    names = [name for name in arguments.algorithm if name not in (*PAPERS_PLANNERS, JOINT)]
+    if options and not names:
+        raise InputError("--option: options are for plug-ins. Name one with --algorithm.")
+    methods = [PluginMethod(usable_algorithm(it, options, "--algorithm"), options) for it in names]
+    return {method.label: method for method in methods}
 
 
 def _open(folder: Path, resume: bool) -> RunsFile:
@@ -98,8 +114,9 @@ def _run(design: Design, runs_file: RunsFile, workers: int) -> None:
         runs_file.add(runs)
         progress.advance()
 
+    work = partial(measure, plugins=design.plugins)
     try:
-        work_through(design.trials(runs_file.runs), measure, keep, min(workers, design.trial_count))
+        work_through(design.trials(runs_file.runs), work, keep, min(workers, design.trial_count))
     finally:
         progress.close()
 

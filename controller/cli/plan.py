@@ -6,7 +6,7 @@ import signal
 import sys
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
 
 import planner
@@ -15,6 +15,11 @@ from controller.errors import InputError, RunError
 from controller.plan_file import read_plan
 from controller.plots.files import require_plot_file
 from controller.site.loading import load_site, table_nodes
+from controller.site.model import Site
+from controller.site.planner_options import parse_options
+from controller.site.plugins import PLANNER
+from controller.site.wording import shown, with_stop
+from planner.entry_points import PluginError
 from planner.over_unity import over_unity_warning
 from planner.planning import choose_algorithm
 from planner.tour import choose_solver
@@ -25,25 +30,26 @@ MOST_LISTED = 20
 GRACE_S, GRACE_SHARE = 0.5, 0.1
 
 
-class _OverdueError(Exception):
-    """Not a ValueError, which a planner may catch."""
+class _OverdueError(BaseException):
+    """Not an Exception, which a planner may catch."""
 
 
 def main(arguments: argparse.Namespace) -> int:
-    algorithm = _algorithm(arguments)
-    warm_start = read_plan(arguments.warm_start) if arguments.warm_start else None
     if arguments.plot:
         require_plot_file(arguments.plot)
-    site = load_site(arguments.site, arguments.nodes)
+    site = load_site(arguments.site, arguments.nodes, needs_plugins=False)
+    algorithm, options = _algorithm(arguments, site)
+    warm_start = read_plan(arguments.warm_start) if arguments.warm_start else None
     if arguments.tour_solver:
         solver = usable_solver(arguments.tour_solver, "--tour-solver")
     else:
         solver = usable_solver(site.planner.tour_solver, f"{site.path}: [planner] tour_solver")
     problem = site.problem(table_nodes(site))
-    with solving(f"Planning with {algorithm}", arguments.time_limit):
+    with solving(f"Planning with {algorithm}", arguments.time_limit), redirect_stdout(sys.stderr):
         plan = planner.plan(
             problem,
             algorithm=algorithm,
+            options=options,
             seed=arguments.seed,
             time_limit_s=arguments.time_limit,
             rounds=arguments.rounds,
@@ -61,15 +67,32 @@ def main(arguments: argparse.Namespace) -> int:
     return UNSERVED if plan.unserved else 0
 
 
-def _algorithm(arguments: argparse.Namespace) -> str:
-    try:
-        algorithm = choose_algorithm(arguments.algorithm)
-    except ValueError as error:
-        raise InputError(f"--algorithm: {error}.") from None
+def _algorithm(arguments: argparse.Namespace, site: Site) -> tuple[str, dict[str, object]]:
+    """And its options. Those of the site go with the site's own plug-in."""
+    settings, options = site.planner, parse_options(arguments.option)
+    algorithm, source = arguments.algorithm, "--algorithm"
+    if settings.is_plugin and algorithm in (None, settings.algorithm):
+        algorithm, source = (
+            settings.algorithm,
+            f"{site.path}: {PLANNER} is {shown(settings.algorithm)}",
+        )
+        options = settings.options | options
+    algorithm = usable_algorithm(algorithm, options, source)
     for option, value in (("--rounds", arguments.rounds), ("--warm-start", arguments.warm_start)):
         if value is not None and algorithm != "joint":
             raise InputError(f"{option}: only joint takes it, and {algorithm} does not. Drop it.")
-    return algorithm
+    return algorithm, options
+
+
+def usable_algorithm(name: str | None, options: dict[str, object], source: str) -> str:
+    """`source` is where the user named it."""
+    try:
+        with redirect_stdout(sys.stderr):  # what a plug-in prints is no result
+            return choose_algorithm(name, options).name
+    except PluginError as error:
+        raise InputError(f"{source}: {with_stop(error)}") from None
+    except ValueError as error:
+        raise InputError(with_stop(error)) from None
 
 
 def usable_solver(name: str, source: str) -> str:
@@ -154,10 +177,8 @@ def _summary(name: str, problem: planner.Problem, plan: planner.Plan) -> Iterato
         f"{totals.transmit_j:,.1f} J transmitting"
     )
     yield f"  Received  {totals.received_j:,.1f} J, for demands of {problem.demand_j.sum():,.1f} J"
-    yield (
-        f"  Planner   {plan.algorithm}, with tour solver {plan.tour_solver}, "
-        f"in {plan.solve_seconds:.2f} s"
-    )
+    solver = f"with tour solver {plan.tour_solver}, " if plan.tour_solver else ""
+    yield f"  Planner   {plan.algorithm}, {solver}in {plan.solve_seconds:.2f} s"
     if plan.unserved:
         yield "Unserved:"
     for node in plan.unserved[:MOST_LISTED]:

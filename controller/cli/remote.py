@@ -13,7 +13,7 @@ LONGEST_WAIT_S = 3600.0
 
 
 def find_rover(arguments: argparse.Namespace) -> tuple[Remote, str]:
-    """And its name. Only the site file itself is read: a bad node table must not bar an e-stop."""
+    """And its name. A bad node table or plug-in must not bar an e-stop, so neither is read."""
     file, _ = read_site_file(arguments.site)
     if arguments.timeout > LONGEST_WAIT_S:
         raise InputError(f"--timeout must be at most {LONGEST_WAIT_S:g}.")

@@ -11,7 +11,7 @@ from controller.errors import InputError
 from controller.journal import views
 from controller.journal.folder import Files, journals_in, state_dir
 from controller.journal.history import History, read_history
-from controller.site.loading import load_site
+from controller.site.site_file import read_site_file
 
 log = logging.getLogger(__name__)
 
@@ -47,9 +47,9 @@ def _journals(arguments: argparse.Namespace) -> list[Path]:
         paths = []
     whose = ""
     if arguments.site:
-        site = load_site(arguments.site)
-        own = Files.of(folder, site.name, site.rover_name).journal
-        paths, whose = [own] * (own in paths), f" of {site.rover_name} on {site.name}"
+        site, _ = read_site_file(arguments.site)
+        own = Files.of(folder, site.name, site.rover.name).journal
+        paths, whose = [own] * (own in paths), f" of {site.rover.name} on {site.name}"
     if not paths:
         log.warning(
             "There is no journal%s in %s. `beamrover run` makes one;"

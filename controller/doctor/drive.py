@@ -4,10 +4,11 @@ from collections.abc import Callable
 from contextlib import closing
 
 from controller.doctor.findings import Findings, ok, refusal, skipped, warning
-from controller.drives import has_part, part_of
+from controller.drives import part_of
 from controller.drives.kind import drive_baud
 from controller.hardware.build import REPLY_TIMEOUT_S
 from controller.site.model import Site
+from controller.site.plugins import DRIVE, named_by
 from firmware_bridge.errors import DeviceError
 from firmware_bridge.serial_line import SerialLine
 
@@ -17,10 +18,11 @@ Examiner = Callable[[Site, SerialLine, Callable[[float], None]], Findings]
 
 def check_drive(site: Site) -> Findings:
     assert site.drive.port
-    if not has_part(site.drive.kind, "doctor"):
+    with named_by(site.path, DRIVE, site.drive.kind):
+        examine: Examiner | None = part_of(site.drive.kind, "examine")
+    if not examine:
         yield skipped(f"there are no checks for a {site.drive.kind} drive")
         return
-    examine: Examiner = part_of(site.drive.kind, "doctor").examine
     path, baud = site.path.parent / site.drive.port, drive_baud(site)
     volts: list[float] = []
     with closing(SerialLine("the drive", str(path), baud, REPLY_TIMEOUT_S)) as line:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
-from controller.doctor import broker, pins, running, storage
+from controller.doctor import broker, pins, plugins, running, storage
 from controller.doctor.clock import check_clock
 from controller.doctor.corrections import check_caster, judge_age
 from controller.doctor.drive import check_drive
@@ -30,13 +30,14 @@ OF_THE_SITE = (
     *("margins", "nodes", "broker", "access", "controller", "disk", "journal"),
     *("port", "drive", "pins", "pwm", "reports"),
 )
+NEED_THE_DRIVER = ("site", "margins", "drive", "corrections")
 AGAIN = "Correct that, and run this again."
 IN_USE = "the running controller has {}; stop it for this check"
 
 
 def examine(path: Path, state_dir: Path, wait_s: float) -> Iterator[Named]:
     try:
-        site = load_site(path)
+        site = load_site(path, needs_plugins=False)
     except InputError as error:
         yield "site", failure(str(error), AGAIN)  # each of its lines may be a fault of its own
         yield from ((name, skipped("the site file cannot be read")) for name in OF_THE_SITE)
@@ -62,6 +63,7 @@ class _Examination:
         self._site, self._wait_s = site, wait_s
         self._files = Files.of(state_dir, site.name, site.rover_name)
         self._failed: set[str] = set()
+        self._lacks_driver = self._lacks_planner = False
         self._working: Site | None = None  # with the margins that `run` would keep
         self._listener: Listener | None = None
         self._found: Found | None = None
@@ -70,6 +72,7 @@ class _Examination:
     def run(self) -> Iterator[Named]:
         site, gnss_port = self._site, self._site.gnss and self._site.gnss.port
         checks: dict[str, Callable[[], Findings]] = {
+            **({"plugins": self._plugins} if plugins.has_plugins(site) else {}),
             "site": lambda: check_settings(site),
             "margins": self._margins,
             "nodes": lambda: check_reach(self._working or site),
@@ -86,11 +89,15 @@ class _Examination:
             "pwm": self._pwm,
             "clock": lambda: check_clock(self._found.head.moment if self._found else None),
             "solvers": lambda: check_solvers(site.planner.tour_solver),
+            **({"planner": self._planner} if site.planner.is_plugin else {}),
             # Last, since reports gather meanwhile.
             "reports": lambda: self._with_broker(lambda it: check_reports(site, it, self._wait_s)),
         }
         try:
             for name, check in checks.items():
+                if self._lacks_driver and name in NEED_THE_DRIVER:
+                    yield name, skipped("the drive's plug-in cannot be used")
+                    continue
                 for _, finding in _guarded(name, check):
                     if finding.verdict == "failure":
                         self._failed.add(name)
@@ -102,6 +109,19 @@ class _Examination:
     def _in_use(self) -> bool:
         """Asked anew before each device, since a service may start at any time."""
         return bool(self._status or running.find_controller(self._site, self._files))
+
+    def _plugins(self) -> Findings:
+        drive = list(plugins.check_drive_plugin(self._site))
+        planner = list(plugins.check_planner_loads(self._site))
+        self._lacks_driver = any(finding.verdict == "failure" for finding in drive)
+        self._lacks_planner = any(finding.verdict == "failure" for finding in planner)
+        yield from drive + planner
+
+    def _planner(self) -> Findings:
+        if self._lacks_planner:
+            yield skipped("its plug-in cannot be used")
+        else:
+            yield from plugins.check_planner_plans(self._working or self._site)
 
     def _margins(self) -> Findings:
         if lacking_settings(self._site):

@@ -8,6 +8,7 @@ from controller.hardware.build import require_run_settings
 from controller.runtime.assembly import check_tour_solver
 from controller.site.model import Site
 from controller.web.guard import Guard
+from planner import Node
 from planner.over_unity import over_unity_warning
 from planner.stages import reach
 
@@ -41,11 +42,14 @@ def check_margins(site: Site, working: Site) -> Findings:
             )
 
 
+def asking_nodes(site: Site) -> list[Node]:
+    """Each with the demand that it has when it first wants charge."""
+    share = max(site.policy.fill_to - site.policy.request_below, 0.01)
+    return [dataclasses.replace(n, demand_j=share * n.capacity_j) for n in site.layout.nodes]
+
+
 def check_reach(site: Site) -> Findings:
-    """Each node is tried with the demand that it has when it first wants charge."""
-    policy, reasons = site.policy, defaultdict(list)
-    share = max(policy.fill_to - policy.request_below, 0.01)
-    nodes = [dataclasses.replace(n, demand_j=share * n.capacity_j) for n in site.layout.nodes]
+    nodes, reasons = asking_nodes(site), defaultdict(list)
     for node in reach.reach(site.problem(nodes)).unserved:
         # This one can be of all the demands together, which need not come at once.
         if node.reason != reach.TOO_MANY_TRIPS:

@@ -3,11 +3,16 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TypeVar
 
-from controller.drives import part_of
+from controller.drives import FILES, part_of, title_of
 from controller.site.model import Site
+from controller.site.plugins import DRIVE, named_by
 from firmware_bridge.devices import Drive, Positioning
 from firmware_bridge.serial_line import SerialLine
+from planner.entry_points import PluginError
+
+Part = TypeVar("Part")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,7 +41,8 @@ class DriveContext:
 @dataclass(frozen=True, kw_only=True)
 class Kind:
     baud: int
-    needs: Callable[[Site], dict[str, object]]  # beside a port, by the name to tell the user
+    # The settings that `run` needs beside a port, by the name to tell the user.
+    needs: Callable[[Site], dict[str, object]] = lambda _: {}
     traits: Callable[[Site], Traits]
     make: Callable[[Site, DriveContext], tuple[Drive, Positioning | None]]
     knows_its_pose: bool = False  # on the globe; `make` then gives a Positioning too
@@ -44,9 +50,19 @@ class Kind:
     restarts_on_opening: bool = False  # if its port is a USB adapter's, it may
 
 
+def required_part(site: Site, name: str, expected: type[Part], use: str) -> Part:
+    """Raises InputError if the site's kind of drive defines no such thing by that name."""
+    with named_by(site.path, DRIVE, site.drive.kind):
+        if isinstance(part := part_of(site.drive.kind, name), expected):
+            return part
+        raise PluginError(
+            f"{title_of(site.drive.kind)} has no {FILES[name]}, so it cannot be {use}. "
+            f"Its package must define {name}, as a {expected.__name__}"
+        )
+
+
 def kind_of(site: Site) -> Kind:
-    kind: Kind = part_of(site.drive.kind, "driver").KIND
-    return kind
+    return required_part(site, "KIND", Kind, "used")
 
 
 def drive_baud(site: Site) -> int:

@@ -1,8 +1,10 @@
 """What an experiment is to measure, and the record of one measurement."""
 
 import itertools
+import json
 from collections.abc import Collection, Container, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from urllib.parse import quote
 
 ALGORITHMS, TOURS = "algorithms", "tours"  # the studies: Figs. 5 and 6, and Fig. 7
 JOINT = "joint"
@@ -39,6 +41,22 @@ class Run:
     rounds: int | None  # of the joint search
 
 
+@dataclass(frozen=True)
+class PluginMethod:
+    name: str
+    options: dict[str, object]
+
+    @property
+    def label(self) -> str:
+        """Its `method` in the tables. It holds the options, so that `--resume` never mixes runs."""
+        settings = [
+            f"{key}={value if isinstance(value, str) else json.dumps(value, default=str)}"
+            for key, value in sorted(self.options.items())
+        ]
+        text = f"{self.name}[{';'.join(settings)}]" if settings else self.name
+        return quote(text, safe="[];=+/: ")  # a cell of runs.csv holds no comma or quotation mark
+
+
 @dataclass(frozen=True, kw_only=True)
 class Design:
     methods: dict[str, tuple[str, ...]]  # by study; the others are compared with the first
@@ -46,6 +64,7 @@ class Design:
     instances: int
     seed: int
     joint_rounds: int | None = None
+    plugins: dict[str, PluginMethod] = field(default_factory=dict)  # by label
 
     @property
     def trial_count(self) -> int:

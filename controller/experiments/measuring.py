@@ -2,23 +2,25 @@
 
 import math
 import time
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 
 import planner
-from controller.experiments.design import ALGORITHMS, GFDA_ENCLOSING, Metrics, Run
+from controller.experiments.design import ALGORITHMS, GFDA_ENCLOSING, Metrics, PluginMethod, Run
 from controller.experiments.instances import table_iii
 from planner.baselines.gfda import gfda
 from planner.baselines.tour_methods import TOUR_METHODS
-from planner.evaluation import replay
+from planner.evaluation import replay, require_sound
 from planner.geometry import Floats, Point
+from planner.planning import choose_algorithm
 from planner.search import Search
 from planner.stages.route import find_route
 from planner.tour import choose_solver
 
 
-def measure(trial: list[Run]) -> dict[Run, Metrics]:
+def measure(trial: list[Run], plugins: Mapping[str, PluginMethod]) -> dict[Run, Metrics]:
     first = trial[0]
     # Mixed, so that no two sizes, instances or seeds share their nodes.
     (seed,) = np.random.SeedSequence([first.seed, first.nodes, first.instance]).generate_state(1)
@@ -26,16 +28,22 @@ def measure(trial: list[Run]) -> dict[Run, Metrics]:
     problem = table_iii(first.nodes, seed=search.seed, model="matrix")
     if first.study == ALGORITHMS:
         # A copy each, or the first would pay for what a problem works out once and keeps.
-        return {run: _algorithm(replace(problem), run, search) for run in trial}
+        return {
+            run: _algorithm(replace(problem), run, search, plugins.get(run.method)) for run in trial
+        }
     schedule = planner.plan(problem, algorithm="ra-dmcs", seed=search.seed).schedule
     # Sorted, because the order of RA-DMCS's own tour would be a hint.
     stops = sorted({(step.x, step.y) for step in schedule if isinstance(step, planner.Transmit)})
     return {run: _tour(problem, stops, run.method, search) for run in trial}
 
 
-def _algorithm(problem: planner.Problem, run: Run, search: Search) -> Metrics:
+def _algorithm(
+    problem: planner.Problem, run: Run, search: Search, plugin: PluginMethod | None
+) -> Metrics:
+    if plugin:
+        choose_algorithm(plugin.name, plugin.options)  # its imports are not to be timed
     started_s = time.process_time()  # CPU time, which a busy machine hardly stretches
-    totals = _totals(problem, run, search)
+    totals = _totals(problem, run, search, plugin)
     return {
         "spent_j": totals.spent_j,
         "loss_j": totals.loss_j,
@@ -50,13 +58,19 @@ def _algorithm(problem: planner.Problem, run: Run, search: Search) -> Metrics:
     }
 
 
-def _totals(problem: planner.Problem, run: Run, search: Search) -> planner.Totals:
+def _totals(
+    problem: planner.Problem, run: Run, search: Search, plugin: PluginMethod | None
+) -> planner.Totals:
+    if plugin:
+        plan = planner.plan(
+            problem, algorithm=plugin.name, options=plugin.options, seed=search.seed
+        )
+        return plan.totals
     if run.method != GFDA_ENCLOSING:
         plan = planner.plan(problem, algorithm=run.method, seed=search.seed, rounds=run.rounds)
         return plan.totals
     verdict = replay(problem, *gfda(problem, search, enclosing=True))
-    if verdict.faults:
-        raise planner.PlanningError(f"{run.method} made an unsound plan: {verdict.faults[0]}")
+    require_sound(verdict, run.method)
     return verdict.totals
 
 

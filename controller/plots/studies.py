@@ -1,5 +1,6 @@
 """The paper's Figs. 5 to 7, drawn from an experiment's estimates."""
 
+import itertools
 from pathlib import Path
 
 from matplotlib.axes import Axes
@@ -8,7 +9,7 @@ from matplotlib.ticker import MaxNLocator, NullFormatter
 
 from controller.experiments.design import ALGORITHMS, TOURS
 from controller.experiments.summary import Estimate
-from controller.plots.canvas import BLUE, GREEN, INK, ORANGE, PINK, VERMILION, canvas
+from controller.plots.canvas import BLUE, GREEN, INK, ORANGE, PINK, SKY, VERMILION, canvas
 
 DETAIL_NODES = 200  # Table III's default
 LOOKS = {  # colour, marker and line
@@ -24,6 +25,7 @@ LOOKS = {  # colour, marker and line
     "tsp-ant": (VERMILION, "s", "--"),
     "tsp-greedy": (GREEN, "^", "--"),
 }
+PLUGIN_LOOKS = ((INK, "P", "-"), ("0.55", "X", "-"), (SKY, "*", "-"), ("#8c564b", "h", "-"))
 TITLES = {
     "loss_j": "Energy loss (J)",
     "charging_loss_j": "Charging loss (J)",
@@ -62,10 +64,10 @@ def _by_size(figure: Figure, estimates: list[Estimate]) -> None:
 
 def _in_detail(figure: Figure, estimates: list[Estimate]) -> None:
     nodes = min((each.nodes for each in estimates), key=lambda nodes: abs(nodes - DETAIL_NODES))
-    estimates = [each for each in estimates if each.nodes == nodes]
+    looks, estimates = _looks(estimates), [each for each in estimates if each.nodes == nodes]
     for axes, metric in zip(figure.subplots(2, 4).flat, TITLES, strict=False):
         for each in (each for each in estimates if each.metric == metric):
-            colour = LOOKS[each.method][0]
+            colour = looks[each.method][0]
             axes.bar(each.method, each.mean, yerr=each.ci95, color=colour, label=each.method)
         axes.set(title=TITLES[metric], xticks=[])
         _tidy(axes)
@@ -85,9 +87,10 @@ def _tours(figure: Figure, estimates: list[Estimate]) -> None:
 
 
 def _curves(axes: Axes, estimates: list[Estimate], metric: str, excess: bool = False) -> None:
+    looks = _looks(estimates)
     for method in dict.fromkeys(each.method for each in estimates):
         line = [each for each in estimates if (each.method, each.metric) == (method, metric)]
-        colour, marker, dashes = LOOKS[method]
+        colour, marker, dashes = looks[method]
         axes.errorbar(
             [each.nodes for each in line],
             [each.excess if excess else each.mean for each in line],
@@ -106,6 +109,11 @@ def _curves(axes: Axes, estimates: list[Estimate], metric: str, excess: bool = F
     _tidy(axes)
 
 
+def _looks(estimates: list[Estimate]) -> dict[str, tuple[str, str, str]]:
+    plugins = dict.fromkeys(each.method for each in estimates if each.method not in LOOKS)
+    return LOOKS | dict(zip(plugins, itertools.cycle(PLUGIN_LOOKS)))
+
+
 def _tidy(axes: Axes) -> None:
     axes.spines[["top", "right"]].set_visible(False)
     axes.grid(axis="y", color="0.9")
@@ -118,4 +126,4 @@ def _caption(figure: Figure, subject: str, estimates: list[Estimate]) -> None:
     basis = f"means of {count} instances, with 95% intervals" if most > 1 else "one instance"
     figure.suptitle(f"{subject}: {basis}", color=INK)
     handles, names = figure.axes[0].get_legend_handles_labels()
-    figure.legend(handles, names, loc="outside lower center", ncols=len(names))
+    figure.legend(handles, names, loc="outside lower center", ncols=min(len(names), 6))

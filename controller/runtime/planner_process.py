@@ -8,18 +8,23 @@ that leaks could matter.
 
 import os
 import pickle
+import signal
 import subprocess
 import sys
 import threading
 from collections.abc import Callable, Mapping
-from contextlib import suppress
-from dataclasses import dataclass
+from contextlib import closing, suppress
+from dataclasses import dataclass, replace
 
 from controller.mission.actions import StartPlanner
 from controller.mission.events import PlanFailed, Planned
 from controller.runtime.pdeathsig import with_pdeathsig
+from controller.site.model import Site
+from controller.site.plugins import PLANNER, named_by
 from controller.site.settings.operation import PlannerSettings
 from planner import Plan, Problem
+from planner.entry_points import PluginError
+from planner.planning import planner_plugin
 
 WORKER = [sys.executable, "-P", "-m", "controller.runtime.planner_worker"]
 
@@ -27,6 +32,7 @@ WORKER = [sys.executable, "-P", "-m", "controller.runtime.planner_worker"]
 GRACE_S = 20.0
 GRACE_PER_NODE_S = 0.02
 MOST_PATIENCE = 8
+START_S = 60.0  # for a check that is made once, perhaps while the machine boots
 PLANS_PER_PROCESS = 20
 LINGER_S = 2.0
 
@@ -78,13 +84,49 @@ class Child:
 
     def kill(self) -> None:
         self._killed = True
-        self._process.kill()
+        if self._process.returncode is None:
+            # Its whole group, since a plug-in's own processes would hold the pipes open.
+            with suppress(ProcessLookupError, PermissionError):
+                os.killpg(self._process.pid, signal.SIGKILL)
 
     def close(self) -> None:
         self.kill()
         with suppress(OSError):  # a job may be stuck in its buffer
             self._process.communicate()
         self._process.wait()
+
+
+def _arguments_of(settings: PlannerSettings, seed: int) -> dict[str, object]:
+    return {
+        "algorithm": settings.algorithm,
+        "options": settings.options,
+        "seed": seed,
+        "tour_solver": settings.tour_solver,
+        "time_limit_s": settings.time_limit_s,
+    }
+
+
+def plan_once(settings: PlannerSettings, problem: Problem) -> Plan | str:
+    """The plan, or why there is none, from a process that then ends. This waits for it."""
+    with closing(Child()) as child:
+        try:
+            return child.ask(problem, _arguments_of(settings, 0), settings.time_limit_s + START_S)
+        except TimeoutError as error:
+            return str(error)
+
+
+def check_planner_plugin(site: Site) -> None:
+    """Find out now, and not at the first request, whether it loads and takes its options.
+
+    That is done in a planner's process, since its imports may be large, or crash.
+    """
+    if not site.planner.is_plugin:
+        return
+    with named_by(site.path, PLANNER, site.planner.algorithm):
+        plugin = planner_plugin(site.planner.algorithm)
+        empty = Problem(nodes=(), base=(0.0, 0.0), transmitter=site.transmitter, rover=site.rover)
+        if isinstance(why := plan_once(replace(site.planner, tour_solver="auto"), empty), str):
+            raise PluginError(why if str(plugin) in why else f"{plugin} cannot be loaded: {why}")
 
 
 @dataclass
@@ -96,12 +138,8 @@ class _Request:
 
 class PlannerProcess:
     def __init__(self, settings: PlannerSettings, seed: int, ring: Callable[[], None]) -> None:
-        self._options = {
-            "algorithm": settings.algorithm,
-            "seed": seed,
-            "tour_solver": settings.tour_solver,
-            "time_limit_s": settings.time_limit_s,
-        }
+        self._options = _arguments_of(settings, seed)
+        self._title = f"the planner {settings.algorithm}" if settings.is_plugin else "the planner"
         self._time_limit_s, self._ring = settings.time_limit_s, ring
         self._patience = 1  # it doubles with each overrun, lest a slow machine never get a plan
         self._changed = threading.Condition()
@@ -192,7 +230,7 @@ class PlannerProcess:
             request.answer = (
                 Planned(result)
                 if isinstance(result, Plan)
-                else PlanFailed(f"the planner: {result}", overran)
+                else PlanFailed(f"{self._title}: {result}", overran)
             )
         self._ring()
 

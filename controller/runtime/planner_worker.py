@@ -2,7 +2,6 @@
 
 import os
 import pickle
-import sys
 from typing import Any
 
 from planner import Plan, PlanningError, Problem, plan
@@ -11,12 +10,13 @@ from planner.tour import choose_solver
 
 def main() -> None:
     os.nice(5)  # the control loop comes first
-    answers = os.fdopen(os.dup(1), "wb")
+    jobs, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)  # a plug-in's exit() closes standard input
     os.dup2(2, 1)  # whatever a solver prints must not end up in the answer
     choose_solver("auto")  # load it while there is nothing else to do
-    with answers:
-        while sys.stdin.buffer.peek():  # type: ignore[union-attr]
-            pickle.dump(_answer(*pickle.load(sys.stdin.buffer)), answers)
+    with jobs, answers:
+        while jobs.peek():
+            pickle.dump(_answer(*pickle.load(jobs)), answers)
             answers.flush()
 
 

@@ -9,8 +9,8 @@ from typing import Any, Protocol
 
 import pymap3d
 
-from controller.drives import part_of
-from controller.drives.kind import drive_traits, kind_of
+from controller.drives.kind import drive_traits, kind_of, required_part
+from controller.errors import InputError
 from controller.hardware.build import Hardware
 from controller.site.model import Origin, Site
 from controller.site.settings.hardware import ServoSettings
@@ -45,7 +45,8 @@ class DriveTwin(Protocol):
 class TwinKind:
     """A kind of drive's twin, and what the manual promises of that drive."""
 
-    supplies: Callable[[Site], dict[str, Any]]  # the [drive] settings for a site that has none
+    # The [drive] settings for a site that has none.
+    supplies: Callable[[Site], dict[str, Any]] = lambda _: {}
     make: Callable[[Site, Chassis, int], DriveTwin]  # from a seed
     boot_s: float = 0.0  # for which it is deaf after a restart
     speaks_unasked: bool = False
@@ -55,8 +56,7 @@ class TwinKind:
 
 
 def twin_kind_of(site: Site) -> TwinKind:
-    kind: TwinKind = part_of(site.drive.kind, "twin").TWIN
-    return kind
+    return required_part(site, "TWIN", TwinKind, "simulated")
 
 
 def simulated_site(site: Site) -> Site:
@@ -64,13 +64,16 @@ def simulated_site(site: Site) -> Site:
     supplied = twin_kind_of(site).supplies(site)
     lacking = {key: it for key, it in supplied.items() if not getattr(site.drive, key)}
     origin = Origin(lat=SOMEWHERE[0], lon=SOMEWHERE[1], base=site.base)
-    return dataclasses.replace(
+    site = dataclasses.replace(
         site,
         drive=dataclasses.replace(site.drive, **lacking),
         origin=site.origin or (origin if site.gnss or kind_of(site).knows_its_pose else None),
         gnss=site.gnss and dataclasses.replace(site.gnss, port=GNSS_PORT),
         gpio=dataclasses.replace(site.gpio, dock_guides=False),  # the world's is a contact
     )
+    if unmet := [name for name, value in kind_of(site).needs(site).items() if not value]:
+        raise InputError(f"{site.path}: this drive's twin does not supply {', '.join(unmet)}.")
+    return site
 
 
 class Twins:

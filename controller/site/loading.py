@@ -15,12 +15,15 @@ from controller.site.maps.projection_check import doubtful_projection, unnamed_p
 from controller.site.maps.travel import read_travel
 from controller.site.maps.zones import Zone, read_zones
 from controller.site.model import Caution, Site, SiteNode
+from controller.site.plugins import PLANNER, UnusablePluginError, named_by
+from controller.site.schema import SiteFile
 from controller.site.settings import Settings
 from controller.site.settings.operation import Policy
 from controller.site.site_file import read_site_file
 from controller.site.tables.nodes import defaults_for_unlisted, how_to_supply, read_node_table
 from controller.site.text import beside
 from planner import Node, Problem, Rover
+from planner.planning import planner_plugin
 
 log = logging.getLogger(__name__)
 
@@ -32,13 +35,16 @@ def load_problem(path: str | os.PathLike[str]) -> Problem:
 
     Raises ValueError, with a message that names the file, the place and the mend.
     """
-    site = load_site(Path(path))
+    site = load_site(Path(path), needs_plugins=False)
     return site.problem(table_nodes(site))
 
 
-def load_site(path: Path, nodes_file: Path | None = None) -> Site:
-    """Read and check a site. `nodes_file` replaces its node table. Raises InputError."""
-    file, margins_given = read_site_file(path)
+def load_site(path: Path, nodes_file: Path | None = None, *, needs_plugins: bool = True) -> Site:
+    """Read and check a site. `nodes_file` replaces its node table. Raises InputError.
+
+    Its plug-ins must be installed, unless `needs_plugins` is false. A planner's is not imported.
+    """
+    file, margins_given = _read(path, needs_plugins)
     base, origin = locate_base(path, file)
     defaults = defaults_for_unlisted(path, file)
     own_table = beside(path, file.nodes)
@@ -93,6 +99,20 @@ def load_site(path: Path, nodes_file: Path | None = None) -> Site:
     warn_of(cautions)
     require_free_base(site)
     return site
+
+
+def _read(path: Path, needs_plugins: bool) -> tuple[SiteFile, frozenset[str]]:
+    try:
+        file, margins_given = read_site_file(path, load_plugin=True)
+    except UnusablePluginError as error:
+        if needs_plugins:
+            raise
+        log.warning("warning: %s\nThe drive is not needed now, so this goes on without it.", error)
+        return read_site_file(path)
+    if needs_plugins:
+        with named_by(path, PLANNER, file.planner.algorithm):
+            planner_plugin(file.planner.algorithm)
+    return file, margins_given
 
 
 def warn_of(cautions: Iterable[Caution]) -> None:

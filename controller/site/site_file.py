@@ -11,11 +11,16 @@ from typing import Any, get_args, get_origin, get_type_hints
 from pydantic import TypeAdapter, ValidationError
 from pydantic_core import ErrorDetails
 
+from controller.drives import KINDS
 from controller.errors import InputError
+from controller.site.plugins import DRIVE, named_by
 from controller.site.schema import SiteFile
+from controller.site.settings.drive import COMMON_KEYS, settings_of
 from controller.site.settings.hardware import GpioSettings
 from controller.site.text import UNDECODED, decoded, read_text, warn_of_reading
 from controller.site.wording import complaint, nearest, shown
+
+Keys = dict[str, list[str]]  # by table
 
 TOP = ""
 HINTS = get_type_hints(SiteFile)
@@ -59,24 +64,24 @@ def heading(table: str) -> str:
     return f"[[{table}]]" if table in REPEATED else f"[{table}]"
 
 
-def suggestion(table: str, key: str) -> tuple[str, str] | None:
+def suggestion(table: str, key: str, keys: Keys = KEYS) -> tuple[str, str] | None:
     """The table and key most likely meant. A close match elsewhere beats a loose one here."""
     for cutoff, tables in ((1, [table]), (1, KEYS), (0.8, [table]), (0.8, KEYS), (0.6, [table])):
         homes = {
             known: home
             for home in reversed(list(tables))  # the first table to have a key wins
-            for known in KEYS[home]
+            for known in keys[home]
         }
         if meant := nearest(key, homes, cutoff):
             return homes[meant], meant
     return None
 
 
-def advice(table: str, key: str) -> str:
+def advice(table: str, key: str, keys: Keys = KEYS) -> str:
     """How to mend an unknown key."""
-    found = suggestion(table, key)
+    found = suggestion(table, key, keys)
     if found is None:
-        return f"Remove it, or use one of: {', '.join(KEYS[table])}."
+        return f"Remove it, or use one of: {', '.join(keys[table])}."
     home, meant = found
     if home == table:
         return f"Did you mean {meant}?"
@@ -87,21 +92,45 @@ def advice(table: str, key: str) -> str:
     return f"It belongs {where}." if meant == key else f"Did you mean {meant}, {where}?"
 
 
-def read_site_file(path: Path) -> tuple[SiteFile, frozenset[str]]:
-    """The checked file, and the keys that its `[margins]` sets."""
+def read_site_file(path: Path, *, load_plugin: bool = False) -> tuple[SiteFile, frozenset[str]]:
+    """The checked file, and the keys that its `[margins]` sets.
+
+    Without `load_plugin` no plug-in is imported, and a plug-in drive's own keys are left out.
+    """
     document = _parse(path)
     if not document:
         raise InputError(
             f"{path}: the site file is empty. Give name, nodes, base, [transmitter] and [rover]."
         )
+    table = document.get("drive", {})
+    kind = table.get("kind") if isinstance(table, dict) else None
+    if kind and isinstance(kind, str) and kind not in KINDS:
+        common = {key: table[key] for key in COMMON_KEYS if key in table}
+        document["drive"] = _plugin_drive(path, kind, table) if load_plugin else common
     try:
         return _SITE_FILE.validate_python(document), frozenset(document.get("margins", ()))
     except ValidationError as error:
-        faults = list(dict.fromkeys(_faults(error.errors()[:MOST_EXAMINED])))
+        raise _refusal(path, error.errors(), KEYS) from None
+
+
+def _plugin_drive(path: Path, kind: str, table: dict[str, Any]) -> object:
+    with named_by(path, DRIVE, kind):
+        settings = settings_of(kind)
+    try:
+        return TypeAdapter(settings).validate_python(table)
+    except ValidationError as error:
+        errors = error.errors()
+    for each in errors:  # messages go by a table and a key, and nothing deeper
+        each["loc"] = ("drive", *each["loc"][:1])
+    raise _refusal(path, errors, KEYS | {"drive": [field.name for field in fields(settings)]})
+
+
+def _refusal(path: Path, errors: list[ErrorDetails], keys: Keys) -> InputError:
+    faults = list(dict.fromkeys(_faults(errors[:MOST_EXAMINED], keys)))
     lines = [f"{path}: {fault}" for fault in faults[:MOST_FAULTS]]
     if len(faults) > MOST_FAULTS:
         lines.append(f"{path}: there are more faults; mend these first.")
-    raise InputError("\n".join(lines))
+    return InputError("\n".join(lines))
 
 
 def _parse(path: Path) -> dict[str, Any]:
@@ -129,13 +158,13 @@ def _parse(path: Path) -> dict[str, Any]:
         ) from None
 
 
-def _faults(errors: list[ErrorDetails]) -> Iterator[str]:
+def _faults(errors: list[ErrorDetails], keys: Keys) -> Iterator[str]:
     unknown = [_table_and_key(error) for error in errors if error["type"] == UNKNOWN]
     for table, key in unknown:
         where = f" in {heading(table)}" if table else ""
-        yield f"unknown key {shown(key)}{where}. {advice(table, key)}"
+        yield f"unknown key {shown(key)}{where}. {advice(table, key, keys)}"
     # A misspelt key is also a missing one, which needs no second telling.
-    meant = {suggestion(table, key) for table, key in unknown}
+    meant = {suggestion(table, key, keys) for table, key in unknown}
     for error in errors:
         # Corners that are refused are also counted as lacking.
         if error["type"] == "too_short" and len(error["input"]) >= error["ctx"]["min_length"]:

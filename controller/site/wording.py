@@ -23,10 +23,12 @@ RULES = {
     "finite_number": "a finite number",
     "greater_than": "above {gt:g}",
     "greater_than_equal": "at least {ge:g}",
+    "less_than": "below {lt:g}",
     "less_than_equal": "at most {le:g}",
     "literal_error": "{expected}",
     "string_too_long": "at most {max_length} characters long",
     "dataclass_type": "a table of keys",
+    "dict_type": "a table of keys",
 }
 
 
@@ -77,6 +79,11 @@ def shown(value: object) -> str:
 
 def printable(text: str) -> str:
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+
+
+def with_stop(message: object) -> str:
+    text = str(message)
+    return text if text.endswith((".", "?")) else f"{text}."
 
 
 def nearest(word: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:

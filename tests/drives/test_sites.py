@@ -58,10 +58,15 @@ def test_run_names_what_each_kind_lacks(tmp_path, kind, needs):
         real_hardware(make_site(tmp_path, drive={"kind": kind}))
 
 
-@pytest.mark.parametrize("kind", ["RoboClaw", "__init__", "roboclaw.os", 3])
+@pytest.mark.parametrize("kind", ["RoboClaw", "__init__", "roboclaw.os", "api"])
 def test_an_unknown_kind_is_told_the_known_ones(tmp_path, kind):
-    with pytest.raises(InputError, match=r'kind is .*must be .*"ardupilot".*"roboclaw"'):
+    with pytest.raises(InputError, match=f"kind is .*'{kind}'.*one of: ardupilot, roboclaw"):
         make_site(tmp_path, drive={"kind": kind})
+
+
+def test_a_kind_is_text(tmp_path):
+    with pytest.raises(InputError, match="kind is 3, but must be text"):
+        make_site(tmp_path, drive={"kind": 3})
 
 
 @pytest.mark.parametrize("algorithm", ["joint", "ra-dmcs"])

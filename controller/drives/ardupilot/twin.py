@@ -29,7 +29,6 @@ def _stop_s(site: Site) -> float:
 
 
 TWIN = TwinKind(
-    supplies=lambda site: {},
     make=_make,
     boot_s=BOOT_S,
     speaks_unasked=True,

@@ -1,12 +1,13 @@
 """`[policy]`, `[planner]`, `[journal]` and `[simulation]`: how the controller works."""
 
-from typing import Annotated, Literal, Self
+from dataclasses import field
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 from pydantic.dataclasses import dataclass
 
 from controller.site.settings.values import Share, Text
-from planner.planning import choose_algorithm
+from planner.planning import ALGORITHMS, DEFAULT_ALGORITHM, choose_algorithm
 from planner.problem import CHECKED, NonNegative
 
 
@@ -38,9 +39,20 @@ class Policy:
 
 @dataclass(frozen=True, kw_only=True, config=CHECKED)
 class PlannerSettings:
-    algorithm: Annotated[Text, AfterValidator(choose_algorithm)] | None = None
+    algorithm: Text | None = None
+    options: dict[str, Any] = field(default_factory=dict, hash=False)
     tour_solver: Literal["auto", "elkai", "or-opt"] = "auto"
     time_limit_s: Annotated[float, Field(strict=True, gt=0, le=3600)] = 10.0
+
+    @property
+    def is_plugin(self) -> bool:
+        return (self.algorithm or DEFAULT_ALGORITHM) not in ALGORITHMS
+
+    @model_validator(mode="after")
+    def _ours_take_no_options(self) -> Self:
+        if not self.is_plugin:
+            choose_algorithm(self.algorithm, self.options)
+        return self
 
 
 @dataclass(frozen=True, kw_only=True, config=CHECKED)

@@ -81,7 +81,7 @@ def test_options_override_the_site_and_its_time_limit_is_not_used(run, mocker):
     run(tail='planner = { tour_solver = "or-opt", time_limit_s = 1 }', nodes="")
     options = ("--tour-solver", "or-opt", "--time-limit", "5", "--seed", "7")
     run(*options, tail='planner = { tour_solver = "elkai" }', nodes="")
-    unset = {"rounds": None, "warm_start": None}
+    unset = {"options": {}, "rounds": None, "warm_start": None}
     assert [call.kwargs for call in plan.call_args_list] == [
         {"algorithm": "joint", "seed": 0, "time_limit_s": None, "tour_solver": "or-opt"} | unset,
         {"algorithm": "joint", "seed": 7, "time_limit_s": 5, "tour_solver": "or-opt"} | unset,

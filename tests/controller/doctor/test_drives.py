@@ -25,7 +25,7 @@ def patient(mocker):
 
 
 def test_a_drive_with_no_checks_is_skipped(clinic, mocker):
-    mocker.patch("controller.doctor.drive.has_part", return_value=False)
+    mocker.patch("controller.doctor.drive.part_of", return_value=None)
     clinic.plug_in()
     assert "no checks for a roboclaw" in clinic.examine().said("drive", "skipped")
 
