@@ -1,98 +1,12 @@
-"""Any kind of drive, made as `run` makes it, with its twin on a cable and a virtual clock."""
+"""The conformance suite's stand, on the yard with any changes."""
 
-import math
-
-from controller.drives.kind import DriveContext, drive_traits, kind_of
-from controller.simulation.twins import Twins
-from firmware_bridge.errors import LinkLostError, StalePoseError
-from firmware_bridge.localization.odometry import Odometry
-from firmware_bridge.pose import Pose, wrap_deg
-from firmware_bridge.serial_line import SerialLine
+from controller.drives import stand
+from controller.drives.stand import AHEAD, PASSING
 from tests.yard import make_site
 
-TICK_S = 0.05
-AHEAD = (0.5, 0.5)
-PASSING = (LinkLostError, StalePoseError)  # the faults that the controller waits out
+__all__ = ["AHEAD", "PASSING", "Stand"]
 
 
-class Stand:
-    """`inbound` and `outbound` may change the bytes to and from the twin."""
-
+class Stand(stand.Stand):
     def __init__(self, folder, kind, drive=None, seed=0, **changes):
-        site = make_site(folder, drive={"kind": kind, **(drive or {})}, **changes)
-        self.twins = Twins(site, seed)
-        self.site, self.twin, self.chassis = self.twins.site, self.twins.drive, self.twins.chassis
-        self.sent, self.cable = [], self.twins.cable
-        self.inbound = self.outbound = lambda data: data
-        self.cable.device = self._carry
-        self.start_controller()
-        self.warm_up()
-
-    @property
-    def now_s(self):
-        return self.twins.now_s
-
-    def warm_up(self):
-        """Skip the time after a cold start in which an autopilot refuses to arm."""
-        getattr(self.twin, "warm_up", lambda: None)()
-
-    def start_controller(self):
-        line = SerialLine("the drive", "port", kind_of(self.site).baud, 0.0, self.cable.open)
-        context = DriveContext(line, self.wait, lambda: None, lambda: self.now_s)
-        self.drive, positioning = kind_of(self.site).make(self.site, context)
-        self.positioning = positioning or Odometry(Pose(0, 0, 0), drive_traits(self.site).track_m)
-
-    @property
-    def error_m(self):
-        return self.positioning.pose.distance_m(self.chassis.x, self.chassis.y)
-
-    @property
-    def error_deg(self):
-        true_deg = math.degrees(self.chassis.heading_rad)
-        return abs(wrap_deg(self.positioning.pose.heading_deg - true_deg))
-
-    def connect(self):
-        self.drive.connect(self.now_s)
-        return self
-
-    def wait(self, seconds):
-        self.twins.advance(self.now_s + seconds)
-
-    def tick(self, speeds_mps=None, seconds=TICK_S):
-        self.wait(seconds)
-        self.travelled_m = self.drive.travelled_m(self.now_s)
-        self.positioning.update(self.travelled_m, self.now_s)
-        if speeds_mps:
-            self.drive.set_speeds(speeds_mps)
-
-    def run(self, seconds, speeds_mps=None):
-        for _ in range(round(seconds / TICK_S)):
-            self.tick(speeds_mps)
-
-    def stop(self):
-        self.tick((0.0, 0.0))
-        self.run(1.5)
-        assert not self.chassis.moving
-
-    def recover(self):
-        """Try once a second, as the controller does."""
-        for _ in range(20):
-            self.wait(1.0)
-            try:
-                self.connect().tick()
-                return self.warm_up()
-            except PASSING as error:
-                last = error
-        raise last
-
-    def seconds_to_stop(self):
-        """With nobody talking to the drive."""
-        from_s = self.now_s
-        while self.chassis.moving and self.now_s < from_s + 60:
-            self.wait(0.01)
-        return self.now_s - from_s
-
-    def _carry(self, data, arrived_s):
-        if data:
-            self.sent.append(data)
-        return self.outbound(self.twin.receive(self.inbound(data), arrived_s))
+        super().__init__(make_site(folder, drive={"kind": kind, **(drive or {})}, **changes), seed)
