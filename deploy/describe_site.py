@@ -9,7 +9,9 @@ import sys
 from pathlib import Path
 
 from controller.errors import InputError
+from controller.runtime.planner_process import check_planner_plugin
 from controller.site.loading import load_site
+from controller.site.plugins import UnusablePluginError
 from controller.site.settings import Settings
 from controller.site.settings.telemetry import ID
 from firmware_bridge.pwm_chip import OVERLAY_FUNCTIONS
@@ -17,7 +19,7 @@ from firmware_bridge.pwm_chip import OVERLAY_FUNCTIONS
 
 def describe(path: Path) -> dict[str, object]:
     """The fields of `installer.facts.Facts`; without a site file, the defaults."""
-    site = load_site(path) if path.exists() else Settings()
+    site = _load(path) if path.exists() else Settings()
     gpio = site.gpio
     pin, function = gpio.servo_pin, OVERLAY_FUNCTIONS.get(gpio.servo_pin)
     has_pwm = function and gpio.servo_travel_deg and gpio.servo_pwm != "software"
@@ -30,6 +32,16 @@ def describe(path: Path) -> dict[str, object]:
         "needs_elkai": site.planner.tour_solver == "elkai",
         "ports": [port for port in (site.drive.port, site.gnss and site.gnss.port) if port],
     }
+
+
+def _load(path: Path) -> Settings:
+    try:
+        check_planner_plugin(site := load_site(path))
+    except UnusablePluginError as error:
+        raise InputError(
+            f"{error}\nThe installer takes plug-ins as wheels, from {path.with_name('plugins')}."
+        ) from None
+    return site
 
 
 if __name__ == "__main__":

@@ -16,5 +16,6 @@ RULES = "etc/udev/rules.d/60-beamrover.rules"
 # The user's own.
 SETTINGS = "etc/beamrover"
 SITE = f"{SETTINGS}/site.toml"
+PLUGINS = f"{SETTINGS}/plugins"
 SECRETS = f"{SETTINGS}/secrets"
 STATE = "var/lib/beamrover"

@@ -8,10 +8,20 @@ import tomllib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
+from pathlib import Path
 
 from deploy.installer import files
 from deploy.installer.machine import Machine
-from deploy.installer.places import CHECKOUT, COMMAND, CURRENT, DEPLOY, HOME, RELEASES, SCRATCH
+from deploy.installer.places import (
+    CHECKOUT,
+    COMMAND,
+    CURRENT,
+    DEPLOY,
+    HOME,
+    PLUGINS,
+    RELEASES,
+    SCRATCH,
+)
 
 PINS = DEPLOY / "requirements.txt"
 # An environment that was made by hand is the home folder itself.
@@ -20,7 +30,8 @@ BY_HAND = ("bin", "include", "lib", "lib64", "share", "pyvenv.cfg")
 
 class Release:
     def __init__(self, machine: Machine) -> None:
-        self._machine, self.name = machine, _name()
+        self._plugins = sorted(machine.path(PLUGINS).glob("*.whl"))
+        self._machine, self.name = machine, _name() + _suffix(self._plugins)
         self._place = f"{RELEASES}/{self.name}"
         self._folder = machine.path(self._place)
         self.python = self._folder / "bin" / "python"
@@ -43,6 +54,9 @@ class Release:
         machine.build(sys.executable, "-m", "venv", self._folder)
         self.pip("install", "--no-deps", "--only-binary=:all:", f"--requirement={PINS}")
         self.pip("install", "--no-deps", "--no-build-isolation", str(CHECKOUT))
+        if self._plugins:
+            # A plug-in must not bring other versions of the pinned packages, or fetch anything.
+            self.pip("install", "--no-deps", "--no-index", *map(str, self._plugins))
         os.sync()
         (self._folder / "built").touch()
 
@@ -83,6 +97,12 @@ def scratch_folder(machine: Machine) -> Iterator[None]:
         yield
     finally:
         shutil.rmtree(machine.path(SCRATCH))
+
+
+def _suffix(plugins: list[Path]) -> str:
+    """Other plug-ins make another release, so a change of them is rolled back like an upgrade."""
+    digest = hashlib.sha256(b"".join(wheel.read_bytes() for wheel in plugins))
+    return f"-{digest.hexdigest()[:10]}" if plugins else ""
 
 
 def _name() -> str:

@@ -282,3 +282,26 @@ def test_without_a_sound_elkai_it_goes_on_and_tries_again_next_time(pi, capsys, 
     assert (pi.install("--elkai", "yes"), pi.has_elkai) == (0, False)
     assert "or-opt" in capsys.readouterr().out
     assert (pi.install(), pi.has_elkai) == (0, True)
+
+
+def test_each_release_gets_the_plugins_and_a_change_of_them_makes_another(pi):
+    def installs_of_it():
+        return [call for call in pi.calls if "--no-index" in call and call.endswith(wheel)]
+
+    wheel, releases = "etc/beamrover/plugins/acme-1-py3-none-any.whl", set()
+    for content, version in (("one", "1-a"), ("two", "1-a"), ("two", "2-b")):
+        pi.put(wheel, content)
+        pi.version.return_value = version
+        assert pi.install() == 0
+        assert len(installs_of_it()) == 1
+        releases.add(pi.release)
+    assert len(releases) == 3
+    assert (pi.install(), installs_of_it()) == (0, [])
+
+
+def test_a_site_whose_plugin_is_missing_is_refused(pi, capsys):
+    pi.give_site(drive='kind = "acme"')
+    assert pi.install() == 2
+    told = capsys.readouterr().err
+    assert "no kind of drive 'acme'" in told
+    assert "as wheels, from " + str(pi.root / "etc/beamrover/plugins") in told
