@@ -17,6 +17,7 @@ from controller.mqtt.remote import Remote
 from controller.mqtt.topics import Topics
 from controller.recording.recorder import FlightRecorder
 from controller.runtime.assembly import check_tour_solver, open_controller
+from controller.runtime.planner_process import check_planner_plugin
 from controller.runtime.process import Notifier, StopRequest, keep_prompt
 from controller.runtime.publisher import event_of
 from controller.site.loading import load_site
@@ -32,6 +33,7 @@ TELL_WITHIN_S = 2.0
 def main(arguments: argparse.Namespace) -> int:
     site = load_site(arguments.site)
     check_tour_solver(site)
+    check_planner_plugin(site)
     state_dir = writable_state_dir(arguments.state_dir)
     # lgpio makes files where this points, or else in the working directory.
     os.environ.setdefault("LG_WD", str(state_dir))

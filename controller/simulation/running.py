@@ -12,6 +12,7 @@ from controller.hardware.margins import with_working_margins
 from controller.mission.actions import Notice
 from controller.mission.mission import Mission
 from controller.runtime.assembly import check_tour_solver
+from controller.runtime.planner_process import check_planner_plugin
 from controller.runtime.process import StopRequest
 from controller.runtime.services import LoopListener
 from controller.simulation.bench import Bench
@@ -31,6 +32,7 @@ def ready_to_simulate(site: Site, real: Mapping[str, str | None]) -> tuple[Site,
     """The site as the simulated rover has it, and the bench for any real devices."""
     table_nodes(site)  # bad input comes before any announcement
     check_tour_solver(site)
+    check_planner_plugin(site)
     bench = Bench(site, dict(real)) if real else None
     return with_working_margins(simulated_site(with_inputs(site))), bench
 

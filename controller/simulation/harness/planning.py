@@ -25,6 +25,7 @@ def plan_here(
             plan(
                 job.problem,
                 algorithm=settings.algorithm,
+                options=settings.options,
                 tour_solver=settings.tour_solver,
                 rounds=rounds,
                 warm_start=job.warm_start,
