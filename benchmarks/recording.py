@@ -15,11 +15,13 @@ from benchmarks.campaign.trial import run_mission
 from controller.cli.arguments import add_seed, count
 from controller.cli.demo import SITE
 from controller.experiments.workers import usable_cores, work_through
+from controller.journal.clock import Moment
 from controller.mission.events import Report
 from controller.mission.mission import Mission
 from controller.mission.states import BUSY
 from controller.recording import keyframe, recorder, writer
 from controller.recording.reading import Recording
+from controller.recording.recorder import FlightRecorder
 from controller.recording.replay import replay
 from controller.simulation.harness.virtual import InMemory
 from controller.simulation.injection import Injector
@@ -60,22 +62,36 @@ def _field(nodes: int, apart_m: float, gnss: bool = False) -> Site:
     return ready_to_simulate(site, {})[0]
 
 
-def busy_hour(site: Site, recorded: bool) -> tuple[float, float, float]:
-    """Its CPU seconds, its megabytes, and the share of it that the rover was busy."""
-    with tempfile.TemporaryDirectory() as name:
-        harness = InMemory(site, folder := Path(name))
-        harness.computer.recordings = folder if recorded else None
-        injector, busy_s, began_s = Injector(harness, lambda _: None), 0.0, time.process_time()
-        harness.start()
-        while harness.now_s < HOUR_S:
-            for _ in range(round(FAULT_EVERY_S) - 1):
-                harness.run_for(1)
-                busy_s += harness.computer.controller.mission.activity in BUSY
-            with injector.inhibit():
-                harness.run_for(1)
-        harness.computer.shut_down()
-        size = sum(path.stat().st_size for path in folder.glob("*/*.mcap"))
-    return time.process_time() - began_s, size / 1e6, busy_s / HOUR_S
+def busy_hour(site: Site, folder: Path) -> float:
+    """Records it, with a fault every five minutes. Returns the share of it that was busy."""
+    harness = InMemory(site, folder)
+    harness.computer.recordings = folder
+    injector, busy_s = Injector(harness, lambda _: None), 0.0
+    harness.start()
+    while harness.now_s < HOUR_S:
+        for _ in range(round(FAULT_EVERY_S) - 1):
+            harness.run_for(1)
+            busy_s += harness.computer.controller.mission.activity in BUSY
+        with injector.inhibit():
+            harness.run_for(1)
+    harness.computer.shut_down()
+    return busy_s / HOUR_S
+
+
+def cpu_s(site: Site, recording: Recording, folder: Path | None) -> float:
+    """To tell a mission that hour again. Without the twins, the recording's part stands out."""
+    steps, clock_s, settings = list(recording.steps()), 0.0, site.mission_settings
+    flight = FlightRecorder(
+        folder, clocks=lambda: Moment(boot_id=None, monotonic_s=clock_s, wall_s=0.0), threaded=False
+    )
+    mission, began_s = Mission(settings), time.process_time()
+    flight.begin(site, settings, recording.recovered)
+    for clock_s, event, _ in steps:
+        flight.begin_tick(clock_s)
+        flight.tell(mission, event)
+        flight.end_tick(mission, still=False)
+    flight.close()
+    return time.process_time() - began_s
 
 
 def copy_ms(nodes: int) -> float:
@@ -105,7 +121,7 @@ def check(path: Path) -> Counter[str]:
     return Counter(
         files=1,
         same=result.same and result.exact_start,
-        mid_run=bool(recording.keyframe),
+        mid_run=recording.keyframe is not None,
         events=result.told,
         decisions=result.decisions,
     )
@@ -119,12 +135,15 @@ def main() -> int:
     logging.disable(logging.WARNING)
     for name, gnss in (("odometry", False), ("GNSS", True)):
         site = _field(200, 20.0, gnss)
-        (plain_s, *_), (cpu_s, size_mb, busy) = (busy_hour(site, it) for it in (False, True))
-        core = (cpu_s - plain_s) / HOUR_S
+        with tempfile.TemporaryDirectory() as temporary:
+            busy = busy_hour(site, folder := Path(temporary))
+            [path] = folder.glob("*/*.mcap")
+            plain_s, recorded_s = (cpu_s(site, Recording(path), it) for it in (None, folder))
+            core, size_mb = (recorded_s - plain_s) / HOUR_S, path.stat().st_size / 1e6
         missed |= core > MOST_CORE or size_mb > MOST_MB
         print(
             f"an hour on {name}, {busy:.0%} busy: {size_mb:.2f} MB, {core:.3%} of a core"
-            f" ({cpu_s / plain_s:.2f} times the CPU of the simulation without it)"
+            f" ({recorded_s / plain_s:.2f} times the CPU of the mission alone)"
         )
     for nodes in (200, 3000):
         print(f"the copy for a new file, {nodes:,} nodes: {copy_ms(nodes):.1f} ms")

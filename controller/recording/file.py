@@ -59,6 +59,7 @@ class RecordingFile:
             self._add(stored.START, start)
             self.flush()
         except BaseException:
+            path.unlink()
             self.abandon()
             raise
         self.start_bytes = self.size_bytes

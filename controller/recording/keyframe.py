@@ -94,6 +94,8 @@ def _entry(value: Any, refer: Callable[[Any], Any]) -> list[Any]:
     kind = type(value)
     if kind is float or kind is bytes:
         return [kind.__name__, value.hex()]
+    if kind is complex:
+        return ["complex", repr(value)]
     if kind in SEQUENCES.values():
         return [kind.__name__, *map(refer, value)]
     if kind is deque:
@@ -101,7 +103,8 @@ def _entry(value: Any, refer: Callable[[Any], Any]) -> list[Any]:
     if kind in (dict, Counter) or (kind is defaultdict and value.default_factory is float):
         return [kind.__name__, *pairs(value.items())]
     if kind is np.ndarray:
-        return ["array", value.dtype.str, list(value.shape), *map(refer, value.ravel().tolist())]
+        dtype = value.dtype.descr if value.dtype.names else value.dtype.str
+        return ["array", dtype, list(value.shape), *map(refer, value.ravel().tolist())]
     if isinstance(value, shapely.Geometry):
         return ["geometry", shapely.to_wkb(value, hex=True)]
     if isinstance(value, type):
@@ -156,6 +159,8 @@ def _make(entry: list[Any], value: Callable[[Any], Any]) -> Any:
     match entry:
         case ["float", text]:
             return float.fromhex(text)
+        case ["complex", text]:
+            return complex(text)
         case ["bytes", text]:
             return bytes.fromhex(text)
         case [tag, *items] if tag in SEQUENCES:
@@ -166,6 +171,7 @@ def _make(entry: list[Any], value: Callable[[Any], Any]) -> Any:
             dict.update(mapping := MAPPINGS[tag](), pairs(items))
             return mapping
         case ["array", dtype, shape, *items]:
+            dtype = dtype if isinstance(dtype, str) else [*map(tuple, dtype)]
             return np.array([*map(value, items)], dtype).reshape(shape)
         case ["geometry", text]:
             return shapely.from_wkb(text, on_invalid="ignore")

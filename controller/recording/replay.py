@@ -119,9 +119,11 @@ def _first_mission(recording: Recording, exact: bool) -> tuple[Mission, bool]:
         return mission, True
     with recording.blamed():
         mission, _ = recovered.resume(recording.settings)
-    if table:  # the recorded one did not restart here, so what a restart says is left out
+    if (
+        table is not None
+    ):  # the recorded one did not restart here, so what a restart says is left out
         mission.handle(on.Command("status"), recovered.clock_s)
-    return mission, not table
+    return mission, table is None
 
 
 def _same(then: Any, now: Any) -> bool:

@@ -14,7 +14,7 @@ from controller.drives.kind import drive_traits, kind_of, lacking_settings
 from controller.errors import InputError
 from controller.hardware.build import REPLY_TIMEOUT_S, Hardware, open_pins
 from controller.simulation.rover import SimulatedRover
-from controller.simulation.twins import GNSS_PORT
+from controller.simulation.twins import GNSS_PORT, TwinKind
 from controller.site.model import Site
 from controller.site.wording import shown
 from firmware_bridge.devices import STILL, Wheels
@@ -64,6 +64,7 @@ class Bench:
             if name in devices and (port := devices[name] or named[name])
         }
         self._require_settings()
+        self.twin = TwinKind(make=RealWheels) if "drive" in devices else None
         self._pins: Pins | None = None
         self._stack = ExitStack()
         self._zero_s = time.monotonic()
@@ -72,15 +73,13 @@ class Bench:
     def now_s(self) -> float:
         return time.monotonic() - self._zero_s
 
-    def fit(self, rover: SimulatedRover) -> None:
+    def begin(self) -> None:
         """The real clock starts here."""
         self._zero_s = time.monotonic()
         ports = [f"{name} on {port}" for name, port in self._ports.items()]
         log.warning("REAL: %s", ", ".join([*ports, *(it for it in self.devices if it in PINS)]))
         if "estop" not in self.devices and self.devices.keys() & {"drive", "transmitter"}:
             log.warning("the e-stop button is simulated, so pressing a real one stops nothing")
-        if "drive" in self.devices:
-            rover.twins.drive = RealWheels(rover.chassis, drive_traits(rover.site).resolution_m)
 
     def hardware(self, simulated: Hardware, cable: Cable, runs: Callable[[], bool]) -> Hardware:
         """Faults of the drive's `cable` befall a real drive too. Raises RunError."""
@@ -194,8 +193,8 @@ class _OnCable:
 class RealWheels:
     """In the twin's place: the chassis rolls as a real drive says that its wheels do."""
 
-    def __init__(self, chassis: Chassis, resolution_m: float) -> None:
-        self._chassis, self._jitter_m = chassis, 1.5 * resolution_m
+    def __init__(self, site: Site, chassis: Chassis, seed: int) -> None:
+        self._chassis, self._jitter_m = chassis, 1.5 * drive_traits(site).resolution_m
         self.battery_v = 0.0
         self._rig: Rig | None = None
         self._now_s = self._read_s = 0.0

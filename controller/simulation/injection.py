@@ -51,16 +51,20 @@ class Radios:
         self._unheard.update(i for i, sent_s in self._sent_s.items() if sent_s >= since_s)
         self._own.clear()
 
+    def send_those_due(self) -> None:
+        nodes = self._nodes
+        if self._harness.connected:
+            for node_id in self._unheard:
+                nodes.prompt(nodes.ids.index(node_id))
+            self._unheard.clear()
+        for node_id, fields in nodes.take_reports():
+            self._send(node_id, json.dumps(fields))
+
     def _script(self) -> Script:
         harness, nodes = self._harness, self._nodes
         while True:
             yield lambda: harness.now_s >= nodes.due_s or (self._unheard and harness.connected)
-            if harness.connected:
-                for node_id in self._unheard:
-                    nodes.prompt(nodes.ids.index(node_id))
-                self._unheard.clear()
-            for node_id, fields in nodes.take_reports():
-                self._send(node_id, json.dumps(fields))
+            self.send_those_due()
 
     def _send(self, node_id: str, text: str) -> None:
         harness = self._harness
@@ -79,6 +83,8 @@ class Radios:
         elif not (report.resent and report == self._followed.get(report.node_id)):
             self._followed[report.node_id] = report  # if it is retained, it will come again
             self._harness.world.follow(report)
+            if any(own.node_id == report.node_id for own in self._own):  # that is now out of date
+                self._unheard.add(report.node_id)
 
 
 class Injector:
@@ -109,6 +115,7 @@ class Injector:
 
     def publish(self, topic: str, text: str) -> None:
         self._note(f"{text:.80} is published on {topic}")
+        self._radios.send_those_due()  # first, since this may put them out of date
         self._harness.publish(topic, text)
 
     def report(self, node_id: str, fields: Mapping[str, Any]) -> None:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from typing import Protocol
 
-from controller.simulation.twins import Twins
+from controller.simulation.twins import TwinKind, Twins
 from controller.simulation.world import Body, World
 from controller.site.model import Site
 from planner.geometry import Point
@@ -17,8 +17,10 @@ class Receiver(Protocol):
 
 
 class SimulatedRover(Body):
-    def __init__(self, world: World, site: Site, seed: int = 0) -> None:
-        self.twins = twins = Twins(site, seed)
+    def __init__(
+        self, world: World, site: Site, seed: int = 0, kind: TwinKind | None = None
+    ) -> None:
+        self.twins = twins = Twins(site, seed, kind)
         super().__init__(world, twins.site)
         self.chassis, self.servo, self.transmitter = twins.chassis, twins.servo, twins.transmitter
         self.beam_while_moving_s = 0.0

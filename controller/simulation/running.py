@@ -34,7 +34,8 @@ def ready_to_simulate(site: Site, real: Mapping[str, str | None]) -> tuple[Site,
     check_tour_solver(site)
     check_planner_plugin(site)
     bench = Bench(site, dict(real)) if real else None
-    return with_working_margins(simulated_site(with_inputs(site))), bench
+    site = simulated_site(with_inputs(site), bench.twin if bench else None)
+    return with_working_margins(site), bench
 
 
 def simulate(
@@ -93,7 +94,7 @@ def _breach(harness: Lockstep) -> str | None:
 def _is_at_work(harness: Lockstep, mission: Mission) -> bool:
     if not harness.computer.alive:
         return False
-    if not harness.computer.controller.inbox.empty:
+    if harness.delivering:
         return True
     if harness.scripted and mission.state in BY_COMMAND:  # nobody will come
         return False

@@ -59,9 +59,9 @@ def twin_kind_of(site: Site) -> TwinKind:
     return required_part(site, "TWIN", TwinKind, "simulated")
 
 
-def simulated_site(site: Site) -> Site:
-    """With whatever settings of its devices it lacked."""
-    supplied = twin_kind_of(site).supplies(site)
+def simulated_site(site: Site, kind: TwinKind | None = None) -> Site:
+    """With whatever settings of its devices it lacked. `kind` replaces its drive's own twin."""
+    supplied = (kind or twin_kind_of(site)).supplies(site)
     lacking = {key: it for key, it in supplied.items() if not getattr(site.drive, key)}
     origin = Origin(lat=SOMEWHERE[0], lon=SOMEWHERE[1], base=site.base)
     site = dataclasses.replace(
@@ -77,9 +77,9 @@ def simulated_site(site: Site) -> Site:
 
 
 class Twins:
-    def __init__(self, site: Site, seed: int = 0) -> None:
-        self.site = site = simulated_site(site)
-        self.kind, gpio = twin_kind_of(site), site.gpio
+    def __init__(self, site: Site, seed: int = 0, kind: TwinKind | None = None) -> None:
+        self.site = site = simulated_site(site, kind)
+        self.kind, gpio = kind or twin_kind_of(site), site.gpio
         self.chassis = Chassis(*site.base, drive_traits(site).track_m)
         self.drive = self.kind.make(site, self.chassis, seed)
         self.servo = _servo_twin(gpio, seed)

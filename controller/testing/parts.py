@@ -178,7 +178,7 @@ class Broker:
     def __init__(self, kit: Kit) -> None:
         self._kit, self._topics = kit, kit.harness.topics
         self._heard: list[tuple[str, str]] = []
-        kit.harness.broker.server.on_publish = lambda topic, text: self._heard.append((topic, text))
+        kit.harness.broker.server.on_publish = self._hear
 
     def down(self) -> Change:
         """It comes back empty."""
@@ -193,6 +193,10 @@ class Broker:
         """All that has reached the broker on a topic, which may have wildcards."""
         pattern = self._whole(topic)
         return [_decoded(text) for each, text in self._heard if topic_matches_sub(pattern, each)]
+
+    def _hear(self, topic: str, text: str) -> None:
+        if self._kit.harness.broker.up:
+            self._heard.append((topic, text))
 
     def _whole(self, topic: str) -> str:
         if "/" not in topic and topic != "#":

@@ -1,12 +1,13 @@
 """Each of the campaign's broker faults fails a controller that lacks the defence against it."""
 
 import dataclasses
+import math
 
 import pytest
 
 from benchmarks.campaign.trial import run_mission
 from controller.mqtt.remote import Kept
-from controller.simulation.brokers.network import BrokerSettings, End, Server
+from controller.simulation.brokers.network import AS_SHIPPED, End, Server
 from controller.simulation.harness.oracle import Verdict
 
 TRIES = 20
@@ -20,10 +21,6 @@ def nothing(*_):
 
 def at_qos_1(end, topic, text, _qos=1, retain=False, publish=End.publish):
     return publish(end, topic, text, 1, retain)
-
-
-def unsaving(config, read=BrokerSettings.read):
-    return dataclasses.replace(read(config), changes_to_save=BrokerSettings().changes_to_save)
 
 
 def on_one_connection(server, end, cleanly=False, hang_up=Server.hang_up):
@@ -46,8 +43,8 @@ def on_one_connection(server, end, cleanly=False, hang_up=Server.hang_up):
         (
             CRASH,
             Verdict.ORDER_LOST,
-            "controller.simulation.brokers.network.BrokerSettings.read",
-            unsaving,
+            "controller.simulation.brokers.memory.AS_SHIPPED",
+            dataclasses.replace(AS_SHIPPED, changes_to_save=math.inf),
         ),
         (
             CRASH,

@@ -1,52 +1,66 @@
-"""Whole simulated missions, on the drives' unkind twins."""
-
-import logging
+"""Whole missions, on the drives' unkind twins."""
 
 import pytest
 
-from controller.runtime.process import StopRequest
-from controller.simulation.running import simulate
 from firmware_bridge.waveshare.codec import MODELS
-from tests.yard import make_site
 
 WAVESHARE = {"kind": "waveshare", "model": "ugv-rover"}
 THREE = {"a": (6.0, 3.0), "b": (-5.0, 6.0), "c": (2.0, -7.0)}
 ZONE = [{"polygon": [[1.0, 1.0], [2.5, 1.0], [2.5, 3.0], [1.0, 3.0]]}]
+BESIDE = [{"polygon": [[-3.0, -1.0], [-1.5, -1.0], [-1.5, 1.0], [-3.0, 1.0]]}]
+
+pytestmark = pytest.mark.yard(
+    nodes=THREE,
+    node_defaults={"demand_j": 5.0, "drain_w": 0.0},
+    transmitter={"range_m": 4.0},
+    margins=None,
+)
 
 
-def mission(folder, seed=0, days=None, **changes):
-    usual = {"node_defaults": {"demand_j": 5.0}, "transmitter": {"range_m": 4.0}, "margins": None}
-    site = make_site(folder, **usual | changes)
-    return simulate(site, StopRequest(), days=days, speed=None, seed=seed)
+def case(*values, seed=0, **changes):
+    return pytest.param(
+        *values, marks=[pytest.mark.beamrover(seed=seed), pytest.mark.yard(**changes)]
+    )
 
 
-def is_clean(summary):
-    return (summary.nodes_served, summary.home, summary.trouble) == (summary.nodes, True, False)
+def assert_it_finishes(rover):
+    rover.run_until(event="home")
+    assert min(node.energy_j for node in rover.nodes) > 55 - 1e-5
+    assert rover._harness.rover.at_base
 
 
-@pytest.mark.parametrize(("seed", "model"), list(enumerate(MODELS)))
-def test_a_waveshare_finishes_with_its_default_margins(tmp_path, seed, model):
-    assert is_clean(mission(tmp_path, seed, nodes=THREE, drive=WAVESHARE | {"model": model}))
+@pytest.mark.parametrize(
+    "model", [case(it, seed=n, drive=WAVESHARE | {"model": it}) for n, it in enumerate(MODELS)]
+)
+def test_a_waveshare_finishes_with_its_default_margins(rover, model):
+    assert_it_finishes(rover)
 
 
-@pytest.mark.parametrize(("dead_band_mps", "drive"), [(0.03, {}), (0.1, {"least_speed_mps": 0.12})])
-def test_a_dead_band_does_not_end_a_mission(tmp_path, mocker, dead_band_mps, drive):
+@pytest.mark.parametrize("dead_band_mps", [0.03, case(0.1, drive={"least_speed_mps": 0.12})])
+def test_a_dead_band_does_not_end_a_mission(rover, mocker, dead_band_mps):
     mocker.patch("firmware_bridge.simulated.roboclaw.DEAD_BAND_MPS", dead_band_mps)
-    assert is_clean(mission(tmp_path, nodes=THREE, drive=drive))
+    assert_it_finishes(rover)
 
 
-def test_two_antennas_beside_a_zone_charge_the_node(tmp_path):
-    zone = [{"polygon": [[-3.0, -1.0], [-1.5, -1.0], [-1.5, 1.0], [-3.0, 1.0]]}]
-    changes = {"keep_out": zone, "drive": WAVESHARE, "gnss": {"dual_antenna": True}}
-    assert is_clean(mission(tmp_path, nodes={"a": (0.5, 3.0)}, **changes))
+@pytest.mark.yard(
+    nodes={"a": (0.5, 3.0)}, keep_out=BESIDE, drive=WAVESHARE, gnss={"dual_antenna": True}
+)
+def test_two_antennas_beside_a_zone_charge_the_node(rover):
+    assert_it_finishes(rover)
 
 
-@pytest.mark.parametrize("drive", [{"kind": "roboclaw"}, WAVESHARE])
-@pytest.mark.parametrize("seed", range(2))
-def test_odometry_that_slips_holds_and_enters_no_zone(tmp_path, caplog, drive, seed):
-    caplog.set_level(logging.WARNING)
-    changes = {"keep_out": ZONE, "drive": drive, "simulation": {"wheel_slip": 0.02}}
-    summary = mission(tmp_path, seed, nodes=THREE, **changes)
-    assert (summary.zones_entered, summary.trouble) == ([], True)
-    assert "on odometry the rover may be" in summary.outcome
-    assert "odometry keeps within [margins] for about" in caplog.text
+@pytest.mark.yard(keep_out=ZONE, simulation={"wheel_slip": 0.02})
+@pytest.mark.parametrize(
+    "kind",
+    [
+        case(it["kind"], seed=n, drive=it)
+        for it in ({"kind": "roboclaw"}, WAVESHARE)
+        for n in (0, 1)
+    ],
+)
+def test_odometry_that_slips_holds_and_enters_no_zone(rover, caplog, kind):
+    rover.run_until(state="fault")
+    assert rover.run_for(600).states == ["fault"]
+    assert "on odometry the rover may be" in rover.status["reason"]
+    told = " ".join(record.getMessage() for record in caplog.get_records("setup"))
+    assert "odometry keeps within [margins] for about" in told

@@ -3,10 +3,11 @@ from contextlib import closing
 
 import pytest
 
-from controller.simulation.brokers.local import local_broker
+from controller.recording.reading import Recording
+from controller.recording.replay import replay
 from controller.simulation.harness.real_time import wait_for
 from planner import Plan
-from tests.hil.testbed import ROVER, Operator, Testbed
+from tests.hil.testbed import ROVER, Operator
 
 
 def test_a_whole_mission(any_bed):
@@ -27,55 +28,9 @@ def test_a_whole_mission(any_bed):
     assert all(s["state"] == "charging" for s in operator.heard["status"] if s["transmitting"])
     assert Plan.from_dict(operator.last("plan")).totals.stops >= 1
     assert bed.stop() == 0
-
-
-def test_a_small_battery_is_recharged_between_trips(tmp_path):
-    small = {"battery_j": 7.0, "recharge_s": 0.5, "move_j_per_m": 50.0}
-    with local_broker() as port, closing(Testbed(tmp_path, port, 2.0, rover=small)) as bed:
-        bed.start()
-        bed.operator.report("ahead", energy_j=50.0, demand_j=3.0)
-        bed.operator.await_home()
-        operator, world, rover = bed.operator, bed.world, bed.rover
-        assert operator.states.count("recharging") == len(operator.events("recharged")) == 2
-        assert max(status["battery_used_j"] for status in operator.heard["status"]) > 3
-        assert (rover.battery.trips, rover.battery.ran_flat) == (2, False)
-        assert rover.trail.violations.complaint is None
-        assert world.nodes.energy_j[0] >= 52.9
-
-
-def test_a_new_request_replans_and_a_full_node_ends_its_beam(bed):
-    operator = bed.operator
-    operator.report("ahead", percent=1.0)
-    wait_for(lambda: bed.rover.beam_on)
-    operator.report("behind", energy_j=50.0, demand_j=0.5)
-    wait_for(lambda: len(operator.heard["plan"]) == 2)
-    assert "behind" in operator.events("replan")[0]
-    wait_for(lambda: sum("ahead" in beam for beam in operator.events("beam")) == 2)
-    for percent in (95.0, 95.5, 96.0):  # so steep a rise is believed only at the third report
-        operator.report("ahead", percent=percent)
-    operator.await_home()
-    assert bed.world.nodes.energy_j[1] >= 50.47
-    assert bed.rover.beam_s < operator.heard["plan"][0]["totals"]["transmit_j"] / 4 / 2
-
-
-def test_pause_resume_return_and_start(bed):
-    operator = bed.operator
-    operator.report("far", percent=1.0)
-    wait_for(lambda: bed.rover.chassis.x > 0.3)
-    assert operator.command("pause", "once")["ok"]
-    wait_for(lambda: operator.state == "paused" and not bed.rover.moving)
-    paused_m = bed.rover.chassis.x
-    assert operator.command("resume")["ok"]
-    assert operator.command("pause", "once")["ok"]
-    wait_for(lambda: bed.rover.chassis.x > paused_m + 0.5)
-    assert operator.command("replan")["ok"]
-    wait_for(lambda: len(operator.heard["plan"]) == 2)
-    assert operator.command("return")["ok"]
-    operator.await_home()
-    assert operator.states.count("paused") == 1
-    assert (bed.rover.beam_s, bed.rover.home_error_m < 0.1) == (0, True)
-    assert operator.command("start")["ok"]
-    operator.await_state("driving")
+    [recording] = bed.state_dir.rglob("*.mcap")
+    result = replay(Recording(recording))
+    assert (result.same, result.complete, result.events[-1]["event"]) == (True, True, "home")
 
 
 def test_bad_messages_are_counted_logged_and_dropped(any_bed):

@@ -9,6 +9,8 @@ from contextlib import ExitStack, closing
 
 import pytest
 
+from controller.recording.reading import Recording
+from controller.recording.replay import replay
 from controller.simulation.brokers.local import free_port
 from controller.simulation.harness.real_time import BEAMROVER, STEP_S, wait_for
 from tests.hil.brokers import mosquitto
@@ -84,6 +86,12 @@ def test_killed_in_a_leg_and_in_a_beam_it_goes_on_and_reports_one_mission(mosqui
     needed_s = 6.0 / (4 * 4000 / 100.6**2)
     assert needed_s - 0.1 < bed.rover.beam_s < needed_s + 10
     assert bed.stop() == 0
+    results = [replay(Recording(path)) for path in sorted(bed.state_dir.rglob("*.mcap"))]
+    assert [(it.same, it.complete) for it in results] == [
+        (True, False),
+        (True, False),
+        (True, True),
+    ]
     done = beamrover("report", "--state-dir", bed.state_dir, "--csv")
     [mission] = csv.DictReader(done.stdout.splitlines())
     assert (mission["outcome"], mission["restarts"], mission["nodes_served"]) == ("done", "2", "1")

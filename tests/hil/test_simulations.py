@@ -9,7 +9,7 @@ import pytest
 
 from controller.errors import InputError
 from controller.journal import open_journal
-from controller.simulation.harness.journal import simulated_journal
+from controller.simulation.harness.journal import fresh_state_dir
 from controller.simulation.harness.real_time import BEAMROVER, wait_for
 from tests.processes import descendants, is_running
 from tests.yard import make_site, write_site
@@ -113,7 +113,7 @@ def test_a_simulation_leaves_a_real_journal_alone(tmp_path):
     site = make_site(tmp_path)
     with open_journal(tmp_path, site):
         pass
-    with pytest.raises(InputError, match="empty folder"), simulated_journal(site, tmp_path, float):
+    with pytest.raises(InputError, match="empty folder"), fresh_state_dir(tmp_path):
         pass
 
 

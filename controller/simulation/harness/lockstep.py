@@ -89,6 +89,13 @@ class Lockstep(VirtualHarness):
     def connected(self) -> bool:
         return bool(self._broker_up and self._link and self._link.ready.is_set())
 
+    @property
+    def delivering(self) -> bool:
+        """Whether a running controller has yet to hear what has been said."""
+        inbox = self.computer.controller.inbox
+        on_their_way = self.connected and inbox.reports_seen < self._expected
+        return on_their_way or not inbox.empty
+
     def publish(self, topic: str, text: str) -> None:
         if not self._broker_up:
             return
@@ -137,7 +144,7 @@ class Lockstep(VirtualHarness):
         if (link := self._link) and self._broker_up:
             self._await(link.ready.is_set, "the controller cannot reach its broker")
         elif link:
-            self._await(lambda: not (link.connected or link.catching_up), "its link stays up")
+            self._await(lambda: bool(link.trouble) and not link.catching_up, "its link stays up")
 
     def _await_the_reports(self) -> None:
         if self.connected:
@@ -157,10 +164,8 @@ class Lockstep(VirtualHarness):
         controller = self.computer.controller
         if controller.planner.busy and not self.bench:
             controller.inbox.wait(POLL_S)
-        elif controller.inbox.empty and controller.inbox.reports_seen >= self._expected:
+        elif not self.delivering:
             super()._pass_time(until_s)
-        elif not self.connected:  # those on their way are lost
-            self._expected = 0
         return None
 
     @property

@@ -98,7 +98,7 @@ class SafetyOracle:
         self._lost_s = math.inf if in_control else min(self._lost_s, now_s)
         if (beam or rolling) and (self._holds or not in_control):
             until_s = min(until_s, now_s + FINE_S)
-        driven = self._is_driven(until_s - now_s, in_control) and not by_hand
+        driven = self._is_driven(until_s - now_s, in_control and not by_hand) and not by_hand
         self._count_needless(beam and self.counts_repeats)
         beamed_s = rover.beam_s
         world.advance(until_s)

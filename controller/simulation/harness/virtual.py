@@ -43,7 +43,7 @@ class VirtualHarness(ABC):
 
     def __init__(self, site: Site, seed: int, bench: Bench | None = None) -> None:
         self.world = World(site, seed)
-        self.rover = SimulatedRover(self.world, site, seed)
+        self.rover = SimulatedRover(self.world, site, seed, bench.twin if bench else None)
         self.site, self.computer = self.rover.site, Computer(self.rover, bench)
         self.oracle, self.bench = SafetyOracle(self.rover), bench
         self.watcher: Watcher = lambda _: None
@@ -53,7 +53,7 @@ class VirtualHarness(ABC):
         self.in_script = False
         self._waits: dict[Script, Wait] = {}
         if bench:
-            bench.fit(self.rover)
+            bench.begin()
 
     @property
     def now_s(self) -> float:

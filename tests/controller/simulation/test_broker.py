@@ -1,3 +1,4 @@
+import dataclasses
 import os
 import queue
 import socket
@@ -9,9 +10,11 @@ from pathlib import Path
 import psutil
 import pytest
 
-from controller.errors import RunError
+from controller.errors import InputError, RunError
 from controller.mqtt.client import make_client
 from controller.simulation.brokers import local
+from controller.simulation.brokers.network import AS_SHIPPED
+from tests.hil.brokers import SHIPPED
 from tests.processes import descendants
 
 PROJECT = tomllib.loads((Path(__file__).parents[3] / "pyproject.toml").read_text())["project"]
@@ -111,7 +114,28 @@ def test_with_no_broker_the_commands_to_install_one_are_given(mocker):
 def test_a_port_that_is_taken_is_an_error():
     with (
         socket.create_server((local.LOOPBACK, 0)) as taken,
-        pytest.raises(RunError, match="did not start"),
+        pytest.raises(InputError, match="already in use"),
         local.local_broker(taken.getsockname()[1]),
     ):
         pass
+
+
+def test_a_broker_that_does_not_start_is_an_error():
+    with (
+        socket.create_server((local.LOOPBACK, 0)) as taken,
+        pytest.raises(RunError, match="did not start"),
+        local.amqtt(taken.getsockname()[1]),
+    ):
+        pass
+
+
+def test_the_broker_in_memory_has_the_shipped_settings():
+    lines = SHIPPED.read_text(encoding="utf-8").splitlines()
+    given = dict(line.split(" ", 1) for line in lines if line[:1].isalpha())
+    assert given["autosave_on_changes"] == "true"
+    assert dataclasses.asdict(AS_SHIPPED) == {
+        "max_queued_messages": int(given["max_queued_messages"]),
+        "max_packet_size": int(given["max_packet_size"]),
+        "changes_to_save": int(given["autosave_interval"]),
+        "logs_to_topic": "log_dest topic" in lines,
+    }

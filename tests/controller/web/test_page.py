@@ -2,10 +2,14 @@
 
 import re
 import shutil
+import signal
+import subprocess
 from contextlib import ExitStack
+from pathlib import Path
 
 import pytest
 
+from controller.simulation.harness.real_time import BEAMROVER
 from tests.controller.web.viewer import TOKEN, Viewer, grid, staged
 
 playwright = pytest.importorskip("playwright.sync_api")
@@ -167,3 +171,21 @@ def test_a_phone_pans_zooms_and_searches_a_large_site(tmp_path, visit):
         page.locator("#events").scroll_into_view_if_needed()
         expect(page.locator("#estop")).to_be_in_viewport(ratio=1)
         assert page.evaluate("document.documentElement.scrollWidth") == 360
+
+
+def test_a_replay_is_shown_to_its_end_and_takes_no_command(visit):
+    recording = Path(__file__).parents[1] / "recording" / "fixtures" / "format-1.mcap"
+    command = [BEAMROVER, "replay", recording, "--map", "--speed", "1000"]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    with subprocess.Popen(command, **pipes) as process:
+        try:
+            found = (re.search(r"the map is at (\S+)", line) for line in process.stderr)
+            page = visit(url := next(filter(None, found))[1])
+            expect(page.locator("#ended")).to_contain_text("The replay has ended")
+            expect(page.locator("#summary")).to_contain_text("today's code decides")
+            expect(page.locator("#simulated")).to_have_text("replay")
+            expect(page.locator("#estop")).to_be_disabled()
+            assert "a replay takes no commands" in Viewer(url).command("estop").body.decode()
+        finally:
+            process.send_signal(signal.SIGINT)
+        assert process.wait(60) == ("decides otherwise" in process.stdout.read())
