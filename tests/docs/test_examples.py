@@ -25,7 +25,8 @@ COMMANDS = [
 ]
 
 
-SITES = [(name, block) for name, block in all_blocks("toml") if not block.startswith("[project")]
+OTHERS = ("[project", "[[event]]")
+SITES = [(name, block) for name, block in all_blocks("toml") if not block.startswith(OTHERS)]
 
 
 @pytest.mark.usefixtures("examples")
@@ -63,7 +64,7 @@ def test_the_planners_example_runs(monkeypatch):
 
 
 def test_the_entry_points_are_those_of_the_examples():
-    shown = [block for name, block in all_blocks("toml") if (name, block) not in SITES]
+    shown = [block for name, block in all_blocks("toml") if block.startswith("[project")]
     for block, example in zip(shown, (PLANNER, DRIVE), strict=True):
         assert block in (example / "pyproject.toml").read_text()
 
