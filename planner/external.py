@@ -19,6 +19,7 @@ from planner.stages.reach import reach
 PlannerFunction = Callable[..., Iterable[Step]]
 
 SUPPLIED = ("seed", "time_limit_s")  # to a function that names them as parameters
+LONGEST_S = 1e12
 MOST_STEPS = 500_000  # which ends an endless generator
 PLAIN_TYPES: dict[str, tuple[tuple[type, ...], str]] = {
     "bool": ((bool,), "true or false"),
@@ -107,6 +108,8 @@ class External:
                 fault = f"is {_type_of(step)}, not a Move, Transmit or Recharge"
             elif not isinstance(step, Recharge) and max(abs(step.x), abs(step.y)) > FARTHEST_M:
                 fault = f"is over {FARTHEST_M:g} m away"
+            elif not isinstance(step, Recharge) and abs(step.seconds) > LONGEST_S:
+                fault = f"lasts over {LONGEST_S:g} s"
             else:
                 continue
             raise PlanningError(f"{self.title} made an unsound plan: step {number} {fault}")

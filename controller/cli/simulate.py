@@ -19,7 +19,8 @@ def main(arguments: argparse.Namespace) -> int:
     if ("transmitter" in real) != arguments.transmit:
         raise InputError(
             "a real transmitter needs both --real transmitter and --transmit.\n"
-            "Before you confirm it, see that nobody is in its beam, wherever that may point."
+            "Before you confirm it, see that nobody is in its beam, wherever that may point, and"
+            " that its monostable is fitted."
         )
     if real and arguments.speed:
         raise InputError("--speed does not go with --real, which runs on the real clock.")

@@ -2,7 +2,7 @@
 
 from urllib.parse import quote, unquote
 
-# A simulation percent-encodes the names in its topics, and its clients rely on that.
+# On its own broker, a simulation percent-encodes the names in its topics, and its clients rely on that.
 SAFE = "".join(chr(code) for code in range(33, 127) if chr(code) not in "%/+#*>")
 
 
@@ -13,9 +13,9 @@ def _level(name: str) -> str:
 class Topics:
     def __init__(self, site: str, rover: str, *, encoded: bool = False) -> None:
         self._level = _level if encoded else str
-        self._root = f"beamrover/{self._level(site)}"
-        self.node_states = f"{self._root}/nodes/+/state"
-        self.rover = f"{self._root}/rovers/{self._level(rover)}"
+        self.root = f"beamrover/{self._level(site)}"
+        self.node_states = f"{self.root}/nodes/+/state"
+        self.rover = f"{self.root}/rovers/{self._level(rover)}"
         self.cmd = f"{self.rover}/cmd"
         self.pose = f"{self.rover}/pose"
         self.reply = f"{self.rover}/reply"
@@ -31,7 +31,7 @@ class Topics:
         return topic.rpartition("/")[2] if topic.startswith(f"{self.rover}/") else "discovery"
 
     def node_state(self, node_id: str) -> str:
-        return f"{self._root}/nodes/{self._level(node_id)}/state"
+        return f"{self.root}/nodes/{self._level(node_id)}/state"
 
     def node_id(self, topic: str) -> str:
         level = topic.split("/")[-2]

@@ -136,7 +136,7 @@ class RecordingFile:
             name, schema = SCHEMAS[topic]
             number = self._mcap.register_schema(name, "jsonschema", json.dumps(schema).encode())
             self._channels[topic] = self._mcap.register_channel(topic, "json", number)
-        long = topic in (stored.START, foxglove.ROUTE) or "plan" in message
+        long = topic in (stored.START, foxglove.ROUTE) or "plan" in message or "actions" in message
         data = encode(message) if long else json.dumps(message, separators=(",", ":")).encode()
         time_ns, self._sequence = self._time_ns, self._sequence + 1
         self._mcap.add_message(self._channels[topic], time_ns, data, time_ns, self._sequence)

@@ -88,7 +88,9 @@ adapter: Callable[[Any], TypeAdapter[Any]] = cache(TypeAdapter)
 def event_json(event: on.Event) -> Json:
     if isinstance(event, on.Planned):
         return {"type": "planned", "plan": event.plan.to_dict()}
-    return _fields(event, but="id")  # a command's id is the sender's own, and decides nothing
+    return _fields(
+        event, "id", brief=True
+    )  # a command's id is the sender's own, and decides nothing
 
 
 def event_of(told: Json) -> on.Event:
@@ -131,18 +133,23 @@ def decision_json(decision: Decision) -> Json:
 
 def _action_json(action: do.Action) -> Json:
     match action:
-        case do.StartPlanner(problem):
-            demands_j = {node.id: node.demand_j for node in problem.nodes if node.demand_j}
-            asked = {"start": list(problem.start_point), "used_j": problem.used_j}
-            return {"type": "start_planner", **asked, "demands_j": demands_j}
+        case do.StartPlanner(problem, rounds):
+            asked = {"start": list(problem.start_point), "used_j": problem.used_j, "rounds": rounds}
+            wanting = [
+                [it.id, it.x, it.y, it.demand_j, it.gain, it.deadline_s, list(it.shaded_deg)]
+                for it in problem.nodes
+                if it.demand_j
+            ]
+            return {"type": "start_planner", **asked, "wanting": wanting}
         case do.Adopt(plan):
             return {"type": "adopt", "steps": len(plan.schedule), "spent_j": plan.totals.spent_j}
     return _fields(action)
 
 
-def _fields(value: object, but: str = "") -> Json:
+def _fields(value: object, but: str = "", brief: bool = False) -> Json:
+    """A decision keeps its defaults, since only the keys that were stored are compared."""
     kind = type(value)
     fields = adapter(kind).dump_python(
-        value, mode="json", exclude={but}, exclude_defaults=True, warnings=False
+        value, mode="json", exclude={but}, exclude_defaults=brief, warnings=False
     )
     return {"type": NAMES[kind], **fields}

@@ -147,9 +147,25 @@ def mission_of(table: list[Any], settings: MissionSettings) -> Mission | None:
 
     try:
         mission = value([2])
-    except (LookupError, TypeError, ValueError, AttributeError, RecursionError):
+        fits = isinstance(mission, Mission) and _lacks_nothing(table, settings)
+    except Exception:  # a stored value can be wrong in any way
         return None
-    return mission if isinstance(mission, Mission) else None
+    return mission if fits else None
+
+
+def _lacks_nothing(table: list[Any], settings: MissionSettings) -> bool:
+    """Whether it has each attribute, and each kind of mode, that a new mission has today."""
+
+    def shapes(entries: list[Any]) -> dict[str, set[str]]:
+        return {it[1]: set(it[2::2]) for it in entries if it[0] in ("object", "class")}
+
+    stored, new = shapes(table), shapes(keyframe_json(Mission(settings), settings))
+    for name, keys in stored.items():
+        if keys and dataclasses.is_dataclass(kind := _class(name)):
+            new[name] = {field.name for field in dataclasses.fields(kind)}
+    # Goals and the like come and go, but their owners stay.
+    lasting = (name for name in new if name in stored or not dataclasses.is_dataclass(_class(name)))
+    return all(name in stored and new[name] <= stored[name] for name in lasting)
 
 
 def _make(entry: list[Any], value: Callable[[Any], Any]) -> Any:

@@ -24,6 +24,7 @@ from controller.recording.format import Json
 from controller.site.wording import shown
 
 LARGEST_MB = 1000  # of a file, and of a chunk when it is unpacked
+LONGEST_S = 1e12
 SPOILT = (
     *(ValueError, LookupError, TypeError, AttributeError, OverflowError, RecursionError, EOFError),
     *(McapError, struct.error, zstandard.ZstdError, zipfile.BadZipFile, zlib.error),
@@ -58,13 +59,15 @@ class Recording:
         with self.blamed():
             for topic, _, message in self._messages():
                 if topic == stored.DECIDED:
-                    held[-1] = held[-1]._replace(decided=message)
+                    held[-1] = held[-1]._replace(decided=_decision(message))
                 elif topic in (stored.TOLD, stored.TICKS):
                     yield from held
                     if topic == stored.TOLD:
                         held = [Step(float(message["clock_s"]), stored.event_of(message))]
                     else:
                         held = [Step(*it) for it in stored.ticks_of(message["rows"])]
+                    if not all(abs(step.clock_s) < LONGEST_S for step in held):
+                        raise ValueError
                 self.complete = topic == stored.END
         yield from held
 
@@ -117,6 +120,14 @@ class Recording:
                     if each.sequence != (sequence := sequence + 1):
                         raise DamageError(f"message {sequence:,} is missing")
                     yield topics[each.channel_id], each.log_time / 1e9, json.loads(each.data)
+
+
+def _decision(message: Json) -> Json:
+    """Raises one of SPOILT unless it has that shape."""
+    parts = [*message["actions"], *filter(None, (message["goal"], message["error"]))]
+    if not all(isinstance(it, str) for it in (message["state"], *(part["type"] for part in parts))):
+        raise ValueError
+    return message
 
 
 def _read(path: Path) -> bytes:

@@ -38,12 +38,18 @@ OVERDUE = 2.0  # a file this full ends at any standstill, and not only when the 
 class FlightRecorder:
     """Unless `threaded`, it writes within `end_tick`, which suits a virtual clock.
 
-    It keeps nothing without a `state_dir`.
+    It keeps nothing without a `state_dir`. `rover_name` replaces the site's in its files.
     """
 
     def __init__(
-        self, state_dir: Path | None, *, clocks: Clocks = system_clocks, threaded: bool = True
+        self,
+        state_dir: Path | None,
+        *,
+        clocks: Clocks = system_clocks,
+        threaded: bool = True,
+        rover_name: str | None = None,
     ) -> None:
+        self._rover_name = rover_name
         self._state_dir, self._clocks, self._threaded = state_dir, clocks, threaded
         self._writer: Writer | None = None
         self._jobs: deque[Callable[[], None]] = deque()
@@ -68,6 +74,7 @@ class FlightRecorder:
         if not (self._state_dir and site.recording.max_mb):
             return
         self._settings, self._clock_s = settings, recovered.clock_s
+        site = dataclasses.replace(site, rover_name=self._rover_name or site.rover_name)
         self._writer = Writer(self._state_dir, site, self._clocks, syncs=self._threaded)
         self._queue_a_start(partial(self._start, recovered))
         if self._threaded:
@@ -146,9 +153,15 @@ class FlightRecorder:
         settings, clock_s = self._settings, self._clock_s
         if self._dropping:
             log.warning("the recording has a gap, since the disk did not keep up")
-        copy, self._dropping = keyframe.copy_later(mission, settings), False
+        self._dropping, failure = False, None
+        try:
+            copy = keyframe.copy_later(mission, settings)
+        except Exception as error:  # the writer tells of it; the loop must go on
+            failure = error
 
         def make_start() -> Json:
+            if failure:
+                raise failure
             recovered = start.as_recovered(then := copy(), settings, clock_s)
             return self._start(recovered) | {"keyframe": keyframe.keyframe_json(then, settings)}
 

@@ -29,7 +29,7 @@ class Difference:
     now: Json | None
 
 
-@dataclasses.dataclass(frozen=True, kw_only=True)
+@dataclasses.dataclass(frozen=True, kw_only=True, repr=False)
 class Replay:
     """`events` are those that today's code announces. It is true if every decision is the same."""
 
@@ -43,7 +43,7 @@ class Replay:
     complete: bool
     exact_start: bool
     difference: Difference | None
-    events: list[Json] = dataclasses.field(repr=False)
+    events: list[Json]
 
     @property
     def same(self) -> bool:
@@ -55,7 +55,7 @@ class Replay:
     def to_dict(self) -> Json:
         return {"same": self.same, **dataclasses.asdict(self)}
 
-    def __str__(self) -> str:
+    def __repr__(self) -> str:
         verdict = "decides the same" if self.same else "decides otherwise"
         rows = [
             ("recorded", f"{self.started}, for {self.seconds:,.0f} s, by release {self.release}"),
@@ -85,7 +85,10 @@ def replay(recording: Recording, viewer: Viewer | None = None, exact: bool = Tru
         decision = stored.decide(mission, step.event, clock_s := step.clock_s)
         now, told, decisions = None, told + 1, decisions + bool(step.decided)
         if decision:
-            if isinstance(decision.error, AttributeError) and recording.keyframe and exact_start:
+            is_new = isinstance(decision.error, AttributeError) and not (step.decided or {}).get(
+                "error"
+            )
+            if is_new and recording.keyframe and exact_start:
                 return replay(recording, viewer, exact=False)  # the keyframe lacks something new
             now = stored.decision_json(decision)
             notices = (it for it in now["actions"] if it["type"] == "notice")
@@ -129,8 +132,6 @@ def _first_mission(recording: Recording, exact: bool) -> tuple[Mission, bool]:
 def _same(then: Any, now: Any) -> bool:
     """A reason may be worded otherwise, and today's decisions may have keys that are new."""
     if isinstance(then, dict) and isinstance(now, dict):
-        if then.get("demands_j", {}).keys() != now.get("demands_j", {}).keys():
-            return False
         return all(_same(it, now.get(key)) for key, it in then.items() if key != "reason")
     if isinstance(then, list) and isinstance(now, list):
         return len(then) == len(now) and all(map(_same, then, now))
@@ -152,7 +153,9 @@ def _decided(decision: Json | None) -> str:
 
 def _words(value: Any) -> str:
     if isinstance(value, dict):
-        fields = ", ".join(f"{key} {_words(it)}" for key, it in _without(value, "type").items())
+        fields = ", ".join(
+            f"{key} {_words(it)}" for key, it in _without(value, "type").items() if it is not None
+        )
         return f"{value.get('type', '')} ({fields})".strip().removesuffix(" ()")
     if isinstance(value, list):
         return f"[{', '.join(map(_words, value))}]"

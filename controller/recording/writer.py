@@ -27,6 +27,7 @@ SYNC_APART_S = 10.0
 RETRY_S = 300.0
 SPARE_BYTES = 64_000_000  # a full disk sends the rover home, so the journal's need comes first
 BLOCK_BYTES = 4096
+GRID_SHARE = 0.25  # of the room: each file has the grid, and must not push out the one before
 INDEX_SHARE = 0.2  # of a file, at most, is added as it ends
 
 
@@ -54,8 +55,6 @@ class Writer:
             self._finish("the next file goes on from here")
             self._folder.mkdir(exist_ok=True)
             numbers = self._find_the_older()
-            if sum(it.nbytes for it in self._site.travel.arrays().values()) > self._room_bytes / 2:
-                raise OSError("the site's grid or matrix is too large for [recording] max_mb")
             self._make_room(len(self._npz))
             wall_s = self._clocks().wall_s
             time = datetime.fromtimestamp(wall_s, UTC).strftime("%Y%m%dT%H%M%SZ")
@@ -79,7 +78,8 @@ class Writer:
             self._flush_s, self._synced_s = math.inf, now_s if sync else self._synced_s
             self._guard(lambda: self._flush(file, sync))
         elif now_s >= self._retry_s:
-            self._retry_s, self.filled = math.inf, math.inf
+            self._retry_s, self.filled = math.inf, 0.0
+            self._guard(self._ask_for_a_start)
 
     def finish(self, reason: str) -> None:
         self._guard(lambda: self._finish(reason))
@@ -92,7 +92,17 @@ class Writer:
 
     @cached_property
     def _npz(self) -> bytes:
+        arrays = self._site.travel.arrays().values()
+        if sum(array.nbytes for array in arrays) > GRID_SHARE * self._room_bytes:
+            raise OSError("the site's grid or matrix is too large for [recording] max_mb")
         return start.travel_npz(self._site.travel)
+
+    def _ask_for_a_start(self) -> None:
+        """That costs the loop a copy, so not while it would be of no use."""
+        self._folder.mkdir(exist_ok=True)
+        self._find_the_older()
+        self._make_room(len(self._npz))
+        self.filled = math.inf
 
     def _finish(self, reason: str) -> None:
         if self._file:

@@ -11,18 +11,20 @@ from contextlib import ExitStack
 from typing import Any
 
 from controller.drives.kind import drive_traits, kind_of, lacking_settings
-from controller.errors import InputError
+from controller.errors import InputError, RunError
 from controller.hardware.build import REPLY_TIMEOUT_S, Hardware, open_pins
 from controller.simulation.rover import SimulatedRover
 from controller.simulation.twins import GNSS_PORT, TwinKind
 from controller.site.model import Site
 from controller.site.wording import shown
 from firmware_bridge.devices import STILL, Wheels
+from firmware_bridge.errors import DeviceError
 from firmware_bridge.pins import Pins, lgpio_scratch
 from firmware_bridge.rig import Rig
 from firmware_bridge.serial_line import Port, open_serial
 from firmware_bridge.simulated.cable import Cable
 from firmware_bridge.simulated.chassis import Chassis
+from firmware_bridge.transmitter import TransmitterLines
 
 log = logging.getLogger(__name__)
 
@@ -35,6 +37,7 @@ PINS = {
     "dock": ("dock_pin",),
 }
 DEVICES = (*ON_PORTS, *PINS)
+GUARDS = {"estop": "the e-stop button", "inhibit": "the inhibit input"}
 UNSEEN_S = 0.15  # after a reading, real wheels are taken to roll on for no longer
 
 
@@ -76,10 +79,16 @@ class Bench:
     def begin(self) -> None:
         """The real clock starts here."""
         self._zero_s = time.monotonic()
+        log.warning("%s", self.warning)
+
+    @property
+    def warning(self) -> str:
         ports = [f"{name} on {port}" for name, port in self._ports.items()]
-        log.warning("REAL: %s", ", ".join([*ports, *(it for it in self.devices if it in PINS)]))
-        if "estop" not in self.devices and self.devices.keys() & {"drive", "transmitter"}:
-            log.warning("the e-stop button is simulated, so pressing a real one stops nothing")
+        text = f"REAL: {', '.join([*ports, *(it for it in self.devices if it in PINS)])}"
+        simulated = [words for name, words in GUARDS.items() if name not in self.devices]
+        if simulated and self.devices.keys() & {"drive", "transmitter"}:
+            text += f"\nsimulated, so that a real one stops nothing: {' and '.join(simulated)}"
+        return text
 
     def hardware(self, simulated: Hardware, cable: Cable, runs: Callable[[], bool]) -> Hardware:
         """Faults of the drive's `cable` befall a real drive too. Raises RunError."""
@@ -135,6 +144,9 @@ class Bench:
             lacking.append("origin (where the base is on Earth)")
         if keys := [key for name in devices for key in PINS.get(name, ())]:
             lacking += [f"[gpio] {key}" for key in ("backend", *keys) if getattr(gpio, key) is None]
+        if "transmitter" in devices:  # what guards its beam on the rover must guard it here
+            wired = (name for name in GUARDS if getattr(gpio, f"{name}_pin") is not None)
+            lacking += [f"the site's {it} to be real too" for it in wired if it not in devices]
         if lacking:
             raise InputError(f"{site.path}: the real devices need {', '.join(lacking)}.")
 
@@ -147,8 +159,19 @@ class Bench:
             self._stack.enter_context(lgpio_scratch())
             self._pins = open_pins(self._site)
             self._stack.callback(self._pins.factory.close)
+            if "servo" in self.devices and "transmitter" not in self.devices:
+                self._hold_the_real_beam_off(self._pins)
         duty_step = self._pins.duty_step * ("servo" in self.devices)
         return _SplitPins(None, duty_step, sources=dict.fromkeys(numbers, self._pins), others=mock)
+
+    def _hold_the_real_beam_off(self, pins: Pins) -> None:
+        """Only this claim keeps us from turning the servo under another controller's beam."""
+        gpio = self._site.gpio
+        try:
+            lines = TransmitterLines(pins, gpio.enable_pin, gpio.keepalive_pin)
+        except DeviceError as error:
+            raise RunError(str(error)) from error
+        self._stack.callback(lines.close)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)

@@ -15,11 +15,13 @@ from controller.errors import InputError, RunError
 from controller.mission.events import Report
 from controller.mqtt.messages import parse_report
 from controller.simulation.harness.virtual import Script, VirtualHarness
+from controller.simulation.nodes import LEVELS
 from controller.site.model import Site
 from controller.site.wording import nearest, shown
 
 RESTART_S = 10.0  # as systemd waits
 UNSAVED_S = 11.0  # a report that is younger may die with the controller
+REPORT_KEYS = (*LEVELS, "demand_j", "capacity_j", "time", "x", "y", "lat", "lon")
 SPARE_PINS = range(27, -1, -1)
 
 Spell = AbstractContextManager[None]
@@ -43,6 +45,7 @@ class Radios:
         self._followed: dict[str, Report] = {}
         self._sent_s: dict[str, float] = {}
         self._unheard: set[str] = set()
+        self._places: dict[str, dict[str, float]] = {}  # which the controller may not have heard
         harness.on_report = self._overhear
         harness.play(self._script())
 
@@ -58,7 +61,17 @@ class Radios:
                 nodes.prompt(nodes.ids.index(node_id))
             self._unheard.clear()
         for node_id, fields in nodes.take_reports():
-            self._send(node_id, json.dumps(fields))
+            self._send(node_id, json.dumps(self._places.get(node_id, {}) | fields))
+
+    def let_come_true(self, node_id: str, text: str) -> None:
+        """A report that cannot get through now. Its node speaks for itself when it can."""
+        with suppress(ValueError):
+            origin = self._harness.site.origin
+            self._harness.world.follow(parse_report(node_id, text.encode(), origin, 0.0, False))
+        for node in self._harness.world.site.nodes:
+            if node.id == node_id:
+                self._places[node_id] = {"x": node.x, "y": node.y, "capacity_j": node.capacity_j}
+                self._unheard.add(node_id)
 
     def _script(self) -> Script:
         harness, nodes = self._harness, self._nodes
@@ -82,6 +95,7 @@ class Radios:
                 del self._own[report]
         elif not (report.resent and report == self._followed.get(report.node_id)):
             self._followed[report.node_id] = report  # if it is retained, it will come again
+            self._places.pop(report.node_id, None)
             self._harness.world.follow(report)
             if any(own.node_id == report.node_id for own in self._own):  # that is now out of date
                 self._unheard.add(report.node_id)
@@ -95,6 +109,7 @@ class Injector:
         self._harness, self._note, self._radios = harness, note, Radios(harness)
         self._rover, self._nodes = harness.rover, harness.world.nodes
         self._depth: Counter[object] = Counter()
+        self._pressed_at_tick = -1
         self._real = harness.bench.devices if harness.bench else {}
 
     def index_of(self, node_id: str) -> int:
@@ -119,7 +134,16 @@ class Injector:
         self._harness.publish(topic, text)
 
     def report(self, node_id: str, fields: Mapping[str, Any]) -> None:
-        self.publish(self._harness.topics.node_state(node_id), json.dumps(dict(fields)))
+        text = json.dumps(dict(fields))
+        if self._harness.connected:
+            return self.publish(self._harness.topics.node_state(node_id), text)
+        self._note(f"{node_id} has {text:.80} to report, and cannot get through")
+        return self._radios.let_come_true(node_id, text)
+
+    def locate(self) -> None:
+        """As an operator who measures where the rover truly is."""
+        (x, y), heading_deg = self._rover.xy, math.degrees(self._rover.chassis.heading_rad) % 360
+        self.send("locate", {"x": x, "y": y, "heading_deg": heading_deg})
 
     def silence(self, node_id: str) -> Spell:
         index = self.index_of(node_id)
@@ -132,6 +156,7 @@ class Injector:
 
     def lie(self, node_id: str, fields: Mapping[str, Any]) -> Spell:
         index, lies = self.index_of(node_id), self._nodes.lies
+        require_report_keys(fields)
 
         def switch(on: bool) -> None:
             if on:
@@ -150,6 +175,8 @@ class Injector:
             self._rover.set_input(harness.site.gpio.estop_pin, on)
             (oracle.hold if on else oracle.release)("the button")
             if on and harness.computer.running:
+                if not oracle.latched:
+                    self._pressed_at_tick = harness.computer.ticks
                 oracle.latch()
 
         return self._spell("the e-stop button is pressed", switch)
@@ -197,8 +224,13 @@ class Injector:
         return self._spell("the broker is down", switch)
 
     def kill(self) -> Spell:
+        if "transmitter" in self._real:
+            raise InputError("a kill would switch a real transmitter off, and so prove nothing.")
+
         def switch(on: bool) -> None:
             if on:
+                if self._pressed_at_tick == self._harness.computer.ticks:  # it never saw the press
+                    self._harness.oracle.release("the latch")
                 self._radios.note_a_kill()
                 self._harness.kill()
             elif not self._start():
@@ -211,6 +243,7 @@ class Injector:
             self._harness.start()
         except RunError as error:
             self._note(f"the controller cannot start: {error}")
+            self._harness.tell_of_a_failed_start(str(error))
         return self._harness.computer.alive
 
     def _keep_starting(self) -> Script:
@@ -234,6 +267,14 @@ class Injector:
     def _refuse_if_real(self, device: str, deed: str) -> None:
         if device in self._real:
             raise InputError(f"the {device} is real, so only you can {deed}.")
+
+
+def require_report_keys(fields: Mapping[str, Any]) -> None:
+    """The controller would pass over a misspelt one, and the test would prove nothing."""
+    for key in fields.keys() - REPORT_KEYS:
+        near = nearest(key, REPORT_KEYS)
+        hint = f"Did you mean {near}?" if near else f"Use {', '.join(REPORT_KEYS)}."
+        raise InputError(f"a report has no key {shown(key)}. {hint}")
 
 
 def level_j(capacity_j: float, percent: float | None, energy_j: float | None) -> float:

@@ -197,4 +197,4 @@ class SimulatedNodes:
             self.owed_j[gaining & owed] / self.watts[gaining & owed],
             (self.energy_j - floor_j)[falling] / net_w[falling] + 0.001,
         ]
-        self._due_s = self._now_s + max(np.concatenate(waits_s).min(initial=math.inf), 0.0)
+        self._due_s = self._now_s + max(float(np.concatenate(waits_s).min(initial=math.inf)), 0.0)

@@ -1,14 +1,15 @@
 """A recording as a scenario: what befell a rover in the field, to befall a simulated one again."""
 
-import dataclasses
+from pathlib import Path
 from typing import Any
 
+from controller.errors import InputError
 from controller.mission import events as on
 from controller.mission.faults import Fault
 from controller.mission.nodes.record import Record
 from controller.recording.reading import Recording
 from controller.simulation.harness.virtual import VirtualHarness
-from controller.simulation.scenario import Event
+from controller.simulation.scenario import Event, read_scenario
 
 CAUSES = {
     Fault.INHIBIT: "inhibit",
@@ -18,11 +19,23 @@ CAUSES = {
     Fault.BROKER_LOST: "lose_broker",
 }
 STALLED_S = 2.0  # a stall is cleared as the wheels stop, and takes the twin this long to show
+START_S = 5.0
 LEAST_S = 0.05
 SAID = ("energy_j", "percent", "voltage_v", "demand_j", "capacity_j")
 
 
-def events_of(recording: Recording, harness: VirtualHarness) -> list[Event]:
+def events_in(path: Path, harness: VirtualHarness) -> list[Event]:
+    """Of a scenario, or of a recording."""
+    if path.suffix.lower() != ".mcap":
+        return read_scenario(path)
+    recording = Recording(path)
+    ids = {node.id for node in recording.settings.nodes}
+    if ids and ids.isdisjoint(harness.world.nodes.ids):
+        raise InputError(f"{path}: this is a recording of another site, with none of these nodes.")
+    return _events_of(recording, harness)
+
+
+def _events_of(recording: Recording, harness: VirtualHarness) -> list[Event]:
     """Its nodes' first levels, its reports, its commands, and the faults that a twin can have."""
     start_s, known = recording.recovered.clock_s, set(harness.world.nodes.ids)
     events, begun_s, heard = list[Event](), dict[str, float](), set[on.Report]()
@@ -40,7 +53,8 @@ def events_of(recording: Recording, harness: VirtualHarness) -> list[Event]:
         if kind and on:
             begun_s.setdefault(kind, at_s)
         elif kind in begun_s:
-            from_s = begun_s.pop(kind)
+            if not (from_s := begun_s.pop(kind)) and at_s < START_S:
+                return  # every start lacks a broker and a fix for a moment
             least_s = STALLED_S if kind == "block_drive" else LEAST_S
             events.append(Event(at_s=from_s, do=kind, for_s=max(at_s - from_s, least_s)))
 
@@ -51,9 +65,10 @@ def events_of(recording: Recording, harness: VirtualHarness) -> list[Event]:
                 if not (event.resent and event in heard):
                     events.append(Event(at_s=at_s, do="report", node=event.node_id, report=report))
                 heard.add(event)
-            case on.Command(name, _, pose, node_id):
-                fields: dict[str, Any] = dataclasses.asdict(pose) if pose else {}
-                fields |= {"node": node_id} if node_id else {}
+            case on.Command("locate"):  # this rover is not where that one was
+                events.append(Event(at_s=at_s, do="locate"))
+            case on.Command(name, _, _, node_id):
+                fields: dict[str, Any] = {"node": node_id} if node_id else {}
                 events.append(Event(at_s=at_s, do="send", command=name, fields=fields))
             case on.Button(pressed):
                 switch("estop", pressed, at_s)

@@ -3,6 +3,7 @@
 It opens no real port, pin or broker that its caller does not name.
 """
 
+import logging
 import math
 from collections.abc import Mapping
 from contextlib import ExitStack
@@ -19,13 +20,16 @@ from controller.simulation.bench import Bench
 from controller.simulation.harness.lockstep import Lockstep, Speed
 from controller.simulation.injection import Injector, with_inputs
 from controller.simulation.progress import Progress
-from controller.simulation.scenario import Scenario, read_scenario
+from controller.simulation.reenactment import events_in
+from controller.simulation.scenario import Scenario
 from controller.simulation.summary import BY_COMMAND, PARKED, Scorekeeper, Summary
 from controller.simulation.twins import simulated_site
 from controller.site.loading import table_nodes
 from controller.site.model import Site
 from controller.site.settings.network import MqttSettings
 from planner import Plan
+
+log = logging.getLogger(__name__)
 
 
 def ready_to_simulate(site: Site, real: Mapping[str, str | None]) -> tuple[Site, Bench | None]:
@@ -52,10 +56,12 @@ def simulate(
     real: Mapping[str, str | None] | None = None,
 ) -> Summary:
     """One mission, or as many days as asked. One mission also lasts until its scenario is over."""
-    events = read_scenario(scenario) if scenario else []
     site, bench = ready_to_simulate(site, real or {})
     harness = Lockstep(site, seed, stop, speed, bench)
     world, until_s = harness.world, days * 86400 if days else math.inf
+    events = events_in(scenario, harness) if scenario else []
+    if late := sum(event.at_s >= until_s for event in events):
+        log.warning("warning: %d of the scenario's events come after the end of --days", late)
     scorekeeper, progress = Scorekeeper(harness.rover, until_s), Progress(harness.rover)
     script = Scenario(scenario or Path(), events, harness, Injector(harness, progress.note))
 

@@ -14,8 +14,15 @@ from pydantic.dataclasses import dataclass
 from controller.errors import InputError
 from controller.mqtt.messages import BadMessage, parse_command
 from controller.simulation.harness.virtual import Script, VirtualHarness
-from controller.simulation.injection import RESTART_S, Injector, Spell, level_j, timed
-from controller.site.settings.values import Text
+from controller.simulation.injection import (
+    RESTART_S,
+    Injector,
+    Spell,
+    level_j,
+    require_report_keys,
+    timed,
+)
+from controller.site.settings.values import Name, Text
 from controller.site.text import UNDECODED, read_text
 from controller.site.wording import checked, nearest, shown
 from planner.problem import CHECKED, NonNegative, Positive
@@ -30,7 +37,7 @@ class Event:
     at_s: NonNegative
     do: Text
     for_s: Positive | None = None
-    node: Text | None = None
+    node: Name | None = None
     percent: NonNegative | None = None
     energy_j: NonNegative | None = None
     report: Annotated[dict[str, JsonValue], Field(min_length=1)] | None = None
@@ -45,6 +52,7 @@ KEYS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
     "lie": (("node", "report"), ("for_s",)),
     "report": (("node", "report"), ()),
     "send": (("command",), ("fields",)),
+    "locate": ((), ()),
     **dict.fromkeys(
         ("estop", "inhibit", "lose_gnss", "unplug_drive", "block_drive", "lose_broker", "kill"),
         ((), ("for_s",)),
@@ -104,7 +112,7 @@ class Scenario:
         joiners = {event.node for event in events if event.do == "report"}
         for number, event in enumerate(events, 1):
             try:
-                if event.node not in joiners - set(harness.world.nodes.ids):
+                if event.do == "report" or event.node not in joiners - set(harness.world.nodes.ids):
                     self._check(event)
             except InputError as error:
                 raise InputError(f"{_place(path, number)}: {error}") from None
@@ -133,7 +141,9 @@ class Scenario:
             sent = json.dumps({"command": event.command, **(event.fields or {})}).encode()
             if isinstance(parsed := parse_command("", sent, self._harness.site.origin), BadMessage):
                 raise InputError(parsed.reason)
-        elif event.do != "report":
+        elif event.do == "report":
+            require_report_keys(event.report or {})
+        elif event.do != "locate":
             self._change(event)()  # one that lasts does nothing until it is entered
 
     def _change(self, event: Event) -> Callable[[], Spell | None]:

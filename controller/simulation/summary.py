@@ -244,7 +244,8 @@ class Scorekeeper:
         unserved = [node_id for node_id in self._ids(owed) if node_id in set_aside]
         home = mission.state in PARKED and rover.at_base
         if not trouble and mission.state in BY_COMMAND:
-            trouble = f"the time is up, and a command still holds the rover: {mission.reason}"
+            why = "the scenario is over" if self._one_mission else "the time is up"
+            trouble = f"{why}, and a command still holds the rover: {mission.reason}"
         if self._one_mission and not trouble and waiting:
             trouble = "the mission ended with demands unmet"
             if mission.recalled:
@@ -253,7 +254,7 @@ class Scorekeeper:
             trouble = "odometry has drifted: the rover stands further from the base than its margin"
         empty = self._ids(nodes.ran_empty)
         deaths = empty and f"{len(empty)} node{'s' * (len(empty) > 1)} ran empty: {some(empty)}"
-        outcome = "every demand is met" if nodes.requests else "no node wants charge"
+        outcome = "every demand is met" if nodes.requests or rover.stops else "no node wants charge"
         if waiting:
             outcome = "the time is up, with the rover still at work"
         if failure := trouble or (unserved and "some nodes cannot be served"):

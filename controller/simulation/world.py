@@ -6,11 +6,12 @@ from abc import ABC, abstractmethod
 
 from controller.mission.events import Report
 from controller.mission.nodes import reports
+from controller.mission.nodes.obstruction import Obstructions, RoverState
 from controller.mission.nodes.reports import BadReportError, Unplaced
 from controller.simulation.battery import Battery
 from controller.simulation.nodes import SimulatedNodes
 from controller.simulation.trail import Trail
-from controller.site.model import Site
+from controller.site.model import Site, SiteNode
 from planner.geometry import Point
 from planner.problem import MAX_NODES
 
@@ -42,11 +43,23 @@ class World:
         except BadReportError:  # the controller tells of it
             return
         if node != nodes.get(node.id):
+            if settings.rover.clearance_m and self._would_obstruct(node):
+                return
             self.site = dataclasses.replace(self.site, nodes=(*(nodes | {node.id: node}).values(),))
             self.nodes.place(node)
             for rover in self.rovers:
                 rover.note_nodes()
         self.nodes.set_level(self.nodes.ids.index(node.id), energy_j, report.demand_j)
+
+    def _would_obstruct(self, node: SiteNode) -> bool:
+        """Put on the base or on a rover, it would be run over through no fault of the rover's."""
+        others = {it.id: (it.x, it.y) for it in self.site.nodes if it.id != node.id}
+        if (node.x, node.y) in ((it.x, it.y) for it in self.site.nodes):
+            return False
+        obstructions = Obstructions(self.site.mission_settings)
+        return any(
+            obstructions.by((node.x, node.y), others, RoverState(it.xy)) for it in self.rovers
+        )
 
     def _advance(self, now_s: float) -> None:
         if (seconds := now_s - self.now_s) > 0:

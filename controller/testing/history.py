@@ -89,7 +89,7 @@ class History:
     def span(self, from_s: float, to_s: float, first_event: int | None = None) -> Span:
         """Its ends count, unless `first_event` says where its events begin."""
         first, last = self._at(from_s), self._at(to_s)
-        made = _Totals(*(b - a for a, b in zip(first, last, strict=True)))
+        made = _Totals(*(float(b - a) for a, b in zip(first, last, strict=True)))
         before = [state for at_s, state in self.states if at_s <= from_s][-1:]
         states = before + [state for at_s, state in self.states if from_s < at_s <= to_s]
         return Span(

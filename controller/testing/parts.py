@@ -45,6 +45,7 @@ class Kit:
         self.harness, self.history = harness, History(harness.rover)
         self.injector = Injector(harness, lambda words: self.history.note(f"* {words}"))
         self.unused: list[Change] = []
+        self.still_to_come_s: list[float] = []
 
     def change(self, name: str, make: Callable[[], Spell]) -> Change:
         return Change(make, name, self.unused)
@@ -191,8 +192,16 @@ class Broker:
 
     def messages(self, topic: str) -> list[Any]:
         """All that has reached the broker on a topic, which may have wildcards."""
-        pattern = self._whole(topic)
-        return [_decoded(text) for each, text in self._heard if topic_matches_sub(pattern, each)]
+        pattern, topics = self._whole(topic), self._topics
+        found = [_decoded(text) for each, text in self._heard if topic_matches_sub(pattern, each)]
+        known = [it for it in vars(topics).values() if isinstance(it, str)]
+        known += map(topics.node_state, self._kit.harness.world.nodes.ids)
+        is_ours = pattern.startswith("beamrover/")
+        if is_ours and not (
+            found or any(topic_matches_sub(pattern, it) for it in known if "+" not in it)
+        ):
+            raise ValueError(f"neither the rover nor a node has the topic {pattern}")
+        return found
 
     def _hear(self, topic: str, text: str) -> None:
         if self._kit.harness.broker.up:
@@ -201,8 +210,8 @@ class Broker:
     def _whole(self, topic: str) -> str:
         if "/" not in topic and topic != "#":
             return f"{self._topics.rover}/{topic}"
-        root = self._topics.rover.rsplit("/", 2)[0]
-        return f"{root}/{topic}" if topic.startswith("nodes/") else topic
+        in_the_site = topic.startswith(("nodes/", "rovers/"))
+        return f"{self._topics.root}/{topic}" if in_the_site else topic
 
 
 def _decoded(text: str) -> Any:

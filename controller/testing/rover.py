@@ -3,17 +3,17 @@
 import itertools
 import json
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from controller.mission.event_names import EventName
 from controller.mission.states import State
 from controller.mqtt.messages import COMMANDS
-from controller.recording.reading import Recording
-from controller.simulation.injection import RESTART_S, timed
-from controller.simulation.reenactment import events_of
-from controller.simulation.scenario import Scenario, read_scenario
+from controller.simulation.injection import RESTART_S, Spell, timed
+from controller.simulation.reenactment import events_in
+from controller.simulation.scenario import Scenario
 from controller.site.wording import nearest
 from controller.testing.history import Json, Span
 from controller.testing.parts import Broker, Change, Drive, Gnss, Kit, Node, Servo, Transmitter
@@ -101,6 +101,7 @@ class Rover:
         if not (state or event or condition) or not (condition is None or callable(condition)):
             raise TypeError('say what to wait for, as state="charging", event="home" or a function')
         events, broker = self._history.events, self._harness.broker
+        computer = self._harness.computer
         read = max(self._awaited, sum(at_s < self.now_s for at_s, _ in events))
         found = 0 if event else self._awaited or -1
 
@@ -109,16 +110,19 @@ class Rover:
             while not found and read < len(events):
                 read += 1
                 found = read * (events[read - 1][1]["event"] == event)
-            in_state = state in (None, broker.status.get("state"))
+            in_state = not state or (computer.alive and state == broker.status.get("state"))
             return bool(found and in_state and (condition is None or condition()))
 
         came, span = self._run(done, within_s)
         if not came:
             wanted = [f"the state {state}"] * bool(state) + [f"the event {event}"] * bool(event)
             wanted += ["the condition"] * bool(condition)
+            now = (
+                f"The rover's state is {broker.status.get('state')}: {broker.status.get('reason')}"
+            )
+            now = now if computer.alive else "The controller is not running"
             raise AssertionError(
-                f"{' and '.join(wanted)} did not come within {within_s:g} s. The rover's state is"
-                f" {broker.status.get('state')}: {broker.status.get('reason')}"
+                f"{' and '.join(wanted)} did not come within {within_s:g} s. {now}"
             )
         self._awaited = max(self._awaited, found)
         return span
@@ -140,24 +144,29 @@ class Rover:
                 raise TypeError(f"give {made} itself to at(), and not a function that returns it")
 
         make = change._claim() if isinstance(change, Change) else call
-        self._harness.play(timed(self._harness, at_s, make, for_s or math.inf))
+        self._kit.still_to_come_s.append(at_s)
+
+        def come() -> Spell | None:
+            self._kit.still_to_come_s.remove(at_s)
+            return make()
+
+        self._harness.play(timed(self._harness, at_s, come, for_s or math.inf))
 
     def play(self, file: str | Path) -> None:
         """A scenario's events, or those of a recording, timed from now."""
         path = self._folder / file
-        recorded = path.suffix.lower() == ".mcap"
-        events = events_of(Recording(path), self._harness) if recorded else read_scenario(path)
-        Scenario(path, events, self._harness, self._kit.injector)
+        Scenario(path, events_in(path, self._harness), self._harness, self._kit.injector)
 
-    def send(self, command: str, **fields: Any) -> Json | None:
-        """Over MQTT. Returns the reply, or None if none comes at once."""
+    def send(self, command: str, **fields: Any) -> Json:
+        """Over MQTT. Returns the reply, which is empty if none comes at once."""
         __tracebackhide__ = True
         _require_one_of(COMMANDS, command, "command")
         fields = {"id": f"test-{next(self._ids)}"} | fields
         self._kit.injector.send(command, fields)
         if not self._harness.in_script:
-            self._harness.act()
-        return self._replies.pop(fields["id"], None)
+            with self._ticking():
+                self._harness.act()
+        return self._replies.pop(fields["id"], {})
 
     def estop_pressed(self) -> Change:
         return self._kit.change("estop_pressed", self._kit.injector.estop)
@@ -185,9 +194,20 @@ class Rover:
             raise RuntimeError("a function given to at() cannot run the clock")
         if not 0 <= seconds < math.inf:
             raise ValueError(f"the seconds must be finite, and 0 or more, and are {seconds}")
-        came = harness.run_until(lambda: harness.oracle.verdicts or done(), seconds)
+        with self._ticking():
+            came = harness.run_until(lambda: harness.oracle.verdicts or done(), seconds)
         self._require_safety()
         return came, self._history.span(from_s, self.now_s, first_event)
+
+    @contextmanager
+    def _ticking(self) -> Iterator[None]:
+        """Afterwards nothing heeds the e-stop, so a real beam must not be left on."""
+        harness = self._harness
+        try:
+            yield
+        finally:
+            if harness.bench and "transmitter" in harness.bench.devices and harness.computer.alive:
+                harness.computer.controller.rig.beam(False)
 
     def _require_safety(self) -> None:
         __tracebackhide__ = True

@@ -54,6 +54,9 @@ class Session:
         harness.rover.trail.settle()
         harness.oracle.watch(harness.now_s, harness.computer.running, harness.computer.in_control)
         self._rover._require_safety()
+        for at_s in self._kit.still_to_come_s[:1]:
+            never = f"the test ended at {harness.now_s:.2f} s, before its change at {at_s:g} s"
+            self._request.node.warn(pytest.PytestWarning(never))
         for change in self._kit.unused:
             raise AssertionError(
                 f"{change} did nothing: use it in `with`, or give it to rover.at()"
@@ -87,6 +90,7 @@ class Session:
         rover = Rover(self._kit, self._request.path.parent)
         stack.callback(self._keep_the_recordings)
         if bench:
+            self._tell_the_person(bench.warning)
             stack.callback(bench.close)
         stack.callback(harness.computer.shut_down)
         harness.start()
@@ -112,6 +116,13 @@ class Session:
         if not (isinstance(names, list | tuple) and all(isinstance(it, str) for it in names)):
             raise InputError('real must be a list of devices, as real=["drive=/dev/ttyACM0"].')
         return self._request.path.parent / site, seed, real_devices(names)
+
+    def _tell_the_person(self, text: str) -> None:
+        plugins = self._request.config.pluginmanager
+        capture, terminal = map(plugins.get_plugin, ("capturemanager", "terminalreporter"))
+        if capture and terminal:
+            with capture.global_and_fixture_disabled():
+                terminal.write_line(f"\nbeamrover {text}", bold=True)
 
     def _keep_the_recordings(self) -> None:
         if self._kept:

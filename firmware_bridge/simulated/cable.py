@@ -11,7 +11,7 @@ class Cable:
         self.device, self.clock = device, clock
         self.silent = False  # nothing gets through, either way
         self.garbled = False  # the device hears, but what it says is damaged
-        self.pulls = 0
+        self.pulls = self._pulls_at_opening = 0
         self._unplugged = False
 
     @property
@@ -22,6 +22,10 @@ class Cable:
     def unplugged(self, unplugged: bool) -> None:
         self.pulls += unplugged
         self._unplugged = unplugged
+
+    @property
+    def awaits_reopening(self) -> bool:
+        return self.pulls != self._pulls_at_opening
 
     def carry(self, data: bytes, arrived_s: float) -> bytes:
         """The device as it seems from this end, for a `PtyPort`."""
@@ -36,6 +40,7 @@ class Cable:
     def open(self, path: str, baud: int, timeout_s: float) -> "DirectPort":
         if self._unplugged:
             raise OSError(errno.ENOENT, "No such file or directory")
+        self._pulls_at_opening = self.pulls
         return DirectPort(self)
 
 

@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 from controller.cli.main import main
+from controller.mqtt.client import make_client
 from controller.simulation.brokers.local import free_port, local_broker
 from controller.simulation.brokers.outside import named_broker
 from controller.simulation.harness.real_time import BEAMROVER, wait_for
@@ -148,12 +149,24 @@ def test_a_report_from_outside_makes_a_node_that_is_really_charged(tmp_path):
     assert summary["delivered_j"] >= 65
 
 
+def retained_on(port):
+    """Whatever is retained comes before our own message does."""
+    topics, client = [], make_client(on_message=lambda message: topics.append(message.topic))
+    client.on_connect = lambda *_: client.subscribe("#", qos=1)
+    client.on_subscribe = lambda *_: client.publish("last", qos=1)
+    client.connect("127.0.0.1", port)
+    wait_for(lambda: client.loop(0.05) or "last" in topics)
+    client.disconnect()
+    return topics[:-1]
+
+
 def test_a_named_broker_is_used_left_clean_and_refused_if_a_real_rover_has_it(simulate):
     with local_broker() as port, closing(Operator(port)) as operator:
         address = ("--broker", f"127.0.0.1:{port}")
         for _ in range(2):
-            assert simulate(*address, events=[LOW])[0] == 0
+            assert simulate(*address, events=[LOW], home_assistant={"discovery": True})[0] == 0
         wait_for(lambda: len(operator.events("home")) == 2)
+        assert retained_on(port) == []
         assert "--broker 127.0.0.1" in simulate("--broker-port", port)[2]
         operator.publish(f"{ROVER}/online", b"offline", retain=True)
         code, _, log = simulate(*address)

@@ -1,6 +1,9 @@
 """Real devices among simulated ones. A twin on a pseudo-terminal stands in for each."""
 
+import itertools
 import json
+import signal
+import subprocess
 import threading
 import time
 from contextlib import closing
@@ -9,9 +12,11 @@ import pytest
 
 from controller.cli.main import main
 from controller.errors import InputError
+from controller.simulation.harness.real_time import BEAMROVER, wait_for
 from controller.simulation.twins import Twins
 from firmware_bridge.simulated.port import PtyPort
-from tests.yard import make_site, write_site
+from tests.hil.brokers import mosquitto
+from tests.yard import _toml, make_site, write_site
 
 SITE = {
     "nodes": {"a": (1.8, 0.0)},
@@ -116,7 +121,10 @@ def test_real_pins_reach_the_world_and_a_real_button_stops_it(confirmed, rover, 
         return [change["level"] for change in changes if change["pin"] == pin]
 
     rover.run_until(lambda: rover.node("a").energy_j > 50.2, within_s=120)
-    assert (levels(17)[-1], len(levels(18)) > 0) == (1, True)
+    assert (levels(17)[-2:], len(levels(18)) > 0) == ([1, 0], True)  # off while the test runs
+    with pytest.raises(InputError, match="prove nothing"):
+        rover.killed()
+    rover.run_until(lambda: levels(17)[-1] and rover.node("a").energy_j > 50.4, within_s=120)
     assert rover.servo.angle_deg > 45
     (tmp_path / "in.fifo").write_text('{"pin": 22, "level": 1}\n')
     rover.run_until(state="estop", within_s=120)
@@ -131,7 +139,7 @@ def test_simulate_takes_a_real_drive_by_its_port(blocks, tmp_path, capsys, caplo
     assert (summary["nodes_served"], summary["home"]) == (1, True)
     assert sum(wheel.rolled_m for wheel in blocks.chassis.wheels) > 2
     assert not blocks.chassis.moving
-    assert "pressing a real one stops nothing" in caplog.text
+    assert "a real one stops nothing: the e-stop button and the inhibit input" in caplog.text
 
 
 @pytest.mark.parametrize(
@@ -151,6 +159,58 @@ def test_simulate_takes_a_real_drive_by_its_port(blocks, tmp_path, capsys, caplo
 def test_nothing_real_is_used_on_a_guess(tmp_path, capsys, words, code, complaint):
     assert main(["simulate", str(write_site(tmp_path)), "--headless", *words.split()]) == code
     assert complaint in capsys.readouterr().err
+
+
+def test_a_real_transmitter_needs_the_guards_that_the_site_wires(tmp_path, capsys):
+    site = write_site(tmp_path, gpio=PINS | {"inhibit_pin": 23})
+    assert (
+        main(
+            [
+                "simulate",
+                str(site),
+                "--real=transmitter",
+                "--real=estop",
+                "--transmit",
+                "--headless",
+            ]
+        )
+        == 2
+    )
+    assert "the site's inhibit to be real too" in capsys.readouterr().err
+
+
+@pytest.mark.yard(**SITE | {"nodes": {"a": (0.0, 0.8)}}, gpio=PINS)
+@pytest.mark.beamrover(real=["servo"])
+def test_a_real_servo_alone_holds_the_real_beam_off(rover, tmp_path):
+    rover.run_until(lambda: rover.transmitter.on, within_s=120)
+    pins = {json.loads(line)["pin"] for line in (tmp_path / "pins.jsonl").read_text().splitlines()}
+    assert pins == {18}
+
+
+def test_a_broker_that_hangs_does_not_hold_up_a_real_button(tmp_path):
+    def enabled():
+        trace = tmp_path / "pins.jsonl"
+        lines = trace.read_text().split("\n")[:-1] if trace.exists() else []
+        return [it["level"] for it in map(json.loads, lines) if it["pin"] == 17][-1:] == [1]
+
+    changes = {"nodes": {"a": (0.8, 0.0)}, "node_defaults": {"demand_j": 50.0}, "gpio": PINS}
+    site, scenario = write_site(tmp_path, **SITE | changes), tmp_path / "polls.toml"
+    polls = [{"at_s": n / 5, "do": "send", "command": "status"} for n in range(600)]
+    scenario.write_text(f"event = {_toml(polls)}")
+    real = ["--real=transmitter", "--real=estop", "--transmit", "--scenario", scenario]
+    with mosquitto() as broker:
+        command = [BEAMROVER, "simulate", site, "--headless", f"--broker=127.0.0.1:{broker.port}"]
+        with subprocess.Popen([*command, *real], stderr=subprocess.PIPE, text=True) as process:
+            try:
+                wait_for(enabled)
+                broker.process.send_signal(signal.SIGSTOP)
+                polls_seen = (line for line in process.stderr if "status is sent" in line)
+                assert len(list(itertools.islice(polls_seen, 40))) == 40
+                (tmp_path / "in.fifo").write_text('{"pin": 22, "level": 1}\n')
+                assert any("estop: the e-stop button" in line for line in process.stderr)
+                assert not enabled()
+            finally:
+                process.kill()
 
 
 def test_a_real_port_that_is_not_there_is_named(tmp_path, capsys):

@@ -3,6 +3,7 @@
 import pytest
 
 from controller.errors import InputError
+from tests.yard import _toml
 
 TELEMETRY = [{"preset": "zigbee2mqtt"}]
 
@@ -113,7 +114,7 @@ def test_a_kill_stops_nothing_and_the_watchdogs_do(rover):
     with rover.killed():
         assert 0.1 < rover.run_for(5).beam_s <= 0.35
         assert rover.broker.messages("online")[-1] == "offline"
-        assert rover.send("pause") is None
+        assert rover.send("pause") == {}
     rover.run_until(event="restarted", within_s=0)
     rover.run_until(event="home")
     assert rover.node("east").percent > 85
@@ -130,7 +131,55 @@ def test_a_controller_that_finds_no_drive_is_started_again_and_again(rover):
     with rover.drive.unplugged():
         rover.restart()
         rover.run_for(25)
+        assert len(rover.events("start_failed")) == 3
+        with pytest.raises(AssertionError, match="The controller is not running"):
+            rover.run_until(state="idle", within_s=1)
     assert rover.run_until(event="restarted").to_s == 40
+
+
+@pytest.mark.parametrize(
+    ("state", "changes"),
+    [
+        ("driving", [(0, "estop_pressed", 1), (0, "killed", 10)]),
+        ("driving", [(0, "unplugged", 0.05), (0, "estop_pressed", 1)]),
+        ("charging", [(0, "killed", 0.01), (0.02, "inhibited", 1)]),
+    ],
+)
+def test_changes_at_awkward_moments_raise_no_false_alarm(rover, state, changes):
+    rover.node("far").drain_to(percent=5)
+    rover.run_until(state=state)
+    now_s = rover.run_for(3).to_s
+    for after_s, name, for_s in changes:
+        change = getattr(rover.drive if name == "unplugged" else rover, name)()
+        rover.at(now_s + after_s, change, for_s=for_s)
+    rover.run_for(30)
+    assert rover.span(now_s + 0.5, now_s + 1).driven_m == 0
+
+
+@pytest.mark.yard(rover={"clearance_m": 0.3})
+def test_no_node_is_put_under_the_rover(rover):
+    rover.broker.publish("nodes/new/state", {"percent": 50, "x": 0.01, "y": 0})
+    get_charging(rover)
+    assert len(rover.nodes) == 3
+
+
+@pytest.mark.yard(nodes={"100% *": (3.0, 0.0), "mühle 2": (0.0, 3.0)})
+def test_any_id_can_report(rover):
+    for node in rover.nodes:
+        node.drain_to(percent=5)
+    rover.run_until(event="home")
+    assert min(node.percent for node in rover.nodes) > 85
+    assert rover.broker.messages("nodes/mühle 2/state")
+
+
+def test_a_scenarios_report_comes_true_though_the_broker_is_down(rover, tmp_path):
+    event = {"at_s": 1, "do": "report", "node": "new", "report": {"percent": 5, "x": -3, "y": 0}}
+    (tmp_path / "s.toml").write_text(f"event = {_toml([event])}")
+    rover.play(tmp_path / "s.toml")
+    with rover.broker.down():
+        rover.run_for(10)
+    rover.run_until(event="home")
+    assert rover.node("new").percent > 85
 
 
 @pytest.mark.yard(mqtt={"on_loss": "hold", "username": "u", "password_file": "not-here"})
@@ -138,7 +187,7 @@ def test_a_broker_that_is_down_takes_nothing(rover):
     get_charging(rover)
     heard = len(rover.broker.messages("#"))
     with rover.broker.down():
-        assert rover.send("estop") is None
+        assert rover.send("estop") == {}
         rover.node("north").drain_to(percent=5)
         assert rover.run_for(30).beam_s == 0
         assert (rover.status["state"], len(rover.broker.messages("#"))) == ("paused", heard)
@@ -161,6 +210,9 @@ def test_a_scenario_is_played_from_now(rover, tmp_path):
         (lambda rover: rover.node("far").drain_to(), InputError, "percent or energy_j"),
         (lambda rover: rover.node("far").lying(), ValueError, "percent=100"),
         (lambda rover: rover.node("far").drain_at(watts=-1), ValueError, "0 or more"),
+        (lambda rover: rover.node("far").lying(precent=1), InputError, "Did you mean percent"),
+        (lambda rover: rover.broker.messages("stauts"), ValueError, "rover1/stauts"),
+        (lambda rover: rover.broker.messages("nodes/fra/state"), ValueError, "nodes/fra"),
         (lambda rover: rover.gnss.lost(), InputError, r"Add \[gnss\]"),
         (lambda rover: rover.send("puase"), ValueError, "did you mean pause"),
         (lambda rover: rover.events("hoem"), ValueError, "did you mean home"),

@@ -31,6 +31,9 @@ def test_hidden_breach(rover, mocker):
 def test_forgotten_with(rover):
     rover.inhibited()
 
+def test_too_late(rover):
+    rover.at(500, print)
+
 def test_crash(rover, mocker):
     mocker.patch("controller.mission.holds.Holds.pause", side_effect=KeyError("a bug"))
     rover.send("pause")
@@ -82,7 +85,7 @@ def test_what_pytest_says_of_each_kind_of_failure(output, capsys):
     def recordings(name):
         return [Path(it) for it in re.findall(r"beamrover replay --map (.*)", report(name))]
 
-    assert "5 failed, 3 passed, 1 skipped, 2 errors" in output
+    assert "5 failed, 4 passed, 1 skipped, 1 warning, 2 errors" in output
     lines = report("test_false_claim").split("beamrover timeline")[1].splitlines()
     assert any(line.endswith("* the controller is dead") for line in lines)
     assert len(lines) < 35
@@ -91,6 +94,7 @@ def test_what_pytest_says_of_each_kind_of_failure(output, capsys):
     assert "nowhere.toml" in report("test_no_site")
     assert "takes site, seed and real" in report("test_bad_marker")
     assert "is not an MCAP file" in report("test_not_a_recording")
+    assert "before its change at 500 s" in output
     assert "give --beamrover-transmit" in output
     assert "controller/" not in report("test_no_site") + report("test_hidden_breach")
 

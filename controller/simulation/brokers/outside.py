@@ -8,6 +8,7 @@ from pathlib import Path
 from paho.mqtt.client import MQTTMessage
 
 from controller.errors import InputError, RunError
+from controller.mqtt.client import MOST_QUEUED
 from controller.mqtt.connection import Connection, PahoNetwork
 from controller.mqtt.network import Client
 from controller.mqtt.topics import Topics
@@ -15,6 +16,7 @@ from controller.site.settings.network import MqttSettings
 from controller.site.wording import shown
 
 ANSWER_WITHIN_S = 30.0
+HURRIED_S = 0.05
 MOST_UNCONFIRMED = 50
 
 
@@ -77,7 +79,9 @@ class Outside:
         self._changed = threading.Condition()
         self._sent = self._confirmed = 0
         self._retained: list[str] = []
-        rovers = topics.rover.rpartition("/")[0]
+        self._given_up_at = -1  # confirmations, when the broker last kept us waiting too long
+        self.hurried = False  # real devices cannot wait for a broker, so messages may be lost
+        rovers = f"{topics.root}/rovers"
         client = Client(
             changed=self._tell,
             patterns=(f"{rovers}/+/online", f"{rovers}/+/cmd"),
@@ -108,22 +112,30 @@ class Outside:
             )
 
     def publish(self, topic: str, text: str, retain: bool = False) -> None:
+        if self._sent - self._confirmed >= MOST_QUEUED:  # paho would drop it, and never confirm it
+            return
         self._sent += 1
         self._channel.publish(topic, text, retain=retain)
         if self._sent - self._confirmed >= MOST_UNCONFIRMED:
             self.flush()
 
     def flush(self) -> None:
+        if self.hurried and self._confirmed == self._given_up_at:
+            return
         with self._changed:
-            if not self._changed.wait_for(lambda: self._confirmed >= self._sent, ANSWER_WITHIN_S):
-                raise RunError(f"{self._broker} no longer takes the simulation's messages")
+            within_s = HURRIED_S if self.hurried else ANSWER_WITHIN_S
+            if not self._changed.wait_for(lambda: self._confirmed >= self._sent, within_s):
+                self._given_up_at = self._confirmed
+                if not self.hurried:
+                    raise RunError(f"{self._broker} no longer takes the simulation's messages")
 
-    def clear_the_rovers_topics(self) -> None:
-        topics = self._topics
+    def clear_the_rovers_topics(self, *more: str) -> None:
+        topics, self.hurried = self._topics, False
         if self._channel.up:
-            for topic in (topics.status, topics.plan, topics.cmd, topics.online):
-                self.publish(topic, "", retain=True)
-            self.flush()
+            with suppress(RunError):  # the next simulation tells of what is left
+                for topic in (topics.status, topics.plan, topics.cmd, *more, topics.online):
+                    self.publish(topic, "", retain=True)
+                self.flush()
 
     def close(self) -> None:
         self._channel.close(1.0)

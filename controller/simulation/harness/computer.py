@@ -17,7 +17,7 @@ from controller.runtime.publisher import Watcher
 from controller.runtime.services import LoopListener, Services
 from controller.simulation.bench import Bench
 from controller.simulation.brokers.memory import EPOCH_S
-from controller.simulation.harness.journal import without_syncing
+from controller.simulation.harness.journal import as_simulated, without_syncing
 from controller.simulation.rover import SimulatedRover
 from controller.site.model import Site
 from firmware_bridge.pins import mock_pins
@@ -63,7 +63,7 @@ class Computer:
     @property
     def in_control(self) -> bool:
         """It runs, and the drive hears it."""
-        return self.running and self._reaches_the_drive
+        return self.running and self._reaches_the_drive and not self.cable.awaits_reopening
 
     @property
     def sees(self) -> bool:
@@ -108,11 +108,17 @@ class Computer:
         """Raises what `beamrover run` would end with."""
         self.alive, self._due_s = True, self._world.now_s
         pins = mock_pins(self._set_pin)
-        # A new mock pin is low, and so tells of no change. A kill in mid-pulse leaves this high.
-        self._rover.set_pin(site.gpio.keepalive_pin, 0)
+        # A new mock pin is low, and so tells of no change. A kill may have left these high.
+        for pin in (site.gpio.enable_pin, site.gpio.keepalive_pin):
+            self._rover.set_pin(pin, 0)
         self._rover.wire(pins.set_level)
         hardware, now_s = self._rover.twins.hardware(pins, self._monotonic_s), self._monotonic_s()
-        self._flight = flight = FlightRecorder(self.recordings, clocks=self._moment, threaded=False)
+        self._flight = flight = FlightRecorder(
+            self.recordings,
+            clocks=self._moment,
+            threaded=False,
+            rover_name=as_simulated(site).rover_name,
+        )
         try:
             if bench := self._bench:
                 hardware = bench.hardware(hardware, self.cable, lambda: self.running)

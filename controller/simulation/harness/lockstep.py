@@ -6,14 +6,17 @@ depend on the speed of the machine.
 
 import dataclasses
 import logging
+import shlex
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import ExitStack
 from pathlib import Path
 
 from controller.errors import RunError
 from controller.mission.states import State
+from controller.mqtt.home_assistant import discovery
 from controller.mqtt.link import Link
+from controller.mqtt.outbox import Payload
 from controller.mqtt.topics import Topics
 from controller.runtime.inbox import Inbox
 from controller.runtime.loop import IDLE_TICK_S, LEAST_TICK_S
@@ -61,7 +64,7 @@ class Lockstep(VirtualHarness):
         self._folder = stack.enter_context(fresh_state_dir(state_dir))
         self.computer.recordings = state_dir
         if isinstance(broker, MqttSettings):
-            mqtt = broker
+            mqtt, self.topics = broker, Topics(self.site.name, self.site.rover_name)
         else:
             mqtt = MqttSettings(host=LOOPBACK, port=stack.enter_context(local_broker(broker)))
         self._mqtt = dataclasses.replace(mqtt, on_loss=self.site.mqtt.on_loss)
@@ -70,11 +73,13 @@ class Lockstep(VirtualHarness):
         outside.open()
         if mqtt is broker:
             outside.refuse_a_real_rovers_broker()
-            stack.callback(outside.clear_the_rovers_topics)
-        watch = "watch it with: mosquitto_sub -h %s -p %d -v -t 'beamrover/#'"
-        log.info(watch, mqtt.host, mqtt.port)
+            device = [discovery(self.site, self.topics)[0]] * self.site.home_assistant.discovery
+            stack.callback(outside.clear_the_rovers_topics, *device)
+        tree = shlex.quote(f"{self.topics.root}/#")
+        log.info("watch it with: mosquitto_sub -h %s -p %d -v -t %s", mqtt.host, mqtt.port, tree)
         stack.callback(self.computer.shut_down)
         self.start()
+        outside.hurried = self.bench is not None
 
     def start(self) -> None:
         site = dataclasses.replace(self.site, mqtt=self._mqtt, telemetry=())
@@ -120,8 +125,7 @@ class Lockstep(VirtualHarness):
         self._broker_up = up
         if network := self._network:
             (network.mend if up else network.cut)()
-            if not (up and self.bench):  # real devices cannot wait for paho's next try
-                self._await_the_link()
+            self._await_the_link()
 
     def kill(self) -> None:
         self._await_the_reports()
@@ -133,6 +137,14 @@ class Lockstep(VirtualHarness):
             self._network.cut()
         self._link = mqtt_link(site, topics, inbox, self._network)
         self._overhear(inbox, commands_too=True)
+        publish = self._link.publish
+
+        def tell_of_refusals(topic: str, payload: Payload, retain: bool = False) -> None:
+            if topic == topics.reply and isinstance(payload, Mapping) and not payload["ok"]:
+                log.info("a command is refused: %s", payload["reason"])
+            publish(topic, payload, retain)
+
+        self._link.publish = tell_of_refusals  # type: ignore[method-assign]
         return self._link
 
     def _cut(self) -> None:
@@ -164,7 +176,7 @@ class Lockstep(VirtualHarness):
         controller = self.computer.controller
         if controller.planner.busy and not self.bench:
             controller.inbox.wait(POLL_S)
-        elif not self.delivering:
+        elif self.bench or not self.delivering:
             super()._pass_time(until_s)
         return None
 
@@ -198,7 +210,7 @@ class Lockstep(VirtualHarness):
 
     def _await(self, done: Callable[[], bool], complaint: str) -> None:
         deadline_s = time.monotonic() + DELIVERY_S
-        while not done() and self._stop.signal is None:
+        while not (done() or self._stop.signal or self._outside.hurried):
             if time.monotonic() > deadline_s:
                 raise RunError(complaint)
             self.computer.controller.inbox.wait(0.01)

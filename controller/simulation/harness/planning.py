@@ -18,7 +18,7 @@ SETTINGS = PlannerSettings(tour_solver="or-opt")
 def plan_here(
     job: StartPlanner, settings: PlannerSettings, most_rounds: int | None
 ) -> Planned | PlanFailed:
-    """With no time limit, so that the plan is the same on any machine."""
+    """Ours get no time limit, so that the plan is the same on any machine."""
     rounds = min((it for it in (job.rounds, most_rounds) if it is not None), default=None)
     try:
         return Planned(
@@ -27,6 +27,7 @@ def plan_here(
                 algorithm=settings.algorithm,
                 options=settings.options,
                 tour_solver=settings.tour_solver,
+                time_limit_s=settings.time_limit_s if settings.is_plugin else None,
                 rounds=rounds,
                 warm_start=job.warm_start,
             )

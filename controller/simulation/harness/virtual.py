@@ -4,6 +4,7 @@ A script is a generator. It yields the seconds to wait, or a condition to wait f
 some devices are real, and the clock keeps step with the real one.
 """
 
+import json
 import math
 import random
 from abc import ABC, abstractmethod
@@ -17,7 +18,7 @@ from controller.mission.faults import Grade
 from controller.mqtt.receiver import Incoming
 from controller.mqtt.topics import Topics
 from controller.runtime.inbox import Inbox
-from controller.runtime.publisher import Watcher
+from controller.runtime.publisher import Watcher, event_of
 from controller.runtime.services import LoopListener, Planner, Services, planner_process
 from controller.simulation.bench import Bench
 from controller.simulation.brokers.memory import MemoryBroker
@@ -75,6 +76,10 @@ class VirtualHarness(ABC):
     @abstractmethod
     def set_broker(self, up: bool) -> None: ...
 
+    def tell_of_a_failed_start(self, reason: str) -> None:
+        """As `beamrover run` does before it ends."""
+        self._announce(event_of(Notice(EventName.START_FAILED, reason)))
+
     def kill(self) -> None:
         self.oracle.killed()
         self.computer.kill()
@@ -123,6 +128,9 @@ class VirtualHarness(ABC):
 
     def _tick(self) -> None:
         self.computer.tick()
+
+    def _announce(self, event: Mapping[str, str]) -> None:
+        self.publish(self.topics.events, json.dumps(event))
 
     def _run_scripts(self) -> None:
         self.in_script = True
@@ -242,6 +250,10 @@ class InMemory(VirtualHarness):
         """Those that the last status lists."""
         listed: list[Mapping[str, str]] = self.broker.status.get("faults", [])
         return {str(it["fault"]) for it in listed if not grades or it["grade"] in grades}
+
+    def _announce(self, event: Mapping[str, str]) -> None:
+        super()._announce(event)
+        self.broker.on_said(self.topics.events, event)
 
     def _connect(self) -> None:
         if self.connects and self.broker.can_connect:

@@ -144,6 +144,13 @@ def test_trouble_with_the_disk_pauses_it_and_not_the_rover(rover, finish, mocker
     assert (result.same, result.events[-1]["event"]) == (True, "home")
 
 
+def test_a_mission_that_cannot_be_copied_pauses_it_too(rover, caplog):
+    rover._harness.computer.controller.mission.unpicklable = lambda: None
+    rover._harness.computer._flight._writer.filled = 1
+    work(rover)
+    assert "nothing is recorded" in caplog.text
+
+
 def test_a_stalled_disk_holds_up_no_tick_and_leaves_a_gap(tmp_path, mocker, caplog):
     site, stalled, free = make_site(tmp_path), threading.Event(), threading.Event()
     usage = shutil.disk_usage(tmp_path)

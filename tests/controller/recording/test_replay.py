@@ -17,6 +17,7 @@ from controller.recording.format import EVENTS
 from controller.recording.reading import Recording
 from controller.recording.replay import replay as replayed
 from controller.simulation.harness.real_time import BEAMROVER
+from controller.simulation.reenactment import events_in
 
 FIXTURES = Path(__file__).with_name("fixtures")
 FIRST, LATER = FIXTURES / "format-1.mcap", FIXTURES / "format-1-mid-run.mcap"
@@ -99,7 +100,7 @@ def test_a_keyframe_that_no_longer_fits_gives_way_to_the_journals_forms(rover, f
         del entry[2:]
     else:
         entry[1] = "subprocess:Popen" if "another" in change else f"{entry[1]}2"
-        assert keyframe.mission_of(recording.keyframe, recording.settings) is None
+    assert keyframe.mission_of(recording.keyframe, recording.settings) is None
     result = replayed(recording)
     assert (result.same, result.exact_start) == (True, False)
 
@@ -112,6 +113,42 @@ def test_the_kit_replays_it_and_lives_it_again(replay, rover):
     wanted = {"serial_loss", "inhibit", "stall", "broker_lost"}
     assert {it["fault"] for it in rover.events("fault")} == wanted
     assert len(rover.events("estop")) == 1
+
+
+@pytest.mark.yard(mqtt={"on_loss": "hold"})
+def test_what_every_start_lacks_is_not_played_and_a_locate_is_the_rovers_own(rover, finish):
+    rover.node("far").drain_to(percent=5)
+    rover.run_until(lambda: rover.pose.x > 3)
+    rover.send("pause")
+    rover.run_for(5)
+    rover.send("locate", x=rover.pose.x, y=0, heading_deg=0)
+    events = events_in(finish()[0], rover._harness)
+    assert [it.do for it in events if it.do != "report"] == ["send", "locate"]
+
+
+@pytest.mark.yard(nodes={"other": (1.0, 1.0)})
+def test_another_sites_recording_is_not_played(rover):
+    with pytest.raises(InputError, match="another site"):
+        rover.play(FIRST)
+
+
+@pytest.mark.parametrize(
+    ("topic", "edit", "code"),
+    [
+        ("decided", lambda it: [it], 2),
+        ("decided", lambda it: {}, 2),
+        ("decided", lambda it: it | {"actions": None}, 2),
+        ("told", lambda it: it | {"clock_s": float("nan")}, 2),
+        ("decided", lambda it: it | {"actions": [a | {"grade": None} for a in it["actions"]]}, 1),
+    ],
+)
+def test_an_edited_message_is_damage_or_a_difference(incident, mocker, topic, edit, code):
+    def edited(recording, messages=Recording._messages):
+        for name, time_s, message in messages(recording):
+            yield name, time_s, edit(message) if name.endswith(topic) else message
+
+    mocker.patch.object(Recording, "_messages", edited)
+    assert main(["replay", str(incident)]) == code
 
 
 def test_any_flipped_bit_is_found(tmp_path, incident):
