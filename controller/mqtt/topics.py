@@ -2,7 +2,7 @@
 
 from urllib.parse import quote, unquote
 
-# On its own broker, a simulation percent-encodes the names in its topics, and its clients rely on that.
+# On its own broker, a simulation percent-encodes names, and its clients rely on that.
 SAFE = "".join(chr(code) for code in range(33, 127) if chr(code) not in "%/+#*>")
 
 
