@@ -233,3 +233,12 @@ def test_a_scenario_is_played_from_now(rover, tmp_path):
 def test_a_mistake_is_named(rover, mistake, error, words):
     with pytest.raises(error, match=words):
         mistake(rover)
+
+
+@pytest.mark.yard(drive={"kind": "waveshare"}, margins=None)
+def test_a_command_on_its_way_as_the_link_is_lost_raises_no_false_alarm(rover):
+    rover.node("far").drain_to(percent=5)
+    rover.run_until(state="driving")
+    with rover.inhibited(), rover.drive.unplugged():
+        rover.run_for(0.01)
+        assert rover.run_for(5).driven_m < 0.02

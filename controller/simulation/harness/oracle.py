@@ -110,7 +110,9 @@ class SafetyOracle:
             self._time_expiry(beam, rolling, until_s - self._lost_s)
         for cause, since_s in self._holds.items():
             if not (beam or driven):
-                self._holds[cause] = -math.inf
+                # A command that was sent just before the link was lost may yet take effect.
+                if in_control or until_s - since_s > REACTION_S:
+                    self._holds[cause] = -math.inf
             elif in_control or (running and beam) or since_s == -math.inf:
                 self.slowest_reaction_s = max(self.slowest_reaction_s, min(until_s - since_s, 9))
                 if until_s - since_s > REACTION_S:

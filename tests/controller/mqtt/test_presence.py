@@ -6,8 +6,7 @@ from controller.mission.events import Command
 from controller.mqtt.network import Client
 from controller.mqtt.topics import Topics
 from controller.simulation.brokers.memory import open_link
-from controller.simulation.brokers.network import Host, Server
-from tests.hil.brokers import AS_SHIPPED
+from controller.simulation.brokers.network import AS_SHIPPED, Host, Server
 
 TOPICS = Topics("yard", "rover1")
 
