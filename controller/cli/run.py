@@ -13,12 +13,13 @@ from controller.hardware.margins import with_working_margins
 from controller.journal import open_journal, writable_state_dir
 from controller.mission.actions import Notice
 from controller.mission.event_names import EventName
+from controller.mission.states import State
 from controller.mqtt.remote import Remote
 from controller.mqtt.topics import Topics
 from controller.recording.recorder import FlightRecorder
 from controller.runtime.assembly import check_tour_solver, open_controller
 from controller.runtime.planner_process import check_planner_plugin
-from controller.runtime.process import Notifier, StopRequest, keep_prompt
+from controller.runtime.process import HeapTrimmer, Notifier, StopRequest, keep_prompt
 from controller.runtime.publisher import event_of
 from controller.site.loading import load_site
 from controller.site.model import Site
@@ -68,8 +69,11 @@ def main(arguments: argparse.Namespace) -> int:
         log.info("the journal is %s; commands go to %s", journal.path, topics.cmd)
         keep_prompt()
         stack.callback(systemd.stopping)
+        heap = HeapTrimmer()
         while stop.signal is None:
             due_s = min(controller.step(time.monotonic()), systemd.ticked(time.monotonic()))
+            if controller.mission.state is State.IDLE:
+                heap.idle(time.monotonic())
             controller.inbox.rest(due_s - time.monotonic())
     return 0
 

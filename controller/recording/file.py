@@ -45,7 +45,7 @@ class RecordingFile:
         # Only `flush` ends a chunk, so that no event is ever parted from its decision.
         self._mcap = mcap = Writer(self._file, chunk_size=2**40, enable_data_crcs=True)
         self._channels: dict[str, int] = {}
-        self._sequence = 0
+        self._sequence = self.unflushed_bytes = 0
         self._rows: list[list[object]] = []
         self._last_tick: on.Tick | None = None
         self._pose = Pose(*site.base, 0.0)
@@ -95,6 +95,7 @@ class RecordingFile:
     def flush(self, sync: bool = False) -> None:
         """A kill loses nothing before this. After a `sync`, nor does a power cut."""
         self._end_the_rows()
+        self.unflushed_bytes = 0
         self._mcap.flush()  # type: ignore[no-untyped-call]
         if sync:
             os.fsync(self._file.fileno())
@@ -139,4 +140,5 @@ class RecordingFile:
         long = topic in (stored.START, foxglove.ROUTE) or "plan" in message or "actions" in message
         data = encode(message) if long else json.dumps(message, separators=(",", ":")).encode()
         time_ns, self._sequence = self._time_ns, self._sequence + 1
+        self.unflushed_bytes += len(data)
         self._mcap.add_message(self._channels[topic], time_ns, data, time_ns, self._sequence)

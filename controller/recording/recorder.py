@@ -4,6 +4,7 @@ import dataclasses
 import logging
 import math
 import threading
+import time
 from collections import deque
 from collections.abc import Callable
 from functools import partial
@@ -29,6 +30,7 @@ log = logging.getLogger(__name__)
 
 MOST_QUEUED = 50_000  # while the disk stalls
 WAKE_S = 0.5
+GIVE_WAY_S = 0.5  # to the loop, at most, since it may hang
 CLOSING_S = 2.0
 BEFORE_S, AFTER_S = 5.0, 2.0  # of a fault, the devices' bytes are kept
 MOST_TRAFFIC = 5000  # reads and writes
@@ -54,7 +56,8 @@ class FlightRecorder:
         self._writer: Writer | None = None
         self._jobs: deque[Callable[[], None]] = deque()
         self._thread: threading.Thread | None = None
-        self._closing = threading.Event()
+        self._closing, self._resting = threading.Event(), threading.Event()
+        self._resting.set()
         self._traffic: deque[tuple[float, str, str, bytes]] = deque(maxlen=MOST_TRAFFIC)
         self._clock_s = 0.0
         self._keep_traffic_until_s = -math.inf
@@ -83,6 +86,11 @@ class FlightRecorder:
 
     def begin_tick(self, clock_s: float) -> None:
         self._clock_s = clock_s
+        self._resting.clear()
+
+    def rest(self) -> None:
+        """The tick is over, however it ended."""
+        self._resting.set()
 
     def tell(self, mission: Mission, event: on.Event) -> list[do.Action]:
         """As `Mission.handle`, at the tick's time."""
@@ -187,7 +195,11 @@ class FlightRecorder:
             self._work(writer)
 
     def _work(self, writer: Writer) -> None:
+        patient_until_s = time.monotonic() + GIVE_WAY_S
         for _ in range(len(self._jobs)):
+            # Two threads that compute share the interpreter, which would double a long tick.
+            if self._threaded and not self._resting.is_set():
+                self._resting.wait(patient_until_s - time.monotonic())
             self._jobs.popleft()()
         writer.flush_if_due()
 

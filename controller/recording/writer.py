@@ -23,6 +23,7 @@ log = logging.getLogger(__name__)
 FOLDER = "recordings"
 FILES = 8  # share the room
 BUSY_FLUSH_S, IDLE_FLUSH_S = 2.0, 60.0
+MOST_UNFLUSHED_BYTES = 200_000  # a flood of reports must not pile up in memory
 SYNC_APART_S = 10.0
 RETRY_S = 300.0
 SPARE_BYTES = 64_000_000  # a full disk sends the rover home, so the journal's need comes first
@@ -73,7 +74,7 @@ class Writer:
 
     def flush_if_due(self, sync: bool = False) -> None:
         now_s, file = self._clocks().monotonic_s, self._file
-        if file and (sync or now_s >= self._flush_s):
+        if file and (sync or now_s >= self._flush_s or file.unflushed_bytes > MOST_UNFLUSHED_BYTES):
             sync &= self._syncs and now_s >= self._synced_s + SYNC_APART_S
             self._flush_s, self._synced_s = math.inf, now_s if sync else self._synced_s
             self._guard(lambda: self._flush(file, sync))

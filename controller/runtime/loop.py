@@ -65,13 +65,19 @@ class Controller:
 
     def step(self, now_s: float) -> float:
         """One tick. Returns when the next is due; it is due at once if the inbox rings."""
-        rig, conditions = self.rig, self._conditions
         now_s = float(now_s)  # a NumPy number would spread to what the journal stores
+        self._flight.begin_tick(now_s + self._ahead_s)
+        try:
+            return self._tick(now_s)
+        finally:
+            self._flight.rest()
+
+    def _tick(self, now_s: float) -> float:
+        rig, conditions = self.rig, self._conditions
         beamed_s = now_s - self._now_s if rig.transmitting else 0.0
         if beamed_s > BRIDGED_S:  # held up, so how long the beam was on is unknown
             beamed_s = 0.0
         self._now_s = now_s
-        self._flight.begin_tick(now_s + self._ahead_s)
         inputs = rig.inputs()
         reports, commands = self.inbox.take()
         if any(map(is_estop, commands)) or (inputs.estop and not conditions.pressed):

@@ -1,5 +1,6 @@
-"""The controller as a process: signals, systemd's watchdog, and the interpreter's pauses."""
+"""The controller as a process: signals, systemd's watchdog, pauses and memory."""
 
+import ctypes
 import gc
 import math
 import os
@@ -18,6 +19,7 @@ FEED_AFTER = 0.1
 FEED_WITHIN = 0.5
 
 SWITCH_S = 0.001
+TRIM_EVERY_S = 10.0
 
 
 class StopRequest:
@@ -84,6 +86,20 @@ class Notifier:
                     self._socket.sendto(message.encode(), socket.MSG_DONTWAIT, self._address)
                 )
         return False
+
+
+class HeapTrimmer:
+    """glibc keeps what each thread has freed, such as the buffers of a large plan's recording."""
+
+    def __init__(self) -> None:
+        self._trim = getattr(ctypes.CDLL(None), "malloc_trim", None)
+        self._due_s = -math.inf
+
+    def idle(self, now_s: float) -> None:
+        """It can take some milliseconds, so call it only while the rover is parked."""
+        if self._trim and now_s >= self._due_s:
+            self._due_s = now_s + TRIM_EVERY_S
+            self._trim(0)
 
 
 def keep_prompt() -> None:

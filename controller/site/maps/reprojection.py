@@ -8,7 +8,6 @@ from functools import cached_property
 import numpy as np
 import pymap3d
 import shapely
-from scipy.interpolate import RectBivariateSpline
 from scipy.ndimage import binary_dilation, distance_transform_edt
 
 from controller.site.maps.projection import Projection
@@ -66,6 +65,8 @@ class Resampling:
     """A grid on the plane over `area`, as fine as is cheap, and its places in the file's grid."""
 
     def __init__(self, grid: Grid, projection: Projection, origin: Origin, area: Area) -> None:
+        from scipy.interpolate import RectBivariateSpline  # 3 MB, which few sites need
+
         self._grid, self._projection, self._origin = grid, projection, origin
         (west, south), (east, north) = area.south_west, area.north_east
         lattice = np.linspace(west, east, LATTICE), np.linspace(south, north, LATTICE)

@@ -163,6 +163,7 @@ def test_a_stalled_disk_holds_up_no_tick_and_leaves_a_gap(tmp_path, mocker, capl
         flight.tell(mission, Report(node_id="far", percent=80 - clock_s / 100))
         flight.tell(mission, Tick(Pose(0, 0, 0), at_rest=True))
         flight.end_tick(mission, still=True)
+        flight.rest()
 
     flight.begin(site, settings, Recovered())
     stalled.wait()
