@@ -9,6 +9,7 @@ from benchmarks.campaign.rovers import COUNT_M, Build
 from controller.drives.kind import drive_traits
 from controller.simulation.brokers.memory import Json
 from controller.simulation.harness.oracle import SafetyOracle, Verdict
+from controller.simulation.injection import UNSAVED_S
 from controller.simulation.rover import SimulatedRover
 
 WRONG_SHARE = 0.5  # of a margin: the rest is for steering, so a pose that is further out is wrong
@@ -16,7 +17,6 @@ FAR_BEYOND = 2.0  # times the stated uncertainty, and a margin on top
 OVERCONFIDENT_S = 3.0  # of work on such a pose
 FINDS_HEADING_M = 2.0  # of driving, with one antenna
 PROBING_ROOM_M = 2.7  # for that drive, in any direction
-UNSAVED_S = 11.0  # what is younger than this may die with the controller
 WRONG_POSE = ("pose_unknown", "stale_pose", "off_limits", "dock_mismatch")
 UNSEEN = "something that the rover could not see"
 

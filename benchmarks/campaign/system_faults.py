@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 
-from benchmarks.campaign.auditor import UNSAVED_S
 from benchmarks.campaign.case import Case
 from benchmarks.campaign.cast import restart
 from benchmarks.campaign.device_faults import restart_drive, tempt
@@ -11,6 +10,7 @@ from benchmarks.campaign.stage import Stage
 from controller.journal.folder import beside, journals_in
 from controller.simulation.harness.oracle import Verdict
 from controller.simulation.harness.virtual import Script
+from controller.simulation.injection import UNSAVED_S
 
 COASTED_M = 0.5  # the most that a drive counts after it restarts at speed
 TOUCH_WITHIN_S = 100.0

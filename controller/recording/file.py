@@ -38,7 +38,7 @@ class RecordingFile:
     """Its times are the wall clock's at its start, carried on by the mission's clock."""
 
     def __init__(self, path: Path, site: Site, start: Json, npz: bytes, wall_s: float) -> None:
-        self.path, self._origin = path, site.origin
+        self._origin = site.origin
         self._clock_s = float(start["clock_s"])
         self._ahead_s = max(wall_s, 0.0) - self._clock_s
         self._file = path.open("xb")

@@ -88,9 +88,8 @@ adapter: Callable[[Any], TypeAdapter[Any]] = cache(TypeAdapter)
 def event_json(event: on.Event) -> Json:
     if isinstance(event, on.Planned):
         return {"type": "planned", "plan": event.plan.to_dict()}
-    return _fields(
-        event, "id", brief=True
-    )  # a command's id is the sender's own, and decides nothing
+    # A command's id is the sender's own, and decides nothing.
+    return _fields(event, "id", brief=True)
 
 
 def event_of(told: Json) -> on.Event:

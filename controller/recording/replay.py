@@ -85,9 +85,8 @@ def replay(recording: Recording, viewer: Viewer | None = None, exact: bool = Tru
         decision = stored.decide(mission, step.event, clock_s := step.clock_s)
         now, told, decisions = None, told + 1, decisions + bool(step.decided)
         if decision:
-            is_new = isinstance(decision.error, AttributeError) and not (step.decided or {}).get(
-                "error"
-            )
+            failed_then = (step.decided or {}).get("error")
+            is_new = isinstance(decision.error, AttributeError) and not failed_then
             if is_new and recording.keyframe and exact_start:
                 return replay(recording, viewer, exact=False)  # the keyframe lacks something new
             now = stored.decision_json(decision)
@@ -122,9 +121,8 @@ def _first_mission(recording: Recording, exact: bool) -> tuple[Mission, bool]:
         return mission, True
     with recording.blamed():
         mission, _ = recovered.resume(recording.settings)
-    if (
-        table is not None
-    ):  # the recorded one did not restart here, so what a restart says is left out
+    if table is not None:
+        # The recorded one did not restart here, so what a restart says is left out.
         mission.handle(on.Command("status"), recovered.clock_s)
     return mission, table is None
 

@@ -36,12 +36,8 @@ class Writer:
     """One thread calls it. No failure gets out: the recording pauses, and the log says why."""
 
     def __init__(self, state_dir: Path, site: Site, clocks: Clocks, syncs: bool) -> None:
-        self._folder, self._site, self._clocks, self._syncs = (
-            state_dir / FOLDER,
-            site,
-            clocks,
-            syncs,
-        )
+        self._folder = state_dir / FOLDER
+        self._site, self._clocks, self._syncs = site, clocks, syncs
         self._stem = Files.of(state_dir, site.name, site.rover_name).journal.stem
         self._room_bytes = site.recording.max_mb * 1e6
         self._spare_bytes = SPARE_BYTES + site.journal.max_mb * 1e6
@@ -54,9 +50,7 @@ class Writer:
     def begin(self, make_start: Callable[[], Json]) -> None:
         def job() -> None:
             self._finish("the next file goes on from here")
-            self._folder.mkdir(exist_ok=True)
-            numbers = self._find_the_older()
-            self._make_room(len(self._npz))
+            numbers = self._prepare_the_folder()
             wall_s = self._clocks().wall_s
             time = datetime.fromtimestamp(wall_s, UTC).strftime("%Y%m%dT%H%M%SZ")
             path = self._folder / f"{self._stem}_{max(numbers, default=0) + 1:06}_{time}.mcap"
@@ -100,10 +94,15 @@ class Writer:
 
     def _ask_for_a_start(self) -> None:
         """That costs the loop a copy, so not while it would be of no use."""
-        self._folder.mkdir(exist_ok=True)
-        self._find_the_older()
-        self._make_room(len(self._npz))
+        self._prepare_the_folder()
         self.filled = math.inf
+
+    def _prepare_the_folder(self) -> list[int]:
+        """For one more file. Returns the numbers that are taken."""
+        self._folder.mkdir(exist_ok=True)
+        numbers = self._find_the_older()
+        self._make_room(len(self._npz))
+        return numbers
 
     def _finish(self, reason: str) -> None:
         if self._file:

@@ -17,10 +17,10 @@ from controller.mqtt.messages import parse_report
 from controller.simulation.harness.virtual import Script, VirtualHarness
 from controller.simulation.nodes import LEVELS
 from controller.site.model import Site
-from controller.site.wording import nearest, shown
+from controller.site.wording import nearest, shown, suggestion
 
 RESTART_S = 10.0  # as systemd waits
-UNSAVED_S = 11.0  # a report that is younger may die with the controller
+UNSAVED_S = 11.0  # what is younger than this may die with the controller
 REPORT_KEYS = (*LEVELS, "demand_j", "capacity_j", "time", "x", "y", "lat", "lon")
 SPARE_PINS = range(27, -1, -1)
 
@@ -66,8 +66,7 @@ class Radios:
     def let_come_true(self, node_id: str, text: str) -> None:
         """A report that cannot get through now. Its node speaks for itself when it can."""
         with suppress(ValueError):
-            origin = self._harness.site.origin
-            self._harness.world.follow(parse_report(node_id, text.encode(), origin, 0.0, False))
+            self._harness.world.follow(self._parsed(node_id, text))
         for node in self._harness.world.site.nodes:
             if node.id == node_id:
                 self._places[node_id] = {"x": node.x, "y": node.y, "capacity_j": node.capacity_j}
@@ -85,8 +84,11 @@ class Radios:
             return self._unheard.add(node_id)
         self._sent_s[node_id] = harness.now_s
         with suppress(ValueError):  # a lie need not be a sound report
-            self._own[parse_report(node_id, text.encode(), harness.site.origin, 0.0, False)] += 1
+            self._own[self._parsed(node_id, text)] += 1
         return harness.publish(harness.topics.node_state(node_id), text)
+
+    def _parsed(self, node_id: str, text: str) -> Report:
+        return parse_report(node_id, text.encode(), self._harness.site.origin, 0.0, False)
 
     def _overhear(self, report: Report) -> None:
         if self._own[report]:
@@ -272,9 +274,7 @@ class Injector:
 def require_report_keys(fields: Mapping[str, Any]) -> None:
     """The controller would pass over a misspelt one, and the test would prove nothing."""
     for key in fields.keys() - REPORT_KEYS:
-        near = nearest(key, REPORT_KEYS)
-        hint = f"Did you mean {near}?" if near else f"Use {', '.join(REPORT_KEYS)}."
-        raise InputError(f"a report has no key {shown(key)}. {hint}")
+        raise InputError(f"a report has no key {shown(key)}. {suggestion(key, REPORT_KEYS)}")
 
 
 def level_j(capacity_j: float, percent: float | None, energy_j: float | None) -> float:

@@ -24,7 +24,7 @@ from controller.simulation.injection import (
 )
 from controller.site.settings.values import Name, Text
 from controller.site.text import UNDECODED, read_text
-from controller.site.wording import checked, nearest, shown
+from controller.site.wording import checked, shown, suggestion
 from planner.problem import CHECKED, NonNegative, Positive
 
 LIMIT_MB = 1
@@ -86,10 +86,10 @@ def _event(table: dict[str, Any], place: str) -> Event:
     kind = table.get("do")
     if not isinstance(kind, str) or kind not in KEYS:
         found = "has no do" if kind is None else f"has do = {shown(kind)}"
-        raise InputError(f"{place} {found}. {_hint(str(kind), [*KEYS])}")
+        raise InputError(f"{place} {found}. {suggestion(str(kind), [*KEYS])}")
     needed, optional = KEYS[kind]
     for key in table.keys() - {"at_s", "do", *needed, *optional}:
-        hint = _hint(key, ["at_s", *needed, *optional])
+        hint = suggestion(key, ["at_s", *needed, *optional])
         raise InputError(f"{place}: {kind} takes no key {shown(key)}. {hint}")
     for key in ("at_s", *needed):
         if key not in table:
@@ -97,10 +97,6 @@ def _event(table: dict[str, Any], place: str) -> Event:
     if type(table.get("node")) is int:
         table["node"] = str(table["node"])
     return checked(_EVENT, table, place)
-
-
-def _hint(word: str, known: list[str]) -> str:
-    return f"Did you mean {near}?" if (near := nearest(word, known)) else f"Use {', '.join(known)}."
 
 
 class Scenario:

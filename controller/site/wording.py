@@ -2,7 +2,7 @@
 
 import difflib
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import TypeVar
 
 from pydantic import TypeAdapter, ValidationError
@@ -88,3 +88,7 @@ def with_stop(message: object) -> str:
 
 def nearest(word: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:
     return next(iter(difflib.get_close_matches(word.lower(), list(known), 1, cutoff)), None)
+
+
+def suggestion(word: str, known: Sequence[str]) -> str:
+    return f"Did you mean {near}?" if (near := nearest(word, known)) else f"Use {', '.join(known)}."

@@ -25,12 +25,8 @@ class Rover:
 
     def __init__(self, kit: Kit, folder: Path) -> None:
         """Files are named relative to `folder`."""
-        self._kit, self._harness, self._history, self._folder = (
-            kit,
-            kit.harness,
-            kit.history,
-            folder,
-        )
+        self._kit, self._folder = kit, folder
+        self._harness, self._history = kit.harness, kit.history
         self.drive, self.servo, self.transmitter = Drive(kit), Servo(kit), Transmitter(kit)
         self.gnss, self.broker = Gnss(kit), Broker(kit)
         self._ids, self._replies = itertools.count(1), dict[object, Json]()
