@@ -7,7 +7,7 @@ import dataclasses
 import json
 import math
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager, suppress
 from typing import Any
 
@@ -115,10 +115,8 @@ class Injector:
         self._real = harness.bench.devices if harness.bench else {}
 
     def index_of(self, node_id: str) -> int:
-        if node_id not in (ids := self._nodes.ids):
-            hint = f" Did you mean {near}?" if (near := nearest(str(node_id), ids)) else ""
-            raise InputError(f"the site has no node {shown(node_id)}.{hint}")
-        return ids.index(node_id)
+        require_node(node_id, self._nodes.ids)
+        return self._nodes.ids.index(node_id)
 
     def drain(self, node_id: str, percent: float | None, energy_j: float | None) -> None:
         index = self.index_of(node_id)
@@ -269,6 +267,12 @@ class Injector:
     def _refuse_if_real(self, device: str, deed: str) -> None:
         if device in self._real:
             raise InputError(f"the {device} is real, so only you can {deed}.")
+
+
+def require_node(node_id: str, ids: Collection[str]) -> None:
+    if node_id not in ids:
+        hint = f" Did you mean {near}?" if (near := nearest(str(node_id), ids)) else ""
+        raise InputError(f"the site has no node {shown(node_id)}.{hint}")
 
 
 def require_report_keys(fields: Mapping[str, Any]) -> None:

@@ -9,7 +9,7 @@ from controller.mission.faults import Fault
 from controller.mission.nodes.record import Record
 from controller.recording.reading import Recording
 from controller.simulation.harness.virtual import VirtualHarness
-from controller.simulation.scenario import Event, read_scenario
+from controller.simulation.scenario import Event, is_a_recording, read_scenario
 
 CAUSES = {
     Fault.INHIBIT: "inhibit",
@@ -26,7 +26,7 @@ SAID = ("energy_j", "percent", "voltage_v", "demand_j", "capacity_j")
 
 def events_in(path: Path, harness: VirtualHarness) -> list[Event]:
     """Of a scenario, or of a recording."""
-    if path.suffix.lower() != ".mcap":
+    if not is_a_recording(path):
         return read_scenario(path)
     recording = Recording(path)
     ids = {node.id for node in recording.settings.nodes}
@@ -42,9 +42,11 @@ def _events_of(recording: Recording, harness: VirtualHarness) -> list[Event]:
     with recording.blamed():
         for node_id, stored in recording.recovered.nodes.items():
             record = Record.model_validate(stored)
-            if record.read_s is not None and node_id in known:
+            joined = record.reported and not record.listed
+            if record.read_s is not None and (joined or node_id in known):
                 report: dict[str, Any] = {"energy_j": record.energy_j}
                 report |= {"demand_j": record.demand_j} if record.stated else {}
+                report |= dict(zip(("x", "y", "capacity_j"), record.reported or (), strict=False))
                 events.append(Event(at_s=0.0, do="report", node=node_id, report=report))
 
     def switch(kind: str | None, on: bool, at_s: float) -> None:

@@ -18,7 +18,7 @@ from controller.runtime.process import StopRequest
 from controller.runtime.services import LoopListener
 from controller.simulation.bench import Bench
 from controller.simulation.harness.lockstep import Lockstep, Speed
-from controller.simulation.injection import Injector, with_inputs
+from controller.simulation.injection import RESTART_S, Injector, with_inputs
 from controller.simulation.progress import Progress
 from controller.simulation.reenactment import events_in
 from controller.simulation.scenario import Scenario
@@ -76,19 +76,23 @@ def simulate(
         if bench:
             stack.callback(bench.close)
         harness.open(stack, state_dir, broker)
-        mission = harness.computer.controller.mission
+        mission, last_start_s = harness.computer.controller.mission, RESTART_S
         while True:
             harness.turn(until_s if world.now_s < until_s else math.inf)
             playing, alive = script.playing and world.now_s < until_s, harness.computer.alive
-            mission = harness.computer.controller.mission if alive else mission
+            if alive and harness.computer.controller.mission is not mission:
+                scorekeeper.note_a_restart(mission)
+                mission = harness.computer.controller.mission
             progress.show(mission.state if alive else "dead")
-            trouble = scorekeeper.trouble(mission, playing) or _breach(harness)
-            if not (trouble or alive or playing):
-                trouble = "stopped: the controller is not running"
+            trouble = scorekeeper.trouble(mission, playing or not alive) or _breach(harness)
+            if alive or playing:
+                last_start_s = world.now_s + RESTART_S  # the next try may find the cause mended
+            elif world.now_s > last_start_s:
+                trouble = trouble or "stopped: the controller is not running"
             trouble = "interrupted" if stop.signal else trouble
             over = world.now_s >= until_s or not (days or playing or _is_at_work(harness, mission))
             # Only time tells whether a hold that is in force at the end will last.
-            if trouble or (over and not scorekeeper.holds.waiting):
+            if trouble or (over and alive and not scorekeeper.holds.waiting):
                 return scorekeeper.summary(mission, trouble)
 
 
@@ -98,9 +102,7 @@ def _breach(harness: Lockstep) -> str | None:
 
 
 def _is_at_work(harness: Lockstep, mission: Mission) -> bool:
-    if not harness.computer.alive:
-        return False
-    if harness.delivering:
+    if not harness.computer.alive or harness.delivering:
         return True
     if harness.scripted and mission.state in BY_COMMAND:  # nobody will come
         return False

@@ -3,7 +3,7 @@
 import json
 import math
 import tomllib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
@@ -12,16 +12,19 @@ from pydantic import Field, JsonValue, TypeAdapter
 from pydantic.dataclasses import dataclass
 
 from controller.errors import InputError
-from controller.mqtt.messages import BadMessage, parse_command
+from controller.mqtt.messages import BadMessage, parse_command, report_of
 from controller.simulation.harness.virtual import Script, VirtualHarness
 from controller.simulation.injection import (
     RESTART_S,
     Injector,
     Spell,
     level_j,
+    require_node,
     require_report_keys,
     timed,
 )
+from controller.simulation.world import claim_of
+from controller.site.model import SiteNode
 from controller.site.settings.values import Name, Text
 from controller.site.text import UNDECODED, read_text
 from controller.site.wording import checked, shown, suggestion
@@ -61,6 +64,10 @@ KEYS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
 USUAL_S = {"estop": PRESS_S, "kill": RESTART_S}  # the others last to the end
 
 _EVENT = TypeAdapter(Event)
+
+
+def is_a_recording(path: Path) -> bool:
+    return path.suffix.lower() == ".mcap"
 
 
 def read_scenario(path: Path) -> list[Event]:
@@ -105,11 +112,13 @@ class Scenario:
     ) -> None:
         """Its times count from now. Raises InputError, with nothing played, if one cannot be."""
         self._harness, self._injector, self._left = harness, injector, 0
-        joiners = {event.node for event in events if event.do == "report"}
-        for number, event in enumerate(events, 1):
+        self._recorded = is_a_recording(path)
+        nodes = {node.id: node for node in harness.world.site.nodes}
+        # A report takes a moment to come true, so its node is not there for events of its own time.
+        in_order = sorted(enumerate(events, 1), key=lambda it: (it[1].at_s, it[1].do == "report"))
+        for number, event in in_order:
             try:
-                if event.do == "report" or event.node not in joiners - set(harness.world.nodes.ids):
-                    self._check(event)
+                self._check(event, nodes)
             except InputError as error:
                 raise InputError(f"{_place(path, number)}: {error}") from None
         for event in sorted(events, key=lambda event: event.at_s):
@@ -128,19 +137,37 @@ class Scenario:
             yield wait
         self._left -= 1
 
-    def _check(self, event: Event) -> None:
-        injector, nodes = self._injector, self._harness.world.nodes
-        if event.do == "drain":
-            capacity_j = nodes.capacity_j[injector.index_of(event.node or "")]
-            level_j(capacity_j, event.percent, event.energy_j)
+    def _check(self, event: Event, nodes: dict[str, SiteNode]) -> None:
+        """`nodes` are as the earlier events leave them."""
+        require_report_keys(event.report or {})
+        if event.do == "report":
+            self._check_the_report(event.node or "", event.report or {}, nodes)
+        elif event.node:
+            require_node(event.node, nodes)
+            if event.do == "drain":
+                level_j(nodes[event.node].capacity_j, event.percent, event.energy_j)
         elif event.do == "send":
             sent = json.dumps({"command": event.command, **(event.fields or {})}).encode()
             if isinstance(parsed := parse_command("", sent, self._harness.site.origin), BadMessage):
                 raise InputError(parsed.reason)
-        elif event.do == "report":
-            require_report_keys(event.report or {})
         elif event.do != "locate":
             self._change(event)()  # one that lasts does nothing until it is entered
+
+    def _check_the_report(
+        self, node_id: str, fields: Mapping[str, Any], nodes: dict[str, SiteNode]
+    ) -> None:
+        """One that cannot come true would test nothing. In a recording it is part of the day."""
+        site = self._harness.site
+        try:
+            report = report_of(node_id, fields, site.origin, 0.0, False)
+            if not (report.xy or self._recorded):
+                require_node(node_id, nodes)
+            nodes[node_id], _ = claim_of(report, site.mission_settings, nodes)
+        except InputError as error:
+            raise InputError(f"{error} A new node must report its position.") from None
+        except ValueError as error:
+            if not self._recorded:
+                raise InputError(f'{error}. For a false report, use do = "lie".') from None
 
     def _change(self, event: Event) -> Callable[[], Spell | None]:
         arguments = {

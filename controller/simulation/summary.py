@@ -185,6 +185,7 @@ class Scorekeeper:
         self._plans = 0
         self._replans: list[Replan] = []
         self._failures: list[str] = []
+        self._credited_before_j = 0.0  # by controllers that have been killed
 
     def watch(self, news: Notice | Plan) -> None:
         if isinstance(news, Plan):
@@ -195,6 +196,9 @@ class Scorekeeper:
             self._replans.append(Replan(at_s=self._world.now_s, reason=news.reason))
         elif news.event == EventName.PLAN_FAILED:
             self._failures.append(news.reason)
+
+    def note_a_restart(self, killed: Mission) -> None:
+        self._credited_before_j += killed.nodes.credited_j
 
     def trouble(self, mission: Mission, playing: bool = False) -> str | None:
         """Why there is no point in going on. Ask after every tick.
@@ -285,7 +289,7 @@ class Scorekeeper:
             distance_m=rover.trail.distance_m,
             stops=rover.stops,
             demanded_j=nodes.demanded_j,
-            planned_j=mission.nodes.credited_j,
+            planned_j=self._credited_before_j + mission.nodes.credited_j,
             delivered_j=nodes.stored_j,
             beam_while_moving_s=rover.beam_while_moving_s,
             trips=rover.battery.trips,

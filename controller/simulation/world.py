@@ -3,6 +3,7 @@
 import dataclasses
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 
 from controller.mission.events import Report
 from controller.mission.nodes import reports
@@ -11,11 +12,22 @@ from controller.mission.nodes.reports import BadReportError, Unplaced
 from controller.simulation.battery import Battery
 from controller.simulation.nodes import SimulatedNodes
 from controller.simulation.trail import Trail
-from controller.site.model import Site, SiteNode
+from controller.site.model import MissionSettings, Site, SiteNode
 from planner.geometry import Point
 from planner.problem import MAX_NODES
 
 NEW_STOP_M = 0.01
+
+
+def claim_of(
+    report: Report, settings: MissionSettings, nodes: Mapping[str, SiteNode]
+) -> tuple[SiteNode, float]:
+    """The node and its joules, as the report has them. Raises BadReportError."""
+    was = nodes.get(report.node_id) or reports.newcomer(settings, report, Unplaced(), 0.0)
+    if not was or (was.id not in nodes and len(nodes) >= MAX_NODES):
+        raise BadReportError(f"a site has at most {MAX_NODES:,} nodes")
+    node = reports.as_reported(settings, was, report)
+    return node, reports.energy_j(report, node)
 
 
 class World:
@@ -35,11 +47,7 @@ class World:
         """Make a report from outside true, if it can be. Its node may be new, or have moved."""
         settings, nodes = self.site.mission_settings, {node.id: node for node in self.site.nodes}
         try:
-            was = nodes.get(report.node_id) or reports.newcomer(settings, report, Unplaced(), 0.0)
-            if not was or (was.id not in nodes and len(nodes) >= MAX_NODES):
-                return
-            node = reports.as_reported(settings, was, report)
-            energy_j = reports.energy_j(report, node)
+            node, energy_j = claim_of(report, settings, nodes)
         except BadReportError:  # the controller tells of it
             return
         if node != nodes.get(node.id):

@@ -18,6 +18,7 @@ from tests.yard import _toml, write_site
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "kit"
 LOW = {"at_s": 5, "do": "drain", "node": "east", "percent": 25}
+JOINS = {"at_s": 1, "do": "report", "node": "new", "report": {"percent": 50, "x": -4, "y": 0}}
 
 
 @pytest.fixture
@@ -94,6 +95,27 @@ def test_a_hold_that_the_scenario_leaves_ends_the_run(simulate, event, outcome):
     assert (code, outcome in summary["outcome"]) == (1, True)
 
 
+def test_a_node_that_has_joined_can_be_drained(simulate):
+    code, summary, _ = simulate(events=[LOW | {"node": "new"}, JOINS])
+    assert (code, summary["nodes"], summary["nodes_served"]) == (0, 4, 1)
+
+
+@pytest.mark.parametrize(
+    ("lasting", "code", "outcome"),
+    [({"for_s": 30}, 0, "every demand is met"), ({}, 1, "stopped: the controller is not running")],
+)
+def test_a_controller_that_could_not_start_is_tried_again(simulate, lasting, code, outcome):
+    events = [{"at_s": 1, "do": "unplug_drive"} | lasting, {"at_s": 4, "do": "kill"}, LOW]
+    result, summary, log = simulate(events=events)
+    assert (result, summary["outcome"], "cannot start" in log) == (code, outcome, True)
+
+
+def test_the_summary_counts_what_a_killed_controller_had_credited(simulate):
+    _, summary, log = simulate(events=[LOW, {"at_s": 35, "do": "kill"}])
+    assert log.count("] plan: 1 stops") == 2  # the kill came in mid-beam
+    assert summary["planned_j"] == pytest.approx(summary["delivered_j"], rel=0.05)
+
+
 def test_a_broken_safety_rule_ends_the_run(simulate, mocker):
     mocker.patch("firmware_bridge.roboclaw.driver.TIMEOUT_TENTHS", 20)
     code, summary, _ = simulate(events=[LOW, {"at_s": 9, "do": "kill"}])
@@ -121,13 +143,20 @@ def test_a_broken_safety_rule_ends_the_run(simulate, mocker):
         ({"at_s": 1, "do": "send", "command": "paus"}, "did you mean pause"),
         ({"at_s": 1, "do": "send", "command": "forget"}, "forget needs a node"),
         ({"at_s": 1, "do": "lie", "node": "east", "report": 5}, "report is 5"),
+        ({"at_s": 1, "do": "lie", "node": "east", "report": {"precent": 5}}, "mean percent?"),
+        ({"at_s": 1, "do": "silence", "node": "eest"}, "Did you mean east?"),
+        (JOINS | {"node": "eest", "report": {"percent": 5}}, "east? A new node must report its"),
+        (JOINS | {"node": "east", "report": {"percent": "low"}}, "valid number. For a false"),
+        (JOINS | {"node": "east", "report": {"energy_j": 500}}, "above the capacity"),
+        (JOINS | {"report": {"percent": 5, "x": 900, "y": 0}}, "outside the site's bounds"),
+        ([JOINS, LOW | {"node": "new", "percent": 120}], "number 3: the node holds from 0 to"),
+        ([JOINS, LOW | {"node": "new", "at_s": 1}], 'number 3: the site has no node "new"'),
     ],
 )
 def test_a_bad_scenario_is_refused_before_anything_starts(simulate, mocker, given, complaint):
     mocker.patch("controller.simulation.harness.lockstep.Lockstep.open", side_effect=AssertionError)
-    code, _, log = simulate(
-        **{"text": given} if isinstance(given, str) else {"events": [LOW, given]}
-    )
+    events = [LOW, *given] if isinstance(given, list) else [LOW, given]
+    code, _, log = simulate(**{"text": given} if isinstance(given, str) else {"events": events})
     assert (code, "scenario.toml" in log, complaint in log) == (2, True, True)
 
 

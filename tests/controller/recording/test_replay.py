@@ -17,7 +17,11 @@ from controller.recording.format import EVENTS
 from controller.recording.reading import Recording
 from controller.recording.replay import replay as replayed
 from controller.simulation.harness.real_time import BEAMROVER
+from controller.simulation.harness.virtual import InMemory
+from controller.simulation.injection import Injector
 from controller.simulation.reenactment import events_in
+from controller.simulation.scenario import Scenario
+from tests.yard import make_site
 
 FIXTURES = Path(__file__).with_name("fixtures")
 FIRST, LATER = FIXTURES / "format-1.mcap", FIXTURES / "format-1-mid-run.mcap"
@@ -124,6 +128,21 @@ def test_what_every_start_lacks_is_not_played_and_a_locate_is_the_rovers_own(rov
     rover.send("locate", x=rover.pose.x, y=0, heading_deg=0)
     events = events_in(finish()[0], rover._harness)
     assert [it.do for it in events if it.do != "report"] == ["send", "locate"]
+
+
+def test_a_node_that_had_joined_before_the_recording_is_played_too(rover, finish):
+    rover.broker.publish("nodes/new/state", {"percent": 20, "x": -4, "y": 1})
+    rover.run_until(state="driving")
+    rover.run_for(2)
+    rover.restart()
+    rover.broker.publish("nodes/nowhere/state", {"percent": 20})
+    rover.run_for(1)
+    path = finish()[-1]
+    events = events_in(path, other := InMemory(make_site(path.parent), path.parent))
+    Scenario(path, events, other, Injector(other, lambda _: None))
+    first = next(it.report for it in events if it.node == "new")
+    assert (first["x"], first["y"], first["capacity_j"]) == (-4, 1, 100)
+    assert "nowhere" in {it.node for it in events}
 
 
 @pytest.mark.yard(nodes={"other": (1.0, 1.0)})
