@@ -1,15 +1,23 @@
 """The plug-ins that the site names."""
 
 import dataclasses
+import time
 
 from controller.doctor.findings import Findings, counted, failure, ok, skipped
 from controller.doctor.site import asking_nodes
 from controller.drives import KINDS, title_of
-from controller.drives.kind import kind_of
+from controller.drives.kind import (
+    DriveContext,
+    drive_baud,
+    drive_traits,
+    driver_of,
+    lacking_settings,
+)
 from controller.runtime.planner_process import check_planner_plugin, plan_once
 from controller.site.model import Site
 from controller.site.plugins import DRIVE, UnusablePluginError, named_by
 from controller.site.settings.drive import settings_of
+from firmware_bridge.serial_line import SerialLine
 from planner.planning import planner_plugin
 
 TRIAL_NODES = 3
@@ -26,7 +34,10 @@ def check_drive_plugin(site: Site) -> Findings:
     try:
         with named_by(site.path, DRIVE, site.drive.kind):
             settings_of(site.drive.kind)
-        kind_of(site)
+        if not lacking_settings(site, port=False):
+            drive_traits(site)
+            line = SerialLine("the drive", "", drive_baud(site), 0.0)  # it is never opened
+            driver_of(site, DriveContext(line, time.sleep, lambda: None))
     except UnusablePluginError as error:
         yield failure(str(error), MEND)
     else:

@@ -13,10 +13,18 @@ from controller.drives.stand import PASSING, TICK_S, Stand
 from controller.hardware.build import open_rig
 from controller.hardware.margins import with_working_margins
 from controller.site.loading import load_site
-from firmware_bridge.devices import STILL, BatterySensor, Counters, NeedsPolling, Wheels
+from firmware_bridge.devices import (
+    STILL,
+    BatterySensor,
+    Counters,
+    NeedsPolling,
+    Wheels,
+    rolled_between,
+)
 from firmware_bridge.errors import LinkLostError, StallError
 from firmware_bridge.pins import mock_pins
 from firmware_bridge.rig import Rig
+from firmware_bridge.simulated.cable import DirectPort
 
 NODES = "id,x,y,capacity_j\neast,3,0,100\n"
 SITE = """
@@ -93,8 +101,8 @@ class DriveConformance:
         stand.stop()
         chassis = stand.chassis
         moved = [(value > 0.2) - (value < -0.2) for value in (chassis.x, chassis.heading_rad)]
-        assert moved == [ahead, leftward]
-        assert stand.travelled_m == pytest.approx([w.rolled_m for w in chassis.wheels], abs=0.04)
+        assert moved == [ahead, leftward], "it drives or turns the wrong way"
+        _assert_travel_is_good(stand)
         _assert_pose_is_good(stand)
 
     def test_it_reads_the_battery(self, stand: Stand) -> None:
@@ -107,7 +115,7 @@ class DriveConformance:
     def test_a_halt_stops_it_at_once(self, stand: Stand) -> None:
         stand.run(2, stand.ahead)
         stand.drive.halt()
-        assert stand.seconds_to_stop() <= _halting_s(stand)
+        assert stand.seconds_to_stop() <= _halting_s(stand), "halt() does not stop the wheels"
         stand.run(1)
         _assert_it_drives(stand)
 
@@ -118,8 +126,35 @@ class DriveConformance:
     def test_a_controller_that_starts_again_stops_it(self, stand: Stand) -> None:
         stand.run(2, stand.ahead)
         stand.start_controller()
-        assert stand.connect().seconds_to_stop() <= _halting_s(stand)
+        assert stand.connect().seconds_to_stop() <= _halting_s(stand), "connect() does not stop it"
         _assert_it_drives(stand)
+
+    @pytest.mark.parametrize("lost_power", [False, True])
+    def test_a_controller_that_starts_again_learns_how_far_it_rolled(
+        self, stand: Stand, lost_power: bool
+    ) -> None:
+        stand.run(2, stand.ahead)
+        counts, before_m = self._counters(stand).counts, _rolled_m(stand)
+        assert counts, "it has no counts after a reading"
+        stand.run(2, stand.paced((0.2, 0.4)))
+        stand.seconds_to_stop()
+        if lost_power:
+            stand.twin.restart()
+        stand.wait(10)
+        stand.start_controller()
+        counters = self._counters(stand.connect())
+        counters.rolled_since((0, 0))  # as the controller does first
+        rolled_m = counters.rolled_since(counts)
+        if lost_power:
+            assert rolled_m is None, "rolled_since() must be None once the drive has restarted"
+        else:
+            true_m = pytest.approx(rolled_between(before_m, _rolled_m(stand)), abs=0.04)
+            assert rolled_m == true_m, "rolled_since() is not what the wheels rolled"
+
+    def _counters(self, stand: Stand) -> Counters:
+        if not isinstance(drive := stand.drive, Counters):
+            pytest.skip("it has no Counters")
+        return drive
 
     def test_it_is_left_alone_for_minutes(self, stand: Stand) -> None:
         stand.run(1, stand.ahead)
@@ -190,11 +225,11 @@ class DriveConformance:
             except PASSING:
                 stand.recover()
             else:
-                assert stand.error_m < 0.15
+                assert stand.error_m < 0.15, "a corrupt packet was believed"
         assert len(damaged) > 15
         assert stand.chassis.x > 2 * stand.pace
         assert not stand.chassis.moving
-        assert _breaks(stand) == (0, 0)
+        assert _breaks(stand) == (0, 0), "a corrupt packet passed for a restart or a jump"
 
     def test_nothing_but_noise_is_a_lost_link(self, stand: Stand) -> None:
         rng = random.Random(0)
@@ -240,7 +275,7 @@ class DriveConformance:
             stand.run(1.1, stand.ahead)
         stand.recover()
         assert stand.error_m < 0.1
-        assert _breaks(stand)[0] or not isinstance(stand.drive, Counters)
+        assert _breaks(stand)[0] or not isinstance(stand.drive, Counters), "restarts is still 0"
         _assert_it_drives(stand)
         _assert_it_stops_unaided(stand)
 
@@ -262,9 +297,8 @@ class DriveConformance:
         self._bring_near(stand, limit, way)
         stand.connect().run(2, stand.paced((way * 0.5, way * 0.5)))
         stand.stop()
-        assert _breaks(stand) == (0, 0)
-        rolled_m = [wheel.rolled_m for wheel in stand.chassis.wheels]
-        assert stand.travelled_m == pytest.approx(rolled_m, abs=0.04)
+        assert _breaks(stand) == (0, 0), "the wrap passed for a restart or a jump"
+        _assert_travel_is_good(stand)
         assert stand.error_m < 0.1  # an unknown fraction of a centimetre turns a Waveshare by 3°
 
     def _bring_near(self, stand: Stand, limit: int, way: int) -> None:
@@ -302,6 +336,31 @@ class DriveConformance:
         _run_rig(unplugged, rig, 0.1, lambda: None)
         assert not rig.transmitting
 
+    def test_the_beam_is_off_before_a_silent_drive_is_asked_again(
+        self, unplugged: Stand, rig: Rig, monkeypatch: pytest.MonkeyPatch
+    ) -> None:
+        read, write = DirectPort.read, DirectPort.write
+        waits_s, retries_s = list[float](), list[float]()
+
+        def note_a_wait(port: DirectPort, size: int) -> bytes:
+            if len(data := read(port, size)) < size:  # a real port would block for its timeout
+                waits_s.append(unplugged.now_s)
+            return data
+
+        def note_a_retry(port: DirectPort, data: bytes) -> None:
+            if data and unplugged.now_s in waits_s and rig.transmitting:
+                retries_s.append(unplugged.now_s)
+            write(port, data)
+
+        _run_rig(unplugged, rig, 2, lambda: rig.beam(True))
+        assert rig.transmitting
+        monkeypatch.setattr(DirectPort, "read", note_a_wait)
+        monkeypatch.setattr(DirectPort, "write", note_a_retry)
+        unplugged.cable.silent = True
+        with pytest.raises(PASSING):
+            _run_rig(unplugged, rig, 1, lambda: rig.beam(True))
+        assert not retries_s, "call on_silence() before each retry"
+
 
 def _toml(value: object) -> str:
     if isinstance(value, Mapping):
@@ -317,15 +376,26 @@ def _breaks(stand: Stand) -> tuple[int, int]:
     return (drive.restarts, drive.jumps) if isinstance(drive, Counters) else (0, 0)
 
 
+def _rolled_m(stand: Stand) -> Wheels:
+    left, right = stand.chassis.wheels
+    return left.rolled_m, right.rolled_m
+
+
+def _assert_travel_is_good(stand: Stand) -> None:
+    true_m = pytest.approx(_rolled_m(stand), abs=0.04)
+    assert stand.travelled_m == true_m, "travelled_m() is not what the wheels rolled"
+
+
 def _assert_pose_is_good(stand: Stand) -> None:
-    assert stand.error_m < max(stand.traits.finest_position_m / 2, 0.01)
-    assert stand.error_deg < max(stand.traits.finest_aim_deg / 2, 0.25)
+    assert stand.error_m < max(stand.traits.finest_position_m / 2, 0.01), "the position is wrong"
+    assert stand.error_deg < max(stand.traits.finest_aim_deg / 2, 0.25), "the heading is wrong"
 
 
 def _assert_it_drives(stand: Stand) -> None:
     x = stand.chassis.x
     stand.run(2, stand.ahead)
-    assert (stand.chassis.x - x) / stand.pace == pytest.approx(0.85, abs=0.15)
+    driven_m = (stand.chassis.x - x) / stand.pace
+    assert driven_m == pytest.approx(0.85, abs=0.15), "it does not drive ahead at the speed told"
 
 
 def _assert_it_stops_unaided(stand: Stand) -> None:
@@ -344,7 +414,7 @@ def _drive_rig(stand: Stand, rig: Rig, seconds: float, speeds_mps: Wheels) -> No
     _run_rig(stand, rig, seconds, lambda: rig.drive(speeds_mps))
 
 
-def _run_rig(stand: Stand, rig: Rig, seconds: float, act: Callable[[], None]) -> None:
+def _run_rig(stand: Stand, rig: Rig, seconds: float, act: Callable[[], object]) -> None:
     for _ in range(round(seconds / TICK_S)):
         stand.wait(TICK_S)
         rig.sense(stand.now_s)

@@ -1,16 +1,20 @@
 """What a kind of drive tells the controller of itself, and the way to the site's."""
 
+import inspect
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import TypeVar
 
-from controller.drives import FILES, part_of, title_of
+from controller.drives import FILES, part_of, plugin_of, title_of
+from controller.errors import InputError
 from controller.site.model import Site
 from controller.site.plugins import DRIVE, named_by
 from firmware_bridge.devices import Drive, Positioning
+from firmware_bridge.errors import DeviceError
 from firmware_bridge.serial_line import SerialLine
-from planner.entry_points import PluginError
+from planner.entry_points import PluginError, cause_of
 
 Part = TypeVar("Part")
 
@@ -69,11 +73,52 @@ def drive_baud(site: Site) -> int:
     return site.drive.baud or kind_of(site).baud
 
 
-def lacking_settings(site: Site) -> list[str]:
-    needs = {"[drive] port": site.drive.port} | kind_of(site).needs(site)
+def lacking_settings(site: Site, port: bool = True) -> list[str]:
+    with calling(site, "KIND.needs"):
+        needs = {"[drive] port": site.drive.port or not port} | kind_of(site).needs(site)
     return [name for name, value in needs.items() if not value]
 
 
 def drive_traits(site: Site) -> Traits:
     """The site must have the settings that its drive needs."""
-    return kind_of(site).traits(site)
+    with calling(site, "KIND.traits"):
+        if not isinstance(traits := kind_of(site).traits(site), Traits):
+            raise TypeError("it must return a Traits")
+    return traits
+
+
+def driver_of(site: Site, context: DriveContext) -> tuple[Drive, Positioning | None]:
+    """A missing member must show now, and not at the first e-stop."""
+    kind = kind_of(site)
+    with calling(site, "KIND.make"):
+        made: object = kind.make(site, context)
+        if not (isinstance(made, tuple) and len(made) == 2):
+            raise TypeError("it must return a pair, such as (driver, None)")
+        drive, positioning = made
+        require_members(drive, Drive)
+        if positioning is not None:
+            require_members(positioning, Positioning)
+        elif kind.knows_its_pose:
+            raise TypeError("with knows_its_pose, it must return a Positioning in place of None")
+    return drive, positioning
+
+
+def require_members(made: object, protocol: type) -> None:
+    wanted = dict.fromkeys([*vars(protocol), *inspect.get_annotations(protocol)])
+    listed = dir(made)  # first, since a property may not be ready to be read
+    if lacking := [it for it in wanted if not (it[0] == "_" or it in listed or hasattr(made, it))]:
+        raise TypeError(f"its {protocol.__name__} has no {', '.join(lacking)}")
+
+
+@contextmanager
+def calling(site: Site, function: str) -> Iterator[None]:
+    """A failure in a plug-in's function is bad input, and names the plug-in."""
+    try:
+        yield
+    except (InputError, DeviceError):
+        raise
+    except Exception as error:
+        if not (plugin := plugin_of(site.drive.kind)):
+            raise
+        with named_by(site.path, DRIVE, site.drive.kind):
+            raise PluginError(f"{function} of {plugin} failed: {cause_of(error)}") from error

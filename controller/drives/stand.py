@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from typing import Self
 
-from controller.drives.kind import DriveContext, drive_traits, kind_of
+from controller.drives.kind import DriveContext, drive_traits, driver_of, kind_of
 from controller.simulation.twins import Twins
 from controller.site.model import Site
 from firmware_bridge.devices import STILL, Wheels
@@ -56,7 +56,7 @@ class Stand:
     def start_controller(self) -> None:
         line = SerialLine("the drive", "port", kind_of(self.site).baud, 0.0, self.cable.open)
         context = DriveContext(line, self.wait, lambda: None, lambda: self.now_s)
-        self.drive, positioning = kind_of(self.site).make(self.site, context)
+        self.drive, positioning = driver_of(self.site, context)
         self.positioning = positioning or Odometry(Pose(0, 0, 0), self.traits.track_m)
 
     @property

@@ -10,7 +10,14 @@ from typing import TYPE_CHECKING, Any
 
 import shapely
 
-from controller.drives.kind import DriveContext, drive_baud, drive_traits, kind_of, lacking_settings
+from controller.drives.kind import (
+    DriveContext,
+    drive_baud,
+    drive_traits,
+    driver_of,
+    kind_of,
+    lacking_settings,
+)
 from controller.errors import InputError, RunError
 from controller.hardware.margins import expected_slip, follower_limits, spare_aim_deg
 from controller.mission.docking import FIRST_HEADING_DEG
@@ -140,7 +147,7 @@ def make_drive(
 ) -> tuple[Drive, Positioning | None]:
     line = hardware.line("the drive", hardware.port, drive_baud(site))
     context = DriveContext(line, hardware.sleep, on_silence, hardware.clock or DriveContext.clock)
-    return kind_of(site).make(site, context)
+    return driver_of(site, context)
 
 
 def open_pins(site: Site) -> Pins:

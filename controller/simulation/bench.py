@@ -135,7 +135,7 @@ class Bench:
         site, devices, gpio = self._site, self.devices, self._site.gpio
         lacking = [f"a port, as {it}=PORT" for it in ON_PORTS if it in devices.keys() - self._ports]
         if "drive" in devices:
-            lacking += [name for name in lacking_settings(site) if name != "[drive] port"]
+            lacking += lacking_settings(site, port=False)
         if "gnss" in devices and not site.gnss:
             lacking.append("[gnss]")
         if not site.origin and (

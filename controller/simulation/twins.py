@@ -9,7 +9,14 @@ from typing import Any, Protocol
 
 import pymap3d
 
-from controller.drives.kind import drive_traits, kind_of, required_part
+from controller.drives.kind import (
+    calling,
+    drive_traits,
+    kind_of,
+    lacking_settings,
+    require_members,
+    required_part,
+)
 from controller.errors import InputError
 from controller.hardware.build import Hardware
 from controller.site.model import Origin, Site
@@ -61,8 +68,9 @@ def twin_kind_of(site: Site) -> TwinKind:
 
 def simulated_site(site: Site, kind: TwinKind | None = None) -> Site:
     """With whatever settings of its devices it lacked. `kind` replaces its drive's own twin."""
-    supplied = (kind or twin_kind_of(site)).supplies(site)
-    lacking = {key: it for key, it in supplied.items() if not getattr(site.drive, key)}
+    with calling(site, "TWIN.supplies"):
+        supplied = (kind or twin_kind_of(site)).supplies(site)
+        lacking = {key: it for key, it in supplied.items() if not getattr(site.drive, key)}
     origin = Origin(lat=SOMEWHERE[0], lon=SOMEWHERE[1], base=site.base)
     site = dataclasses.replace(
         site,
@@ -71,7 +79,7 @@ def simulated_site(site: Site, kind: TwinKind | None = None) -> Site:
         gnss=site.gnss and dataclasses.replace(site.gnss, port=GNSS_PORT),
         gpio=dataclasses.replace(site.gpio, dock_guides=False),  # the world's is a contact
     )
-    if unmet := [name for name, value in kind_of(site).needs(site).items() if not value]:
+    if unmet := lacking_settings(site, port=False):
         raise InputError(f"{site.path}: this drive's twin does not supply {', '.join(unmet)}.")
     return site
 
@@ -81,7 +89,9 @@ class Twins:
         self.site = site = simulated_site(site, kind)
         self.kind, gpio = kind or twin_kind_of(site), site.gpio
         self.chassis = Chassis(*site.base, drive_traits(site).track_m)
-        self.drive = self.kind.make(site, self.chassis, seed)
+        with calling(site, "TWIN.make"):
+            self.drive = self.kind.make(site, self.chassis, seed)
+            require_members(self.drive, DriveTwin)
         self.servo = _servo_twin(gpio, seed)
         self.transmitter = SimulatedTransmitter(
             gpio.enable_pin, gpio.keepalive_pin, lambda: self.now_s

@@ -4,6 +4,7 @@ import pytest
 
 from controller.drives import KINDS
 from controller.drives.conformance import DriveConformance
+from firmware_bridge.devices import Counters
 
 
 class TestOurDrives(DriveConformance):
@@ -17,3 +18,11 @@ class TestOurDrives(DriveConformance):
             stand.twin.booted_s = 1.0 - (limit or 2**32) / 1000
         else:
             super()._bring_near(stand, limit, way)
+
+    def test_a_controller_that_starts_again_learns_how_far_it_rolled(self, stand, tmp_path):
+        trial = super().test_a_controller_that_starts_again_learns_how_far_it_rolled
+        if self.kind == "ardupilot":  # it keeps its own pose
+            assert not isinstance(stand.drive, Counters)
+        else:
+            trial(stand, lost_power=False)
+            trial(self._stand(tmp_path).connect(), lost_power=True)

@@ -9,6 +9,7 @@ import pytest
 from controller.drives.conformance import DriveConformance
 from controller.drives.kind import kind_of
 from controller.errors import InputError
+from controller.simulation.brokers.local import free_port
 from controller.simulation.twins import simulated_site
 from tests.controller.calibration.test_drive import TRUTH, Floor
 from tests.yard import make_site, write_site
@@ -46,11 +47,13 @@ BARE = """
     twin.FULL_MPS = 0.25
     TWIN = twin.TWIN
 """
-NO_WATCHDOG = """
+TINYBOT = """
+    from dataclasses import replace
     from tinybot import Keys, driver
-    from tinybot.driver import KIND
+    from tinybot.driver import KIND, Tinybot
     from tinybot.twin import TWIN
-
+    """
+NO_WATCHDOG = """
     def ask(line, command, on_silence, real=driver.ask):
         status = real(line, "Q" if command[0] == "W" else command, on_silence)
         return status._replace(watchdog_ms=200)
@@ -169,14 +172,67 @@ class TestASlowDriveWithNoAbilities(DriveConformance):
             super().test_it_reads_the_battery(stand)
 
 
-def test_the_suite_fails_a_drive_with_no_watchdog(tmp_path, packages):
-    packages.add_drive(NO_WATCHDOG)
+@pytest.mark.parametrize(
+    ("flaw", "trials", "told"),
+    [
+        (NO_WATCHDOG, "controller_dies or halt_stops", "no watchdog stops the wheels in time"),
+        (
+            "Tinybot._ask = lambda self, command: driver.ask(self._context.line, command)",
+            "asked_again or halt_stops",
+            "call on_silence() before each retry",
+        ),
+        (
+            "Tinybot.rolled_since = lambda self, counts: None",
+            "how_far",
+            "is not what the wheels rolled",
+        ),
+        (
+            "Tinybot.rolled_since = lambda self, counts: self._between(counts, self.counts)",
+            "how_far",
+            "must be None once the drive has restarted",
+        ),
+    ],
+    ids=["watchdog", "silence", "travel", "restart"],
+)
+def test_the_suite_fails_a_flawed_drive(tmp_path, packages, flaw, trials, told):
+    packages.add_drive(TINYBOT + flaw)
     (tmp_path / "test_it.py").write_text(
         "from controller.drives.conformance import DriveConformance\n"
         "class TestIt(DriveConformance):\n    kind = 'acme'\n"
     )
-    command = [sys.executable, "-m", "pytest", "-k", "controller_dies or halt_stops", "--tb=short"]
+    command = [sys.executable, "-m", "pytest", "-k", trials, "--tb=short"]
     said = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True).stdout
     assert "1 failed, 1 passed" in said
-    assert "no watchdog stops the wheels in time" in said
-    assert "<= 0.5" in said
+    assert told in said
+    assert "<= 0.5" in said or flaw != NO_WATCHDOG
+
+
+@pytest.mark.parametrize(
+    ("flaw", "told"),
+    [
+        ("del Tinybot.halt", "its Drive has no halt"),
+        ("KIND = replace(KIND, make=lambda *it: driver._make(*it)[0])", "must return a pair"),
+        ("KIND = replace(KIND, make=lambda *it: (driver._make(*it)[0], 1))", "Positioning has no"),
+        ("KIND = replace(KIND, knows_its_pose=True)", "a Positioning in place of None"),
+        ("KIND = replace(KIND, traits=lambda site: site.drive.gears)", "(acme.py, line 6)"),
+        ("KIND = replace(KIND, traits=lambda site: {})", "must return a Traits"),
+        ("KIND = replace(KIND, needs=lambda site: ['track_m'])", "KIND.needs of"),
+        ("TWIN = replace(TWIN, supplies=lambda site: {'gears': 1})", "TWIN.supplies of"),
+        ("TWIN = replace(TWIN, make=lambda *_: object())", "its DriveTwin has no advance"),
+    ],
+)
+def test_one_that_loads_but_is_broken_is_named_at_the_start(
+    tmp_path, packages, beamrover, flaw, told
+):
+    packages.add_drive(TINYBOT + flaw)
+    drive = {"kind": "acme", "port": "absent", "track_m": 0.25, "counts_per_m": 5000.0}
+    more = {"origin": {"lat": 47.0, "lon": 8.0}, "mqtt": {"port": free_port()}}
+    site = write_site(tmp_path, drive=drive, gpio={"backend": "mock"}, **more)
+    commands = [("simulate", site, "--headless")]
+    if not flaw.startswith("TWIN"):
+        state = ("--state-dir", tmp_path / "state")
+        commands += [("run", site, "--headless", *state), ("doctor", site, *state)]
+    for command in commands:
+        code, *said = beamrover(*command)
+        words = " ".join("".join(said).split())
+        assert (code, "'acme' (acme 2.5) failed" in words, told in words) == (2, True, True), words
