@@ -404,7 +404,7 @@ def test_what_piled_up_during_a_hang_is_not_taken_for_the_pose(stand):
 
 def test_without_pymavlink_it_says_what_to_install(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, dialect.__name__, None)
-    with pytest.raises(InputError, match=r"pip install 'beamrover\[ardupilot\]'"):
+    with pytest.raises(InputError, match=r"pip install '\.\[ardupilot\]'"):
         Stand(tmp_path, "ardupilot")
 
 

@@ -22,7 +22,7 @@ def autopilot_link(site: Site, line: SerialLine) -> Link:
     except ImportError:
         raise InputError(
             f'{site.path}: [drive] kind = "ardupilot" needs pymavlink.\n'
-            "Install it: pip install 'beamrover[ardupilot]'"
+            "In beamrover's folder, run: pip install '.[ardupilot]'"
         ) from None
 
 
