@@ -107,7 +107,8 @@ class Connection:
         self._changed()
 
     def _lost(self, why: str) -> None:
-        was_up, self.up, self.trouble = self.up, False, why
+        self.trouble = why  # first, for a thread that sees it down and asks why
+        was_up, self.up = self.up, False
         self.losses += was_up
         self._changed()
 

@@ -64,12 +64,12 @@ class Link:
         self.topics, self._receiver, self._ring = topics, receiver, ring
         self.ready = threading.Event()  # commands and reports can reach the rover
         self.catching_up = True  # with an e-stop or another controller that may be waiting
-        self.trouble = ""  # what is wrong, if anything is known to be
         self.undelivered: dict[str, str] = {}  # why, by the kind of message
         self._jobs: deque[Callable[[], None]] = deque()
         self._lost: deque[Loss] = deque(maxlen=100)
         self._flushes: list[threading.Event] = []
         self._shown: object = None
+        self._logged = ""
         self._session: int | None = None  # the main connection's losses, when it came up
         self._online = self._muted = self._closing = self._closed = False
         self._opened_s, self._echo_s, self._save_s = math.inf, math.inf, math.inf
@@ -105,6 +105,21 @@ class Link:
     def connected(self) -> bool:
         """Whether a command can reach the rover. Each change rings, as for all that it shows."""
         return self._main.up and self.topics.cmd not in self._main.denied
+
+    @property
+    def trouble(self) -> str:
+        """What is known to be wrong. Never a copy, or a loss would show before its cause."""
+        if not self._main.up:  # the others share its fate, and need no telling
+            return self._main.trouble
+        broker, channels = self._network.broker, [self._main, self._reports]
+        mailbox = self._mailbox.channel
+        if mailbox and (mailbox.up or not mailbox.losses):  # else another controller has taken it
+            channels.append(mailbox)
+        if denied := [pattern for each in channels for pattern in each.denied]:
+            return f"{broker} refuses to pass on {denied[0]}: check its access rules"
+        if self._muted:
+            return f"{broker} withholds {self.topics.online}: check its access rules"
+        return next((each.trouble for each in channels if each.trouble), self._sender.trouble)
 
     @property
     def duplicate(self) -> str:
@@ -233,8 +248,8 @@ class Link:
         return min(due_s, self._sender.work(now_s), self._echo_s)
 
     def _show(self) -> None:
-        trouble, before = self._trouble(), self.trouble
-        self.trouble = trouble
+        trouble, before = self.trouble, self._logged
+        self._logged = trouble
         if trouble and trouble != before and not self._closing:
             log.warning("%s; the rover keeps trying", trouble)
         (self.ready.set if self._online and not self.catching_up else self.ready.clear)()
@@ -244,19 +259,6 @@ class Link:
             self._ring()
         while self._flushes and not (self._outbox.busy or self._jobs):
             self._flushes.pop().set()
-
-    def _trouble(self) -> str:
-        if not self._main.up:  # the others share its fate, and need no telling
-            return self._main.trouble
-        broker, channels = self._network.broker, [self._main, self._reports]
-        mailbox = self._mailbox.channel
-        if mailbox and (mailbox.up or not mailbox.losses):  # else another controller has taken it
-            channels.append(mailbox)
-        if denied := [pattern for each in channels for pattern in each.denied]:
-            return f"{broker} refuses to pass on {denied[0]}: check its access rules"
-        if self._muted:
-            return f"{broker} withholds {self.topics.online}: check its access rules"
-        return next((each.trouble for each in channels if each.trouble), self._sender.trouble)
 
     def _say_online(self) -> None:
         if self._online and not self._closing:

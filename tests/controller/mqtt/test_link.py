@@ -36,6 +36,15 @@ def test_a_broker_that_comes_late_and_returns_empty_gets_everything(broker, open
         wait_for(lambda: rung.is_set() and not link.connected)
 
 
+def test_a_lost_broker_has_its_cause_before_the_links_own_thread_has_run(broker, open_link, mocker):
+    mocker.patch("controller.mqtt.connection.PahoNetwork.serve")
+    with broker() as (port, _, _):
+        link = open_link(port)
+        wait_for(lambda: link.connected)
+    wait_for(lambda: not link.connected)
+    assert link.trouble.startswith(f"the broker at 127.0.0.1:{port} ")
+
+
 def test_a_broker_that_hangs_is_given_up_and_found_again(broker, open_link, mocker):
     mocker.patch("controller.mqtt.client.KEEPALIVE_S", 1)
     with broker() as (port, process, _), closing(Operator(port)) as operator:

@@ -94,6 +94,7 @@ def test_a_refused_login_is_told_once_and_a_mended_one_is_taken_up(
         link = open_link(port, **LOGIN)
         assert "refuses the login" in wait_for(lambda: link.trouble)
         assert not link.connected
+        wait_for(lambda: "refuses the login" in caplog.text)
         (tmp_path / "password").write_text(SECRET, encoding="utf-8")
         wait_for(link.ready.is_set)
     assert caplog.text.count("refuses the login") == 1
