@@ -9,8 +9,10 @@ import pytest
 
 from controller.cli.main import main
 from controller.mqtt.client import make_client
+from controller.mqtt.link import Link
 from controller.simulation.brokers.local import free_port, local_broker
 from controller.simulation.brokers.outside import named_broker
+from controller.simulation.harness.lockstep import Lockstep
 from controller.simulation.harness.real_time import BEAMROVER, wait_for
 from controller.site.settings.network import MqttSettings
 from tests.hil.testbed import ROVER, Operator
@@ -114,6 +116,24 @@ def test_the_summary_counts_what_a_killed_controller_had_credited(simulate):
     _, summary, log = simulate(events=[LOW, {"at_s": 35, "do": "kill"}])
     assert log.count("] plan: 1 stops") == 2  # the kill came in mid-beam
     assert summary["planned_j"] == pytest.approx(summary["delivered_j"], rel=0.05)
+
+
+def test_time_stands_until_the_link_has_taken_in_a_lost_broker(simulate, mocker):
+    work, set_broker, ready, late_turns = Link._work, Lockstep.set_broker, [], iter(range(20))
+
+    def work_late(link):
+        if link._main.losses and next(late_turns, None) is not None:
+            return link._network.now_s() + 0.02
+        return work(link)
+
+    def note_the_link(harness, up):
+        set_broker(harness, up)
+        ready.append(harness.computer.controller.link.ready.is_set())
+
+    mocker.patch.object(Link, "_work", work_late)
+    mocker.patch.object(Lockstep, "set_broker", note_the_link)
+    code, _, _ = simulate(events=[{"at_s": 1, "do": "lose_broker", "for_s": 1}, LOW])
+    assert (code, ready) == (0, [False, True])
 
 
 def test_a_broken_safety_rule_ends_the_run(simulate, mocker):

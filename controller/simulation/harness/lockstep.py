@@ -155,8 +155,11 @@ class Lockstep(VirtualHarness):
     def _await_the_link(self) -> None:
         if (link := self._link) and self._broker_up:
             self._await(link.ready.is_set, "the controller cannot reach its broker")
-        elif link:
-            self._await(lambda: bool(link.trouble) and not link.catching_up, "its link stays up")
+        elif link:  # the trouble shows before the link's own thread has acted on it
+            self._await(
+                lambda: bool(link.trouble) and not (link.catching_up or link.ready.is_set()),
+                "its link stays up",
+            )
 
     def _await_the_reports(self) -> None:
         if self.connected:
