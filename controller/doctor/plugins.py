@@ -11,7 +11,7 @@ from controller.drives.kind import (
     drive_baud,
     drive_traits,
     driver_of,
-    lacking_settings,
+    unmet_needs,
 )
 from controller.runtime.planner_process import check_planner_plugin, plan_once
 from controller.site.model import Site
@@ -34,7 +34,7 @@ def check_drive_plugin(site: Site) -> Findings:
     try:
         with named_by(site.path, DRIVE, site.drive.kind):
             settings_of(site.drive.kind)
-        if not lacking_settings(site, port=False):
+        if not unmet_needs(site):
             drive_traits(site)
             line = SerialLine("the drive", "", drive_baud(site), 0.0)  # it is never opened
             driver_of(site, DriveContext(line, time.sleep, lambda: None))

@@ -73,10 +73,14 @@ def drive_baud(site: Site) -> int:
     return site.drive.baud or kind_of(site).baud
 
 
-def lacking_settings(site: Site, port: bool = True) -> list[str]:
+def lacking_settings(site: Site) -> list[str]:
+    return ["[drive] port"] * (not site.drive.port) + unmet_needs(site)
+
+
+def unmet_needs(site: Site) -> list[str]:
+    """The settings that this kind of drive lacks, besides the port that all need."""
     with calling(site, "KIND.needs"):
-        needs = {"[drive] port": site.drive.port or not port} | kind_of(site).needs(site)
-    return [name for name, value in needs.items() if not value]
+        return [name for name, value in kind_of(site).needs(site).items() if not value]
 
 
 def drive_traits(site: Site) -> Traits:

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterable
 from contextlib import ExitStack
 from typing import Any
 
-from controller.drives.kind import drive_traits, kind_of, lacking_settings
+from controller.drives.kind import drive_traits, kind_of, unmet_needs
 from controller.errors import InputError, RunError
 from controller.hardware.build import REPLY_TIMEOUT_S, Hardware, open_pins
 from controller.simulation.rover import SimulatedRover
@@ -135,7 +135,7 @@ class Bench:
         site, devices, gpio = self._site, self.devices, self._site.gpio
         lacking = [f"a port, as {it}=PORT" for it in ON_PORTS if it in devices.keys() - self._ports]
         if "drive" in devices:
-            lacking += lacking_settings(site, port=False)
+            lacking += unmet_needs(site)
         if "gnss" in devices and not site.gnss:
             lacking.append("[gnss]")
         if not site.origin and (

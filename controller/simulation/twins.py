@@ -13,9 +13,9 @@ from controller.drives.kind import (
     calling,
     drive_traits,
     kind_of,
-    lacking_settings,
     require_members,
     required_part,
+    unmet_needs,
 )
 from controller.errors import InputError
 from controller.hardware.build import Hardware
@@ -79,7 +79,7 @@ def simulated_site(site: Site, kind: TwinKind | None = None) -> Site:
         gnss=site.gnss and dataclasses.replace(site.gnss, port=GNSS_PORT),
         gpio=dataclasses.replace(site.gpio, dock_guides=False),  # the world's is a contact
     )
-    if unmet := lacking_settings(site, port=False):
+    if unmet := unmet_needs(site):
         raise InputError(f"{site.path}: this drive's twin does not supply {', '.join(unmet)}.")
     return site
 
