@@ -3,7 +3,7 @@
 from planner.errors import PlanningError
 from planner.evaluation import Evaluation, evaluate
 from planner.planning import plan
-from planner.problem import Margins, Node, Problem, Rover, Transmitter
+from planner.problem import Lane, Margins, Node, Problem, Rover, Transmitter
 from planner.schedule import Move, Plan, Recharge, Totals, Transmit, Unserved
 from planner.stages.building_blocks import direct_beams, with_moves
 from planner.tour import Tour, solve_tour
@@ -13,6 +13,7 @@ __all__ = [
     "Evaluation",
     "Flat",
     "Flow",
+    "Lane",
     "Margins",
     "Matrix",
     "Move",

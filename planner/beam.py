@@ -144,9 +144,7 @@ class Beam:
     def _watts(self, d: Floats, error_m: float) -> Floats:
         """In the beam, `error_m` beyond d metres off."""
         tx = self.transmitter
-        d = np.maximum(d, tx.min_range_m + error_m)
-        watts: Floats = tx.power_w * tx.delta / (d + (tx.alpha + error_m)) ** tx.beta
-        return watts
+        return tx.watts(np.maximum(d, tx.min_range_m + error_m), error_m)
 
 
 def watts_by_step(problem: Problem, schedule: Sequence[Step]) -> dict[int, dict[int, float]]:

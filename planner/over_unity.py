@@ -19,7 +19,7 @@ def over_unity_warning(problem: Problem) -> str | None:
         return None
     beam = Beam(tx, Margins())
     gaps_m = np.reshape(KDTree(xy).query(xy, min(NEIGHBOURS, len(xy)))[0], (len(xy), -1))
-    shares = (gaps_m <= tx.range_m) / (tx.alpha + np.maximum(gaps_m, tx.min_range_m)) ** tx.beta
+    shares = (gaps_m <= tx.range_m) * tx.watts(np.maximum(gaps_m, tx.min_range_m))
     around = tx.min_range_m * np.array([(1, 0), (0, 1), (-1, 0), (0, -1)])
     crowds = xy[np.argsort(-shares.sum(axis=1), kind="stable")[:CROWDS]]
     most_w = 0.0

@@ -1,6 +1,7 @@
 """What the planner is given. Every part checks itself when made, and raises ValueError."""
 
 import dataclasses
+import itertools
 import math
 from collections import Counter
 from collections.abc import Sequence
@@ -8,6 +9,7 @@ from functools import cached_property
 from typing import Annotated, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from pydantic import AfterValidator, ConfigDict, Field, model_validator
 from pydantic.dataclasses import dataclass
 
@@ -16,11 +18,19 @@ from planner.ground.free_space import Ground
 from planner.ground.limits import Limits, nodata_boxes
 from planner.ground.paths import Paths
 from planner.travel import Flat, Travel
+from planner.travel.model import driving_j
 
 MAX_NODES = 3000
 FARTHEST_M = 1e8
 LEAST_POSITIVE = 1e-12
+MOST_CURVE_POINTS = 1000
 SHADE_DEG = 60.0  # to either side of a bearing that a node gains nothing from
+ZONE_KINDS = {
+    "keep_out": "keep-out zone",
+    "keep_in": "keep-in area",
+    "walls": "wall",
+    "no_beam": "no-beam zone",
+}
 
 
 def _not_tiny(value: float) -> float:
@@ -33,13 +43,20 @@ def _not_tiny(value: float) -> float:
 Coordinate = Annotated[float, Field(strict=True, ge=-FARTHEST_M, le=FARTHEST_M)]
 Positive = Annotated[float, Field(strict=True, gt=0, le=1e12), AfterValidator(_not_tiny)]
 NonNegative = Annotated[float, Field(strict=True, ge=0, le=1e12)]
+Height = Annotated[float, Field(strict=True, ge=-1000, le=1000)]
+Bearing = Annotated[float, Field(strict=True, ge=-360, le=360)]
+FullAngle = Annotated[float, Field(strict=True, gt=0, le=360)]
 CHECKED = ConfigDict(extra="forbid", allow_inf_nan=False)
 
 
 @dataclass(frozen=True, kw_only=True, config=CHECKED)
 class Node:
     """`gain` is what it gets as a multiple of the transmitter's model. It should be reached within
-    `deadline_s` of the plan's start. It gains nothing from stops at the bearings `shaded_deg`."""
+    `deadline_s` of the plan's start. It gains nothing from stops at the bearings `shaded_deg`.
+
+    `height_m` is above the ground, and by default the transmitter's. It receives only from the
+    sector that is `accept_deg` wide around `facing_deg`.
+    """
 
     id: Annotated[str, Field(min_length=1)]
     x: Coordinate
@@ -50,9 +67,14 @@ class Node:
     gain: Annotated[float, Field(strict=True, ge=1e-3, le=1e3)] = 1.0
     deadline_s: NonNegative | None = None
     shaded_deg: tuple[Annotated[float, Field(strict=True)], ...] = ()
+    height_m: Height | None = None
+    facing_deg: Bearing | None = None
+    accept_deg: FullAngle = 360.0
 
     @model_validator(mode="after")
-    def _energy_fits(self) -> Self:
+    def _is_consistent(self) -> Self:
+        if self.accept_deg < 360 and self.facing_deg is None:
+            raise ValueError(f"node {self.id} has accept_deg, but no facing_deg")
         if self.energy_j > self.capacity_j:
             raise ValueError(f"node {self.id} has energy_j above its capacity_j")
         return self
@@ -66,28 +88,82 @@ def clear_of_shade_deg(bearing_deg: float, shaded_deg: Sequence[float]) -> float
 
 @dataclass(frozen=True, kw_only=True, config=CHECKED)
 class Transmitter:
-    """A node in the beam, d metres off, gets power_w * delta / (alpha + d) ** beta watts."""
+    """A node in the beam, d metres off, gets power_w * delta / (alpha + d) ** beta watts.
+
+    A `curve` of metres and watts stored replaces that formula. Only with `height_m` do the nodes'
+    heights, `beam_vertical_deg` (by default `beam_deg`) and `tilt_deg` (upwards) count.
+    """
 
     power_w: Positive
     range_m: Positive
     min_range_m: NonNegative = 0.0
-    beam_deg: Annotated[float, Field(strict=True, gt=0, le=360)]
-    delta: Positive
-    alpha: NonNegative
-    beta: Annotated[float, Field(strict=True, ge=0, le=10)]
+    beam_deg: FullAngle
+    delta: Positive | None = None
+    alpha: NonNegative | None = None
+    beta: Annotated[float, Field(strict=True, ge=0, le=10)] | None = None
+    curve: tuple[tuple[NonNegative, NonNegative], ...] | None = None
+    height_m: Height | None = None
+    beam_vertical_deg: FullAngle | None = None
+    tilt_deg: Annotated[float, Field(strict=True, ge=-90, le=90)] = 0.0
 
     @model_validator(mode="after")
     def _has_a_finite_reach(self) -> Self:
         if self.min_range_m >= self.range_m:
             raise ValueError("min_range_m must be less than range_m")
-        if self.alpha + self.min_range_m < 1e-9 and self.beta > 0:
+        if self.curve is not None:
+            _check_curve(self.curve, self.power_w, self.min_range_m)
+            return self
+        if missing := [key for key in ("delta", "alpha", "beta") if getattr(self, key) is None]:
+            raise ValueError(
+                f"{missing[0]} is missing: give delta, alpha and beta, or a measured curve"
+            )
+        _, alpha, beta = self._formula
+        if alpha + self.min_range_m < 1e-9 and beta > 0:
             raise ValueError("the gain is infinite at 0 m: set alpha or min_range_m above 0")
         return self
+
+    @property
+    def reach_m(self) -> float:
+        """As far as a node is counted on to gain: the range, or the end of a shorter curve."""
+        return min(self.range_m, self.curve[-1][0]) if self.curve else self.range_m
+
+    def watts(self, metres: ArrayLike, beyond_m: float = 0.0) -> Floats:
+        """What a node in the beam stores, `beyond_m` farther off than `metres`."""
+        if self.curve:
+            return np.asarray(np.interp(np.add(metres, beyond_m), *zip(*self.curve, strict=True)))
+        delta, alpha, beta = self._formula
+        watts: Floats = self.power_w * delta / np.add(metres, alpha + beyond_m) ** beta
+        return watts
+
+    @property
+    def _formula(self) -> tuple[float, float, float]:
+        return self.delta or 0.0, self.alpha or 0.0, self.beta or 0.0
+
+
+def _check_curve(curve: Sequence[tuple[float, float]], power_w: float, min_range_m: float) -> None:
+    if not 2 <= len(curve) <= MOST_CURVE_POINTS:
+        raise ValueError(f"curve must have 2 to {MOST_CURVE_POINTS} pairs of metres and watts")
+    for (near_m, near_w), (far_m, far_w) in itertools.pairwise(curve):
+        if far_m <= near_m:
+            raise ValueError(f"curve's metres must rise, and {far_m:g} follows {near_m:g}")
+        if far_w > near_w:
+            raise ValueError(f"curve's watts must fall, and they rise to {far_w:g} at {far_m:g} m")
+    if not LEAST_POSITIVE <= curve[0][1] <= power_w:
+        raise ValueError(
+            f"curve starts at {curve[0][1]:g} W, which must be above 0 and at most power_w "
+            f"({power_w:g}): give watts, not milliwatts"
+        )
+    if curve[-1][0] <= min_range_m:
+        raise ValueError(f"curve ends at {curve[-1][0]:g} m, and must reach beyond min_range_m")
 
 
 @dataclass(frozen=True, kw_only=True, config=CHECKED)
 class Rover:
-    """`battery_j` is what one trip may use. `clearance_m` is how far it keeps from every node."""
+    """`battery_j` is what one trip may use. `clearance_m` is how far it keeps from every node.
+
+    `width_m` is across the circle that it sweeps in a turn. It draws `idle_w` all the time that it
+    is away from the base.
+    """
 
     speed_mps: Positive
     move_j_per_m: NonNegative
@@ -95,6 +171,9 @@ class Rover:
     battery_j: Positive | None = None
     clearance_m: NonNegative = 0.0
     mass_kg: Positive | None = None
+    width_m: Annotated[NonNegative, Field(le=1000)] = 0.0
+    max_slope_deg: Annotated[float, Field(strict=True, gt=0, lt=90)] | None = None
+    idle_w: NonNegative = 0.0
 
 
 @dataclass(frozen=True, kw_only=True, config=CHECKED)
@@ -105,6 +184,20 @@ class Margins:
     aim_deg: Annotated[float, Field(strict=True, ge=0, le=180)] = 0.0
 
 
+@dataclass(frozen=True, kw_only=True, config=CHECKED)
+class Lane:
+    """A line for the rover's centre to follow. One way is from the first point to the last."""
+
+    line: tuple[tuple[Coordinate, Coordinate], ...]
+    one_way: Annotated[bool, Field(strict=True)] = False
+
+    @model_validator(mode="after")
+    def _has_a_length(self) -> Self:
+        if len(set(self.line)) < 2:
+            raise ValueError("a lane needs two or more different points")
+        return self
+
+
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Problem:
     """A plan leads from `start` (by default the base) to the base.
@@ -113,6 +206,9 @@ class Problem:
     zone in `keep_out` is a polygon's corners. `used_j` is the battery already used at the start.
     `recharge_s`, the time to refill a flat battery, counts towards the nodes' deadlines.
     `stopping_m` is how far the rover may roll on unbidden, and so keeps from zones and bounds.
+
+    With `keep_in` or `lanes`, the rover is always inside one of those polygons or on a lane.
+    `walls` are keep-out zones that also block the beam. No beam may touch a zone in `no_beam`.
     """
 
     nodes: Sequence[Node]
@@ -127,6 +223,10 @@ class Problem:
     used_j: float = 0.0
     recharge_s: float = 0.0
     stopping_m: float = 0.0
+    keep_in: Sequence[Sequence[Point]] = ()
+    lanes: Sequence[Lane] = ()
+    walls: Sequence[Sequence[Point]] = ()
+    no_beam: Sequence[Sequence[Point]] = ()
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "nodes", tuple(self.nodes))
@@ -137,8 +237,13 @@ class Problem:
                 raise ValueError(f"{count} nodes have the id {node_id!r}")
         if self.bounds is not None and not np.less_equal(*self.bounds).all():
             raise ValueError(f"the bounds {self.bounds} must run from south-west to north-east")
-        zones = tuple(_zone(zone, number) for number, zone in enumerate(self.keep_out, 1))
+        for name, kind in ZONE_KINDS.items():
+            given = enumerate(getattr(self, name), 1)
+            object.__setattr__(self, name, tuple(_zone(it, f"{kind} {n}") for n, it in given))
+        listed = set(self.keep_out)
+        zones = (*self.keep_out, *(wall for wall in self.walls if wall not in listed))
         object.__setattr__(self, "keep_out", zones)
+        object.__setattr__(self, "lanes", tuple(self.lanes))
         for name in ("used_j", "recharge_s", "stopping_m"):
             if not 0 <= (value := getattr(self, name)) < math.inf:
                 raise ValueError(f"{name} must be finite and not negative, and is {value}")
@@ -152,6 +257,15 @@ class Problem:
     def legs(self, a: Floats, b: Floats) -> tuple[Floats, Floats]:
         """Metres and joules of the legs a[i] -> b[i], whatever stands in their way."""
         return self.travel.legs(a, b, self.rover)
+
+    def driving_j(self, a: Floats, b: Floats) -> Floats:
+        """What those legs take from the battery, with `idle_w` for as long as they last."""
+        return driving_j(self.travel, self.rover, a, b)
+
+    @property
+    def beam_w(self) -> float:
+        """What a beam takes from the battery, with `idle_w`."""
+        return self.transmitter.power_w + self.rover.idle_w
 
     @property
     def start_point(self) -> Point:
@@ -223,11 +337,9 @@ class Problem:
         return bool(np.isfinite(self.deadline_s).any())
 
 
-def _zone(corners: Sequence[Point], number: int) -> tuple[Point, ...]:
+def _zone(corners: Sequence[Point], name: str) -> tuple[Point, ...]:
     if len(corners) < 3 or not all(map(_is_point, corners)):
-        raise ValueError(
-            f"keep-out zone {number} must be three or more x and y, within {FARTHEST_M:g} m"
-        )
+        raise ValueError(f"{name} must be three or more x and y, within {FARTHEST_M:g} m")
     return tuple((float(x), float(y)) for x, y in corners)
 
 

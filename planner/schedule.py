@@ -55,6 +55,7 @@ class Totals:
     distance_m: float
     seconds: float
     stops: int
+    idle_j: float = 0.0
 
 
 @dataclass(frozen=True, kw_only=True, config=FINITE)

@@ -138,7 +138,7 @@ def _add_init_arguments(init: argparse.ArgumentParser) -> None:
         "table",
         type=Path,
         metavar="TABLE",
-        help="a CSV, .xlsx or GeoJSON file of the nodes' positions, as x and y or lat and lon",
+        help="a CSV, .xlsx or GIS file of the nodes' positions, as x and y or lat and lon",
     )
     init.add_argument(
         "-o",
@@ -155,6 +155,20 @@ def _add_init_arguments(init: argparse.ArgumentParser) -> None:
     init.add_argument(
         "--encoding", metavar="NAME", help="the table's code page if it is not Unicode, as cp1250"
     )
+    maps = init.add_argument_group("maps of the site")
+    maps.add_argument("--terrain", type=Path, metavar="FILE", help="heights: GeoTIFF or ESRI ASCII")
+    maps.add_argument("--occupancy-map", type=Path, metavar="FILE", help="a ROS map's .yaml file")
+    for flag, what in {
+        "keep-in": "the boundary: areas to stay inside",
+        "keep-out": "areas to stay out of",
+        "walls": "areas to stay out of, which also block the beam",
+        "no-beam": "areas that no beam may touch",
+        "lanes": "lines to drive along",
+        "one-way-lanes": "lines to drive along in the direction that they were drawn",
+    }.items():
+        maps.add_argument(
+            f"--{flag}", type=Path, action="append", default=[], metavar="FILE", help=what
+        )
 
 
 def _add_plan_arguments(plan: argparse.ArgumentParser) -> None:
@@ -181,6 +195,15 @@ def _add_plan_arguments(plan: argparse.ArgumentParser) -> None:
         type=Path,
         metavar="PLAN",
         help="joint: start from an earlier plan, saved from --json",
+    )
+
+
+def _add_size_arguments(size: argparse.ArgumentParser) -> None:
+    _add_site(size)
+    _add_json(size)
+    add_seed(size)
+    size.add_argument(
+        "--plot", type=Path, metavar="FILE", help="also draw the answer, as .svg or .png"
     )
 
 
@@ -247,7 +270,7 @@ def _add_calibration_steps(calibrate: argparse.ArgumentParser) -> None:
         for name, job in {
             "servo": "find the servo's ends, direction and zero, in guided steps",
             "drive": "measure the track and the counts per metre, in guided steps",
-            "transmitter": "fit delta, alpha and beta to a table of received powers",
+            "transmitter": "turn a table of received powers into a formula or a curve",
         }.items()
     )
     _add_site(servo)
@@ -266,6 +289,9 @@ def _add_calibration_steps(calibrate: argparse.ArgumentParser) -> None:
         required=True,
         metavar="W",
         help="what the transmitter drew from the battery while you measured",
+    )
+    transmitter.add_argument(
+        "--curve", action="store_true", help="write the readings as a curve, and fit no formula"
     )
 
 
@@ -390,6 +416,9 @@ def build_parser() -> argparse.ArgumentParser:
     )
     _add_plan_arguments(
         command("plan", "one plan, with no hardware", "beamrover plan site.toml --json")
+    )
+    _add_size_arguments(
+        command("size", "whether one rover can keep the nodes alive", "beamrover size site.toml")
     )
     _add_tour_arguments(
         command("tour", "the tour step alone, on a TSPLIB matrix", "beamrover tour ftv33.atsp")

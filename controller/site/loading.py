@@ -129,16 +129,7 @@ def table_nodes(site: Site) -> list[Node]:
                 f"{site.nodes_path}: node {row.id} has no energy_j, which a plan or a simulation "
                 f"starts from. {how_to_supply('energy_j')}"
             )
-        nodes.append(
-            Node(
-                id=row.id,
-                x=row.x,
-                y=row.y,
-                capacity_j=row.capacity_j,
-                energy_j=row.energy_j,
-                demand_j=demand_j(row, row.energy_j, site.policy),
-            )
-        )
+        nodes.append(row.to_plan(row.energy_j, demand_j(row, row.energy_j, site.policy)))
     return nodes
 
 

@@ -16,7 +16,7 @@ from controller.site.settings import Settings
 from controller.site.settings.hardware import BatterySettings
 from controller.site.settings.operation import Policy
 from controller.site.settings.stores import Curve
-from planner import Margins, Node, Problem, Rover, Transmitter
+from planner import Lane, Margins, Node, Problem, Rover, Transmitter
 from planner.geometry import Area, Point
 from planner.travel import Travel
 
@@ -46,6 +46,22 @@ class SiteNode:
     full_v: float | None = None
     curve: Curve | None = None  # of a cell; None for a supercapacitor
     alias: str | None = None  # a second id that it may report under
+    height_m: float | None = None  # None: the transmitter's
+    facing_deg: float | None = None  # on the planning plane
+    accept_deg: float = 360.0
+
+    def to_plan(self, energy_j: float = 0.0, demand_j: float = 0.0) -> Node:
+        return Node(
+            id=self.id,
+            x=self.x,
+            y=self.y,
+            capacity_j=self.capacity_j,
+            energy_j=energy_j,
+            demand_j=demand_j,
+            height_m=self.height_m,
+            facing_deg=self.facing_deg,
+            accept_deg=self.accept_deg,
+        )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,6 +70,9 @@ class NodeDefaults:
     empty_v: float | None = None
     full_v: float | None = None
     curve: Curve | None = None
+    height_m: float | None = None
+    facing_deg: float | None = None
+    accept_deg: float = 360.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -120,6 +139,10 @@ class ProblemSettings:
     margins: Margins
     travel: Travel
     stopping_m: float = 0.0  # the drive's, under `run` and `simulate`
+    keep_in: tuple[Polygon, ...] = ()
+    lanes: tuple[Lane, ...] = ()
+    walls: tuple[Polygon, ...] = ()  # each is also in `keep_out`
+    no_beam: tuple[Polygon, ...] = ()
 
     def node_id(self, given: str) -> str:
         """The id of the node that a report or a journal calls so."""
@@ -136,12 +159,7 @@ class ProblemSettings:
     @property
     def layout(self) -> Problem:
         """The table's nodes where they stand, wanting nothing."""
-        return self.problem(
-            [
-                Node(id=n.id, x=n.x, y=n.y, capacity_j=n.capacity_j, energy_j=0.0, demand_j=0.0)
-                for n in self.nodes
-            ]
-        )
+        return self.problem([node.to_plan() for node in self.nodes])
 
     def problem(
         self, nodes: Sequence[Node], start: Point | None = None, used_j: float = 0.0
@@ -158,6 +176,10 @@ class ProblemSettings:
             start=start,
             used_j=used_j,
             stopping_m=self.stopping_m,
+            keep_in=self.keep_in,
+            lanes=self.lanes,
+            walls=self.walls,
+            no_beam=self.no_beam,
         )
 
 

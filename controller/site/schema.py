@@ -11,32 +11,9 @@ from controller.site.maps.projection import LOCAL, projection_of
 from controller.site.settings import Settings
 from controller.site.settings.stores import OwnCurve
 from controller.site.settings.values import Latitude, Longitude, Name, Text
-from controller.site.wording import shown
+from controller.site.transmitters import with_preset
 from planner import Margins, Rover, Transmitter
 from planner.problem import CHECKED, Coordinate, NonNegative, Positive
-
-PRESETS = {
-    "paper": {
-        "power_w": 4.0,
-        "range_m": 20.0,
-        "min_range_m": 0.0,
-        "beam_deg": 45.0,
-        "delta": 4000.0,
-        "alpha": 100.0,
-        "beta": 2.0,
-    },
-    # A node gets 7.32 mW / (d + 0.05)^2. The draw, the ranges and the beam are assumed.
-    "powercast": {
-        "power_w": 5.0,
-        "range_m": 4.0,
-        "min_range_m": 0.5,
-        "beam_deg": 60.0,
-        "delta": 7.32e-3 / 5.0,
-        "alpha": 0.05,
-        "beta": 2.0,
-    },
-}
-FIXED_OUTPUT = {"powercast"}  # a product: what it radiates does not follow from what it draws
 
 TRAVEL_FILES = {
     "file": ("flow", "terrain"),
@@ -44,20 +21,6 @@ TRAVEL_FILES = {
     "energy_file": ("matrix",),
 }
 GRID_EXAMPLES = {"flow": "flow.csv", "terrain": "heights.asc"}
-
-
-def _with_preset(table: object) -> object:
-    """The `[transmitter]` table, with `preset` replaced by the keys that the table lacks."""
-    if not isinstance(table, dict) or "preset" not in table:
-        return table
-    given = dict(table)
-    name = given.pop("preset")
-    if not isinstance(name, str) or name not in PRESETS:
-        raise ValueError(f"preset is {shown(name)}, but must be {' or '.join(map(shown, PRESETS))}")
-    values, drawn_w = dict(PRESETS[name]), given.get("power_w")
-    if name in FIXED_OUTPUT and isinstance(drawn_w, int | float) and 1e-6 < drawn_w < 1e6:
-        values["delta"] *= values["power_w"] / drawn_w
-    return values | given
 
 
 def _printable(path: str) -> str:
@@ -166,6 +129,7 @@ class TravelTable:
     file: FileName | None = None
     distance_file: FileName | None = None
     energy_file: FileName | None = None
+    crs: Crs | None = None  # of a grid that names none itself
 
     @model_validator(mode="after")
     def _files_suit_the_model(self) -> Self:
@@ -191,7 +155,7 @@ class SiteFile(Settings):
     crs: Crs | None = None
     node_table: NodeTableOptions = field(default_factory=NodeTableOptions)
     node_defaults: NodeValues = field(default_factory=NodeValues)
-    transmitter: Annotated[Transmitter, BeforeValidator(_with_preset)]
+    transmitter: Annotated[Transmitter, BeforeValidator(with_preset)]
     rover: RoverTable
     margins: Margins = field(default_factory=Margins)
     travel: TravelTable = field(default_factory=TravelTable)

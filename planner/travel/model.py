@@ -30,6 +30,12 @@ class Vehicle(Protocol):
     @property
     def mass_kg(self) -> float | None: ...
 
+    @property
+    def speed_mps(self) -> float: ...
+
+    @property
+    def idle_w(self) -> float: ...
+
 
 class Travel(ABC):
     """A model must give `legs`, `traits` and `guess_j`. The other defaults suit any model."""
@@ -71,6 +77,16 @@ class Travel(ABC):
     def nodata_grid(self) -> NoData | None:
         """The holes in the model's data, if it can have any."""
         return None
+
+
+def driving_j(travel: Travel, rover: Vehicle, a: Floats, b: Floats) -> Floats:
+    """What the legs a[i] -> b[i] take from the battery, with `idle_w` for as long as they last."""
+    metres, joules = travel.legs(a, b, rover)
+    return joules + idle_j_per_m(rover) * metres if rover.idle_w else joules
+
+
+def idle_j_per_m(rover: Vehicle) -> float:
+    return rover.idle_w / rover.speed_mps
 
 
 def lengths_m(a: Floats, b: Floats) -> Floats:
