@@ -173,6 +173,9 @@ class NodeTable:
                         gain=estimate.gain.to_plan_with,
                         deadline_s=life_s and HASTE * life_s,
                         shaded_deg=estimate.shaded_deg,
+                        height_m=node.height_m,
+                        facing_deg=node.facing_deg,
+                        accept_deg=node.accept_deg,
                     )
                 )
         return nodes
