@@ -13,14 +13,19 @@ from controller.errors import InputError
 from controller.site.extent import find_bounds, locate_base, require_free_base
 from controller.site.maps.projection_check import doubtful_projection, unnamed_projection
 from controller.site.maps.travel import read_travel
-from controller.site.maps.zones import Zone, read_zones
+from controller.site.maps.zones import Zone, read_lanes, read_zones
 from controller.site.model import Caution, Site, SiteNode
 from controller.site.plugins import PLANNER, UnusablePluginError, named_by
 from controller.site.schema import SiteFile
 from controller.site.settings import Settings
 from controller.site.settings.operation import Policy
 from controller.site.site_file import read_site_file
-from controller.site.tables.nodes import defaults_for_unlisted, how_to_supply, read_node_table
+from controller.site.tables.nodes import (
+    defaults_for_unlisted,
+    how_to_supply,
+    read_node_table,
+    unused_values,
+)
 from controller.site.text import beside
 from planner import Node, Problem, Rover
 from planner.planning import planner_plugin
@@ -50,9 +55,13 @@ def load_site(path: Path, nodes_file: Path | None = None, *, needs_plugins: bool
     own_table = beside(path, file.nodes)
     nodes_path = nodes_file or own_table
     nodes, nodes_in_degrees = read_node_table(nodes_path, file, origin)
-    zones = read_zones(path, file, origin)
+    zones, keep_in, no_beam = (
+        read_zones(path, file, origin, table) for table in ("keep_out", "keep_in", "no_beam")
+    )
+    lanes = read_lanes(path, file, origin)
     places = [(node.x, node.y) for node in nodes]
-    marks = [*places, *itertools.chain(*(zone.corners for zone in zones))]
+    marks = [*places, *itertools.chain(*(zone.corners for zone in zones + keep_in))]
+    marks += [point for lane in lanes for point in lane.line]
     bounds, outlines = find_bounds(path, file, marks)
     travel, grid_outlines = read_travel(path, file, base, origin, bounds, nodes, nodes_path)
     if nodes_file and (file.travel.distance_file or file.travel.energy_file):
@@ -65,6 +74,15 @@ def load_site(path: Path, nodes_file: Path | None = None, *, needs_plugins: bool
     in_degrees = [nodes_path.name] * nodes_in_degrees + [z.name for z in zones if z.in_degrees]
     in_metres += [] if nodes_in_degrees else places
     cautions = list(unnamed_projection(path, file, in_metres, in_degrees))
+    cautions += unused_values(nodes_path, file, nodes)
+    if file.rover.max_slope_deg is not None and file.travel.model != "terrain":
+        cautions.append(
+            Caution(
+                f"{path}: [rover] max_slope_deg is not used, since the site has no terrain. "
+                "The rover will take any slope.",
+                'Under [travel], give model = "terrain" and the file of heights.',
+            )
+        )
     if origin and origin.projection:
         reach_m = math.dist(bounds.south_west, bounds.north_east) + BEYOND_BOUNDS_M
         origin = dataclasses.replace(origin, reach_m=reach_m)
@@ -86,6 +104,10 @@ def load_site(path: Path, nodes_file: Path | None = None, *, needs_plugins: bool
         bounds=(bounds.south_west, bounds.north_east),
         keep_out=tuple(zone.corners for zone in zones),
         zone_names=tuple(zone.name for zone in zones),
+        keep_in=tuple(zone.corners for zone in keep_in),
+        lanes=tuple(lanes),
+        walls=tuple(zone.corners for zone in zones if zone.blocks_beam),
+        no_beam=tuple(zone.corners for zone in no_beam),
         origin=origin,
         transmitter=file.transmitter,
         rover=Rover(**{key.name: getattr(rover, key.name) for key in dataclasses.fields(Rover)}),

@@ -13,7 +13,7 @@ from controller.site.settings.stores import OwnCurve
 from controller.site.settings.values import Latitude, Longitude, Name, Text
 from controller.site.transmitters import with_preset
 from planner import Margins, Rover, Transmitter
-from planner.problem import CHECKED, Coordinate, NonNegative, Positive
+from planner.problem import CHECKED, Bearing, Coordinate, FullAngle, Height, NonNegative, Positive
 
 TRAVEL_FILES = {
     "file": ("flow", "terrain"),
@@ -49,6 +49,7 @@ def _with_authority(name: object) -> object:
 Crs = Annotated[Text, BeforeValidator(_with_authority), AfterValidator(_system)]
 FileName = Annotated[Text, AfterValidator(_printable)]
 Corner = tuple[Coordinate, Coordinate]
+Flag = Annotated[bool, Field(strict=True)]
 
 
 @dataclass(frozen=True, kw_only=True, config=CHECKED)
@@ -83,6 +84,9 @@ class NodeValues:
     empty_v: NonNegative | None = None
     full_v: Positive | None = None
     store: Text | None = None
+    height_m: Height | None = None
+    facing_deg: Bearing | None = None
+    accept_deg: FullAngle = 360.0
 
     @model_validator(mode="after")
     def _agree(self) -> Self:
@@ -103,15 +107,49 @@ class RoverTable(Rover):
 
 
 @dataclass(frozen=True, kw_only=True, config=CHECKED)
-class Zone:
-    polygon: Annotated[tuple[Corner, ...], Field(min_length=3)] | None = None
+class ShapeTable:
+    """Shapes come as points in the site file, or from a file of their own."""
+
     file: FileName | None = None
+    crs: Crs | None = None  # of the points, or of a file that names none itself
+    layer: Text | None = None
+
+    def _require_one_source(self, points: object) -> Self:
+        if (points is None) == (self.file is None):
+            raise ValueError("give either its points or a file")
+        if self.layer and not self.file:
+            raise ValueError("layer is only for a file; remove it")
+        return self
+
+
+@dataclass(frozen=True, kw_only=True, config=CHECKED)
+class ZoneTable(ShapeTable):
+    polygon: Annotated[tuple[Corner, ...], Field(min_length=3)] | None = None
 
     @model_validator(mode="after")
     def _has_one_source(self) -> Self:
-        if (self.polygon is None) == (self.file is None):
-            raise ValueError("give either polygon or file")
-        return self
+        return self._require_one_source(self.polygon)
+
+
+@dataclass(frozen=True, kw_only=True, config=CHECKED)
+class KeepOutTable(ZoneTable):
+    blocks_beam: Flag = False
+
+
+@dataclass(frozen=True, kw_only=True, config=CHECKED)
+class LaneTable(ShapeTable):
+    line: Annotated[tuple[Corner, ...], Field(min_length=2)] | None = None
+    one_way: Flag | None = None  # None: as each feature says
+
+    @model_validator(mode="after")
+    def _has_one_source(self) -> Self:
+        return self._require_one_source(self.line)
+
+
+@dataclass(frozen=True, kw_only=True, config=CHECKED)
+class OccupancyTable:
+    file: FileName
+    blocks_beam: Flag = True
 
 
 @dataclass(frozen=True, kw_only=True, config=CHECKED)
@@ -120,7 +158,9 @@ class NodeTableOptions:
 
     encoding: Annotated[Text, AfterValidator(code_page)] | None = None
     id: Text | None = None
-    numbered: Annotated[bool, Field(strict=True)] = False
+    numbered: Flag = False
+    crs: Crs | None = None
+    layer: Text | None = None
 
 
 @dataclass(frozen=True, kw_only=True, config=CHECKED)
@@ -159,5 +199,9 @@ class SiteFile(Settings):
     rover: RoverTable
     margins: Margins = field(default_factory=Margins)
     travel: TravelTable = field(default_factory=TravelTable)
-    keep_out: tuple[Zone, ...] = ()
+    keep_out: tuple[KeepOutTable, ...] = ()
+    keep_in: tuple[ZoneTable, ...] = ()
+    no_beam: tuple[ZoneTable, ...] = ()
+    lane: tuple[LaneTable, ...] = ()
+    occupancy_map: OccupancyTable | None = None
     curve: tuple[OwnCurve, ...] = ()

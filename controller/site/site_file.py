@@ -45,7 +45,10 @@ EXAMPLES = {
     "base": "base = { x = 0.0, y = 0.0 }",
     "origin": "origin = { lat = 46.78, lon = -117.08 }",
 }
-ZONE_EXAMPLE = "polygon = [[30.0, 60.0], [80.0, 60.0], [80.0, 80.0]]"
+# By table: the key of its points, how many it needs, and an example.
+POLYGON = "polygon", "three or more corners", "[[30.0, 60.0], [80.0, 60.0], [80.0, 80.0]]"
+LINE = "line", "two or more points", "[[0.0, 0.0], [40.0, 0.0]]"
+SHAPES = {"keep_out": POLYGON, "keep_in": POLYGON, "no_beam": POLYGON, "lane": LINE}
 # The first pattern that a line of bad syntax matches gives its mend.
 SYNTAX_MENDS = {
     r"[\u2018-\u201e]": 'Use straight quotes (").',
@@ -178,8 +181,13 @@ def _faults(errors: list[ErrorDetails], keys: Keys) -> Iterator[str]:
 def _fault(error: ErrorDetails) -> str:
     if error["loc"][0] == "bounds":
         return "bounds must be two corners, as [[-50.0, -50.0], [250.0, 250.0]], of finite numbers."
-    if error["loc"][0] == "keep_out":
-        return _zone_fault(error)
+    if error["loc"][0] in SHAPES:
+        return _shape_fault(error)
+    if error["loc"][:2] == ("transmitter", "curve") and error["type"] != "value_error":
+        return (
+            "[transmitter] curve must be pairs of metres and watts, none of them negative, as "
+            "[[1.0, 0.0033], [2.0, 0.00098]]."
+        )
     if error["loc"][0] in REPEATED:
         return _entry_fault(error)
     table, key = _table_and_key(error)
@@ -204,19 +212,21 @@ def _entry_fault(error: ErrorDetails) -> str:
     return complaint(name, error)
 
 
-def _zone_fault(error: ErrorDetails) -> str:
+def _shape_fault(error: ErrorDetails) -> str:
+    table = str(error["loc"][0])
+    key, fewest, example = SHAPES[table]
     match error["loc"][1:]:
-        case (int(zone), _, int(corner), *_):
-            fault = f"number {zone + 1}: corner {corner + 1} must be two finite numbers"
-        case (int(zone), "file"):
-            return complaint(f"[[keep_out]] number {zone + 1}: file", error)
-        case (int(zone),) if error["type"] == "value_error":
-            fault = f'number {zone + 1} needs a polygon or else a file = "ponds.geojson"'
-        case (int(zone), _):
-            fault = f"number {zone + 1} needs a polygon of three or more corners"
+        case (int(entry), _, int(corner), *_):
+            fault = f"number {entry + 1}: corner {corner + 1} must be two finite numbers"
+        case (int(entry), inner) if inner == key:
+            fault = f"number {entry + 1} needs a {key} of {fewest}"
+        case (int(entry),) if error["type"] == "value_error" and (
+            (key in error["input"]) == ("file" in error["input"])
+        ):
+            fault = f'number {entry + 1} needs a {key} or else a file = "map.geojson"'
         case _:
-            fault = "must head each zone, in double brackets"
-    return f"[[keep_out]] {fault}. Write {ZONE_EXAMPLE}."
+            return _entry_fault(error)
+    return f"{heading(table)} {fault}. Write {key} = {example}."
 
 
 def _table_and_key(error: ErrorDetails) -> tuple[str, str]:

@@ -13,6 +13,7 @@ from controller.site.maps.geojson import AREAS, POINTS, Feature, lat_lon, read_f
 from controller.site.model import Origin, Polygon
 from controller.site.schema import SiteFile
 from controller.site.text import beside, read_text
+from planner import Lane
 from planner.geometry import Point
 
 LIMIT_MB = 8
@@ -103,26 +104,21 @@ class Zone(NamedTuple):
     name: str  # in messages
     corners: Polygon
     in_degrees: bool = False  # as it was given
+    blocks_beam: bool = False
 
 
-def read_zones(path: Path, site_file: SiteFile, origin: Origin | None) -> list[Zone]:
+def read_zones(path: Path, site_file: SiteFile, origin: Origin | None, table: str) -> list[Zone]:
     zones = []
-    for number, zone in enumerate(site_file.keep_out, 1):
-        name = f"[[keep_out]] number {number}"
-        place = f"{path}: {name}"
-        if corners := zone.polygon:
-            in_degrees = False
-            if origin and are_in_crs(corners, site_file, origin):
-                corners = tuple(_from_crs(corner, origin, place) for corner in corners)
-            elif origin and (site_file.base.lat is not None or all(map(origin.is_near, corners))):
-                corners = tuple(_in_metres(corner, origin, place) for corner in corners)
-                in_degrees = True
+    for number, zone in enumerate(getattr(site_file, table), 1):
+        name = f"[[{table}]] number {number}"
+        place, wall = f"{path}: {name}", getattr(zone, "blocks_beam", False)
+        if zone.polygon:
+            corners, in_degrees = _placed(zone.polygon, site_file, origin, place)
             _check_outline(corners, place)
-            zones.append(Zone(name, corners, in_degrees))
+            zones.append(Zone(name, corners, in_degrees, wall))
         elif zone.file and origin:
-            zones += [
-                Zone(*each, True) for each in _read_zone_file(beside(path, zone.file), origin)
-            ]
+            found = _read_zone_file(beside(path, zone.file), origin)
+            zones += [Zone(*each, True, wall) for each in found]
         else:
             raise InputError(
                 f"{place}: GeoJSON is in degrees, and the base has x and y.\n"
@@ -130,6 +126,27 @@ def read_zones(path: Path, site_file: SiteFile, origin: Origin | None) -> list[Z
                 "crs of x and y."
             )
     return zones
+
+
+def read_lanes(path: Path, site_file: SiteFile, origin: Origin | None) -> list[Lane]:
+    lanes = []
+    for number, lane in enumerate(site_file.lane, 1):
+        place = f"{path}: [[lane]] number {number}"
+        line, _ = _placed(lane.line or (), site_file, origin, place)
+        if len(set(line)) < 2:
+            raise InputError(f"{place}: it has no length. Give it two or more different points.")
+        lanes.append(Lane(line=line, one_way=bool(lane.one_way)))
+    return lanes
+
+
+def _placed(
+    corners: Polygon, site_file: SiteFile, origin: Origin | None, place: str
+) -> tuple[Polygon, bool]:
+    if origin and are_in_crs(corners, site_file, origin):
+        return tuple(_from_crs(corner, origin, place) for corner in corners), False
+    if origin and (site_file.base.lat is not None or all(map(origin.is_near, corners))):
+        return tuple(_in_metres(corner, origin, place) for corner in corners), True
+    return corners, False
 
 
 def _from_crs(corner: Point, origin: Origin, place: str) -> Point:

@@ -29,6 +29,7 @@ STEMS = {
     **dict.fromkeys(("lon", "lng", "long", "longitude"), "lon"),
     **{name.partition("_")[0]: name for name in ("capacity_j", "energy_j", "demand_j")},
     **{"drain": "drain_w", "empty": "empty_v", "full": "full_v"},
+    **{"facing": "facing_deg", "accept": "accept_deg", "acceptance": "accept_deg"},
 }
 FILLERS = {"in", "node", "gps", "point", "wgs84", "decimal", "battery", "stored"}
 FILLERS |= {"location", "loc", "position", "pos", "coordinate", "coord"}
@@ -48,6 +49,15 @@ OTHERS = re.compile(
 )
 PLAIN_STEMS = ("lat", "latitude", "lon", "lng", "longitude", "easting", "northing")
 MOST_WORDS = 10
+# "Height" has many meanings, so these are the only words that may stand beside it.
+MOUNTING = re.compile(
+    r"node|sensor|mote|device|mount|mounted|mounting|install|installed|installation"
+    r"|above|over|ground|floor|level|agl|measured|of|the"
+)
+ALTITUDE = re.compile(
+    r"ellips|ortho|geo|gps|gnss|rtk|wgs|datum|\bsea\b|m?asl|msl|elev|altitude|terrain|\bdem\b",
+    re.IGNORECASE,
+)
 
 METRES = dict.fromkeys(("m", "metre", "metres", "meter", "meters"), 1.0)
 LENGTHS = METRES | {"": 1.0, "mm": 1e-3, "cm": 0.01, "km": 1e3, "ft": 0.3048, "feet": 0.3048}
@@ -63,6 +73,9 @@ UNITS = {
     **dict.fromkeys(("capacity_j", "energy_j", "demand_j"), ENERGIES),
     "drain_w": {"w": 1.0, "watts": 1.0, "mw": 1e-3, "uw": 1e-6, "\u03bcw": 1e-6},
     **dict.fromkeys(("empty_v", "full_v"), VOLTS),
+    # Never without the unit: a plain "Facing" is more likely a point of the compass.
+    **dict.fromkeys(("facing_deg", "accept_deg"), dict.fromkeys(ANGLES.keys() - {""}, 1.0)),
+    "height_m": LENGTHS,
 }
 SHORT_UNIT = re.compile(r"_([^_]{1,3}|joules?|watts?|volts?|percent)$")
 BRACKETS = re.compile(r"[(\[](.*)")
@@ -80,6 +93,8 @@ class Meaning(NamedTuple):
 
 def meaning(heading: str) -> Meaning:
     """A heading that is not understood keeps its own name, which no reader asks for."""
+    if re.match(r"\s*(facing|accept)", heading, re.IGNORECASE):
+        heading = re.sub("[°º]", " deg ", re.sub(r"(?i)angle", "", heading))
     words = _words(heading)
     name = "_".join(words).casefold()
     if name == "id":
@@ -94,7 +109,20 @@ def meaning(heading: str) -> Meaning:
             rank = EXACT if SPELLINGS.get(name, name) == column else USUAL
             return Meaning(column, rank, scale, bool(unit))
     spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", heading)
-    return _of_long(heading) or _of_long(spaced) or Meaning(f"{name}?" if column else name)
+    found = _of_height(spaced) or _of_long(heading) or _of_long(spaced)
+    return found or Meaning(f"{name}?" if column or name in UNITS else name)
+
+
+def _of_height(heading: str) -> Meaning | None:
+    """Of a node above the ground: "Height (cm)" or "mounting_height_m", but no "GPS height"."""
+    words = [word.casefold() for word in _words(heading)]
+    rest = [word for word in words[:-1] if word != "in"] + words[-1:]
+    rest = [word for word in rest if not MOUNTING.fullmatch(word)]
+    unit = " ".join(rest[1:])
+    if rest[:1] != ["height"] or not (scale := _scale(heading, "height_m", unit)):
+        return None
+    rank = EXACT if words == ["height", "m"] else USUAL if unit else GUESSED
+    return Meaning("height_m", rank, scale, bool(unit))
 
 
 def is_row_number(heading: str) -> bool:
@@ -139,6 +167,8 @@ def _scale(heading: str, column: str, unit: str) -> float | None:
 
 def meant(heading: str, missing: list[str]) -> str | None:
     """The missing column that a heading misspells, or gives with no unit or an unknown one."""
+    if ALTITUDE.search(" ".join(_words(heading))):
+        missing = [name for name in missing if name != "height_m"]
     if (column := _column(heading)) in ("lat", "lon") and column in missing:
         return column
     before = BRACKETS.sub("", heading)

@@ -1,5 +1,6 @@
 """The rows of a node table in any of its formats, before the site's settings are applied."""
 
+import copy
 import itertools
 import logging
 import re
@@ -24,7 +25,7 @@ from controller.site.tables.table import Table
 from controller.site.tables.workbook import workbook_text
 from controller.site.text import ZIP_MARK, as_text, decoded, read_bytes, warn_of_reading
 from controller.site.wording import checked, shown
-from planner.problem import MAX_NODES
+from planner.problem import MAX_NODES, Height
 
 log = logging.getLogger(__name__)
 
@@ -37,6 +38,7 @@ WHAT, LIMIT_MB = "the node table", 8
 Axes = tuple[str, str]
 METRES, DEGREES = ("x", "y"), ("lat", "lon")
 VALUES = tuple(field.name for field in fields(NodeValues) if field.name != "store")
+HEIGHT, SECTOR = "height_m", ("facing_deg", "accept_deg")
 KNOWN = ("id", *METRES, *DEGREES, "wkt", *VALUES, "store")
 FOOTERS = ("total", "totals", "grand total", "sum", "average", "mean")
 NAME_IT = 'Or name its code page, as [node_table] encoding = "cp1250" or init --encoding cp1250.'
@@ -45,6 +47,7 @@ SAME_UNIT = 1e-5  # a heading says ft of either kind of foot
 
 _NAME = TypeAdapter[str](Name)
 _PLACE = TypeAdapter(Place)
+_HEIGHT = TypeAdapter[float](Height)
 
 
 class PointTable:
@@ -194,7 +197,7 @@ class NodeFile:
         with suppress(InputError):  # `rows` tells it, after any fault of the headings
             for _, cells in itertools.islice(self._table.cells(), MAX_NODES):
                 self._sample.append(cells)
-        columns.pass_over_empty(("id", *METRES, *DEGREES, "wkt"), self._sample)
+        columns.pass_over_empty(("id", *METRES, *DEGREES, "wkt", HEIGHT, *SECTOR), self._sample)
         own_ids = self._table.own_ids if isinstance(self._table, PointTable) else None
         _choose_ids(columns, self._sample, options.id, own_ids)
         self.in_wkt = columns.has("wkt") and not (columns.has(*METRES) or columns.has(*DEGREES))
@@ -225,10 +228,16 @@ class NodeFile:
             )
         return could_be_degrees([point[:2] for point in points])
 
-    def rows(self, axes: Axes) -> list[NodeRow]:
-        """Without a column of ids, they are numbered from 1. x and y are in its crs's unit."""
+    def rows(self, axes: Axes, *, needs_heights: bool = False) -> list[NodeRow]:
+        """Without a column of ids, they are numbered from 1. x and y are in its crs's unit.
+
+        Unless heights are needed, their column may be about something else, and is never refused.
+        """
+        passed_over = [HEIGHT] * (not needs_heights)
+        passed_over += [] if any(map(self.columns.has, SECTOR)) else SECTOR
+        strict = [name for name in VALUES if name not in passed_over]
         self.columns.require(*(["wkt"] if self.in_wkt else axes))
-        self.columns.refuse_doubts("id", *VALUES, *["store"] * self.columns.has("store"))
+        self.columns.refuse_doubts("id", *strict, *["store"] * self.columns.has("store"))
         rows: list[NodeRow] = []
         lines: dict[str, int] = {}
         western = []
@@ -247,22 +256,31 @@ class NodeFile:
                 raise InputError(f"{place}: the limit is {MAX_NODES} nodes. Split the site.")
             place += f" (node {node_id})"
             position = self._position(cells, axes, place)
-            values = {k: self.columns.number(cells, k, place) for k in filter(cells.get, VALUES)}
+            values = {k: self.columns.number(cells, k, place) for k in filter(cells.get, strict)}
+            if not needs_heights and cells.get(HEIGHT):
+                values |= self._height_if_sound(cells)
             store = decoded(cells.get("store", ""), place, NAME_IT)
             rows.append(NodeRow(node_id, place, position, values, store, cells.get("alias")))
         # Every number is read before any is judged, so that a doubtful decimal mark is told first.
         _judge(rows)
         if western:
             warn_of_reading(self._path, western, NAME_IT)
-        for axis in () if self.in_wkt else axes:
-            if self.columns.meaning(axis).rank == GUESSED:
+        for name in (*(() if self.in_wkt else axes), *strict):
+            if self.columns.has(name) and self.columns.meaning(name).rank == GUESSED:
                 log.warning(
                     "warning: %s: the column %s is read as %s. If that is right, rename it so.",
                     self._path,
-                    shown(self.columns.heading(axis)),
-                    axis,
+                    shown(self.columns.heading(name)),
+                    name,
                 )
         return rows
+
+    def _height_if_sound(self, cells: dict[str, str]) -> dict[str, float]:
+        columns = copy.copy(self.columns)
+        columns.numbers = copy.copy(columns.numbers)  # it has no say in the file's decimal mark
+        with suppress(InputError):
+            return {HEIGHT: checked(_HEIGHT, columns.number(cells, HEIGHT, ""), "")}
+        return {}
 
     def _position(self, cells: dict[str, str], axes: Axes, place: str) -> dict[str, float]:
         if not self.in_wkt:

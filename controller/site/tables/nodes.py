@@ -1,6 +1,7 @@
 """A site's nodes: the rows of its table, placed on its plane and with its defaults filled in."""
 
 import logging
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict, replace
 from pathlib import Path
 
@@ -8,7 +9,7 @@ from pydantic import TypeAdapter
 
 from controller.errors import InputError
 from controller.site.maps.projection import Projection
-from controller.site.model import NodeDefaults, Origin, SiteNode
+from controller.site.model import Caution, NodeDefaults, Origin, SiteNode
 from controller.site.schema import NodeValues, SiteFile
 from controller.site.settings.stores import Curve, curve_of
 from controller.site.tables.columns import Columns
@@ -37,7 +38,7 @@ def read_node_table(
             f"{file.columns.place}: {file.columns.lack('id')}. Add one, with the ids that the "
             "nodes report under,\nor have the rows numbered: [node_table] numbered = true."
         )
-    rows = file.rows(axes)
+    rows = file.rows(axes, needs_heights=site_file.transmitter.height_m is not None)
     as_metres = axes == METRES and not (file.projection or file.in_wkt)
     if as_metres and rows and site_file.transmitter.range_m >= TINY_RANGE_M:
         _refuse_degrees_as_metres(rows, file.columns, site_file)
@@ -108,6 +109,11 @@ def _node(row: NodeRow, site_file: SiteFile, xy: Point) -> SiteNode:
     if (values.empty_v is None) != (values.full_v is None):
         lacking = "empty_v" if values.empty_v is None else "full_v"
         raise InputError(f"{row.place}: empty_v and full_v go together. {how_to_supply(lacking)}")
+    if values.accept_deg < 360 and values.facing_deg is None:
+        raise InputError(
+            f"{row.place}: accept_deg needs a facing_deg. {how_to_supply('facing_deg')}\n"
+            "For a node that receives from all sides, give accept_deg 360."
+        )
     curve = _curve(row.store or defaults.store, site_file, f"{row.place}:")
     filled = {key: getattr(values, key) for key in VALUES}
     return SiteNode(id=row.id, alias=row.alias, x=x, y=y, curve=curve, **filled)
@@ -116,11 +122,31 @@ def _node(row: NodeRow, site_file: SiteFile, xy: Point) -> SiteNode:
 def defaults_for_unlisted(path: Path, site_file: SiteFile) -> NodeDefaults:
     values = site_file.node_defaults
     curve = _curve(values.store, site_file, f"{path}: [node_defaults]")
-    defaults = NodeDefaults(capacity_j=values.capacity_j, curve=curve)
+    defaults = NodeDefaults(capacity_j=values.capacity_j, curve=curve, height_m=values.height_m)
+    if values.facing_deg is not None:  # or else accept_deg only completes the table's rows
+        defaults = replace(defaults, facing_deg=values.facing_deg, accept_deg=values.accept_deg)
     # Half a voltage range may complete the table's rows, but is of no use by itself.
     if values.empty_v is None or values.full_v is None:
         return defaults
     return replace(defaults, empty_v=values.empty_v, full_v=values.full_v)
+
+
+def unused_values(path: Path, site_file: SiteFile, nodes: Sequence[SiteNode]) -> Iterator[Caution]:
+    """`path` is the node table."""
+    heights = [each.height_m for each in (*nodes, site_file.node_defaults)]
+    if site_file.transmitter.height_m is None and any(each is not None for each in heights):
+        yield Caution(
+            f"{path}: the nodes' heights are not used, since [transmitter] has no height_m. "
+            "The beam may pass over or under them.",
+            "Under [transmitter], give height_m: the height of its antenna above the ground.",
+        )
+    facing = [node for node in nodes if node.facing_deg is not None]
+    if facing and all(node.accept_deg == 360 for node in facing):
+        yield Caution(
+            f"{path}: facing_deg is not used, since no node has an accept_deg under 360. "
+            "The rover may charge a node from behind.",
+            how_to_supply("accept_deg"),
+        )
 
 
 def _curve(store: str | None, site_file: SiteFile, place: str) -> Curve | None:

@@ -55,7 +55,7 @@ def test_an_unknown_key_is_told_once_with_a_suggestion(write_site, refusal, site
         ("1.5", "[" * 5000, "too deeply nested"),
         ("1.5", "9" * 5000, "too long"),
         ("= 45", "= 361", "[transmitter] beam_deg is 361, but must be at most 360."),
-        ("beta = 2.0", "", "[transmitter] beta is missing. Add it."),
+        ("beta = 2.0", "", "[transmitter]: beta is missing: give delta, alpha and beta, or a"),
         ("beta", "min_range_m = 30\nbeta", "[transmitter]: min_range_m must be less than range_m."),
         ("[rover]", "[[rover]]", "rover is a list, but must be a table of keys."),
         ('name = "orchard"', "", 'name is missing. Add it, as name = "orchard"'),
