@@ -5,8 +5,6 @@ nearest. For a given alpha the fit is a straight line, which leaves a search in 
 """
 
 import math
-import re
-from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -15,44 +13,30 @@ from scipy.optimize import minimize_scalar
 from scipy.special import fdtri
 
 from controller.calibration.lines import site_lines
+from controller.calibration.readings import read_readings
 from controller.errors import InputError
-from controller.site.tables.columns import Columns
-from controller.site.tables.sheet import Sheet
-from controller.site.tables.table import Table
-from controller.site.text import read_text
 from planner import Transmitter
 from planner.geometry import Floats
 
 DB = 10 / math.log(10)
 CONFIDENCE = 0.95
 MOST_BETA = 10.0  # the site file's limit
-MOST_ALPHA = 100.0  # times the farthest reading; beyond that, every curve is an exponential
+MOST_ALPHA = 100.0  # times the farthest reading; beyond that, every formula is an exponential
 SCAN = 600
 FINEST_DB = 1e-4  # no meter is better, however well the readings agree
-
-LIMIT_MB = 1
-EXAMPLE = "distance_m,received_mw"
-FARTHEST_M, FAINTEST_W = 10_000.0, 1e-18
-METRES = {"distance_m": 1.0, "distance_cm": 0.01, "distance_mm": 0.001}
-# A heading is casefolded, which makes the micro sign a Greek mu.
-WATTS = {"w": 1.0, "mw": 1e-3, "uw": 1e-6, "\u03bcw": 1e-6, "dbm": 1e-3}
-RECEIVED = [
-    f"{name}_{unit}" for name in ("received", "received_power", "power_received") for unit in WATTS
-]
-POWER = [f"power_{unit}" for unit in WATTS]  # beside a received column, this is what was sent
-LOST_MICRO = re.compile("[\ufffd?][wW]\\b")
 
 FREE_SPACE_BETA = 2.0
 WIDEST_BETA_SPAN = 1.0
 POOR_DB = 3.0  # a factor of two
+LOOSE_DB = 0.8  # a fifth too much, at the worst distance
 
 
 @dataclass(frozen=True)
-class Curve:
+class Formula:
     scale_w: float
     alpha: float
     beta: float
-    misses_db: Floats  # each reading, over the curve
+    misses_db: Floats  # each reading, over the formula
 
     @property
     def squares(self) -> float:
@@ -71,99 +55,45 @@ class Fitter:
         variance = max(self.best.squares / spare, FINEST_DB**2)
         self._leeway = variance * float(fdtri(1, spare, CONFIDENCE))  # an F test
 
-    def fit(self, beta: float | None = None) -> Curve:
-        """The best curve, or the best with this beta."""
+    def fit(self, beta: float | None = None) -> Formula:
+        """The best formula, or the best with this beta."""
 
         def squares(alpha: float) -> float:
-            return self._curve(alpha, beta).squares
+            return self._formula(alpha, beta).squares
 
         scanned = min(range(len(self._alphas)), key=lambda index: squares(self._alphas[index]))
         around = self._alphas[max(scanned - 1, 0) : scanned + 2]
         refined = minimize_scalar(squares, bounds=(around[0], around[-1]), options={"xatol": 1e-9})
-        return self._curve(min(self._alphas[scanned], float(refined.x), key=squares), beta)
+        return self._formula(min(self._alphas[scanned], float(refined.x), key=squares), beta)
 
-    def allows(self, curve: Curve) -> bool:
-        """Whether its misses are within the readings' own scatter of the best curve's."""
-        return curve.squares <= self.best.squares + self._leeway
+    def allows(self, formula: Formula) -> bool:
+        """Whether its misses are within the readings' own scatter of the best formula's."""
+        return formula.squares <= self.best.squares + self._leeway
 
     def spans(self) -> tuple[tuple[float, float], tuple[float, float]]:
-        """The least and most alpha, and beta, of the curves that the readings allow."""
+        """The least and most alpha, and beta, of the formulas that the readings allow."""
         alphas, betas = [], []
         for alpha in (self.best.alpha, *self._alphas):
-            if self.allows(curve := self._curve(alpha, None)):
+            if self.allows(formula := self._formula(alpha, None)):
                 logs = np.log(alpha + self._metres)
-                spare = self.best.squares + self._leeway - curve.squares
+                spare = self.best.squares + self._leeway - formula.squares
                 play = math.sqrt(spare / (len(logs) * float(logs.var()))) / DB
                 alphas.append(alpha)
-                betas += [max(curve.beta - play, 0.0), min(curve.beta + play, MOST_BETA)]
+                betas += [max(formula.beta - play, 0.0), min(formula.beta + play, MOST_BETA)]
         return (min(alphas), max(alphas)), (min(betas), max(betas))
 
-    def _curve(self, alpha: float, beta: float | None) -> Curve:
+    def _formula(self, alpha: float, beta: float | None) -> Formula:
         logs = np.log(alpha + self._metres)
         if beta is None:
             centred = logs - logs.mean()
             beta = min(max(float(-(centred @ self._logs) / (centred @ centred)), 0.0), MOST_BETA)
         scales = self._logs + beta * logs
-        return Curve(math.exp(scales.mean()), alpha, beta, DB * (scales - scales.mean()))
-
-
-def _read_readings(path: Path, power_w: float) -> tuple[Floats, Floats]:
-    """Metres and watts. `power_w` is what the transmitter drew, which no reading can exceed."""
-    sheet = Sheet(path, read_text(path, "the table of readings", LIMIT_MB))
-    table = Table(sheet, known=(*METRES, *RECEIVED, *POWER), example=EXAMPLE)
-    columns = table.columns
-    distance = _column(columns, METRES, "distance, with its unit (m, cm or mm)")
-    received = _column(
-        columns,
-        RECEIVED if any(map(columns.has, RECEIVED)) else POWER,
-        "received power, with its unit (W, mW, uW or dBm)",
-    )
-    unit = received.rpartition("_")[2]
-    if unit == "w" and LOST_MICRO.search(sheet.text):  # else microwatts would pass for watts
-        raise InputError(f"{columns.place}: the letter before W is lost. For microwatts, write uW.")
-    # Every number is read before any is judged, so that a doubtful decimal mark is told first.
-    rows = {
-        line: [columns.number(cells, key, sheet.place(line)) for key in (distance, received)]
-        for line, cells in columns.pick(table.cells())
-    }
-    metres, watts = [], []
-    for line, (length, level) in rows.items():
-        place = sheet.place(line)
-        metres.append(length * METRES[distance])
-        watts.append(WATTS[unit] * (10 ** (min(level, 300) / 10) if unit == "dbm" else level))
-        if not 0 < metres[-1] <= FARTHEST_M:
-            raise InputError(
-                f"{place}: {distance} is {length:g}, but must be above 0, and within 10 km."
-            )
-        if watts[-1] < FAINTEST_W:
-            raise InputError(
-                f"{place}: {received} is {level:g}, which is no power. Remove the readings at which"
-                " nothing arrives; if the column is in dBm, head it received_dbm."
-            )
-        if watts[-1] >= power_w:
-            raise InputError(
-                f"{place}: {received} is {level:g}, and the transmitter draws only {power_w:g} W."
-                " Check the heading's unit, and --power-w."
-            )
-    return np.array(metres), np.array(watts)
-
-
-def _column(columns: Columns, names: Iterable[str], what: str) -> str:
-    found = [name for name in names if columns.has(name)]
-    if not found:
-        raise InputError(
-            f"{columns.place}: there is no column of {what}. "
-            f"Give the table headings such as {EXAMPLE}."
-        )
-    if len(found) > 1:
-        raise InputError(f"{columns.place}: {' and '.join(found)} say the same. Keep one.")
-    columns.refuse_doubts(*found)
-    return found[0]
+        return Formula(math.exp(scales.mean()), alpha, beta, DB * (scales - scales.mean()))
 
 
 def calibrate_transmitter(path: Path, power_w: float) -> tuple[str, list[str]]:
     """The lines, and any doubts about them, which the lines also carry as comments."""
-    metres, watts = _read_readings(path, power_w)
+    metres, watts = read_readings(path, power_w)
     if (distances := len(np.unique(metres.round(4)))) < 3 or len(metres) < 4:
         raise InputError(
             f"{path}: delta, alpha and beta cannot be fixed by {len(metres)} readings at"
@@ -171,8 +101,8 @@ def calibrate_transmitter(path: Path, power_w: float) -> tuple[str, list[str]]:
             " from the nearest to the farthest that you will use, are better."
         )
     fitter = Fitter(metres, watts)
-    curve, (alphas, betas) = fitter.best, fitter.spans()
-    if not curve.beta:
+    formula, (alphas, betas) = fitter.best, fitter.spans()
+    if not formula.beta:
         raise InputError(
             f"{path}: the power does not fall with distance. Check the columns, and the sign of"
             " any dBm."
@@ -183,42 +113,55 @@ def calibrate_transmitter(path: Path, power_w: float) -> tuple[str, list[str]]:
             "These readings cannot fix all three: a larger alpha and beta fit as well as a smaller."
         )
         if fitter.allows(held := fitter.fit(FREE_SPACE_BETA)):
-            curve = held
+            formula = held
             doubts.append("So beta is held at 2, as in free space, which they allow.")
-        doubts.append("The curve holds between the ranges below. Add nearer and farther readings.")
-    if (rms_db := math.sqrt(curve.squares / len(metres))) > POOR_DB:
+        doubts.append(
+            "The formula holds between the ranges below. Add nearer and farther readings."
+        )
+    if (rms_db := math.sqrt(formula.squares / len(metres))) > POOR_DB:
         doubts.append("The fit is poor. Look for a mistyped reading, or for reflections.")
+    if (loose_db := _most_promised_db(formula, metres)) > LOOSE_DB:
+        doubts.append(
+            f"At one distance the formula promises {10 ** (loose_db / 10) - 1:.0%} more than was"
+            " measured. Add --curve to follow the readings instead."
+        )
     notes = [
-        _error(curve, rms_db, metres),
+        _error(formula, rms_db, metres),
         f"At {CONFIDENCE:.0%} confidence, alpha is {alphas[0]:.3g} to {alphas[1]:.3g}, and beta"
         f" {betas[0]:.3g} to {betas[1]:.3g}.",
     ]
-    return site_lines("transmitter", _keys(path, curve, metres, power_w), notes + doubts), doubts
+    return site_lines("transmitter", _keys(path, formula, metres, power_w), notes + doubts), doubts
 
 
-def _error(curve: Curve, rms_db: float, metres: Floats) -> str:
-    worst = int(np.abs(curve.misses_db).argmax())
+def _most_promised_db(formula: Formula, metres: Floats) -> float:
+    """How far the formula lies over the mean reading, at the distance where that is most."""
+    place = np.unique(metres, return_inverse=True)[1]
+    return float(-(np.bincount(place, formula.misses_db) / np.bincount(place)).min())
+
+
+def _error(formula: Formula, rms_db: float, metres: Floats) -> str:
+    worst = int(np.abs(formula.misses_db).argmax())
     return (
         f"{len(metres)} readings; error {rms_db:.2f} dB rms ({10 ** (rms_db / 10) - 1:.1%}), at"
-        f" worst {curve.misses_db[worst]:+.2f} dB at {metres[worst]:g} m."
+        f" worst {formula.misses_db[worst]:+.2f} dB at {metres[worst]:g} m."
     )
 
 
-def _keys(path: Path, curve: Curve, metres: Floats, power_w: float) -> dict[str, float]:
+def _keys(path: Path, formula: Formula, metres: Floats, power_w: float) -> dict[str, float]:
     keys = {
         "power_w": power_w,
         "min_range_m": float(metres.min()),
         "range_m": float(metres.max()),
-        "delta": curve.scale_w / power_w,
-        "alpha": curve.alpha,
-        "beta": curve.beta,
+        "delta": formula.scale_w / power_w,
+        "alpha": formula.alpha,
+        "beta": formula.beta,
     }
     try:
         Transmitter(beam_deg=360.0, **keys)
     except ValueError:
         raise InputError(
-            f"{path}: the best fit has delta = {keys['delta']:.3g}, alpha = {curve.alpha:.3g} and"
-            f" beta = {curve.beta:.3g}, which no site can hold. Check the units, and add nearer and"
-            " farther readings."
+            f"{path}: the best fit has delta = {keys['delta']:.3g}, alpha = {formula.alpha:.3g} and"
+            f" beta = {formula.beta:.3g}, which no site can hold. Check the units, and add nearer"
+            " and farther readings, or --curve."
         ) from None
     return keys

@@ -5,6 +5,7 @@ import logging
 import sys
 from contextlib import ExitStack, closing
 
+from controller.calibration.curve import calibrate_curve
 from controller.calibration.dialogue import Terminal
 from controller.calibration.transmitter import calibrate_transmitter
 from controller.calibration.workbench import drive_step, for_drive_step, servo_step
@@ -23,7 +24,8 @@ log = logging.getLogger(__name__)
 
 def main(arguments: argparse.Namespace) -> int:
     if arguments.step == "transmitter":
-        lines, doubts = calibrate_transmitter(arguments.file, arguments.power_w)
+        calibrate = calibrate_curve if arguments.curve else calibrate_transmitter
+        lines, doubts = calibrate(arguments.file, arguments.power_w)
         if doubts and not sys.stdout.isatty():  # there, the lines' own comments are seen
             log.warning("%s", "\n".join(doubts))
     else:
