@@ -46,7 +46,9 @@ class Costs:
     """Ways are straight and level. Each array is by node."""
 
     def __init__(self, settings: MissionSettings, xy: Floats) -> None:
-        self._rover, self._power_w = settings.rover, settings.transmitter.power_w
+        self._rover = rover = settings.rover
+        self.beam_w = settings.transmitter.power_w + rover.idle_w
+        self.j_per_m = rover.move_j_per_m + rover.idle_w / rover.speed_mps
         beam = Beam(settings.transmitter, settings.margins)
         nearest_m = max(beam.nearest_m, settings.rover.clearance_m) if beam.usable else 0.0
         self.base_m: Floats = np.hypot(*(xy - settings.base).T)
@@ -68,19 +70,19 @@ class Costs:
 
     def drive_j(self, metres: Floats) -> Floats:
         """With the stop at the end."""
-        return self._rover.move_j_per_m * metres + self._rover.stop_j
+        return self.j_per_m * metres + self._rover.stop_j + self._rover.idle_w * HALT_S
 
     def beam_j(self, dose_j: Floats) -> Floats:
-        joules: Floats = self._power_w * dose_j / self._watts
+        joules: Floats = self.beam_w * dose_j / self._watts
         return joules
 
     def visit_s(self, dose_j: Floats) -> Floats:
         """As one of a round, with its share of the recharges and of the ways to them."""
         beam_j, rover = self.beam_j(dose_j), self._rover
         joules = beam_j + self.drive_j(self.hop_m)
-        spoke_j = np.minimum(2 * rover.move_j_per_m * self.base_m, 0.9 * self.battery_j)
+        spoke_j = np.minimum(2 * self.j_per_m * self.base_m, 0.9 * self.battery_j)
         trips = joules / (self.battery_j - spoke_j)
-        seconds: Floats = beam_j / self._power_w + self.hop_m / rover.speed_mps + HALT_S
+        seconds: Floats = beam_j / self.beam_w + self.hop_m / rover.speed_mps + HALT_S
         return seconds + trips * (2 * self.base_m / rover.speed_mps + self.recharge_s)
 
 
@@ -214,10 +216,10 @@ def choose(
     beam_j = costs.beam_j(fills * band * rows["capacity_j"] / rows["gain"])
     saved_j = np.where(soon, 1.0, fills) * costs.drive_j(2 * costs.base_m)
     guess_j = float((beam_j + costs.drive_j(costs.hop_m))[asking].sum())
-    guess_j += settings.rover.move_j_per_m * shapely.convex_hull(spokes.buffer(1e-3)).length
+    guess_j += costs.j_per_m * shapely.convex_hull(spokes.buffer(1e-3)).length
 
     # One that could not wait for the round after this would cost a replan, and a worse way.
-    round_s = costs.battery_j / settings.transmitter.power_w if settings.rover.battery_j else 0.0
+    round_s = costs.battery_j / costs.beam_w if settings.rover.battery_j else 0.0
     saved_j[forecast.latest_s() < now_s + round_s] = math.inf
 
     chosen: list[str] = []

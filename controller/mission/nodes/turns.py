@@ -13,9 +13,8 @@ class Turns:
         self._index, self._most_s = index, settings.policy.max_dwell_s
         battery_j = settings.rover.battery_j
         # A second of beam also takes the rover's time to win its joules back.
-        self._cost = 1 + (
-            settings.transmitter.power_w * settings.recharge_s / battery_j if battery_j else 0
-        )
+        beam_w = settings.transmitter.power_w + settings.rover.idle_w
+        self._cost = 1 + (beam_w * settings.recharge_s / battery_j if battery_j else 0)
         self._dwell: dict[str, tuple[float, str]] = {}  # seconds, and who has waited through them
         self._deferred: dict[str, int] = {}  # each one's place in the queue
 
