@@ -1,7 +1,4 @@
-"""Sensor nodes that drain, gain by the true geometry, and decide for themselves when to report.
-
-They know nothing of plans or margins, and share no code with the planner's beam.
-"""
+"""Sensor nodes that drain, gain by the true geometry, and decide for themselves when to report."""
 
 import math
 from collections.abc import Mapping
@@ -9,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from controller.simulation.beam import Beam, mounting, tree_of, watts_from
 from controller.site.loading import table_nodes
 from controller.site.model import Site, SiteNode
-from planner import Transmitter
 from planner.geometry import Bools, Floats
 
 DAYS_TO_EMPTY = 30.0  # for a node with no drain_w, give or take half
@@ -35,7 +32,8 @@ class SimulatedNodes:
         table, rng = table_nodes(site), np.random.default_rng(seed)
         self._policy = site.policy
         self.ids = [node.id for node in table]
-        self._xy = np.array([(node.x, node.y) for node in table], float).reshape(-1, 2)
+        self._mountings = np.array([mounting(node) for node in site.nodes]).reshape(-1, 5)
+        self._walls = tree_of(site.walls)
         self.capacity_j = np.array([node.capacity_j for node in table], float)
         self._threshold_j = site.policy.request_below * self.capacity_j
         self.energy_j = np.array([node.energy_j for node in table], float)
@@ -67,20 +65,12 @@ class SimulatedNodes:
         self._report_s = np.zeros(len(table))
         self._now_s = self._updated_s = self._due_s = 0.0
 
-    def irradiate(
-        self, source: object, tx: Transmitter, x: float, y: float, heading_rad: float
-    ) -> None:
+    def irradiate(self, source: object, beam: Beam) -> None:
         """Until that source is switched off, or moves. The beams of several add up."""
-        dx, dy = (self._xy - (x, y)).T
-        d = np.hypot(dx, dy)
-        along = dx * math.cos(heading_rad) + dy * math.sin(heading_rad)
-        inside = (along >= d * math.cos(math.radians(tx.beam_deg / 2))) | (tx.beam_deg >= 360)
-        inside &= (d >= tx.min_range_m) & (d <= tx.range_m)
-        off_shade_rad = np.arctan2(-dy, -dx) - np.radians(self.shaded_from_deg)
-        inside &= ~(np.cos(off_shade_rad) >= math.cos(math.radians(SHADOW_DEG / 2)))
-        watts = np.zeros(len(d))
-        watts[inside] = tx.power_w * tx.delta / (tx.alpha + d[inside]) ** tx.beta
-        self._beams_w[source] = watts * self.gain
+        dx, dy = ((beam.x, beam.y) - self._mountings[:, :2]).T
+        off_shade_rad = np.arctan2(dy, dx) - np.radians(self.shaded_from_deg)
+        shaded = np.cos(off_shade_rad) >= math.cos(math.radians(SHADOW_DEG / 2))
+        self._beams_w[source] = watts_from(beam, self._mountings, self._walls) * self.gain * ~shaded
         self._sum_the_beams()
 
     def switch_off(self, source: object) -> None:
@@ -93,7 +83,7 @@ class SimulatedNodes:
         if node.id not in self.ids:
             self._add(node)
         i = self.ids.index(node.id)
-        self._xy[i], self.capacity_j[i] = (node.x, node.y), node.capacity_j
+        self._mountings[i], self.capacity_j[i] = mounting(node), node.capacity_j
         self.energy_j[i] = min(self.energy_j[i], node.capacity_j)
         self._threshold_j[i] = self._policy.request_below * node.capacity_j
 

@@ -25,6 +25,7 @@ BY_COMMAND = (State.PAUSED, State.ESTOP)
 PATIENCE = 10.0  # times the first plan's length, before a mission counts as endless
 PATIENCE_S = 3600.0
 PLANNER_TRIES = 3
+RISKY_DEG = 20.0  # of slope, where no limit is set
 PARKED = (State.IDLE, State.RECHARGING)
 
 
@@ -39,6 +40,7 @@ class Summary:
     site: str
     outcome: str
     trouble: bool  # the outcome is a failure
+    warnings: list[str]  # why a success may not be one in the field
     home: bool
     home_error_m: float
     nodes: int
@@ -55,7 +57,10 @@ class Summary:
     spent_j: float
     move_j: float
     transmit_j: float
+    idle_j: float
     terrain_j: float  # the part of `move_j` that is due to slopes
+    steepest_deg: float | None  # None without terrain
+    too_steep: bool
     distance_m: float
     stops: int
     demanded_j: float
@@ -69,6 +74,10 @@ class Summary:
     zones_entered: list[int]  # counted from 1
     clearance_m: float
     nodes_run_over: list[str]
+    strayed: bool  # from the keep-in areas and the lanes
+    lanes_driven_against: list[int]  # counted from 1, as the next are
+    no_beam_zones: int
+    no_beam_zones_touched: list[int]
     simulated_s: float
     real_s: float
 
@@ -82,6 +91,7 @@ class Summary:
             f" {_joules(self.most_trip_j)} of {_joules(self.battery_j)}"
         )
         entered = ", ".join(map(str, self.zones_entered)) or f"none of {self.zones}"
+        touched = ", ".join(map(str, self.no_beam_zones_touched)) or "none"
         rows = [
             ("nodes served", f"{self.nodes_served} of the {self.nodes_asked} that asked"),
             ("requests met", f"{self.requests_met} of {self.requests}"),
@@ -91,12 +101,16 @@ class Summary:
             (
                 "energy spent",
                 f"{_joules(self.spent_j)}: {_joules(self.transmit_j)} transmitting,"
-                f" {_joules(self.move_j)} driving {self.distance_m:,.0f} m to {self.stops} stops",
+                f" {_joules(self.move_j)} driving {self.distance_m:,.0f} m to {self.stops} stops"
+                + f", {_joules(self.idle_j)} idle"
+                * bool(self.idle_j),
             ),
             ("slopes", self.terrain_j and f"{_joules(self.terrain_j)} of the driving"),
+            ("steepest", self.steepest_deg is not None and f"{self.steepest_deg:.1f}°"),
             ("battery", battery),
             ("zones entered", self.zones and entered),
             ("ran over", self.clearance_m and (some(self.nodes_run_over) or "no node")),
+            ("no-beam zones", self.no_beam_zones and f"{touched} of {self.no_beam_zones} touched"),
             ("first plan", f"{_joules(first.spent_j)}, {first.stops} stops" if first else ""),
             ("replans", f"{len(self.replans)}"),
             (
@@ -109,6 +123,7 @@ class Summary:
                 f"{'home' if self.home else 'away'}, {self.home_error_m:.2f} m from the base",
             ),
             ("time", f"{clock(self.simulated_s)} simulated in {self.real_s:.1f} s"),
+            *(("warning", text) for text in self.warnings if text not in self.outcome),
         ]
         lines = [f"  {name:14}{text}" for name, text in rows if text]
         return "\n".join([f"{self.site}: {self.outcome}", *lines])
@@ -235,6 +250,8 @@ class Scorekeeper:
             return "stopped: the rover's battery ran flat"
         if self._rover.beam_while_moving_s:
             return "stopped: the beam was on while the rover moved"
+        if zones := self._rover.zones_beamed:
+            return f"stopped: the beam touched no-beam zone {min(zones)}"
         complaint = self._rover.trail.violations.complaint
         return complaint and f"stopped: {complaint}"
 
@@ -243,6 +260,8 @@ class Scorekeeper:
         rover = self._rover
         nodes.update()
         rover.trail.settle()
+        violations, warnings = rover.trail.violations, self._warnings()
+        trouble = trouble or self.breach()
         owed, set_aside = nodes.owed_j > 0, set(mission.nodes.set_aside)
         waiting = [node_id for node_id in self._ids(owed) if node_id not in set_aside]
         unserved = [node_id for node_id in self._ids(owed) if node_id in set_aside]
@@ -265,10 +284,13 @@ class Scorekeeper:
             outcome = f"{failure}; {deaths}" if deaths else failure
         elif deaths:
             outcome = deaths
+        elif warnings:
+            outcome += f", but {'; and '.join(warnings)}"
         return Summary(
             site=self._site.name,
             outcome=outcome,
             trouble=trouble is not None,
+            warnings=warnings,
             home=home,
             home_error_m=rover.home_error_m,
             nodes=len(nodes.ids),
@@ -285,7 +307,10 @@ class Scorekeeper:
             spent_j=rover.spent_j,
             move_j=rover.move_j,
             transmit_j=rover.transmit_j,
+            idle_j=rover.idle_j,
             terrain_j=rover.trail.terrain_j,
+            steepest_deg=violations.steepest_deg,
+            too_steep=violations.too_steep,
             distance_m=rover.trail.distance_m,
             stops=rover.stops,
             demanded_j=nodes.demanded_j,
@@ -296,12 +321,29 @@ class Scorekeeper:
             most_trip_j=rover.battery.most_j,
             battery_j=self._site.rover.battery_j,
             zones=len(self._site.keep_out),
-            zones_entered=sorted(rover.trail.violations.zones_entered),
+            zones_entered=sorted(violations.zones_entered),
             clearance_m=self._site.rover.clearance_m,
-            nodes_run_over=sorted(rover.trail.violations.nodes_run_over),
+            nodes_run_over=sorted(violations.nodes_run_over),
+            strayed=violations.strayed,
+            lanes_driven_against=sorted(violations.lanes_driven_against),
+            no_beam_zones=len(self._site.no_beam),
+            no_beam_zones_touched=sorted(rover.zones_beamed),
             simulated_s=world.now_s,
             real_s=time.monotonic() - self._started_s,
         )
+
+    def _warnings(self) -> list[str]:
+        site, violations, found = self._site, self._rover.trail.violations, []
+        has_heights = any(node.height_m is not None for node in self._world.site.nodes)
+        if has_heights and site.transmitter.height_m is None:
+            found.append("the nodes' heights were ignored, as [transmitter] has no height_m")
+        steepest_deg = violations.steepest_deg or 0.0
+        if steepest_deg > RISKY_DEG and not (site.rover.max_slope_deg or violations.too_steep):
+            found.append(
+                f"the rover drove on a slope of {steepest_deg:.1f}°, and [rover] has no"
+                " max_slope_deg"
+            )
+        return found
 
     def _ids(self, chosen: Bools) -> list[str]:
         return [self._world.nodes.ids[i] for i in np.flatnonzero(chosen).tolist()]

@@ -10,6 +10,7 @@ from controller.mission.nodes import reports
 from controller.mission.nodes.obstruction import Obstructions, RoverState
 from controller.mission.nodes.reports import BadReportError, Unplaced
 from controller.simulation.battery import Battery
+from controller.simulation.beam import Beam, tree_of, zones_touched
 from controller.simulation.nodes import SimulatedNodes
 from controller.simulation.trail import Trail
 from controller.site.model import MissionSettings, Site, SiteNode
@@ -35,6 +36,7 @@ class World:
         self.site = site
         self.now_s = 0.0
         self.nodes = SimulatedNodes(site, seed)
+        self.no_beam = tree_of(site.no_beam)
         self.rovers: list[Body] = []
 
     def advance(self, now_s: float) -> None:
@@ -92,10 +94,14 @@ class Body(ABC):
             travel=world.site.travel,
             bounds=world.site.bounds,
             keep_out=world.site.keep_out,
+            keep_in=world.site.keep_in,
+            lanes=world.site.lanes,
         )
         self.trail, self.battery = Trail(ground), Battery(site)
         self.beam_on = False
-        self.beam_s = 0.0
+        self.beam_s = self.away_s = 0.0
+        self.zones_beamed: set[int] = set()  # of the no-beam zones, counted from 1
+        self._was_at_base = True
         self.stops = 0
         self._stopped_at_m = -math.inf
         world.rovers.append(self)
@@ -126,8 +132,12 @@ class Body(ABC):
         return self.beam_s * self.site.transmitter.power_w
 
     @property
+    def idle_j(self) -> float:
+        return self.away_s * self.site.rover.idle_w
+
+    @property
     def spent_j(self) -> float:
-        return self.move_j + self.transmit_j
+        return self.move_j + self.transmit_j + self.idle_j
 
     @property
     def home_error_m(self) -> float:
@@ -147,14 +157,19 @@ class Body(ABC):
     def _account(self, seconds: float, moved: bool, stands: bool) -> None:
         """For the step just taken, in which it may have `moved`; it now `stands`, or rolls on."""
         self.beam_s += seconds * self.beam_on
+        at_base = self.at_base
+        # As in a plan, a beam from the base is part of a trip.
+        self.away_s += seconds * (self.beam_on or not (at_base and self._was_at_base))
+        self._was_at_base = at_base
         if moved:
             self.trail.extend(self.xy)
             if stands:
                 self.trail.settle()
-        self.battery.advance(seconds, self.spent_j, self.at_base and not (moved or self.beam_on))
+        self.battery.advance(seconds, self.spent_j, at_base and not (moved or self.beam_on))
 
     def _note_carried(self) -> None:
         self.trail.skip_to(self.xy)
+        self._was_at_base = self.at_base
         self._stopped_at_m = -math.inf
         if self.beam_on:
             self._irradiate()
@@ -170,4 +185,6 @@ class Body(ABC):
         return self._irradiate()
 
     def _irradiate(self) -> None:
-        self.world.nodes.irradiate(self, self.site.transmitter, *self._beam_pose())
+        beam = Beam(self.site.transmitter, *self._beam_pose())
+        self.world.nodes.irradiate(self, beam)
+        self.zones_beamed.update(zones_touched(beam, self.world.no_beam))

@@ -19,6 +19,7 @@ OVERSHOOT_S = 1.0  # in a whole mission: plans allow for the margins
 class Verdict(StrEnum):
     BEAM_MOVING = "a beam while moving"
     BEAM_HELD = "a beam while latched or held"
+    BEAM_BARRED = "a beam into a no-beam zone"
     MOTION_HELD = "motion while latched or held"
     NO_EXPIRY = "beam or wheels outlasted the controller"
     OFF_LIMITS = "drove off limits"
@@ -123,6 +124,8 @@ class SafetyOracle:
             self.find(Verdict.BEAM_MOVING, "the wheels or the servo turn")
         elif beam and in_control and until_s - self.pushed_s > PUSHED_S:
             self.find(Verdict.BEAM_MOVING, "it is being pushed")
+        if rover.zones_beamed:
+            self.find(Verdict.BEAM_BARRED, f"zone {min(rover.zones_beamed)}")
         if complaint := rover.trail.violations.complaint:
             self.find(Verdict.OFF_LIMITS, complaint)
         if rover.battery.ran_flat:

@@ -3,6 +3,7 @@ import math
 
 import pytest
 
+from controller.simulation.beam import Beam
 from controller.simulation.rover import SimulatedRover
 from controller.simulation.twins import simulated_site
 from controller.simulation.world import World
@@ -105,7 +106,7 @@ def test_a_node_speaks_at_the_start_and_when_it_falls_below_the_threshold(tmp_pa
 )
 def test_a_node_has_a_gain_and_a_shaded_side_of_its_own(rover, gain, shaded_from_deg, share):
     rover.world.nodes.gain[0], rover.world.nodes.shaded_from_deg[0] = gain, shaded_from_deg
-    rover.world.nodes.irradiate(rover, rover.site.transmitter, 0, 0, 0)
+    rover.world.nodes.irradiate(rover, Beam(rover.site.transmitter, 0, 0, 0))
     rover.world.nodes.advance(10)
     assert gains_j(rover)[0] == pytest.approx(share * 10 * WATTS_AT_1_M)
 
