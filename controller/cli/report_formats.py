@@ -15,7 +15,7 @@ from controller.site.wording import printable
 
 # Where commas mark decimals, a spreadsheet starts a new cell at each semicolon.
 BEFORE_FORMULA = re.compile(r'(^|;)(?=[\s"]*[-=+@])')
-NOT_IN_TEXT = {"move_j", "transmit_j"}
+NOT_IN_TEXT = {"move_j", "transmit_j", "idle_j"}
 HEADINGS = {"mission": "#", "duration_s": "duration", "nodes_served": "nodes"}
 
 

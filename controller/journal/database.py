@@ -68,7 +68,7 @@ def write(db: sqlite3.Connection, save: Save, saves: int, most_bytes: float) -> 
         gone = [(key,) for key, value in save.nodes.items() if value is None]
         db.executemany("DELETE FROM nodes WHERE key = ?", gone)
         db.executemany(
-            "INSERT OR REPLACE INTO missions VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
+            "INSERT OR REPLACE INTO missions VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
             map(astuple, save.tallies.values()),
         )
         db.executemany(

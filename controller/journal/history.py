@@ -2,7 +2,7 @@
 
 import sqlite3
 from collections.abc import Iterator
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TypeVar
 
@@ -85,8 +85,9 @@ def _sound(
     db: sqlite3.Connection, table: str, order: str, kind: type[Row], history: History
 ) -> Iterator[Row]:
     """History has no checksums, and one spoilt row should not hide the rest."""
-    names, adapter = [each.name for each in fields(kind)], TypeAdapter(kind)
-    for row in db.execute(f"SELECT {', '.join(names)} FROM {table} ORDER BY {order}"):
+    found, adapter = db.execute(f"SELECT * FROM {table} ORDER BY {order}"), TypeAdapter(kind)
+    names = [column[0] for column in found.description]  # an older journal has fewer
+    for row in found:
         try:
             yield adapter.validate_python(dict(zip(names, row, strict=True)))
         except ValidationError:

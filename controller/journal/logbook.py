@@ -19,7 +19,7 @@ class Logbook:
     def __init__(self, head: Head) -> None:
         self._missions, self._outing = head.missions, copy.deepcopy(head.outing)
         self._notices: deque[tuple[Notice, float]] = deque(maxlen=MOST_EVENTS)
-        self._spent = 0.0, 0.0, 0.0
+        self._spent = 0.0, 0.0, 0.0, 0.0
         self._set_out_s: float | None = None
         if self._outing:
             self._outing.tally.restarts += 1
@@ -39,7 +39,8 @@ class Logbook:
         epoch_s = save.head.moment.wall_s - now_s
         notices, before, self._spent = list(self._notices), self._spent, mission.spent
         self._notices.clear()
-        move_j, transmit_j, distance_m = (a - b for a, b in zip(self._spent, before, strict=True))
+        since = (a - b for a, b in zip(self._spent, before, strict=True))
+        move_j, transmit_j, distance_m, idle_j = since
         at_s = {notice.event: at_s for notice, at_s in notices}
         from_s = -math.inf  # what was said before it set out is no part of a mission
         if not self._outing:
@@ -58,6 +59,7 @@ class Logbook:
             tally.duration_s = now_s - outing.since_s
             tally.move_j += move_j
             tally.transmit_j += transmit_j
+            tally.idle_j += idle_j
             tally.distance_m += distance_m
             tally.delivered_j += sum(delivered_j.values())
             for notice, _ in notices:

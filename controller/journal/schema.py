@@ -29,6 +29,7 @@ STEPS = [
         id INTEGER PRIMARY KEY, time_s REAL NOT NULL, mission INTEGER,
         event TEXT NOT NULL, reason TEXT NOT NULL);
     """,
+    "ALTER TABLE missions ADD COLUMN idle_j REAL NOT NULL DEFAULT 0;",
 ]
 
 Json = dict[str, Any]
@@ -53,10 +54,11 @@ class Tally:
     delivered_j: float = 0.0
     faults: int = 0
     restarts: int = 0
+    idle_j: float = 0.0
 
     @property
     def spent_j(self) -> float:
-        return self.move_j + self.transmit_j
+        return self.move_j + self.transmit_j + self.idle_j
 
 
 @dataclass(frozen=True)

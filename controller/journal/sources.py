@@ -34,8 +34,8 @@ class MissionSource(Protocol):
     def away(self) -> bool: ...
 
     @property
-    def spent(self) -> tuple[float, float, float]:
-        """move_j, transmit_j and distance_m, since start-up."""
+    def spent(self) -> tuple[float, float, float, float]:
+        """move_j, transmit_j, distance_m and idle_j, since start-up."""
 
     def snapshot(self) -> Json: ...
 

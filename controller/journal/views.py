@@ -12,7 +12,7 @@ Line = dict[str, Cell]
 SUMS = ["duration_s", "stops", "distance_m", "move_j", "transmit_j", "spent_j", "delivered_j"]
 COUNTS = ["faults", "restarts"]
 COLUMNS = {
-    "missions": ["mission", "start", "outcome", *SUMS, "nodes_served", *COUNTS],
+    "missions": ["mission", "start", "outcome", *SUMS, "nodes_served", *COUNTS, "idle_j"],
     "nodes": ["node", "missions", "delivered_j", "last_served", "energy_j", "last_heard"],
     "events": ["time", "mission", "event", "reason"],
 }
@@ -36,13 +36,14 @@ def missions(history: History) -> list[Line]:
         {"mission": it.id, "start": when(it.started_s), "outcome": it.outcome}
         | {name: getattr(it, name) for name in SUMS}
         | {"nodes_served": served[it.id], "faults": it.faults, "restarts": it.restarts}
+        | {"idle_j": it.idle_j}
         for it in history.missions
     ]
 
 
 def totals(history: History) -> Line:
     sums: Line = {"missions": len(history.missions)}
-    for name in SUMS + COUNTS:
+    for name in [*SUMS, *COUNTS, "idle_j"]:
         sums[name] = sum(getattr(it, name) for it in history.missions)
     return sums | {"nodes_served": len({it.node for it in history.deliveries})}
 

@@ -21,17 +21,26 @@ TOLERATED_SHARE = 0.995  # a trip that is heading for more than this is planned 
 STEADY_S = 5.0  # a voltage counts once it has lasted: motors make it sag, and chargers spike
 OVERDUE = 2.0  # times `recharge_s`
 
+# A plan's seconds leave these out, and the rover draws `idle_w` in them all the same.
+HALT_S = 6.0  # for each step: to turn, speed up and brake, or to aim
+LONGEST_SEARCH_S, ASKING_S = 10.0, 2.0  # for a plan
+CAUTION = 1.25
+LEAST_LEARNT_M = 5.0  # so that one slow turn does not count for every metre
+
 
 class Spent(NamedTuple):
     move_j: float
     transmit_j: float
     distance_m: float
+    idle_j: float
 
 
 class Meter:
     def __init__(self, settings: MissionSettings) -> None:
         self._settings = settings
         self._move_j = self._transmit_j = self._distance_m = self._leg_m = 0.0
+        self._idle_j = self._moving_s = 0.0
+        self._halts = 0
         self._leg_start = self._chord_start = self.xy = settings.base
         self._stop_at_m, self._stands = -math.inf, True
         # A measured position wanders. Summed reading by reading, that would pass for driving.
@@ -39,20 +48,40 @@ class Meter:
 
     @property
     def spent(self) -> Spent:
-        return Spent(self._move_j + self._leg_j(), self._transmit_j, self._driven_m)
+        return Spent(self._move_j + self._leg_j(), self._transmit_j, self._driven_m, self._idle_j)
 
     @property
     def spent_j(self) -> float:
-        return self._move_j + self._leg_j() + self._transmit_j
+        return self._move_j + self._leg_j() + self._transmit_j + self._idle_j
 
     @property
     def stop_due_j(self) -> float:
         """What a beam that began here would cost on top of its seconds."""
         return self._settings.rover.stop_j if self._driven_m - self._stop_at_m > NEW_STOP_M else 0.0
 
-    def drive_j(self, a: Point, b: Point) -> float:
-        _, joules = self._settings.travel.legs(np.array([a]), np.array([b]), self._settings.rover)
-        return float(joules[0])
+    def leg(self, a: Point, b: Point) -> tuple[float, float]:
+        """Its metres, and its joules without `idle_w`."""
+        settings = self._settings
+        metres, joules = settings.travel.legs(np.array([a]), np.array([b]), settings.rover)
+        return float(metres[0]), float(joules[0])
+
+    def delays_j(self, steps: float, metres: float) -> float:
+        """What `idle_w` may take beyond the planned seconds of so many steps and metres.
+
+        If the rover has so far been slower than `HALT_S` allows for, the rest goes by the metre.
+        """
+        rover = self._settings.rover
+        late_s = self._moving_s - self._driven_m / rover.speed_mps - HALT_S * (self._halts + 1)
+        late_s_per_m = CAUTION * max(late_s, 0.0) / (self._driven_m + LEAST_LEARNT_M)
+        return rover.idle_w * (HALT_S * steps + late_s_per_m * metres)
+
+    def idled(self, seconds: float, moving: bool = False) -> None:
+        self._idle_j += self._settings.rover.idle_w * seconds
+        self._moving_s += seconds * moving
+
+    def halted(self) -> None:
+        """It has driven a leg, or turned, or aimed."""
+        self._halts += 1
 
     def track(self, xy: Point, at_rest: bool) -> None:
         if not (at_rest and self._stands and math.dist(self.xy, xy) < self._noise_m):
@@ -93,7 +122,7 @@ class Meter:
         if not (leg_m := self._leg_m + self._chord_m):
             return 0.0
         detour_m = leg_m - math.dist(self._leg_start, self.xy)
-        return self.drive_j(self._leg_start, self.xy) + detour_m * self._settings.rover.move_j_per_m
+        return self.leg(self._leg_start, self.xy)[1] + detour_m * self._settings.rover.move_j_per_m
 
 
 class Battery:
@@ -104,6 +133,7 @@ class Battery:
         self._capacity_j = settings.rover.battery_j or math.inf
         self._usable_j = self._capacity_j * (1 - settings.battery.reserve)
         self._full_at_j = 0.0  # on the meter
+        self._delays_j = 0.0  # that a trip of the next plan is expected to have
         self._low_since_s = self._charged_since_s = math.inf
         self.volts: float | None = None
         self._began_s = 0.0  # when the last recharge began
@@ -126,9 +156,32 @@ class Battery:
     @property
     def rover_for_planning(self) -> Rover:
         rover = self._settings.rover
-        return dataclasses.replace(
-            rover, battery_j=rover.battery_j and PLANNED_SHARE * self._usable_j
-        )
+        return dataclasses.replace(rover, battery_j=rover.battery_j and self._for_a_trip_j)
+
+    @property
+    def reserve_j(self) -> float:
+        return self._capacity_j * self._settings.battery.reserve
+
+    @property
+    def planning_j(self) -> float:
+        """What it takes to stand while a plan is made."""
+        search_s = min(self._settings.planner_time_limit_s, LONGEST_SEARCH_S)
+        return self._settings.rover.idle_w * (search_s + ASKING_S)
+
+    def expect_delays(self, joules: float) -> None:
+        self._delays_j = joules
+
+    def expect_more_delays(self, joules: float) -> bool:
+        """A plan has left too little for them. False if the next could not leave more."""
+        before_j = self._for_a_trip_j
+        self._delays_j = CAUTION * max(joules, self._delays_j)
+        return self._for_a_trip_j < before_j
+
+    @property
+    def _for_a_trip_j(self) -> float:
+        """Less the halt for this plan, and for one more that leads home."""
+        left_j = PLANNED_SHARE * self._usable_j - self._delays_j - 2 * self.planning_j
+        return max(left_j, (1 - PLANNED_SHARE) * self._usable_j)
 
     def spare_j(self, ahead_j: float) -> float:
         """What beams may use beyond the plan, which wants `ahead_j` more of this trip."""
@@ -136,6 +189,8 @@ class Battery:
 
     def lasts(self, ahead_j: float, homeward: bool) -> bool:
         """The way home may take the reserve, and nothing else may."""
+        if homeward and self._settings.rover.idle_w:
+            return True  # to stand would flatten it too, and further from the base
         most_j = self._capacity_j if homeward else TOLERATED_SHARE * self._usable_j
         return self.used_j + ahead_j <= most_j
 

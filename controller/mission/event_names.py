@@ -25,6 +25,7 @@ class EventName(StrEnum):
     HOME = auto()
     RECHARGE = auto()
     RECHARGED = auto()
+    BATTERY_AT_RISK = auto()
     DOCKED = auto()
     PAUSED = auto()
     RESUMED = auto()

@@ -4,6 +4,7 @@ import dataclasses
 import itertools
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from planner import Move, Plan, Problem, Recharge, Transmit
 from planner.beam import watts_by_step
 from planner.geometry import Bools, Floats, Point, as_point
 from planner.schedule import Step
+from planner.travel.model import idle_j_per_m
 
 ROUNDING_M = 1e-6
 
@@ -19,6 +21,12 @@ STRETCH = 1.25  # a beam may run this much longer than planned; more takes a new
 DONE_S = 1e-6
 
 Need = Callable[[str], float]
+
+
+class Rest(NamedTuple):
+    joules: float = 0.0
+    metres: float = 0.0
+    steps: int = 0
 
 
 class Route:
@@ -34,14 +42,14 @@ class Route:
         for step in steps:
             points.append((step.x, step.y) if isinstance(step, Move) else points[-1])
         self._points = np.array(points, float)
-        self._after_j = _trip_after_j(problem, steps, self._points)
+        self._after = _trip_after(problem, steps, self._points)
 
     def target(self, index: int) -> Point:
         return as_point(self._points[index + 1])
 
-    def after_j(self, index: int) -> float:
-        """What the trip is to use once this step is done."""
-        return self._after_j[index]
+    def after(self, index: int) -> Rest:
+        """What is left of the trip once this step is done."""
+        return self._after[index]
 
     def place_node(self, node_id: str, xy: Point, index: int) -> bool:
         """Say where a node is. True if that puts it newly in the way, from step `index` on."""
@@ -77,22 +85,26 @@ def _gap_m(point: Point, a: Floats, b: Floats) -> Floats:
     return gap_m
 
 
-def _trip_after_j(problem: Problem, steps: Sequence[Step], points: Floats) -> list[float]:
-    step_j = problem.legs(points[:-1], points[1:])[1].tolist()
-    after_j = [0.0] * len(steps)
+def _trip_after(problem: Problem, steps: Sequence[Step], points: Floats) -> list[Rest]:
+    step_m, move_j = problem.legs(points[:-1], points[1:])
+    step_j = (move_j + idle_j_per_m(problem.rover) * step_m).tolist()
+    after = [Rest()] * len(steps)
     for index in range(len(steps) - 1, 0, -1):
         step = steps[index]
         if isinstance(step, Transmit):
-            step_j[index] = problem.transmitter.power_w * step.seconds
+            step_j[index] = problem.beam_w * step.seconds
             step_j[index] += problem.rover.stop_j * isinstance(steps[index - 1], Move)
         if not isinstance(step, Recharge):
-            after_j[index - 1] = after_j[index] + step_j[index]
-    return after_j
+            joules, metres, count = after[index]
+            after[index - 1] = Rest(
+                joules + step_j[index], metres + float(step_m[index]), count + 1
+            )
+    return after
 
 
 class Itinerary:
     def __init__(self, problem: Problem, plan: Plan) -> None:
-        self._problem, self._plan, self.steps = problem, plan, plan.schedule
+        self._problem, self.plan, self.steps = problem, plan, plan.schedule
         self._footprint: tuple[int, BeamFootprint] | None = None
         self.route = Route(problem, self.steps)
         self.index = 0
@@ -150,7 +162,7 @@ class Itinerary:
             back = Move(x=step.x, y=step.y, seconds=0.0)
             beam = dataclasses.replace(step, seconds=self.planned_left_s)
             steps[:1] = [back, beam] if beam.seconds else []
-        return dataclasses.replace(self._plan, schedule=tuple(steps))
+        return dataclasses.replace(self.plan, schedule=tuple(steps))
 
     def beamed(self, seconds: float) -> None:
         self.beamed_s += seconds

@@ -19,6 +19,7 @@ from controller.mission.replan_timer import ReplanTimer
 from controller.mission.replanning import Replanner
 from controller.mission.sequencer import Sequencer
 from controller.mission.snapshot import Snapshot
+from controller.mission.standby import Standby
 from controller.mission.states import (
     BUSY,
     FREE,
@@ -58,6 +59,7 @@ class Mission:
             settings, machine, holds, nodes, timer, trip, docking
         )
         self._replanner = Replanner(settings, machine, holds, nodes, timer, trip, sequencer)
+        self._standby = Standby(settings, machine, holds, trip)
         self._commands = CommandHandler(
             machine, holds, nodes, timer, trip, docking, sequencer, self._replanner, self._geofence
         )
@@ -121,11 +123,13 @@ class Mission:
     @property
     def wake_s(self) -> float:
         """When it next needs a tick, if nothing happens before."""
-        return min(self._replanner.wake_s, self._sequencer.wake_s, self._holds.wake_s)
+        parts = self._replanner, self._sequencer, self._holds, self._standby
+        return min(part.wake_s for part in parts)
 
     def handle(self, event: on.Event, now_s: float) -> list[do.Action]:
         """Raises BadReportError for a report that cannot be used, and is then unchanged."""
         machine, holds, sequencer = self._machine, self._holds, self._sequencer
+        self._trip.pass_time(now_s - machine.now_s)
         machine.set_time(now_s)
         match event:
             case on.Tick():
@@ -140,6 +144,7 @@ class Mission:
                 sequencer.beamed(seconds)
             case on.Reached() if self.activity in MOVING:
                 holds.progressed()
+                self._trip.meter.halted()
                 sequencer.reached()
             case on.Disturbed() if self.activity is Activity.CHARGING:
                 machine.say(EventName.DISTURBED, "the beam was cut short; the rover will aim again")
@@ -155,6 +160,8 @@ class Mission:
             case on.Ending():
                 holds.note_ending()
         self._settle()
+        if self._standby.review():
+            self._settle()
         return machine.take_actions()
 
     def _tick(self, tick: on.Tick) -> None:
@@ -218,6 +225,7 @@ class Mission:
         holds, trip, beam_s = self._holds, self._trip, 0.0
         if self.activity is Activity.CHARGING and trip.itinerary:
             beam_s = min(UNSAVED_S, trip.beam_left_s(trip.itinerary))
+        idles = self._settings.rover.idle_w and not trip.is_home
         return Snapshot(
             estop=holds.estop,
             latches=holds.latches,
@@ -230,6 +238,7 @@ class Mission:
             xy=trip.meter.xy,
             dock_doubt=self._docking.doubt,
             home_heading_deg=self._docking.heading_deg,
+            idling_since_s=self._machine.now_s if idles else None,
         ).model_dump(mode="json")
 
     def restore(self, snapshot: Snapshot, now_s: float) -> None:
@@ -244,6 +253,8 @@ class Mission:
             trip.set_out()
         trip.place(snapshot.xy)
         trip.battery.count_used(snapshot.battery_used_j + snapshot.unsaved_j)
+        if snapshot.idling_since_s is not None:
+            trip.pass_downtime(now_s - snapshot.idling_since_s)
         if snapshot.away and not trip.is_home:
             trip.battery.trust()  # it read charged before it left
             self._timer.order("the controller has restarted", now_s)

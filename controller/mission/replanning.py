@@ -18,7 +18,7 @@ from controller.mission.nodes.table import HASTE, NodeTable
 from controller.mission.replan_timer import ReplanTimer
 from controller.mission.sequencer import NEEDLESS, Sequencer
 from controller.mission.states import FREE, Activity, Planning, Trigger
-from controller.mission.trip import Trip
+from controller.mission.trip import Trip, path_home
 from controller.site.model import MissionSettings
 from planner import Move, Plan, Problem
 from planner.evaluation import replay
@@ -43,7 +43,10 @@ def _job_for(problem: Problem, in_force: Itinerary | None) -> do.StartPlanner:
 
 
 def ways_home(problem: Problem, waypoints: Sequence[Point]) -> Iterator[Plan]:
-    """Straight there, and by `waypoints`, where those are clear. The caller minds the battery."""
+    """Straight there, and by `waypoints`, where those are clear. The caller minds the battery.
+
+    A rover that pays for standing cannot wait for the planner, so its path is searched for here.
+    """
     problem = dataclasses.replace(
         problem,
         nodes=[dataclasses.replace(node, demand_j=0.0) for node in problem.nodes],
@@ -54,8 +57,9 @@ def ways_home(problem: Problem, waypoints: Sequence[Point]) -> Iterator[Plan]:
     except ValueError:  # the rover or the base is off limits
         return
     escape = [entry] * (entry != problem.start_point)
+    found = [path_home(problem, entry)] if problem.rover.idle_w else []
     onward = list(itertools.takewhile(lambda point: point != problem.base, waypoints))
-    for way in ([], onward):
+    for way in ([], *found, onward):
         points = np.array([problem.start_point, *escape, *way, problem.base], float)
         seconds = problem.legs(points[:-1], points[1:])[0] / problem.rover.speed_mps
         schedule = tuple(
@@ -182,7 +186,11 @@ class Replanner:
         return self._timer.ordered or not (self._sequencer.off_duty or self._trip.bound_to_recharge)
 
     def _adopt(self, problem: Problem, plan: Plan) -> None:
-        if not self._put_in_force(problem, plan):
+        if not self._put_in_force(itinerary := Itinerary(problem, plan)):
+            if self._trip.leave_more_for_delays(itinerary):
+                reason = "the plan leaves too little battery for turning and aiming"
+                self._timer.order(reason, self._machine.now_s)
+                return self._sequencer.proceed(Trigger.END_WAIT)
             failure = on.PlanFailed("the battery would not last the way home")
             return self._do_without_plan(None, failure)
         self._planner_is_well()
@@ -198,12 +206,12 @@ class Replanner:
         for fault in (Fault.PLANNER_CRASH, Fault.PLANNER_OVERRUN, Fault.STRANDED):
             self._holds.cease(fault)
 
-    def _put_in_force(self, problem: Problem, plan: Plan) -> bool:
-        if followed := self._trip.follow(problem, plan):
+    def _put_in_force(self, itinerary: Itinerary) -> bool:
+        if followed := self._trip.follow(itinerary):
             for node_id in self._nodes.ids:  # some may have moved while it planned
                 self._sequencer.notice_node(node_id)
-            self._machine.ask(do.Adopt(plan))
-            totals = plan.totals
+            self._machine.ask(do.Adopt(itinerary.plan))
+            totals = itinerary.plan.totals
             summary = f"{totals.stops} stops, {totals.spent_j:.0f} J, {totals.seconds:.0f} s"
             self._machine.say(EventName.PLAN, summary)
         return followed
@@ -217,7 +225,7 @@ class Replanner:
         may_go_on = not trip.away or not (sequencer.off_duty or trip.hindrance())
         if problem and not may_go_on:
             ways = ways_home(problem, trip.itinerary.waypoints if trip.itinerary else ())
-            may_go_on = any(self._put_in_force(problem, plan) for plan in ways)
+            may_go_on = any(self._put_in_force(Itinerary(problem, plan)) for plan in ways)
         if may_go_on:
             self._holds.cease(Fault.STRANDED)
             return sequencer.proceed(Trigger.END_WAIT)

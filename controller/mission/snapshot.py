@@ -24,3 +24,5 @@ class Snapshot(BaseModel):
     xy: Point  # where that much had been used
     home_heading_deg: float
     dock_doubt: DockDoubt | None = None
+    idling_since_s: float | None = None  # it has drawn `idle_w` since, on top of what is used
+    waypoint: Point | None = None  # the last that it reached, on a site with one-way lanes

@@ -85,7 +85,8 @@ STATES = {it: State[it.name] for it in Activity if it.name in State.__members__}
 STATES[Activity.WAITING] = State.PLANNING
 
 MOVING = {Activity.DRIVING, Activity.AIMING, Activity.RETURNING}
-BUSY = MOVING | {Activity.WAITING, Activity.CHARGING}
+WORKING = MOVING | {Activity.CHARGING}
+BUSY = WORKING | {Activity.WAITING}
 FREE = BUSY | {Activity.IDLE, Activity.RECHARGING}  # nothing holds the rover back
 STOPPED = {Activity.ESTOP, Activity.FAULT}
 

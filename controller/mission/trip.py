@@ -2,17 +2,27 @@
 
 import math
 
+import numpy as np
+
 from controller.mission.battery import Battery, Meter
 from controller.mission.itinerary import Itinerary
 from controller.mission.machine import Machine
 from controller.mission.nodes.obstruction import RoverState
 from controller.mission.nodes.table import NodeTable
-from controller.mission.states import Phase, Trigger
+from controller.mission.states import MOVING, WORKING, Phase, Trigger
 from controller.site.model import MissionSettings
-from planner import Move, Plan, Problem, Recharge, Transmit
+from planner import Move, Problem, Recharge, Transmit
 from planner.geometry import Point, as_point
+from planner.travel.model import idle_j_per_m
 
 NEAR = 0.75  # of the position margin; the follower stops within half of it
+
+
+def path_home(problem: Problem, start: Point) -> list[Point]:
+    """The waypoints between there and the base."""
+    entry = problem.ground.nearest(np.array([start], float))
+    found = problem.paths.find(entry, np.array([problem.base], float))
+    return [*[as_point(entry[0])] * (as_point(entry[0]) != start), *found.waypoints.get(0, ())]
 
 
 class Trip:
@@ -22,6 +32,7 @@ class Trip:
         self.meter = Meter(settings)
         self.battery = Battery(settings, machine, self.meter)
         self.itinerary: Itinerary | None = None
+        self.beam_w = settings.transmitter.power_w + settings.rover.idle_w
 
     @property
     def away(self) -> bool:
@@ -61,6 +72,20 @@ class Trip:
     def is_at(self, point: Point) -> bool:
         return math.dist(self.meter.xy, point) <= self._near_m
 
+    def pass_time(self, seconds: float) -> None:
+        """At the base, `idle_w` comes from the battery only while the rover is at work."""
+        if self._settings.rover.idle_w and seconds > 0:
+            activity = self._machine.activity
+            if not self.is_home or (activity in WORKING and Phase.AWAY in self._machine):
+                self.meter.idled(seconds, moving=activity in MOVING)
+
+    def pass_downtime(self, seconds: float) -> None:
+        """The controller was not running. The battery gave no more than it held."""
+        rover = self._settings.rover
+        if rover.idle_w:
+            left_s = ((rover.battery_j or math.inf) - self.battery.used_j) / rover.idle_w
+            self.meter.idled(max(min(seconds, left_s), 0.0))
+
     def track(self, xy: Point, at_rest: bool) -> None:
         self.meter.track(xy, at_rest)
         if not self.is_home:
@@ -86,12 +111,24 @@ class Trip:
     def drop_plan(self) -> None:
         self.itinerary = None
 
-    def follow(self, problem: Problem, plan: Plan) -> bool:
+    def follow(self, itinerary: Itinerary) -> bool:
         """False if the battery would not last. Planners try for home even then."""
-        itinerary = Itinerary(problem, plan)
         if lasts := self._battery_lasts(itinerary):
             self.itinerary = itinerary
+            if itinerary.nodes_ahead:
+                self.battery.expect_delays(self._most_delays_j(itinerary))
         return lasts
+
+    def leave_more_for_delays(self, refused: Itinerary) -> bool:
+        """True if the next plan will leave more for turning and aiming than this one did."""
+        return self.battery.expect_more_delays(self._most_delays_j(refused))
+
+    def _most_delays_j(self, itinerary: Itinerary) -> float:
+        """Of any of its trips."""
+        if not self._settings.rover.idle_w:
+            return 0.0
+        rests = map(itinerary.route.after, range(len(itinerary.steps)))
+        return max((self.meter.delays_j(it.steps + 2, it.metres) for it in rests), default=0.0)
 
     def hindrance(self, under_way: bool = False) -> str | None:
         """Why the plan's present step may not be begun, or carried on with."""
@@ -116,18 +153,17 @@ class Trip:
 
     def beam_left_s(self, itinerary: Itinerary) -> float:
         spare_j = self.battery.spare_j(self._trip_ahead_j(itinerary))
-        return itinerary.beam_left_s(
-            self._nodes.need_j, spare_j / self._settings.transmitter.power_w
-        )
+        return itinerary.beam_left_s(self._nodes.need_j, spare_j / self.beam_w)
 
     def _trip_ahead_j(self, itinerary: Itinerary) -> float:
-        """What the plan has still to use before the next recharge."""
+        """What the plan has still to use before the next recharge, with its delays."""
         meter, route, index = self.meter, itinerary.route, itinerary.index
-        ahead_j = route.after_j(index)
+        rover, (ahead_j, ahead_m, steps) = self._settings.rover, route.after(index)
         if isinstance(itinerary.step, Move) or not self.is_at(route.target(index)):
-            ahead_j += meter.drive_j(self.meter.xy, route.target(index))
+            leg_m, leg_j = meter.leg(meter.xy, route.target(index))
+            ahead_j, ahead_m = ahead_j + leg_j + idle_j_per_m(rover) * leg_m, ahead_m + leg_m
         if isinstance(itinerary.step, Transmit):
-            ahead_j += (
-                meter.stop_due_j + self._settings.transmitter.power_w * itinerary.planned_left_s
-            )
+            ahead_j += meter.stop_due_j + self.beam_w * itinerary.planned_left_s
+        if rover.idle_w:  # the two more steps are this one, and parking
+            ahead_j += meter.delays_j(steps + 2, ahead_m) + self.battery.planning_j
         return ahead_j

@@ -23,7 +23,7 @@ def track(meter, places, at_rest):
 def test_a_fix_that_wanders_costs_a_standing_rover_nothing(meter):
     meter.begin_beam()
     track(meter, [(0, 0)] * 5000, at_rest=True)
-    assert meter.spent == (5.0, 0.0, 0.0)
+    assert meter.spent == (5.0, 0.0, 0.0, 0.0)
     assert meter.stop_due_j == 0
 
 
