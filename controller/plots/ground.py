@@ -5,15 +5,16 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.lines import Line2D
-from matplotlib.patches import Patch, PathPatch, Polygon
+from matplotlib.patches import Patch, PathPatch
 from matplotlib.path import Path
 from matplotlib.ticker import MaxNLocator
 
+from controller.plots.zones import draw_zones
 from planner import Problem
 from planner.geometry import Area, Complexes
 from planner.travel.model import Field, NoData
 
-WATER, EARTH, NO_DATA, OUTSIDE, ZONE = "#a9bfd0", "#a8906c", "#c9c9c9", "#eeeeee", "#8c2d2d"
+WATER, EARTH, NO_DATA, OUTSIDE = "#a9bfd0", "#a8906c", "#c9c9c9", "#eeeeee"
 FLOW_GAP_IN = 0.3
 HEIGHTS = 300  # samples along the view's longer side
 
@@ -29,10 +30,7 @@ def draw_ground(axes: Axes, problem: Problem, view: Area, m_per_in: float) -> li
         legend += _contours(axes, height_at, nodata, drivable)
     if nodata:
         legend += _no_data(axes, nodata)
-    for number, corners in enumerate(problem.keep_out):
-        zone = Polygon(corners, fc=(ZONE, 0.08), ec=ZONE, hatch="//", label="keep-out zone")
-        axes.add_patch(zone)
-        legend += [] if number else [zone]
+    legend += draw_zones(axes, problem, view, m_per_in)
     return legend + _bounds(axes, drivable, view)
 
 

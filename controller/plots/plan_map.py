@@ -6,17 +6,22 @@ from pathlib import Path
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.collections import PatchCollection
+from matplotlib.patches import Patch, Wedge
 
-from controller.plots.canvas import INK, VERMILION, canvas, label
+from controller.plots.beams import draw_beams
+from controller.plots.canvas import GREEN, INK, VERMILION, canvas, label
 from controller.plots.ground import draw_ground
-from controller.plots.tour import draw_beams, draw_trips, trips_of
+from controller.plots.tour import draw_trips, trips_of
 from planner import Plan, Problem
 from planner.geometry import Area, Floats, as_point
 
 SIDE_IN, LARGEST_SIDE_IN = 8.0, 15.0
 ROOMY_NODES = 300  # beyond this many, the picture grows and then its marks shrink
 NARROWEST = 0.35  # of the view's longer side
+FRAMED = 2.0  # how far out the view takes in the site's outlines, in longer sides of the tour
 ARROW_GAP_IN = 0.9
+FACING_IN = 0.12
 MOST_NAMED = 20
 LEGEND_COLUMNS = 5
 LEGEND_DROP_IN = 0.45
@@ -33,6 +38,7 @@ def draw_plan(path: Path, name: str, problem: Problem, plan: Plan) -> None:
         axes = figure.add_axes((0, 0, 1, 1))  # saving makes room for the words around it
         legend = [
             *_draw_nodes(axes, problem, plan, scale),
+            *_draw_facing(axes, problem, FACING_IN * m_per_in * scale),
             *draw_trips(axes, trips, ARROW_GAP_IN * m_per_in, scale),
             *draw_beams(axes, problem, plan, scale),
             *draw_ground(axes, problem, view, m_per_in),
@@ -47,8 +53,14 @@ def draw_plan(path: Path, name: str, problem: Problem, plan: Plan) -> None:
 
 
 def _view(problem: Problem, trips: list[Floats]) -> Area:
-    """Around the base, the nodes and the tour. A far larger grid or zone is cut off."""
+    """Around the base, the nodes and the tour, and the lanes, walls and keep-in and no-beam zones
+    near them. A far larger grid or zone is cut off."""
     points = np.vstack([problem.base, problem.xy, *trips])
+    lines = (lane.line for lane in problem.lanes)
+    corners = np.vstack([points, *lines, *problem.keep_in, *problem.walls, *problem.no_beam])
+    out_m = FRAMED * max(np.ptp(points, axis=0).max(), problem.transmitter.range_m)
+    near = (corners >= points.min(axis=0) - out_m) & (corners <= points.max(axis=0) + out_m)
+    points = corners[near.all(axis=1)]
     low, high = points.min(axis=0), points.max(axis=0)
     longer_m = max((high - low).max(), problem.transmitter.range_m)
     half_m = np.maximum(high - low, NARROWEST * longer_m) / 2 + 0.07 * longer_m
@@ -84,6 +96,18 @@ def _draw_nodes(axes: Axes, problem: Problem, plan: Plan, scale: float) -> list[
                 zorder=4.5,  # under the marks, which matter more
             )
     return legend
+
+
+def _draw_facing(axes: Axes, problem: Problem, radius_m: float) -> list[Artist]:
+    fans = [
+        Wedge((node.x, node.y), radius_m, *(node.facing_deg + node.accept_deg * np.r_[-0.5, 0.5]))
+        for node in problem.nodes
+        if node.facing_deg is not None and node.accept_deg < 360
+    ]
+    if not fans:
+        return []
+    axes.add_collection(PatchCollection(fans, fc=(GREEN, 0.6), lw=0, gid="facing", zorder=3.5))
+    return [Patch(fc=(GREEN, 0.6), label="side that a node receives from")]
 
 
 def _figures(plan: Plan, trips: int) -> str:

@@ -1,18 +1,14 @@
-"""What the rover does: its trips, their direction, its stops and its beams."""
+"""Where the rover drives: its trips, and their direction."""
 
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.collections import PatchCollection
-from matplotlib.patches import Patch, Wedge
 
-from controller.plots.canvas import BLUE, GREEN, INK, ORANGE, PINK, SKY
-from planner import Move, Plan, Problem, Recharge, Transmit
-from planner.beam import Beam
+from controller.plots.canvas import BLUE, GREEN, PINK, SKY
+from planner import Move, Plan, Problem, Recharge
 from planner.geometry import Floats
 
 TRIP_COLOURS = (BLUE, GREEN, PINK, "#5b3a9b", SKY, "#7a5a1e")
-BEAM, BEAM_EDGE = (ORANGE, 0.2), (ORANGE, 0.5)
 
 
 def trips_of(problem: Problem, plan: Plan) -> list[Floats]:
@@ -70,23 +66,3 @@ def _arrowheads(axes: Axes, legs: Floats, colour: str, scale: float) -> None:
         color=colour,
         zorder=3,
     )
-
-
-def draw_beams(axes: Axes, problem: Problem, plan: Plan, scale: float) -> list[Artist]:
-    """Each beam only as far as its farthest node: at full range they would hide one another."""
-    aims = {(s.x, s.y, s.heading_deg) for s in plan.schedule if isinstance(s, Transmit)}
-    if not aims:
-        return []
-    beam, half_deg = Beam(problem.transmitter, problem.margins), problem.transmitter.beam_deg / 2
-    wedges = []
-    for x, y, heading_deg in sorted(aims):
-        held = problem.xy[beam.view((x, y), problem.xy).watts_at(heading_deg) > 0]
-        reach_m = np.hypot(*(held - (x, y)).T).max(initial=0)
-        wedges.append(Wedge((x, y), reach_m, heading_deg - half_deg, heading_deg + half_deg))
-    axes.add_collection(
-        PatchCollection(wedges, fc=BEAM, ec=BEAM_EDGE, lw=0.4, gid="beams", zorder=2)
-    )
-    xs, ys = np.array(sorted({aim[:2] for aim in aims})).T
-    stops = axes.scatter(xs, ys, 20 * scale**2, "white", edgecolors=INK, linewidths=0.8 * scale)
-    stops.set(label="stop", gid="stops", zorder=4)
-    return [stops, Patch(fc=BEAM, ec=BEAM_EDGE, label="beam, to its farthest node")]
