@@ -11,7 +11,8 @@ from controller.errors import InputError
 from controller.experiments.instances import TRANSMITTER
 from controller.site import load_problem
 from controller.site.loading import load_site
-from controller.site.transmitters import transmitter_cautions, with_preset
+from controller.site.transmitters import PRESETS, transmitter_cautions, with_preset
+from tests.docs.pages import page
 
 EXAMPLE = Path(__file__).parents[3] / "examples" / "powercast.toml"
 
@@ -161,8 +162,19 @@ def test_bad_presets(load, lines, message):
         load(lines)
 
 
-def test_the_example_is_served_in_minutes_at_a_fraction_of_a_per_cent():
+def test_the_example_is_served_in_an_hour_at_a_tenth_of_a_per_cent():
     plan = planner.plan(load_problem(EXAMPLE), rounds=1)
     assert plan.unserved == ()
-    assert 300 < plan.totals.seconds < 1800
-    assert 0.002 < plan.totals.received_j / plan.totals.spent_j < 0.01
+    assert 3000 < plan.totals.seconds < 4500
+    assert 0.0007 < plan.totals.received_j / plan.totals.spent_j < 0.0013
+
+
+def test_the_manual_has_each_presets_values():
+    rows = re.findall(r"^\| `([\w-]+)` \| (?:curve|formula) \|(.*)", page("beam"), re.MULTILINE)
+    assert {name for name, _ in rows} == PRESETS.keys()
+    for name, cells in rows:
+        found = planner.Transmitter(**PRESETS[name])
+        keys = [found.power_w, found.min_range_m, found.range_m, found.beam_deg]
+        stored_mw = [1000 * found.watts(d) for d in (1, 2, 3, 4) if d <= found.range_m]
+        shown = list(map(float, re.findall(r"[\d.]+", cells)))
+        assert shown == pytest.approx(keys + stored_mw, rel=1e-3, abs=0.005)
