@@ -4,16 +4,20 @@ import itertools
 import logging
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from controller.errors import InputError
-from controller.site.extent import outline_around_base, require_base_inside
-from controller.site.maps.projection import Projection, projection_for
-from controller.site.maps.reprojection import Outline, Resampling
-from controller.site.maps.terrain import read_terrain
+from controller.site.extent import require_base_inside
+from controller.site.maps.geotiff import is_tiff, open_geotiff
+from controller.site.maps.projection import LOCAL, Projection, site_projection
+from controller.site.maps.relief import Relief, thinned
+from controller.site.maps.reprojection import Outline, Placement, Resampling
+from controller.site.maps.terrain import read_terrain, sidecar_projection
 from controller.site.model import Origin, SiteNode
 from controller.site.schema import SiteFile
 from controller.site.tables.sheet import SPACES, Numbers, Sheet
@@ -29,6 +33,7 @@ log = logging.getLogger(__name__)
 
 FLOW_LIMIT_MB = 16
 COLUMNS = ("x", "y", "u", "v")
+STEEP_DEG = 20.0
 
 MATRIX_LIMIT_MB = 64
 SMALLEST, LARGEST = 1e-12, 1e12  # these keep the products of coefficients finite and above 0
@@ -143,27 +148,141 @@ def read_travel(
     if table.model == "terrain" and file.rover.mass_kg is None:
         raise InputError(f'{path}: [rover] mass_kg is missing. Add it for model = "terrain".')
 
-    grid_path, what = beside(path, table.file), f"{table.model} grid of {table.file}"
-    projection = projection_for(grid_path, origin.projection if origin else None)
-    if table.model == "terrain":
-        grid, *values = read_terrain(grid_path, projection.unit_m if projection else 1.0)
-    else:
-        grid, *values = _read_flow(grid_path)
-    if not (origin and projection):
-        require_base_inside(path, base, grid.area, what, _hint(file))
-        if table.model == "terrain":
-            return Terrain(x=grid.x, y=grid.y, heights=values[0]), {}
-        return Flow(x=grid.x, y=grid.y, u=values[0], v=values[1]), {}
+    travel, outline = read_grid(path, file, base, origin, bounds)
+    return travel, {_name(file): outline} if outline else {}
 
-    outline = outline_around_base(path, grid.area, projection, origin, what)
-    resampling = Resampling(grid, projection, origin, outline.area & bounds)
+
+def read_grid(
+    path: Path, file: SiteFile, base: Point, origin: Origin | None, bounds: Area
+) -> tuple[Travel, Outline | None]:
+    """The flow or the terrain, and its outline if it lies turned. It must hold the base."""
+    assert file.travel.file
+    grid_path = beside(path, file.travel.file)
+    if file.travel.model == "terrain" and is_tiff(grid_path):
+        return _from_geotiff(path, grid_path, file, base, origin, bounds)
+    if not (file.travel.crs or site_projection(file.crs)):
+        try:
+            return _from_text(path, grid_path, file, base, Placement(), bounds)
+        except InputError:
+            # In such a site, a .prj file counts only where the site's own metres do not fit.
+            if not (origin and sidecar_projection(grid_path)):
+                raise
+    projection = None if file.travel.crs == LOCAL else sidecar_projection(grid_path) or _named(file)
+    placement = _placement(grid_path, projection, origin)
+    return _from_text(path, grid_path, file, base, placement, bounds)
+
+
+def _name(file: SiteFile) -> str:
+    return f"{file.travel.model} grid of {file.travel.file}"
+
+
+def _named(file: SiteFile) -> Projection | None:
+    """The system of a grid that names none."""
+    return site_projection(file.travel.crs or file.crs)
+
+
+def _placement(grid_path: Path, projection: Projection | None, origin: Origin | None) -> Placement:
+    if projection and not origin:
+        raise InputError(
+            f"{grid_path}: it is in {projection.name}, and the site has no place on Earth.\n"
+            "Give the base as lat and lon, or add the crs of x and y, or "
+            "origin = { lat = ..., lon = ... }."
+        )
+    return Placement(projection, origin)
+
+
+def _from_text(
+    path: Path, grid_path: Path, file: SiteFile, base: Point, placement: Placement, bounds: Area
+) -> tuple[Travel, Outline | None]:
+    projection, is_flow = placement.projection, file.travel.model == "flow"
+    if is_flow:
+        grid, *values = _read_flow(grid_path)
+    else:
+        grid, *values = read_terrain(grid_path, projection.unit_m if projection else 1.0)
+    if not projection:
+        require_base_inside(path, base, grid.area, _name(file), _hint(file))
+        if is_flow:
+            return Flow(x=grid.x, y=grid.y, u=values[0], v=values[1]), None
+        return Terrain(x=grid.x, y=grid.y, heights=values[0]), None
+
+    outline = _outline(path, file, base, grid.area, placement)
+    resampling = Resampling(grid, placement, outline.area & bounds)
+    with _within_bounds(grid_path):
+        if is_flow:
+            return resampling.flow(*values), outline
+        heights = values[0] * _height_unit_m(grid_path, projection, file)
+        sides_m = placement.sides_m(base, (grid.x[1] - grid.x[0], grid.y[1] - grid.y[0]))
+        relief = Relief(grid, *thinned(heights, sides_m))
+        return _resampled(grid_path, file, resampling, relief, 1), outline
+
+
+def _from_geotiff(
+    path: Path, grid_path: Path, file: SiteFile, base: Point, origin: Origin | None, bounds: Area
+) -> tuple[Travel, Outline | None]:
+    with open_geotiff(grid_path) as tiff:
+        projection = tiff.projection or _named(file)
+        if not (projection or file.travel.crs or file.crs):
+            raise InputError(
+                f"{grid_path}: it names no coordinate system. Name it under [travel], as "
+                'crs = "EPSG:32611", or crs = "local" if it is in the site\'s own metres.'
+            )
+        placement = replace(_placement(grid_path, projection, origin), to_map=tiff.to_map)
+        if not (window := tiff.window(placement, bounds, base)):
+            raise _outside(path, file, tiff.area, placement)
+        unit_m = tiff.height_unit_m or _height_unit_m(grid_path, projection, file)
+        relief, every = tiff.read(window, placement.sides_m(base), unit_m)
+
+    grid, ((across, skew_x, west), (skew_y, up, south)) = relief.grid, placement.to_map
+    with _within_bounds(grid_path):
+        if not (projection or skew_x or skew_y) and every == 1:
+            x, y = west + across * grid.x, south + up * grid.y
+            heights = relief.heights[np.ix_(y.argsort(), x.argsort())]
+            return Terrain(x=np.sort(x), y=np.sort(y), heights=heights), None
+        outline = _outline(path, file, base, grid.area, placement)
+        resampling = Resampling(grid, placement, outline.area & bounds)
+        return _resampled(grid_path, file, resampling, relief, every), outline
+
+
+def _outline(path: Path, file: SiteFile, base: Point, area: Area, placement: Placement) -> Outline:
+    with suppress(ValueError):
+        if (outline := Outline.placed(area, placement)).holds(base):
+            return outline
+    raise _outside(path, file, area, placement)
+
+
+def _outside(path: Path, file: SiteFile, area: Area, placement: Placement) -> InputError:
+    system = placement.projection.name if placement.projection else "metres on the site"
+    return InputError(
+        f"{path}: the base is outside the {_name(file)} ({placement.on_map(area)}), or far from "
+        f"a corner.\nThose numbers are read as {system}. Move the base, or correct the "
+        f"{_name(file)}."
+    )
+
+
+@contextmanager
+def _within_bounds(grid_path: Path) -> Iterator[None]:
     try:
-        if table.model == "flow":
-            return resampling.flow(*values), {what: outline}
-        unit_m = _height_unit_m(grid_path, projection, origin)
-        return resampling.terrain(values[0] * unit_m), {what: outline}
+        yield
+    except InputError:
+        raise
     except ValueError as error:
         raise InputError(f"{grid_path}: within the site's bounds, {error}.") from None
+
+
+def _resampled(
+    grid_path: Path, file: SiteFile, resampling: Resampling, relief: Relief, every: int
+) -> Terrain:
+    """`every` is how many of the file's cells lie along one of the relief's."""
+    limit_deg = file.rover.max_slope_deg
+    steepest_deg = math.degrees(math.atan(relief.slopes.max()))
+    may_blur = every > 1 or resampling.fineness < 2
+    if limit_deg is None and steepest_deg > STEEP_DEG and may_blur:
+        log.warning(
+            "warning: %s: it has slopes of up to %.0f°, which may look gentler in the planner's "
+            "cells of %.2g m.\nSet [rover] max_slope_deg, which is judged by the file's own cells.",
+            *(grid_path, steepest_deg, resampling.x[1] - resampling.x[0]),
+        )
+    return resampling.terrain(relief, limit_deg)
 
 
 def _hint(file: SiteFile) -> str:
@@ -172,8 +291,11 @@ def _hint(file: SiteFile) -> str:
     return "The grid must be in the site's metres, not in degrees." * (file.travel.model != "flow")
 
 
-def _height_unit_m(path: Path, projection: Projection, origin: Origin) -> float:
-    stated_m = projection.height_unit_m or (origin.projection and origin.projection.height_unit_m)
+def _height_unit_m(path: Path, projection: Projection | None, file: SiteFile) -> float:
+    if not projection:
+        return 1.0
+    systems = projection, site_projection(file.travel.crs), site_projection(file.crs)
+    stated_m = next((each.height_unit_m for each in systems if each and each.height_unit_m), None)
     if not stated_m and not projection.in_degrees and projection.unit_m != 1:
         log.warning(
             "warning: %s: its x and y are not in metres, but its heights are read as metres.\n"
