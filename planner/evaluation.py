@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from planner.beam import Beam
+from planner.coverage import Coverage
 from planner.errors import PlanningError
 from planner.geometry import Point
 from planner.problem import Problem
@@ -38,14 +38,14 @@ def require_sound(verdict: Evaluation, maker: str) -> None:
 
 
 def replay(problem: Problem, schedule: Sequence[Step], unserved: Sequence[Unserved]) -> Evaluation:
-    rover, beam = problem.rover, Beam(problem.transmitter, problem.margins)
+    rover, coverage = problem.rover, Coverage(problem)
     at, view = problem.start_point, None
     got_j = np.zeros(len(problem.nodes))
-    distance_m = move_j = transmit_j = seconds = 0.0
+    distance_m = move_j = transmit_j = spent_j = seconds = 0.0
     stops = 0
     faults = []
     legs = _legs(problem, schedule)
-    views = beam.close_views(list(_stops(problem, schedule)), problem.xy, problem)
+    views = coverage.close_views(list(_stops(problem, schedule)), received=True)
     battery_j = (rover.battery_j or math.inf) * (1 + BATTERY_SLACK)
     allowed_j = battery_j - problem.used_j  # what may have been spent when this trip ends
     for number, step in enumerate(schedule):
@@ -64,6 +64,8 @@ def replay(problem: Problem, schedule: Sequence[Step], unserved: Sequence[Unserv
                 faults.append(f"step {number} transmits from where the rover is not")
             if step.seconds <= 0:
                 faults.append(f"step {number} transmits for no time")
+            if problem.no_beam and coverage.no_beam.bars(at, step.heading_deg):
+                faults.append(f"step {number} transmits into a no-beam zone")
             if view is None:
                 near, view = next(views)
                 stops += 1
@@ -74,9 +76,10 @@ def replay(problem: Problem, schedule: Sequence[Step], unserved: Sequence[Unserv
         elif math.dist(at, problem.base) > SAME_PLACE_M:
             faults.append(f"step {number} recharges away from the base")
         else:
-            allowed_j = move_j + transmit_j + battery_j
+            allowed_j = spent_j + battery_j
+        spent_j = move_j + transmit_j + rover.idle_w * seconds
         # A rover that starts too low may still try to get straight home.
-        if move_j + transmit_j > allowed_j and (stops or move_j > _straight_home_j(problem)):
+        if spent_j > allowed_j and (stops or spent_j > _straight_home_j(problem)):
             faults.append(f"step {number} runs the battery flat")
             allowed_j = math.inf  # once a trip is enough
     if math.dist(at, problem.base) > SAME_PLACE_M:
@@ -88,14 +91,15 @@ def replay(problem: Problem, schedule: Sequence[Step], unserved: Sequence[Unserv
             faults.append(f"node {node.id} gets {got:.6g} of {demand:.6g} J")
     stored_j = np.minimum(got_j, problem.room_j)
     totals = Totals(
-        spent_j=move_j + transmit_j,
+        spent_j=spent_j,
         move_j=move_j,
         transmit_j=transmit_j,
         received_j=stored_j.sum(),
-        loss_j=move_j + transmit_j - stored_j.sum(),
+        loss_j=spent_j - stored_j.sum(),
         distance_m=distance_m,
         seconds=seconds,
         stops=stops,
+        idle_j=rover.idle_w * seconds,
     )
     by_id = {node.id: float(j) for node, j in zip(problem.nodes, stored_j, strict=True)}
     return Evaluation(totals=totals, received_j=by_id, faults=tuple(faults))
@@ -124,5 +128,5 @@ def _legs(problem: Problem, schedule: Sequence[Step]) -> Iterator[tuple[float, f
 
 def _straight_home_j(problem: Problem) -> float:
     start, entry, base = np.array([[problem.start_point], [problem.ground.entry], [problem.base]])
-    joules = problem.legs(start, entry)[1] + problem.paths.find(entry, base).joules
+    joules = problem.driving_j(start, entry) + problem.paths.find(entry, base).joules
     return float(joules[0]) * (1 + BATTERY_SLACK)

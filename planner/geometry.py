@@ -33,12 +33,28 @@ def cross(u: Complexes, v: Complexes) -> Floats:
     return u.real * v.imag - u.imag * v.real
 
 
+def share_along(a: Complexes, b: Complexes, point: Complexes | complex) -> Floats:
+    """How far from a to b the spot nearest the point is, from 0 to 1."""
+    span = b - a
+    share: Floats = ((point - a) / np.where(span == 0, 1, span)).real
+    return np.minimum(np.maximum(share, 0), 1)
+
+
+def nearest_on_legs(a: Complexes, b: Complexes, point: Complexes | complex) -> Complexes:
+    """On each leg from a to b, the spot nearest the point."""
+    return a + (b - a) * share_along(a, b, point)
+
+
 @dataclass(frozen=True)
 class Area:
     """A rectangle. It is convex, so a leg lies inside it whenever its two ends do."""
 
     south_west: Point = (-math.inf, -math.inf)
     north_east: Point = (math.inf, math.inf)
+
+    @staticmethod
+    def around(xy: Floats) -> "Area":
+        return Area(as_point(xy.min(axis=0)), as_point(xy.max(axis=0)))
 
     def __and__(self, other: "Area") -> "Area":
         west, south = map(max, self.south_west, other.south_west)

@@ -29,7 +29,8 @@ def over_unity_warning(problem: Problem) -> str | None:
         most_w = max([most_w, *(view.watts_at(deg).sum() for deg in maximal_headings_deg(view))])
     if most_w <= tx.power_w * (1 + 1e-9):
         return None
+    keys = "curve lets" if tx.curve else "delta, alpha and beta let"
     return (
-        f"The transmitter's delta, alpha and beta let the nodes in one beam receive {most_w:.3g} W "
+        f"The transmitter's {keys} the nodes in one beam receive {most_w:.3g} W "
         f"of the {tx.power_w:.3g} W sent, so the plan's received and lost energy are not physical."
     )

@@ -14,8 +14,10 @@ from pydantic import AfterValidator, ConfigDict, Field, model_validator
 from pydantic.dataclasses import dataclass
 
 from planner.geometry import Area, Floats, Point
+from planner.ground.cells import nodata_boxes, steep_boxes
 from planner.ground.free_space import Ground
-from planner.ground.limits import Limits, nodata_boxes
+from planner.ground.lanes import Lanes
+from planner.ground.limits import Limits
 from planner.ground.paths import Paths
 from planner.travel import Flat, Travel
 from planner.travel.model import driving_j
@@ -130,7 +132,8 @@ class Transmitter:
     def watts(self, metres: ArrayLike, beyond_m: float = 0.0) -> Floats:
         """What a node in the beam stores, `beyond_m` farther off than `metres`."""
         if self.curve:
-            return np.asarray(np.interp(np.add(metres, beyond_m), *zip(*self.curve, strict=True)))
+            known_m, known_w = np.array(self.curve).T
+            return np.asarray(np.interp(np.add(metres, beyond_m), known_m, known_w))
         delta, alpha, beta = self._formula
         watts: Floats = self.power_w * delta / np.add(metres, alpha + beyond_m) ** beta
         return watts
@@ -279,14 +282,23 @@ class Problem:
     def ground(self) -> Ground:
         """Raises ValueError if the base is off limits, or the start has no path to it."""
         position_m, clearance_m = self.margins.position_m, self.rover.clearance_m
+        half_width_m = self.rover.width_m / 2
+        felt = self.area.inset(-position_m - self.stopping_m - half_width_m)
+        if self.keep_in or self.lanes:
+            marks = np.vstack([*self.keep_in, *(lane.line for lane in self.lanes)])
+            felt &= Area.around(marks).inset(-position_m - self.stopping_m - half_width_m)
         limits = Limits(
             area=self.area.inset(self.stopping_m + position_m) if self.stopping_m else self.area,
             zones=self.keep_out,
             position_m=position_m + self.stopping_m,
+            half_width_m=half_width_m,
             nodata=nodata_boxes(self.travel, self.area),
+            steep=steep_boxes(self.travel, felt, self.rover.max_slope_deg),
+            keep_in=self.keep_in,
+            lanes=Lanes(self.lanes, self.base) if self.lanes else None,
             node_ids=[node.id for node in self.nodes],
             node_xy=self.xy,
-            berth_m=clearance_m + position_m if clearance_m and self.nodes else 0.0,
+            berth_m=clearance_m + position_m + half_width_m if clearance_m and self.nodes else 0.0,
         )
         return Ground(limits, self.base, self.start_point)
 
@@ -302,6 +314,19 @@ class Problem:
     @cached_property
     def xy(self) -> Floats:
         return np.array([(node.x, node.y) for node in self.nodes], float).reshape(-1, 2)
+
+    @cached_property
+    def rise_m(self) -> Floats:
+        """How far each node is above the transmitter."""
+        heights_m = np.array([node.height_m for node in self.nodes], float)
+        rise_m: Floats = np.nan_to_num(heights_m - np.array(self.transmitter.height_m, float))
+        return rise_m
+
+    @cached_property
+    def sectors_rad(self) -> Floats:
+        """[node, 2]: the way that it faces, and the full angle that it accepts."""
+        sectors_deg = [(node.facing_deg or 0.0, node.accept_deg) for node in self.nodes]
+        return np.radians(sectors_deg).reshape(-1, 2)
 
     @cached_property
     def room_j(self) -> Floats:

@@ -5,15 +5,16 @@ import time
 
 import numpy as np
 
-from planner.beam import Beam
 from planner.capacity import FEW_STOPS
+from planner.coverage import Coverage
 from planner.geometry import Ints, Point, as_point
 from planner.problem import Problem
 from planner.schedule import Step, Unserved
 from planner.search import Search
 from planner.stages.pipeline import maximal_aims, timed
 from planner.stages.positions import kcpg
-from planner.stages.reach import reach, stand_off
+from planner.stages.reach import reach
+from planner.stages.sure_stops import is_simple, stand_off
 from planner.stages.touring import toured
 
 # Shares of a time limit: when KCPG begins to hurry, and when the positions must be ready.
@@ -34,17 +35,21 @@ def charging_positions(
 ) -> list[Point]:
     """KCPG's centres, moved onto drivable ground, and stops for the nodes that they miss.
 
-    It hurries from the search's deadline on. At `ready_s` it leaves such nodes to their sure stops.
+    It hurries from the search's deadline on. At `ready_s`, or where more than the distance counts,
+    it leaves such nodes to their sure stops.
     """
     if not len(nodes):
         return []
-    beam, xy = Beam(problem.transmitter, problem.margins), problem.xy[nodes]
+    coverage = Coverage(problem, nodes)
+    beam, xy = coverage.beam, problem.xy[nodes]
     clusters = kcpg(
         xy, beam.farthest_m, np.random.default_rng(search.seed), search.deadline_s, ready_s
     )
     centres = problem.ground.nearest(np.array([centre for centre, _ in clusters]))
     stops = [as_point(centre) for centre in centres]
-    views = beam.close_views(stops[:], xy)
+    if not is_simple(problem, coverage):
+        return list(dict.fromkeys(stops))
+    views = coverage.close_views(stops[:])
     for number, ((_, members), (near, view)) in enumerate(zip(clusters, views, strict=True)):
         if len(nodes) > FEW_STOPS and time.monotonic() > ready_s:
             break

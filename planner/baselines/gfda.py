@@ -8,6 +8,7 @@ import numpy as np
 from planner.baselines.ants import ant_tour
 from planner.baselines.symmetry import both_ways
 from planner.beam import EDGE_RAD, Beam, View
+from planner.coverage import Coverage
 from planner.geometry import Floats, Ints, Point, as_point
 from planner.problem import Problem
 from planner.schedule import Step, Unserved
@@ -38,9 +39,8 @@ def gfda(
         stops.append(stop)
         grouped.append(members)
     aims: list[Aim] = []
-    for stop, members, (near, view) in zip(
-        stops, grouped, beam.close_views(stops, xy), strict=True
-    ):
+    views = Coverage(problem, served.nodes).close_views(stops)
+    for stop, members, (near, view) in zip(stops, grouped, views, strict=True):
         own = np.flatnonzero((near == members[:, None]).any(axis=0))
         aims += [(stop, deg) for deg in _headings_deg(view, own, count)]
 
@@ -54,11 +54,11 @@ def gfda(
 
 def groups(problem: Problem, served: Reach) -> Iterator[tuple[Point, Ints]]:
     """Stop at the neediest node left, or as near as may be, and take in all left within range."""
-    beam, xy = Beam(problem.transmitter, problem.margins), problem.xy[served.nodes]
+    coverage = Coverage(problem, served.nodes)
     order = np.argsort(-problem.dose_j[served.nodes], kind="stable")
-    rank, left = order.argsort(), np.ones(len(xy), bool)
+    rank, left = order.argsort(), np.ones(len(order), bool)
     stops = list(map(as_point, served.stops[order]))
-    for node, stop, (near, view) in zip(order, stops, beam.close_views(stops, xy), strict=True):
+    for node, stop, (near, view) in zip(order, stops, coverage.close_views(stops), strict=True):
         if left[node]:
             left[node] = False
             others = near[left[near] & (view.watts > 0)]

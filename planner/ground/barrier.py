@@ -1,13 +1,17 @@
 """Outlines that a leg must not touch."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import shapely
+from numpy.typing import NDArray
 
 from planner.geometry import Bools, Complexes, as_complex, as_xy
 
 BATCH = 20_000  # legs tested at once, which bounds the memory
+
+Shapes = NDArray[Any]
 
 
 class Barrier:

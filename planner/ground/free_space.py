@@ -1,34 +1,29 @@
-"""The inflated obstacles, and the free space that they leave.
+"""The free space: where the rover can drive to from the base, and back."""
 
-Obstacles are inflated twice. Points keep two epsilons from the limits, and legs one. So rounding
-never bars a leg from corner to corner, or along an edge.
-"""
-
-import cmath
-import itertools
 import math
-from collections.abc import Sequence
-from functools import cached_property
-from typing import Any
+from functools import cached_property, partial
 
 import numpy as np
 import shapely
-from numpy.typing import NDArray
 
-from planner.geometry import Bools, Complexes, Floats, Point, as_complex, as_point, as_xy
-from planner.ground.barrier import Barrier, edges_of, rings_of
-from planner.ground.limits import SLACK_M, Limits, union_of
+from planner.geometry import Area, Bools, Complexes, Floats, Point, as_complex, as_point, as_xy
+from planner.ground.barrier import Barrier, Shapes, edges_of, rings_of
+from planner.ground.inflation import (
+    EPSILON_M,
+    inflated_nodes,
+    inflated_zones,
+    open_parts,
+    zone_rings,
+)
+from planner.ground.lane_network import ON_LANE_M, LaneNetwork, lane_network
+from planner.ground.lanes import JOIN_M
+from planner.ground.limits import SLACK_M, Limits
 
-EPSILON_M = 1e-5  # far above rounding at any coordinate, and far below what a rover can tell
-OVERSHOOT_M = 0.03  # of a polygon's corners beyond its arc, unless that takes too many sides
-FEWEST_SIDES, MOST_SIDES = 4, 32
 # Along and off an edge, for a point that rounding has left on the wrong side of it.
 NUDGES = EPSILON_M * np.array([0, *np.exp(1j * np.pi / 4 * np.array([2, 1, 3, 0, 4]))]) / 10
 GRACE_M = 0.25  # beyond the position margin, which a rover's own estimate may overrun
 HORIZON_M = 1e9  # where ground without bounds ends
-STRIDE_M = 4096  # a shift by a multiple of this rounds nothing, and leaves a small site in place
-
-Shapes = NDArray[Any]
+NO_ROOM = "there is no room to drive from it"
 
 
 class Boundary:
@@ -61,7 +56,10 @@ class Boundary:
 
 
 class Ground:
-    """`entry` is the start or, if that is slightly off limits, the point to escape to."""
+    """Where the rover can drive to from the base, and back: `polygon`, and the `lanes` if any.
+
+    `entry` is the start or, if that is slightly off limits, the point to escape to.
+    """
 
     def __init__(self, limits: Limits, base: Point, start: Point) -> None:
         self.limits, self.area = limits, limits.area
@@ -71,22 +69,34 @@ class Ground:
         self._base = self._base_stand_in = complex(*base)
         low, high = np.clip([self.area.south_west, self.area.north_east], -HORIZON_M, HORIZON_M)
         frame = shapely.box(*low, *np.maximum(high, low + EPSILON_M))
-        zones = _inflated_zones(limits, self._base, 2)
-        nodes = _inflated_nodes(limits, self._base, 2)
+        zones = inflated_zones(limits, self._base, 2)
+        nodes = inflated_nodes(limits, self._base, 2)
         obstacles = np.array(zones + nodes, object)
         obstacles = obstacles[shapely.intersects(frame, obstacles)]
-        self.open = not len(obstacles)
-        parts = _without(frame, list(obstacles), self._base)
+        self.open = not (len(obstacles) or limits.keep_in or limits.lanes)
+        parts = open_parts(limits, frame, list(obstacles), self._base)
         gaps_m = shapely.distance(parts, shapely.Point(base))
-        if not (gaps_m <= SLACK_M / 2).any():
-            raise ValueError(f"the base {base} is hemmed in: there is no room to drive from it")
-        self.polygon = shapely.orient_polygons(parts[gaps_m.argmin()])
-        self.cut_off = shapely.MultiPolygon(list(np.delete(parts, gaps_m.argmin())))
+        home = int(gaps_m.argmin()) if (gaps_m <= SLACK_M / 2).any() else -1
+        kept, lost_lanes = np.arange(len(parts)) == home, []
+        self.lanes: LaneNetwork | None = None
+        if limits.lanes:
+            outlines = edges_of(rings_of([frame, *obstacles, *parts]))
+            onto = partial(_onto, parts, self.area)
+            network = lane_network(limits.lanes, limits, outlines, parts, onto, self._base)
+            if home >= 0 or (np.abs(network.z - self._base) <= ON_LANE_M).any():
+                edges, kept = network.connected(len(parts), self._base, home)
+                self.lanes = network.only(edges, kept) if edges.any() else None
+                lost_lanes = list(network.lines[~edges])
+        if not (kept.any() or self.lanes):
+            why = "no lane leads from it and back" if limits.lanes else NO_ROOM
+            raise ValueError(f"the base {base} is hemmed in: {why}")
+        self.polygon = shapely.orient_polygons(
+            parts[kept.argmax()] if kept.sum() == 1 else shapely.MultiPolygon(list(parts[kept]))
+        )
+        self.cut_off = shapely.GeometryCollection([*parts[~kept], *lost_lanes])
         # A base right on a limit is an epsilon off the polygon. This point stands in for it.
         self._base_stand_in = complex(*self.nearest(at_base)[0])
-        self.entry = as_point(self.nearest(np.array([start], float))[0])
-        if self.entry != tuple(start):
-            _check_escape(limits, self.cut_off, start, self.entry)
+        self.entry = self._entry(start)
 
     def holds(self, xy: Floats) -> Bools:
         """Which points [n, 2] are drivable, and connected to the base."""
@@ -94,25 +104,52 @@ class Ground:
             return self.area.holds_each(xy)
         if self._base_stand_in != self._base:
             xy = as_xy(self.stand_ins(as_complex(xy)))
-        shapely.prepare(self.polygon)
-        return shapely.intersects_xy(self.polygon, xy[:, 0], xy[:, 1]) & self.area.holds_each(xy)
+        held = _in_polygon(self.polygon, self.area, xy)
+        if self.lanes:
+            held[~held] = self.on_lane(as_complex(xy[~held])) & self.area.holds_each(xy[~held])
+        return held
+
+    def on_lane(self, z: Complexes) -> Bools:
+        return self.lanes.nearest(z).gap_m <= ON_LANE_M if self.lanes else np.zeros(len(z), bool)
 
     def nearest(self, xy: Floats) -> Floats:
         """For points [n, 2], the nearest that the ground holds."""
+        if self.lanes and self.polygon.is_empty:
+            on = self.lanes.nearest(as_complex(xy))
+            return self.area.nearest(np.where(on.gap_m[:, None] < EPSILON_M, xy, as_xy(on.z)))
         nearest = self.area.nearest(xy)
         if not self.open and len(off := np.flatnonzero(~self.holds(nearest))):
-            tries = self.area.nearest(as_xy(self.boundary.projections(as_complex(xy[off]))))
-            held = self.holds(tries.reshape(-1, 2)).reshape(len(off), -1)
-            nearest[off] = tries[np.arange(len(off)), held.argmax(axis=1)]
+            z = as_complex(xy[off])
+            nearest[off] = _projected(self.polygon, self.boundary, self.area, z)
+            if self.lanes:
+                on = self.lanes.nearest(z)
+                nearer = on.gap_m < np.abs(as_complex(nearest[off]) - z)
+                nearest[off[nearer]] = self.area.nearest(as_xy(on.z[nearer]))
         return nearest
 
     def clear(self, a: Floats, b: Floats) -> Bools:
         """Which legs a[i] -> b[i] stay on the ground all the way."""
         clear = self.holds(a) & self.holds(b)
-        if not self.open:
+        if self.lanes:
+            clear[list(self.limits.breaches(a, b))] = False
+        elif not self.open:
             za, zb = (self.stand_ins(as_complex(ends[clear])) for ends in (a, b))
             clear[clear] = self.barrier.passes(za, zb)
         return clear
+
+    def _entry(self, start: Point) -> Point:
+        entry = as_point(self.nearest(np.array([start], float))[0])
+        (on_lane,) = self.on_lane(as_complex(entry))
+        if entry != tuple(start):
+            _check_escape(self.limits, self.cut_off, start, entry, onto_lane=on_lane)
+        if self.lanes and on_lane:
+            # For all it knows, a rover just past a junction is on it, and need not drive a loop.
+            (edge,) = self.lanes.nearest(as_complex(entry)).edge
+            behind = self.lanes.z[self.lanes.ends[edge, 0]]
+            past_m, unsure_m = abs(behind - complex(*entry)), max(self.limits.position_m, JOIN_M)
+            if not self.lanes.two_way[edge] and ON_LANE_M < past_m <= unsure_m:
+                return as_point(as_xy(behind))
+        return entry
 
     def stand_ins(self, z: Complexes) -> Complexes:
         return (
@@ -130,19 +167,43 @@ class Ground:
 
     @cached_property
     def barrier(self) -> Barrier:
-        return Barrier(self._zone_rings + rings_of(_inflated_nodes(self.limits, self._base, 1)))
+        return Barrier(self._zone_rings + rings_of(inflated_nodes(self.limits, self._base, 1)))
 
     @cached_property
     def boundary(self) -> Boundary:
-        return Boundary(edges_of(rings_of([self.polygon])))
+        return Boundary(edges_of(rings_of(list(shapely.get_parts(self.polygon)))))
 
     @cached_property
     def _zone_rings(self) -> list[shapely.Geometry]:
-        return [] if self.open else rings_of(_inflated_zones(self.limits, self._base, 1))
+        return [] if self.open else zone_rings(self.limits, self._base)
+
+
+def _in_polygon(polygon: shapely.Geometry, area: Area, xy: Floats) -> Bools:
+    shapely.prepare(polygon)
+    return shapely.intersects_xy(polygon, xy[:, 0], xy[:, 1]) & area.holds_each(xy)
+
+
+def _projected(polygon: shapely.Geometry, boundary: Boundary, area: Area, z: Complexes) -> Floats:
+    """The nearest points of its boundary that the polygon holds."""
+    tries = area.nearest(as_xy(boundary.projections(z)))
+    held = _in_polygon(polygon, area, tries.reshape(-1, 2)).reshape(len(z), -1)
+    nearest: Floats = tries[np.arange(len(z)), held.argmax(axis=1)]
+    return nearest
+
+
+def _onto(parts: Shapes, area: Area, z: Complexes) -> Complexes:
+    polygon = shapely.orient_polygons(shapely.MultiPolygon(list(parts)))
+    boundary = Boundary(edges_of(rings_of(list(shapely.get_parts(polygon)))))
+    return as_complex(_projected(polygon, boundary, area, z))
 
 
 def _check_escape(
-    limits: Limits, cut_off: shapely.MultiPolygon, start: Point, entry: Point
+    limits: Limits,
+    cut_off: shapely.GeometryCollection,
+    start: Point,
+    entry: Point,
+    *,
+    onto_lane: bool,
 ) -> None:
     """Raise ValueError unless the start is off limits by no more than an error explains."""
     here = np.array([start], float)
@@ -154,8 +215,13 @@ def _check_escape(
 
     leg, error_m = shapely.LineString([start, entry]), limits.position_m + GRACE_M
     # Out of a corner between two margins is farther than out of either.
-    if leg.length <= 2 * (error_m + limits.position_m + limits.berth_m):
-        solids = np.array([*limits.insides, *np.asarray(shapely.box(*limits.nodata.T))], object)
+    longest_m = 2 * (error_m + limits.margin_m + limits.half_width_m + limits.berth_m)
+    if onto_lane:  # nothing is known of the ground beside it
+        longest_m = error_m + limits.position_m
+    if leg.length <= longest_m:
+        cells = np.asarray(shapely.box(*np.vstack([limits.nodata, limits.steep]).T))
+        outside = [leg.buffer(1).difference(limits.enclosed)] if limits.keep_in else []
+        solids = np.array([*limits.insides, *cells, *([] if onto_lane else outside)], object)
         solid = shapely.union_all(solids[shapely.intersects(leg, solids)])
         inside = shapely.get_coordinates(leg.intersection(solid))
         # It may leave a zone that it has strayed into, but it may not cross one.
@@ -170,80 +236,3 @@ def _check_escape(
         f"the start {start} is {where}, and {leg.length:.3g} m from drivable ground: "
         "move the rover out by hand"
     )
-
-
-def _inflated_zones(limits: Limits, base: complex, epsilons: int) -> list[shapely.Geometry]:
-    """The zones and NODATA, merged into polygons."""
-    spare_m = epsilons * EPSILON_M
-    step_rad = math.tau / _sides(limits.position_m)
-    pieces = [*limits.insides, *shapely.box(*(limits.nodata + np.repeat([-spare_m, spare_m], 2)).T)]
-    for zone in limits.zones:
-        pieces += _edge_buffers(as_complex(zone), limits.position_m + spare_m, step_rad, base)
-    return list(shapely.simplify(_merged(pieces, base), EPSILON_M / 20))
-
-
-def _inflated_nodes(limits: Limits, base: complex, epsilons: int) -> list[shapely.Geometry]:
-    """A polygon around each node. A side faces the base, which may stand right on the circle."""
-    if not limits.berth_m:
-        return []
-    centres, sides = np.unique(as_complex(limits.node_xy))[:, None], _sides(limits.berth_m)
-    radius_m = (limits.berth_m + epsilons * EPSILON_M) / math.cos(math.pi / sides)
-    turns = np.angle(base - centres) + (np.arange(sides) + 0.5) * math.tau / sides
-    return list(np.asarray(shapely.polygons(as_xy(centres + radius_m * np.exp(1j * turns)))))
-
-
-def _sides(radius_m: float) -> int:
-    needed = math.pi / math.acos(radius_m / (radius_m + OVERSHOOT_M) - 1e-15)
-    return min(max(math.ceil(needed), FEWEST_SIDES), MOST_SIDES)
-
-
-def _edge_buffers(
-    ring: Complexes, radius_m: float, step_rad: float, base: complex
-) -> list[shapely.Geometry]:
-    """A convex piece around each edge. GEOS's own buffer would put its corners on the arcs."""
-    ring = (
-        ring[ring != np.roll(ring, 1)]
-        if (ring != ring[0]).any()
-        else ring[:2] + np.array([0, EPSILON_M])
-    )
-    onward = np.exp(1j * np.angle(np.roll(ring, -1) - ring))
-    caps = [
-        at + radius_m * np.array(_cap(before, after, step_rad, (base - at) / radius_m))
-        for at, before, after in zip(ring, np.roll(onward, 1), onward, strict=True)
-    ]
-    ends = zip(caps, caps[1:] + caps[:1], strict=True)
-    return [shapely.LineString(as_xy(np.concatenate(both))).convex_hull for both in ends]
-
-
-def _cap(before: complex, after: complex, step_rad: float, base: complex) -> list[complex]:
-    """Points around a corner at 0, for a margin of 1."""
-    turn = cmath.phase(after / before)
-    outward = before * (-1j if turn > 0 else 1j)
-    steps = max(1, math.ceil(abs(turn) / step_rad - 1e-6))
-    touches = [turn * k / steps for k in range(steps + 1)]
-    to_base = cmath.phase(base / outward)
-    if abs(base) < 1.01 / math.cos(step_rad / 2) and 0 < to_base * turn < turn * turn:
-        touches = sorted([*touches, to_base])  # or the polygon might cover the base
-    fan = [
-        outward * cmath.rect(1 / math.cos((high - low) / 2), (high + low) / 2)
-        for low, high in itertools.pairwise(touches)
-    ]
-    # The last two make the pieces of neighbouring edges overlap, so that no crack is left.
-    return [*fan, 1j * before, -1j * before, 1j * after, -1j * after, -before / 2, after / 2]
-
-
-def _merged(pieces: Sequence[shapely.Geometry], near: complex) -> Shapes:
-    """The polygons of their union."""
-    return _shifted(shapely.get_parts(union_of(_shifted(pieces, near, -1))), near, 1)
-
-
-def _without(whole: shapely.Geometry, pieces: Sequence[shapely.Geometry], near: complex) -> Shapes:
-    """The polygons that are left."""
-    left = shapely.difference(_shifted([whole], near, -1), union_of(_shifted(pieces, near, -1)))
-    return _shifted(shapely.get_parts(left), near, 1)
-
-
-def _shifted(shapes: Sequence[shapely.Geometry] | Shapes, near: complex, sign: int) -> Shapes:
-    """To near the origin, or back: GEOS snaps points together by more, the larger they are."""
-    shift_m = sign * STRIDE_M * np.round(np.array([near.real, near.imag]) / STRIDE_M)
-    return shapely.transform(np.array(shapes, object), lambda xy: xy + shift_m)

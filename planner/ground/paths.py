@@ -8,9 +8,10 @@ import numpy as np
 import shapely
 from scipy.sparse.csgraph import dijkstra
 
-from planner.geometry import Complexes, Floats, Ints, Point, as_complex, as_xy
-from planner.ground.barrier import Barrier, edges_of
+from planner.geometry import Bools, Complexes, Floats, Ints, Point, as_complex, as_xy
+from planner.ground.barrier import Barrier, Shapes, edges_of
 from planner.ground.free_space import HORIZON_M, Ground
+from planner.ground.roadmap import Roadmap, straight_on
 from planner.ground.visibility import (
     Corners,
     Price,
@@ -21,7 +22,7 @@ from planner.ground.visibility import (
     passed,
 )
 from planner.travel import Travel
-from planner.travel.model import Vehicle
+from planner.travel.model import Vehicle, driving_j, idle_j_per_m
 
 SMALL_BERTHS = 6  # across: a clump of about three nodes
 MOST_LARGE_CORNERS = 4000  # beyond these, the smallest obstacles count as small too
@@ -44,10 +45,11 @@ class _Obstacles(NamedTuple):
     large: list[shapely.Geometry]  # rings of the ground
     small: list[shapely.Geometry]
     barrier: Barrier  # of the large ones
+    rough_ground: Shapes  # the open ground's parts, without the small ones
 
 
 class Paths:
-    """Finds paths on one ground, as one travel model prices them."""
+    """Finds paths on one ground, as one travel model prices them. Joules include `idle_w`."""
 
     def __init__(self, ground: Ground, travel: Travel, rover: Vehicle) -> None:
         self._ground, self._travel, self._rover = ground, travel, rover
@@ -61,14 +63,22 @@ class Paths:
         Rough paths run through small obstacles, such as the circles around lone nodes. They are
         quick, and their joules are nearly right.
         """
-        joules = self._travel.legs(a, b, self._rover)[1]
+        joules = driving_j(self._travel, self._rover, a, b)
         if self._ground.open:
             return FoundPaths(joules, {})
         za, zb = (self._ground.stand_ins(as_complex(ends)) for ends in (a, b))
-        waypoints = _unblocked(za, zb, {}, self.large, self._around_large)
-        if self.has_small_obstacles and not rough:
-            waypoints = _unblocked(za, zb, waypoints, self._ground.barrier, self._around_small)
-            waypoints = _shortcut(za, zb, waypoints, self._ground.barrier, self.price)
+        exact, barrier = self.has_small_obstacles and not rough, self._ground.barrier
+        if self.roadmap:
+            waypoints = self.roadmap.waypoints(za, zb)
+            if exact:
+                waypoints = _unblocked(za, zb, waypoints, self._passes_or_lane, self._around_small)
+            if not self._travel.prices_by_ends:
+                waypoints = straight_on(za, zb, waypoints)
+        else:
+            waypoints = _unblocked(za, zb, {}, self.large.passes, self._around_large)
+            if exact:
+                waypoints = _unblocked(za, zb, waypoints, barrier.passes, self._around_small)
+                waypoints = _shortcut(za, zb, waypoints, barrier, self.price)
         if (base_approach := self._ground.base_approach) is not None:
             for leg in np.flatnonzero((za == base_approach) & (zb != base_approach)).tolist():
                 waypoints[leg] = [base_approach, *waypoints.get(leg, ())]
@@ -77,7 +87,8 @@ class Paths:
         if waypoints:
             path, tails, heads = _legs_of(as_complex(a), as_complex(b), waypoints)
             joules[path] = 0
-            np.add.at(joules, path, self._travel.legs(as_xy(tails), as_xy(heads), self._rover)[1])
+            legs_j = driving_j(self._travel, self._rover, as_xy(tails), as_xy(heads))
+            np.add.at(joules, path, legs_j)
         return FoundPaths(
             joules, {leg: [(z.real, z.imag) for z in via] for leg, via in waypoints.items()}
         )
@@ -86,7 +97,7 @@ class Paths:
         """What a search weighs straight legs by: their joules, and a tiny penalty to break ties."""
         metres, joules = self._travel.legs(as_xy(a), as_xy(b), self._rover)
         penalty_j = LEG_PENALTY_M * (self._rover.move_j_per_m + METRE_PENALTY_J)
-        return joules + METRE_PENALTY_J * metres + penalty_j
+        return joules + (METRE_PENALTY_J + idle_j_per_m(self._rover)) * metres + penalty_j
 
     def _jittered_price(self, a: Complexes, b: Complexes) -> Floats:
         """Prices with a jitter that depends on the place.
@@ -115,6 +126,17 @@ class Paths:
     def visibility_graph(self) -> VisibilityGraph:
         """Around the large obstacles."""
         return VisibilityGraph(self._obstacles.large, self.large, self._jittered_price)
+
+    @cached_property
+    def roadmap(self) -> Roadmap | None:
+        """Where there are lanes, it takes the place of the visibility graph."""
+        if (lanes := self._ground.lanes) is None:
+            return None
+        corners = self.visibility_graph if self._obstacles.large else None
+        return Roadmap(lanes, self._obstacles.rough_ground, corners, self.large, self.price)
+
+    def _passes_or_lane(self, a: Complexes, b: Complexes) -> Bools:
+        return self._ground.barrier.passes(a, b) | self._ground.on_lane((a + b) / 2)
 
     @cached_property
     def _full_graph(self) -> VisibilityGraph:
@@ -150,7 +172,7 @@ class Paths:
                 a,
                 b,
                 halved,
-                self._ground.barrier,
+                self._ground.barrier.passes,
                 lambda a, b: self._around_small(a, b, halvings + 1),
             )
             waypoints |= {left[leg]: via for leg, via in halved.items()}
@@ -158,10 +180,11 @@ class Paths:
 
 
 def _by_size(ground: Ground) -> _Obstacles:
-    if ground.open:
-        return _Obstacles([], [], Barrier([]))
-    rings = shapely.get_rings(ground.polygon)
-    shell, holes = rings[0], rings[1:]
+    if ground.open or ground.polygon.is_empty:
+        return _Obstacles([], [], Barrier([]), np.empty(0, object))
+    rings, part = shapely.get_rings(shapely.get_parts(ground.polygon), return_index=True)
+    is_shell = np.diff(part, prepend=-1) > 0
+    shells, holes = rings[is_shell], rings[~is_shell]
     west, south, east, north = shapely.bounds(holes).T
     sizes_m = np.maximum(east - west, north - south)
     order = np.argsort(-sizes_m, kind="stable")
@@ -169,14 +192,17 @@ def _by_size(ground: Ground) -> _Obstacles:
     large = sizes_m[order] > SMALL_BERTHS * ground.limits.berth_m
     # One very ragged lake must not push all the rest among the small, or go there itself.
     large &= counts.clip(max=MOST_LARGE_CORNERS // 20).cumsum() <= MOST_LARGE_CORNERS
-    boundless = (np.abs(shapely.get_coordinates(shell)) == HORIZON_M).all()
+    boundless = (np.abs(shapely.get_coordinates(shells)) == HORIZON_M).all()
     outlines = ground.barrier.rings
     firsts = shapely.get_coordinates(shapely.get_point(outlines, 0))
     small = shapely.MultiPolygon(list(np.asarray(shapely.polygons(holes[~large]))))
+    part = part[~is_shell][order][large]
+    rough = [shapely.Polygon(ring, list(holes[large][part == k])) for k, ring in enumerate(shells)]
     return _Obstacles(
-        [*([] if boundless else [shell]), *holes[large]],
+        [*([] if boundless else shells), *holes[large]],
         list(holes[~large]),
         Barrier(list(outlines[~shapely.intersects_xy(small, firsts[:, 0], firsts[:, 1])])),
+        np.array(rough, object),
     )
 
 
@@ -244,15 +270,15 @@ def _unblocked(
     a: Complexes,
     b: Complexes,
     waypoints: Waypoints,
-    barrier: Barrier,
+    passes: Callable[[Complexes, Complexes], Bools],
     find: Callable[[Complexes, Complexes], Waypoints],
 ) -> Waypoints:
-    """The same paths, with more waypoints on each leg that touches the barrier."""
+    """The same paths, with more waypoints on each leg that does not pass."""
     straight = np.delete(np.arange(len(a)), list(waypoints))
-    blocked = straight[~barrier.passes(a[straight], b[straight])]
+    blocked = straight[~passes(a[straight], b[straight])]
     path, tails, heads = _legs_of(a, b, waypoints | {leg: [] for leg in blocked.tolist()})
     bent = len(path) - len(blocked)
-    broken = np.flatnonzero(~barrier.passes(tails[:bent], heads[:bent]))
+    broken = np.flatnonzero(~passes(tails[:bent], heads[:bent]))
     broken = np.concatenate([broken, np.arange(bent, len(path))])
     if not len(broken):
         return waypoints

@@ -157,7 +157,7 @@ def _greedy(instance: Instance) -> Solution:
         near = waiting[np.abs(instance.nodes[waiting] - at) <= instance.beam.farthest_m + 1e-6]
         if alone[waiting[nearest]]:
             near = waiting[[nearest]]
-        view = instance.beam.sight(instance.nodes[near] - at)
+        view = instance.coverage.sight(np.array(at), near)
         suits = view.watts >= least_w[near]
         seconds = instance.demand_j[near[suits]] / view.watts[suits]
         beams = _sweep(view.bearing_rad[suits], view.tolerance_rad[suits], seconds)
@@ -167,7 +167,7 @@ def _greedy(instance: Instance) -> Solution:
 
 
 def _fair_w(instance: Instance) -> Floats:
-    return FAIR * instance.beam.sight(instance.nodes - instance.sure_stops).watts
+    return FAIR * instance.coverage.sight(instance.sure_stops, np.arange(len(instance.nodes))).watts
 
 
 def _sweep(
@@ -187,6 +187,8 @@ def _sweep(
 def _around_obstacles(instance: Instance, visits: Sequence[Visit]) -> list[Visit]:
     """With waypoints on the legs that are blocked."""
     problem = instance.problem
+    if instance.leg_costs.are_paths:
+        return list(visits)
     chain = np.array([problem.ground.entry, *(point for point, _ in visits), problem.base], float)
     _, waypoints = problem.paths.find(chain[:-1], chain[1:], rough=True)
     routed: list[Visit] = []

@@ -74,6 +74,8 @@ def _items(solution: Solution) -> int:
 def solution_of(instance: Instance, visits: Sequence[Visit | None], *, in_trips: bool) -> Solution:
     """The legs between the visits must be clear, and their beams meet every demand."""
     base = (instance.problem.base, ())
+    if instance.leg_costs.are_paths:
+        visits = [visit for visit in visits if visit is RECHARGE or visit[1]]
     points = [(instance.problem.ground.entry, ()), *(visit or base for visit in visits), base]
     pinned = np.array([True, *(visit is RECHARGE for visit in visits), True])
     z = np.array([complex(*point) for point, _ in points])

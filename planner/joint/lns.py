@@ -84,7 +84,7 @@ def run_round(neighbourhood: Neighbourhood, lp: MasterLP, rng: np.random.Generat
             subroute = destroy_and_repair(neighbourhood, lp, rng)
         fit = refit(neighbourhood, subroute, lp, rng, prune=True)
         subroute = fit.subroute
-        if not instance.problem.travel.costs_are_uniform and rng.random() < ADDING_WAYPOINTS:
+        if instance.leg_costs.bends_can_pay and rng.random() < ADDING_WAYPOINTS:
             subroute = with_waypoints(instance, subroute, rng)
         relocator = Relocator(neighbourhood, fit, subroute)
         step_m = instance.beam.farthest_m * FIRST_STEP * math.exp(0.5 * rng.normal())

@@ -8,7 +8,7 @@ import highspy
 import numpy as np
 from numpy.typing import NDArray
 
-from planner.beam import Beam
+from planner.coverage import Coverage
 from planner.geometry import Bools, Complexes, Floats, Ints
 from planner.joint.solution import Beams
 from planner.stages.durations import FEEBLE
@@ -133,10 +133,10 @@ class Columns:
 
 
 def columns(
-    beam: Beam,
+    coverage: Coverage,
     points: Complexes,
     usable: Ints,
-    nodes: Complexes,
+    nodes: Ints,
     present: Beams,
     rng: np.random.Generator,
 ) -> Columns:
@@ -145,8 +145,8 @@ def columns(
     A beam that is turned until a node is on its edge loses none. So the beams with a node on
     their edge include one for every maximal set; the others do no harm.
     """
-    view = beam.sight(nodes - points[usable, None])
-    if beam.round:
+    view = coverage.sight(points[usable, None], nodes)
+    if coverage.beam.round:
         return Columns(usable, np.zeros(len(usable)), view.watts)
     point, node = view.watts.nonzero()
     if (share := MOST_ENTRIES / max(1, len(node) * len(nodes))) < 1:

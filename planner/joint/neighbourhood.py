@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from planner.geometry import Bools, Complexes, Floats, Ints
+from planner.geometry import Bools, Complexes, Floats, Ints, nearest_on_legs
 from planner.joint.instance import Instance
 from planner.joint.lp import InfeasibleError
 from planner.joint.solution import Beams, Solution
@@ -72,8 +72,7 @@ class Neighbourhood:
     ) -> None:
         self.instance, self.solution, self.centre = instance, solution, centre
         self.subroute, self._staying = _cut(solution, _nearest_legs(solution, centre, rng))
-        exact = instance.problem.travel.guess_is_exact
-        self.corrects_guesses = not exact and rng.random() < CORRECTING
+        self.corrects_guesses = not instance.leg_costs.guess_is_exact and rng.random() < CORRECTING
         near, watts = instance.watts(self.subroute.points, self.subroute.beams)
         self._rest_j = solution.got_j.copy()
         self._rest_j[near] -= self.subroute.beams.seconds @ watts
@@ -102,13 +101,6 @@ def _nearest_legs(solution: Solution, centre: complex, rng: np.random.Generator)
     chosen = np.zeros(len(gaps_m), bool)
     chosen[gaps_m.argsort(kind="stable")[: rng.integers(FEWEST_LEGS, MOST_LEGS + 1)]] = True
     return chosen & np.isfinite(gaps_m)
-
-
-def nearest_on_legs(a: Complexes, b: Complexes, point: Complexes | complex) -> Complexes:
-    """On each leg from a to b, the spot nearest the point."""
-    span = b - a
-    along = ((point - a) / np.where(span == 0, 1, span)).real
-    return a + span * np.minimum(np.maximum(along, 0), 1)
 
 
 def _cut(solution: Solution, chosen: Bools) -> tuple[Subroute, Beams]:

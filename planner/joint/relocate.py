@@ -5,11 +5,12 @@ import math
 import numpy as np
 
 from planner.beam import EDGE_RAD
-from planner.geometry import Complexes, Floats, Ints
+from planner.geometry import Complexes, Floats, Ints, nearest_on_legs
 from planner.joint.aims import needed, turns_rad
-from planner.joint.instance import BARRED_J, Instance, run_starts
+from planner.joint.instance import Instance
+from planner.joint.leg_costs import BARRED_J, run_starts
 from planner.joint.lp import InfeasibleError
-from planner.joint.neighbourhood import MET, Neighbourhood, Subroute, nearest_on_legs
+from planner.joint.neighbourhood import MET, Neighbourhood, Subroute
 from planner.joint.repair import Fit
 from planner.joint.solution import Beams
 
@@ -36,7 +37,7 @@ class Relocator:
         must[np.arange(len(beams)), shares.argmax(axis=1)] = True
         self._beam, node = must.nonzero()
         self._firsts, self._stop = run_starts(self._beam), beams.stop[self._beam]
-        self._node = neighbourhood.nodes[node]
+        self._row, self._node = neighbourhood.rows[node], neighbourhood.nodes[node]
         # Over a node's watts from a spot, this gives the joules that are sent on its account.
         shares = (shares / shares.sum(axis=1, keepdims=True) * given_j)[self._beam, node]
         self._sent_j_w = self._instance.power_w * shares[:, None]
@@ -48,7 +49,7 @@ class Relocator:
         """Each point tries some spots nearby; the cheapest chain of spots is taken."""
         instance, beams = self._instance, subroute.beams
         spots = self._spots(subroute, step_m, rng)
-        view = instance.beam.sight(self._node[:, None] - spots[self._stop])
+        view = instance.coverage.sight(spots[self._stop], self._row[:, None])
         low, high = turns_rad(view, beams.heading_rad[self._beam, None])
         low, high = np.maximum.reduceat(low, self._firsts), np.minimum.reduceat(high, self._firsts)
         sent_j = np.full(view.watts.shape, BARRED_J)
@@ -91,7 +92,7 @@ class Relocator:
 
     def _spots(self, subroute: Subroute, step_m: float, rng: np.random.Generator) -> Complexes:
         """By [point, spot]: where it is, where its two neighbours are, and others nearby."""
-        z, beam, count = subroute.points, self._instance.beam, SPOTS
+        z, coverage, count = subroute.points, self._instance.coverage, SPOTS
         # The same steps for all, so that neighbours can move together.
         bearings = math.tau * (rng.random() + GOLDEN * np.arange(count))
         spots = z[:, None] + step_m * np.exp(1j * bearings - DEPTH * rng.random(count))
@@ -99,7 +100,8 @@ class Relocator:
         spots[1:-1, 4] = straight + rng.random() * (z[1:-1] - straight)
 
         # The best spot is often just in range of some node, where chance would never put it.
-        nearest_m, farthest_m = beam.nearest_m * (1 + 1e-6), beam.farthest_m
+        nearest_m = coverage.nearest_m[self._row] * (1 + 1e-6)
+        farthest_m = coverage.farthest_m[self._row]
         d = np.abs(z[self._stop] - self._node)
         room_m = np.minimum(d - nearest_m, farthest_m - d) + 0.3 * step_m * rng.random(len(d))
         order = np.lexsort((room_m, self._stop))
@@ -107,7 +109,9 @@ class Relocator:
         stop, node = self._stop[tightest], self._node[tightest, None]
         offsets = spots[stop] - node
         d = np.maximum(np.abs(offsets), 1e-12)
+        nearest_m, farthest_m = nearest_m[tightest, None], farthest_m[tightest, None]
         spots[stop] = node + offsets * (np.minimum(np.maximum(d, nearest_m), farthest_m) / d)
+        spots = self._instance.leg_costs.drivable(spots)
 
         spots[:, 0], spots[1:, 1], spots[:-1, 2] = z, z[:-1], z[1:]
         return np.where(subroute.free[:, None], spots, z[:, None])

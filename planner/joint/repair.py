@@ -8,7 +8,7 @@ import numpy as np
 
 from planner.beam import EDGE_M, Beam
 from planner.geometry import Bools, Complexes, Floats, Ints
-from planner.joint.instance import BARRED_J, LegCosts
+from planner.joint.leg_costs import BARRED_J, LegCosts
 from planner.joint.lp import MasterLP, columns
 from planner.joint.neighbourhood import Neighbourhood, Subroute
 from planner.joint.solution import Solution
@@ -51,7 +51,7 @@ def destroy_and_repair(
     detour_j = _detours_j(instance.leg_costs, a, b, points)
     detour_j[order] = 0
     usable = np.concatenate([subroute.free.nonzero()[0], np.arange(count, len(points))])
-    offer = columns(instance.beam, points, usable, neighbourhood.nodes, subroute.beams, rng)
+    offer = columns(instance.coverage, points, usable, neighbourhood.rows, subroute.beams, rng)
     # A stop's fixed cost is spread over the time for which its beam would serve an average node.
     # That is a guess, since stops share detours, so each round weighs it differently.
     weight = FEE_WEIGHT * math.exp(FEE_SPREAD * rng.normal())
@@ -102,7 +102,7 @@ def refit(
         legs_j = table.diagonal(1)
         fee_j[1:-1] += DETOUR_WEIGHT * np.maximum(legs_j[:-1] + legs_j[1:] - table.diagonal(2), 0)
     (free,) = subroute.free.nonzero()
-    offer = columns(instance.beam, z, free, neighbourhood.nodes, subroute.beams, rng)
+    offer = columns(instance.coverage, z, free, neighbourhood.rows, subroute.beams, rng)
     # A waypoint may become a stop, for a short beam.
     work_s = np.where(busy_s > 0, busy_s, busy_s.sum() / (4 * len(subroute.beams)))
     price = 1 + fee_j / (instance.power_w * work_s)
@@ -138,15 +138,21 @@ def _candidates(
     on_legs, around, for_pairs = (math.ceil(share * n) for n in (ON_LEGS, AROUND, FOR_PAIRS))
     ends_m = np.abs(b - a).cumsum()
     leg = ends_m.searchsorted(rng.random(on_legs) * ends_m[-1])
-    radius_m = beam.nearest_m + (beam.farthest_m - beam.nearest_m) * rng.random(around) ** 2
-    offsets = radius_m * np.exp(1j * math.tau * rng.random(around))
+    outwards, turns = rng.random(around) ** 2, rng.random(around)
+    along = rng.random(on_legs)
+    rows = neighbourhood.rows[rng.integers(len(nodes), size=around)]
+    coverage = instance.coverage
+    nearest_m, accept_rad = coverage.nearest_m[rows], coverage.accept_rad[rows]
+    radius_m = nearest_m + (coverage.farthest_m[rows] - nearest_m) * outwards
+    first_rad = np.where(accept_rad < math.tau, coverage.facing_rad[rows] - accept_rad / 2, 0)
     points = np.concatenate(
         [
-            a[leg] + rng.random(on_legs) * (b - a)[leg],
-            nodes[rng.integers(len(nodes), size=around)] + offsets,
+            a[leg] + along * (b - a)[leg],
+            instance.nodes[rows] + radius_m * np.exp(1j * (first_rad + accept_rad * turns)),
             _for_pairs(beam, nodes[rng.integers(len(nodes), size=for_pairs)], nodes, rng),
         ]
     )
+    points = instance.leg_costs.drivable(points)
     sure = instance.sure_stops[rng.permutation(neighbourhood.rows)[:around]]
     return np.concatenate([points[instance.leg_costs.holds(points)], sure])
 

@@ -8,12 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from planner.beam import watts_by_step
+from planner.coverage import watts_by_step
 from planner.geometry import Floats
 from planner.problem import Problem
 from planner.schedule import Move, Step, Transmit, route_of
 from planner.search import Search
 from planner.stages.layout import Stop, detours_m, schedule_of, stops_of
+from planner.travel.model import idle_j_per_m
 
 SEARCH_SHARE = 0.8  # of a time limit; the rest is kept for this
 REACHED = 0.2  # of its demand; a stray sliver of a beam does not save a node
@@ -31,14 +32,14 @@ class Attempt(NamedTuple):
 def timeline(problem: Problem, schedule: Sequence[Step]) -> list[float]:
     """When each step begins, and when the last ends, with the time that recharges take."""
     rover, route = problem.rover, route_of(problem.start_point, schedule)
-    legs_j = iter(problem.legs(route[:-1], route[1:])[1].tolist())
+    legs_j = iter(problem.driving_j(route[:-1], route[1:]).tolist())
     times_s, used_j = [0.0], problem.used_j
     for before, step in itertools.pairwise([None, *schedule]):
         if isinstance(step, Move):
             seconds, used_j = step.seconds, used_j + next(legs_j)
         elif isinstance(step, Transmit):
             seconds = step.seconds
-            used_j += problem.transmitter.power_w * seconds
+            used_j += problem.beam_w * seconds
             used_j += 0 if isinstance(before, Transmit) else rover.stop_j
         else:
             seconds, used_j = problem.recharge_s * used_j / (rover.battery_j or math.inf), 0.0
@@ -160,8 +161,9 @@ def _arrivals_s(problem: Problem, order: Sequence[Stop], stop: Stop) -> Floats:
     metres += np.hypot(*(xy - stop.point).T)
     busy_s = np.cumsum([0, *(sum(seconds for _, seconds in s.beams) for s in order)])
     used_j = problem.used_j + rover.stop_j * np.arange(len(xy))
-    used_j += rover.move_j_per_m * (metres + math.dist(stop.point, problem.base))
-    used_j += problem.transmitter.power_w * busy_s
+    j_per_m = rover.move_j_per_m + idle_j_per_m(rover)
+    used_j += j_per_m * (metres + math.dist(stop.point, problem.base))
+    used_j += problem.beam_w * busy_s
     recharges = used_j // (rover.battery_j or math.inf)
     arrivals_s: Floats = metres / rover.speed_mps + busy_s + recharges * problem.recharge_s
     return arrivals_s

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from planner.geometry import Floats, Point, as_complex, as_point
+from planner.geometry import Floats, Point, as_complex, as_point, as_xy
 from planner.problem import Problem
 from planner.schedule import Move, Recharge, Step, Transmit
 from planner.stages.split import Deliveries, choose_returns
@@ -33,13 +33,13 @@ def lay_out(problem: Problem, visits: Sequence[Visit]) -> list[Step]:
     A waypoint that is off limits is passed over. Raises ValueError for a stop that is off
     limits, or too far for one battery.
     """
-    base, power_w = as_point(np.array(problem.base)), problem.transmitter.power_w
+    base, power_w = as_point(np.array(problem.base)), problem.beam_w
     halts = _halts(problem, visits, base)
     points = [*(halt.point for halt in halts), base]
     chain = np.array([*(point for halt in halts for point in (halt.point, *halt.onward)), base])
     joules, waypoints = problem.paths.find(chain[:-1], chain[1:])
     firsts = np.cumsum([0, *(len(halt.onward) + 1 for halt in halts[:-1])])
-    escape_j = problem.legs(np.array([problem.start_point], float), chain[:1])[1][0]
+    escape_j = problem.driving_j(np.array([problem.start_point], float), chain[:1])[0]
     work_j = [*(power_w * sum(seconds for _, seconds in halt.beams) for halt in halts), 0.0]
     trips, home, out = choose_returns(
         problem, points, work_j, np.add.reduceat(joules, firsts), problem.used_j + float(escape_j)
@@ -114,12 +114,12 @@ def _steps(problem: Problem, items: list[Point | Transmit | Recharge]) -> list[S
         trip_j = 0.0
         for item in group:
             if isinstance(item, Transmit):
-                trip_j += problem.transmitter.power_w * item.seconds
+                trip_j += problem.beam_w * item.seconds
                 trip_j += 0 if trip and isinstance(trip[-1], Transmit) else rover.stop_j
                 trip.append(item)
             elif isinstance(item, tuple) and (leg := next(legs))[0]:
                 trip.append(Move(x=item[0], y=item[1], seconds=leg[1] / rover.speed_mps))
-                trip_j += leg[2]
+                trip_j += leg[2] + rover.idle_w * leg[1] / rover.speed_mps
         if number and trip and rover.battery_j and used_j + trip_j > rover.battery_j:
             steps.append(Recharge())
             used_j = 0.0
@@ -165,8 +165,16 @@ def schedule_of(problem: Problem, stops: Sequence[Stop]) -> list[Step]:
 
 
 def detours_m(problem: Problem, points: Sequence[Point], extra: Point) -> Floats:
-    """What `extra` adds, as the crow flies, before each of the points and after the last."""
+    """What `extra` adds before each of the points and after the last.
+
+    That is as the crow flies, but on lanes it is the metres of level driving that cost as much.
+    """
     z = as_complex([problem.ground.entry, *points, problem.base])
+    if problem.paths.roadmap:
+        via, find = np.full((len(z) - 1, 2), extra), problem.paths.find
+        a, b = as_xy(z[:-1]), as_xy(z[1:])
+        to_j, on_j, past_j = (find(*e, rough=True).joules for e in ((a, via), (via, b), (a, b)))
+        return (to_j + on_j - past_j) / (problem.rover.move_j_per_m or 1.0)
     gaps_m = np.abs(z - complex(*extra))
     added_m: Floats = gaps_m[:-1] + gaps_m[1:] - np.abs(np.diff(z))
     return added_m

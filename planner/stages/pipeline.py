@@ -6,8 +6,8 @@ from itertools import groupby
 import numpy as np
 from scipy.sparse import csr_array
 
-from planner.beam import Beam
-from planner.geometry import Bools, Floats, Ints, Point, as_point
+from planner.coverage import Coverage
+from planner.geometry import Bools, Floats, Ints, Point, as_complex, as_point
 from planner.problem import Problem
 from planner.stages.directions import maximal_headings_deg
 from planner.stages.durations import transmit_seconds
@@ -29,18 +29,17 @@ def usable(problem: Problem, xy: Floats) -> Bools:
 
 def maximal_aims(problem: Problem, stops: Sequence[Point], nodes: Ints) -> list[Aim]:
     """The paper's position-direction pairs."""
-    beam, xy = Beam(problem.transmitter, problem.margins), problem.xy[nodes]
-    views = zip(stops, beam.close_views(stops, xy), strict=True)
+    views = zip(stops, Coverage(problem, nodes).close_views(stops), strict=True)
     return [(stop, deg) for stop, (_, view) in views for deg in maximal_headings_deg(view)]
 
 
 def watts_of(problem: Problem, aims: Sequence[Aim], nodes: Ints) -> csr_array:
     """The paper's matrix C, as watts by [node, aim]."""
-    beam, xy = Beam(problem.transmitter, problem.margins), problem.xy[nodes]
+    coverage = Coverage(problem, nodes)
     rows: list[int] = []
     columns: list[int] = []
     values: list[float] = []
-    at, views = None, beam.close_views([stop for stop, _ in groupby(s for s, _ in aims)], xy)
+    at, views = None, coverage.close_views([stop for stop, _ in groupby(s for s, _ in aims)])
     for column, (stop, heading_deg) in enumerate(aims):
         if stop != at:
             at, (near, view) = stop, next(views)
@@ -49,7 +48,7 @@ def watts_of(problem: Problem, aims: Sequence[Aim], nodes: Ints) -> csr_array:
         rows += near[held].tolist()
         columns += [column] * len(held)
         values += watts[held].tolist()
-    return csr_array((values, (rows, columns)), shape=(len(xy), len(aims)), dtype=float)
+    return csr_array((values, (rows, columns)), shape=(len(nodes), len(aims)), dtype=float)
 
 
 def timed(problem: Problem, aims: Sequence[Aim], served: Reach) -> BeamsByStop:
@@ -76,9 +75,9 @@ def timed(problem: Problem, aims: Sequence[Aim], served: Reach) -> BeamsByStop:
 
 
 def sure_aims(problem: Problem, served: Reach) -> list[Aim]:
-    """Straight at each node, from its sure stop."""
-    dx, dy = (problem.xy[served.nodes] - served.stops).T
-    headings_deg = (np.degrees(np.arctan2(dy, dx)) + 360) % 360
+    """From each node's sure stop: straight at it, unless a no-beam zone turns the beam aside."""
+    view = Coverage(problem).sight(as_complex(served.stops), served.nodes)
+    headings_deg = (np.degrees(view.bearing_rad) + 360) % 360
     return list(zip(map(as_point, served.stops), headings_deg.tolist(), strict=True))
 
 
@@ -100,4 +99,4 @@ def _by_stop(aims: Sequence[Aim], seconds: Floats) -> BeamsByStop:
 def _trips(problem: Problem, work: BeamsByStop) -> float:
     busy_s = np.array([sum(seconds for _, seconds in beams) for beams in work.values()])
     spare = spare_j(problem, np.reshape(list(work), (-1, 2)))
-    return float((busy_s * problem.transmitter.power_w / spare).sum())
+    return float((busy_s * problem.beam_w / spare).sum())

@@ -11,7 +11,8 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import KDTree
 
-from planner.geometry import Floats, Ints, Point, as_complex, as_point
+from planner.geometry import Complexes, Floats, Ints, Point, as_complex, as_point
+from planner.ground.roadmap import Roadmap
 from planner.ground.visibility import graph_of, passed, triangle_sides
 from planner.problem import Problem
 from planner.search import Search
@@ -23,7 +24,7 @@ EVERY_LEG_UP_TO = 150
 NEIGHBOURS = 24
 # Points times corners. Above this, a path round obstacles is sought between neighbours only.
 EVERY_PATH_UP_TO = 1_000_000
-SOURCES_AT_ONCE = 200
+SOURCES_AT_ONCE, PAIRS_AT_ONCE = 200, 50_000
 
 # From costs by [from, to] and a deadline, to an order that starts at 0.
 Solve = Callable[[Floats, float], Sequence[int]]
@@ -106,6 +107,8 @@ def cheapest_paths(
     """
     paths, n = problem.paths, len(xy)
     z = problem.ground.stand_ins(as_complex(xy))
+    if paths.roadmap:
+        return _along_lanes(paths.roadmap, z, deadline_s), np.full((n, n), -1, np.int32)
     a, b = _candidate_legs(xy, hurry)
     clear = paths.large.passes(z[a], z[b])
     a, b = np.hstack([[a[clear], b[clear]], [b[clear], a[clear]]])
@@ -131,6 +134,16 @@ def cheapest_paths(
         if began_s + (time.monotonic() - began_s) * n / (sources[-1] + 1) > deadline_s:
             raise TimeoutError
     return cheapest, before
+
+
+def _along_lanes(roadmap: Roadmap, z: Complexes, deadline_s: float) -> Floats:
+    links, cheapest = roadmap.links(z), np.empty((len(z), len(z)))
+    for some in np.array_split(np.arange(len(z)), 1 + len(z) ** 2 // PAIRS_AT_ONCE):
+        cheapest[some] = roadmap.prices_j(z[some, None], links[some, None], z, links)
+        if time.monotonic() > deadline_s:
+            raise TimeoutError
+    np.fill_diagonal(cheapest, 0)
+    return cheapest
 
 
 def _candidate_legs(xy: Floats, hurry: bool) -> tuple[Ints, ...]:

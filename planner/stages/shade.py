@@ -5,13 +5,14 @@ import math
 
 import numpy as np
 
-from planner.beam import Beam
-from planner.geometry import as_point, as_xy
+from planner.coverage import Coverage
+from planner.geometry import as_complex, as_point, as_xy
 from planner.problem import Problem, clear_of_shade_deg
 from planner.schedule import Step, Unserved
 from planner.stages.layout import Stop, detours_m, schedule_of, stops_of
 from planner.stages.pipeline import usable
-from planner.stages.reach import MOST_TRIPS_A_NODE, TOO_MANY_TRIPS, closest_m, trips_needed
+from planner.stages.reach import MOST_TRIPS_A_NODE, TOO_MANY_TRIPS, trips_needed
+from planner.stages.sure_stops import closest_m
 
 NO_OTHER_SIDE = "no drivable point on a side that it gains from"
 BEARINGS_DEG = np.arange(0.0, 360.0, 10.0)
@@ -43,7 +44,8 @@ def with_shaded(problem: Problem, schedule: list[Step]) -> tuple[list[Step], lis
 
 def _own_stop(problem: Problem, node: int) -> Stop | str:
     """As near as can be, and then as far round from the shade. Or why there is none."""
-    beam, xy = Beam(problem.transmitter, problem.margins), problem.xy[[node]]
+    coverage = Coverage(problem)
+    beam = coverage.beam
     if not beam.usable:
         return NO_OTHER_SIDE
     shaded_deg = problem.nodes[node].shaded_deg
@@ -52,11 +54,15 @@ def _own_stop(problem: Problem, node: int) -> Stop | str:
     nearest_m = max(closest_m(beam, problem.ground), LEAST_RADIUS * beam.farthest_m)
     radii_m = np.geomspace(nearest_m, beam.farthest_m * (1 - 1e-6), RINGS)
     offsets = np.outer(radii_m, np.exp(1j * np.radians(bearings_deg))).astype(complex).ravel()
-    spots, watts = xy + as_xy(offsets), beam.sight(-offsets).watts
-    if not len(spots) or not (good := usable(problem, spots) & (watts > 0)).any():
+    spots, nodes = as_xy(coverage.z[node] + offsets), np.full(len(offsets), node)
+    if problem.ground.lanes:
+        spots = problem.ground.nearest(spots)
+    view = coverage.sight(as_complex(spots), nodes)
+    watts = view.watts * (coverage.received(as_complex(spots), nodes).watts > 0)
+    if not len(spots) or not (watts := watts * usable(problem, spots)).any():
         return NO_OTHER_SIDE
-    best, dose_j = int(good.argmax()), problem.dose_j[[node]]
-    if trips_needed(problem, xy, dose_j, spots[[best]])[0] > MOST_TRIPS_A_NODE:
+    best = int((watts >= (1 - 1e-6) * watts.max()).argmax())
+    if trips_needed(problem, nodes[:1], spots[[best]])[0] > MOST_TRIPS_A_NODE:
         return TOO_MANY_TRIPS
-    heading_deg = math.degrees(np.angle(-offsets[best])) % 360 % 360
-    return Stop(as_point(spots[best]), [(heading_deg, float(dose_j[0] / watts[best]))])
+    heading_deg = math.degrees(view.bearing_rad[best]) % 360 % 360
+    return Stop(as_point(spots[best]), [(heading_deg, float(problem.dose_j[node] / watts[best]))])

@@ -83,4 +83,4 @@ def nearby_visits(problem: Problem, work: StopsToVisit, search: Search) -> list[
 
 def _drive_j(problem: Problem, schedule: list[Step]) -> float:
     route = route_of(problem.start_point, schedule)
-    return float(problem.legs(route[:-1], route[1:])[1].sum())
+    return float(problem.driving_j(route[:-1], route[1:]).sum())

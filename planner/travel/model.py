@@ -20,6 +20,16 @@ class NoData(NamedTuple):
     grid: Grid
     missing: Bools  # by [y, x]
 
+    @property
+    def cells(self) -> Bools:
+        missing = self.missing
+        return missing[:-1, :-1] | missing[:-1, 1:] | missing[1:, :-1] | missing[1:, 1:]
+
+
+class Slopes(NamedTuple):
+    grid: Grid
+    gradient: Floats  # by [y, x] of a cell: the rise over the run at its steepest corner
+
 
 class Vehicle(Protocol):
     """As much of the rover as a leg's price depends on."""
@@ -76,6 +86,10 @@ class Travel(ABC):
 
     def nodata_grid(self) -> NoData | None:
         """The holes in the model's data, if it can have any."""
+        return None
+
+    def slopes(self) -> Slopes | None:
+        """How steep the ground is, if the model knows."""
         return None
 
 

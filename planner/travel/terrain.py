@@ -1,12 +1,14 @@
 """Hills. Climbing costs extra; going down saves, but never charges the battery."""
 
+from functools import cached_property
+
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.ndimage import distance_transform_edt
 
 from planner.geometry import Complexes, Floats
 from planner.travel.grid import Grid, Pieces
-from planner.travel.model import Field, NoData, Traits, Travel, Vehicle, lengths_m
+from planner.travel.model import Field, NoData, Slopes, Traits, Travel, Vehicle, lengths_m
 
 GRAVITY_MPS2 = 9.81
 HIGHEST_M = 1e6
@@ -69,6 +71,18 @@ class Terrain(Travel):
 
     def nodata_grid(self) -> NoData:
         return NoData(self.grid, self.missing)
+
+    def slopes(self) -> Slopes:
+        return self._slopes
+
+    @cached_property
+    def _slopes(self) -> Slopes:
+        x, y = self.grid.x, self.grid.y
+        east = np.abs(np.diff(self._heights, axis=1)) / (x[1] - x[0])
+        north = np.abs(np.diff(self._heights, axis=0)) / (y[1] - y[0])
+        # Each corner joins one of a cell's two eastward sides with one of its northward sides.
+        east, north = np.maximum(east[1:], east[:-1]), np.maximum(north[:, 1:], north[:, :-1])
+        return Slopes(self.grid, np.where(self.nodata_grid().cells, 0, np.hypot(east, north)))
 
 
 def _weight_n(rover: Vehicle) -> float:

@@ -2,7 +2,9 @@ import math
 
 import pytest
 
-from tests.planner.builders import beam, polar
+from planner import Margins
+from planner.coverage import Coverage
+from tests.planner.builders import beam, polar, problem
 
 
 def test_power_falls_with_distance_and_ends_at_the_range():
@@ -47,8 +49,8 @@ def test_the_gain_stays_finite_at_the_edge_of_a_tiny_least_range():
 
 
 def test_margins_widen_what_the_beam_may_reach():
-    margined = beam(position_m=1, aim_deg=5)  # at 2 m, to 30 + 5 + asin(1/2) degrees
+    margins = Margins(position_m=1, aim_deg=5)  # at 2 m, to 30 + 5 + asin(1/2) degrees
     xy = polar((2, 64.9), (2, 65.1), (0.5, 180), (10.9, 0), (11.1, 0))
-    near, watts = margined.possible_watts((0, 0), 0, xy)
+    near, watts = Coverage(problem(xy, margins=margins)).possible_watts((0, 0), 0)
     assert near.tolist() == [0, 1, 2, 3]
     assert watts == pytest.approx([100 / 49, 0, 100 / 5.5**2, 100 / 225])

@@ -8,8 +8,8 @@ from scipy.spatial import KDTree
 
 from planner import Margins, Terrain, plan
 from planner.geometry import cross
-from planner.ground.free_space import OVERSHOOT_M
-from planner.ground.limits import MAX_NODATA_CORNERS
+from planner.ground.cells import MAX_CORNERS
+from planner.ground.inflation import OVERSHOOT_M
 from tests.planner.builders import ROVER, problem, waypoints
 from tests.planner.fields import MOAT, along, box, field, holed, room_m, scattered, zone
 
@@ -199,9 +199,7 @@ def test_nodata_too_ragged_is_refused_unless_it_is_out_of_bounds():
     axis, heights = np.arange(500.0), np.zeros((500, 500))
     heights[4::4, 4::4] = np.nan
     site = replace(holed([]), travel=Terrain(x=axis, y=axis, heights=heights))
-    with pytest.raises(
-        ValueError, match=f"the limit is {MAX_NODATA_CORNERS}: fill its small holes"
-    ):
+    with pytest.raises(ValueError, match=f"the limit is {MAX_CORNERS}: fill its small holes"):
         plan(site)
     assert holds(replace(site, bounds=((0, 0), (50, 50))), (4, 4), (6, 6)) == [False, True]
 

@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Mapping, Sequence
 
 from planner import Problem, Transmit
-from planner.beam import Beam
+from planner.coverage import Coverage
 from planner.geometry import Point
 
 
@@ -18,8 +18,8 @@ class BeamFootprint:
 
 
 def footprint_of(problem: Problem, step: Transmit, sure_w: Mapping[str, float]) -> BeamFootprint:
-    beam, stop = Beam(problem.transmitter, problem.margins), (step.x, step.y)
-    near, watts = beam.possible_watts(stop, step.heading_deg, problem.xy)
+    stop = step.x, step.y
+    near, watts = Coverage(problem).possible_watts(stop, step.heading_deg)
     ids = [problem.nodes[i].id for i in near.tolist()]
     fringe_w = {i: w for i, w in zip(ids, watts.tolist(), strict=True) if w and i not in sure_w}
     return BeamFootprint(stop, sure_w, fringe_w, ids)

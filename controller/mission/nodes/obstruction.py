@@ -14,7 +14,7 @@ from scipy.spatial import KDTree
 from controller.site.model import MissionSettings
 from planner import Node, Problem
 from planner.geometry import Floats, Point
-from planner.ground.free_space import OVERSHOOT_M
+from planner.ground.inflation import OVERSHOOT_M
 
 
 class RoverState(NamedTuple):

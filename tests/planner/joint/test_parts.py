@@ -10,9 +10,11 @@ from scipy.optimize import linprog
 
 from controller.experiments.instances import MODELS, table_iii
 from planner import Recharge, evaluate, plan
+from planner.coverage import Coverage
 from planner.geometry import as_complex, as_xy
 from planner.joint.incumbent import solution_of, visits_in, visits_of
-from planner.joint.instance import Instance, LegCosts
+from planner.joint.instance import Instance
+from planner.joint.leg_costs import LegCosts
 from planner.joint.lns import run_round
 from planner.joint.lp import InfeasibleError, MasterLP, columns
 from planner.joint.neighbourhood import FREE, Neighbourhood, Subroute
@@ -32,7 +34,8 @@ def test_columns_are_true_and_hold_every_maximal_set(seed):
     lamp = beam(position_m=seed % 2 / 2, beam_deg=(20, 60, 200, 360)[seed // 3])
     xy, points = scatter(seed, 25, 24), as_complex(scatter(seed + 99, 4, 24))
     points[0] = complex(*xy[0])
-    offer = columns(lamp, points, np.arange(4), as_complex(xy), NO_BEAMS, rng)
+    coverage = Coverage(problem(xy, transmitter=lamp.transmitter, margins=lamp.margins))
+    offer = columns(coverage, points, np.arange(4), np.arange(25), NO_BEAMS, rng)
     for k, z in enumerate(points):
         view, mine = lamp.view((z.real, z.imag), xy), offer.point == k
         true = [view.watts_along(heading) for heading in offer.heading_rad[mine]]

@@ -6,11 +6,12 @@ import pytest
 
 from planner import Margins, Recharge, plan
 from planner.beam import Beam
-from planner.ground.free_space import OVERSHOOT_M
+from planner.ground.inflation import OVERSHOOT_M
 from planner.over_unity import over_unity_warning
 from planner.search import Search
 from planner.stages.pipeline import timed
-from planner.stages.reach import CUT_OFF, NO_BEAM, OUT_OF_RANGE, TOO_FAR, TOO_MANY_TRIPS, reach
+from planner.stages.reach import TOO_FAR, TOO_MANY_TRIPS, reach
+from planner.stages.reasons import CUT_OFF, NO_BEAM, OUT_OF_RANGE
 from planner.stages.touring import toured
 from tests.planner.builders import ROVER, node, problem, transmitter
 from tests.planner.fields import MOAT, along, box, driven, field, room_m, scattered

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from planner.geometry import Area
-from planner.stages.reach import stand_off
+from planner.stages.sure_stops import stand_off
 from tests.planner.builders import beam, problem
 
 OTHERS = np.array([[-50.0, 0], [0, 30]])

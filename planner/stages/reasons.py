@@ -1,0 +1,69 @@
+"""Why a node has no stop: the first rule without which it would have one."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import shapely
+
+from planner.coverage import Coverage
+from planner.geometry import Ints
+from planner.problem import Problem
+from planner.stages.sure_stops import sure_stops
+
+NO_BEAM = "the margins leave no sure beam"
+OUT_OF_RANGE = "no drivable point within range"
+CUT_OFF = "the ground within range is cut off from the base"
+HEIGHT = "it is too high or too low for the beam, from every drivable point"
+FACING = "no drivable point on the side that it faces"
+WALLED = "a wall hides it from every drivable point within range"
+BARRED = "every beam that would reach it touches a no-beam zone"
+ONE_WAY = "the one-way lanes lead to it and not back, or back and not to it"
+STEEP = "the way to it is steeper than max_slope_deg"
+NARROW = "the way to it is too narrow for the rover's width_m"
+OUTSIDE = "no drivable point within range is inside keep_in, and connected to the base"
+NO_LANE = "no lane that is connected to the base leads within range"
+
+
+def reasons_for(problem: Problem, nodes: Ints) -> list[str]:
+    beam = Coverage(problem, nodes).beam
+    if not beam.usable:
+        return [NO_BEAM] * len(nodes)
+    reasons, left = np.full(len(nodes), "", object), np.arange(len(nodes))
+    # The rules are lifted one after another, since two may each be enough to cut a node off.
+    for reason, easier in _easier(problem) if len(nodes) else ():
+        try:
+            found = sure_stops(easier, nodes[left])[1]
+        except ValueError:  # without a boundary, the terrain may be too ragged
+            continue
+        reasons[left[found]], left = reason, left[~found]
+        if not len(left):
+            break
+    points = shapely.points(problem.xy[nodes[left]])
+    beyond = shapely.dwithin(problem.ground.cut_off, points, beam.farthest_m)
+    reasons[left] = np.where(beyond, CUT_OFF, OUT_OF_RANGE)
+    return [str(reason) for reason in reasons]
+
+
+def _easier(problem: Problem) -> Iterator[tuple[str, Problem]]:
+    """First what would bring the rover nearer, then what bends the beam, then the boundary."""
+    problem = replace(problem, start=None)
+    if any(lane.one_way for lane in problem.lanes):
+        lanes = [replace(lane, one_way=False) for lane in problem.lanes]
+        yield ONE_WAY, (problem := replace(problem, lanes=lanes))
+    if problem.rover.width_m:
+        yield NARROW, (problem := replace(problem, rover=replace(problem.rover, width_m=0.0)))
+    if problem.rover.max_slope_deg:
+        yield STEEP, (problem := replace(problem, rover=replace(problem.rover, max_slope_deg=None)))
+    if problem.no_beam:
+        yield BARRED, (problem := replace(problem, no_beam=()))
+    if any(node.accept_deg < 360 for node in problem.nodes):
+        nodes = [replace(node, accept_deg=360.0) for node in problem.nodes]
+        yield FACING, (problem := replace(problem, nodes=nodes))
+    if problem.transmitter.height_m is not None:
+        level = replace(problem.transmitter, height_m=None)
+        yield HEIGHT, (problem := replace(problem, transmitter=level))
+    if problem.walls:
+        yield WALLED, (problem := replace(problem, walls=()))
+    if problem.keep_in or problem.lanes:
+        yield NO_LANE if problem.lanes else OUTSIDE, replace(problem, keep_in=(), lanes=())
