@@ -55,7 +55,7 @@ def _full_ranges(axes: Axes, problem: Problem, steps: list[Transmit]) -> list[Ar
     axes.add_collection(
         PatchCollection(wedges, fc="none", ec=ORANGE, lw=0.6, ls="--", gid="ranges", zorder=2)
     )
-    return [Patch(fc="none", ec=ORANGE, lw=0.6, ls="--", label="its range, by a no-beam zone")]
+    return [Patch(fc="none", ec=ORANGE, lw=0.6, ls="--", label="range near a no-beam zone")]
 
 
 def _cut_by_walls(wedges: list[Wedge], problem: Problem) -> list[Patch]:

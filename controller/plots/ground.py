@@ -1,6 +1,7 @@
 """What lies under a plan: the flow or the terrain, and where the rover may not drive."""
 
 import numpy as np
+import shapely
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
@@ -9,12 +10,15 @@ from matplotlib.patches import Patch, PathPatch
 from matplotlib.path import Path
 from matplotlib.ticker import MaxNLocator
 
+from controller.plots.shapes import as_path
 from controller.plots.zones import draw_zones
 from planner import Problem
 from planner.geometry import Area, Complexes
+from planner.ground.cells import steep_boxes
 from planner.travel.model import Field, NoData
 
 WATER, EARTH, NO_DATA, OUTSIDE = "#a9bfd0", "#a8906c", "#c9c9c9", "#eeeeee"
+STEEP = ("#c0392b", 0.35)
 FLOW_GAP_IN = 0.3
 HEIGHTS = 300  # samples along the view's longer side
 
@@ -30,6 +34,7 @@ def draw_ground(axes: Axes, problem: Problem, view: Area, m_per_in: float) -> li
         legend += _contours(axes, height_at, nodata, drivable)
     if nodata:
         legend += _no_data(axes, nodata)
+    legend += _steep(axes, problem, drivable)
     legend += draw_zones(axes, problem, view, m_per_in)
     return legend + _bounds(axes, drivable, view)
 
@@ -102,6 +107,16 @@ def _no_data(axes: Axes, nodata: NoData) -> list[Artist]:
         zorder=0.5,
     )
     return [Patch(color=NO_DATA, label="NODATA")]
+
+
+def _steep(axes: Axes, problem: Problem, box: Area) -> list[Artist]:
+    limit_deg = problem.rover.max_slope_deg
+    if not len(boxes := steep_boxes(problem.travel, box, limit_deg)):
+        return []
+    cells = as_path(shapely.union_all(shapely.box(*boxes.T)))
+    patch = PathPatch(cells, fc=STEEP, lw=0, zorder=0.85, gid="steep")
+    patch.set_label(f"over {limit_deg:g}° steep")
+    return [axes.add_artist(patch)]
 
 
 def _bounds(axes: Axes, drivable: Area, view: Area) -> list[Artist]:

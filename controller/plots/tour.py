@@ -34,7 +34,7 @@ def draw_trips(axes: Axes, trips: list[Floats], arrow_gap_m: float, scale: float
         (line,) = axes.plot(xs, ys, color=colour, linewidth=1.4 * scale, zorder=3)
         line.set(label=name if len(trips) > 1 else "tour", gid=f"trip-{first + 1}")
         legend.append(line)
-        _arrowheads(
+        draw_arrowheads(
             axes, np.vstack([_marked(trip, arrow_gap_m) for trip in distinct]), colour, scale
         )
     return legend
@@ -50,9 +50,9 @@ def _marked(trip: Floats, gap_m: float) -> Floats:
     return np.stack([trip[chosen], trip[chosen + 1]], axis=1)
 
 
-def _arrowheads(axes: Axes, legs: Floats, colour: str, scale: float) -> None:
+def draw_arrowheads(axes: Axes, legs: Floats, colour: str, scale: float) -> Artist:
     spans = legs[:, 1] - legs[:, 0]
-    axes.quiver(
+    return axes.quiver(
         *(legs[:, 0] + 0.6 * spans).T,  # off the middle, or the way back would cover it
         *(spans.T / np.hypot(*spans.T)),
         units="inches",

@@ -10,8 +10,9 @@ from matplotlib.patches import Patch, PathPatch, Polygon
 
 from controller.plots.canvas import GREEN
 from controller.plots.shapes import as_path, merged
+from controller.plots.tour import draw_arrowheads
 from planner import Problem
-from planner.geometry import Area
+from planner.geometry import Area, Floats
 
 ZONE, WALL, NO_BEAM, FENCED_OFF = "#8c2d2d", "#444444", "#7b3fa0", (GREEN, 0.1)
 LANE, LANE_ARROW, LANE_PT = "#dcd6c8", "#85795a", 8.0
@@ -55,40 +56,18 @@ def _lanes(axes: Axes, problem: Problem, frame: shapely.Polygon, gap_m: float) -
     if not all(lane.one_way for lane in problem.lanes):
         legend.append(Line2D([], [], color=LANE, lw=LANE_PT, label="lane"))
     one_way = [shapely.LineString(lane.line) for lane in problem.lanes if lane.one_way]
-    if places := [place for line in one_way for place in _arrow_places(line, frame, gap_m)]:
-        axes.quiver(
-            *np.transpose(places),
-            units="inches",
-            scale=1 / 0.11,
-            scale_units="inches",
-            width=0.022,
-            headwidth=6,
-            headlength=5,
-            headaxislength=2.5,
-            pivot="middle",
-            color=LANE_ARROW,
-            zorder=0.96,
-            gid="one-way",
-        )
-        arrow = Line2D([], [], color=LANE, lw=LANE_PT, marker="4", ms=10, mec=LANE_ARROW, mew=1.5)
+    stretches = shapely.get_parts(shapely.clip_by_rect(one_way, *frame.bounds))
+    if legs := [_short_legs(stretch, gap_m) for stretch in stretches]:
+        draw_arrowheads(axes, np.vstack(legs), LANE_ARROW, 1.3).set(gid="one-way", zorder=0.96)
+        arrow = Line2D([], [], color=LANE, lw=LANE_PT, marker=">", ms=6, mfc=LANE_ARROW, mew=0)
         arrow.set_label("one-way lane")
         legend.append(arrow)
     return legend
 
 
-def _arrow_places(
-    line: shapely.LineString, frame: shapely.Polygon, gap_m: float
-) -> list[tuple[float, float, float, float]]:
-    """x, y and a unit vector, at least once on each stretch of the line that is in view."""
-    places = []
-    for stretch in shapely.get_parts(shapely.clip_by_rect(line, *frame.bounds)):
-        count = max(1, round(stretch.length / gap_m))
-        along_m = (np.arange(count) + 0.5) * stretch.length / count
-        here, ahead = (
-            shapely.get_coordinates(shapely.line_interpolate_point(stretch, along_m + more_m))
-            for more_m in (0.0, gap_m / 1000)
-        )
-        for (x, y), (east, north) in zip(here, ahead - here, strict=True):
-            turn_rad = np.arctan2(north, east)
-            places.append((x, y, np.cos(turn_rad), np.sin(turn_rad)))
-    return places
+def _short_legs(line: shapely.LineString, gap_m: float) -> Floats:
+    """By [leg, end, axis]: about `gap_m` apart along the line, and at least one."""
+    count = max(1, round(line.length / gap_m))
+    shares = (np.arange(count)[:, None] + [0.5, 0.501]) / count
+    points = shapely.line_interpolate_point(line, shares.ravel(), normalized=True)
+    return shapely.get_coordinates(points).reshape(-1, 2, 2)
