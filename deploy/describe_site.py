@@ -11,6 +11,7 @@ from pathlib import Path
 from controller.errors import InputError
 from controller.runtime.planner_process import check_planner_plugin
 from controller.site.loading import load_site
+from controller.site.maps.gis_extra import MissingExtraError
 from controller.site.plugins import UnusablePluginError
 from controller.site.settings import Settings
 from controller.site.settings.telemetry import ID
@@ -44,9 +45,14 @@ def _load(path: Path) -> Settings:
     return site
 
 
+def answer(path: Path) -> str:
+    try:
+        return json.dumps(describe(path))
+    except InputError as error:
+        needs_gis = isinstance(error, MissingExtraError)
+        return json.dumps({"refusal": str(error), "needs_gis": needs_gis})
+
+
 if __name__ == "__main__":
     importlib.import_module("controller.cli.run")
-    try:
-        print(json.dumps(describe(Path(sys.argv[1]))))
-    except InputError as error:
-        print(json.dumps({"refusal": str(error)}))
+    print(answer(Path(sys.argv[1])))

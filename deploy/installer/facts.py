@@ -2,11 +2,11 @@
 
 import json
 from dataclasses import dataclass
-from pathlib import Path
 
 from deploy.installer.errors import RefusedError
 from deploy.installer.machine import Machine
 from deploy.installer.places import DEPLOY, SITE
+from deploy.installer.release import GIS_PINS, Release
 
 
 @dataclass(frozen=True)
@@ -20,9 +20,17 @@ class Facts:
     ports: list[str]
 
 
-def read_facts(machine: Machine, python: Path) -> Facts:
-    said = machine.build(python, "-I", "-B", DEPLOY / "describe_site.py", machine.path(SITE))
-    fields = json.loads(said)
+def read_facts(machine: Machine, release: Release) -> Facts | None:
+    """Adds the gis extra if the site needs it. None if a dry run lacks what would read the site."""
+    if not release.is_built:
+        return None
+    command = release.python, "-I", "-B", DEPLOY / "describe_site.py", machine.path(SITE)
+    fields = json.loads(machine.build(*command))
+    if fields.get("needs_gis"):
+        if not machine.announce("add the gis extra, which the site's maps need"):
+            return None
+        release.install_pins(GIS_PINS)
+        fields = json.loads(machine.build(*command))
     if "refusal" in fields:
         raise RefusedError(fields["refusal"])
     return Facts(**fields)

@@ -24,6 +24,7 @@ from deploy.installer.places import (
 )
 
 PINS = DEPLOY / "requirements.txt"
+GIS_PINS = DEPLOY / "requirements-gis.txt"
 # An environment that was made by hand is the home folder itself.
 BY_HAND = ("bin", "include", "lib", "lib64", "share", "pyvenv.cfg")
 
@@ -52,13 +53,16 @@ class Release:
         files.make_folder(machine, self._folder.parent)
         machine.on_failure(partial(shutil.rmtree, self._folder, ignore_errors=True))
         machine.build(sys.executable, "-m", "venv", self._folder)
-        self.pip("install", "--no-deps", "--only-binary=:all:", f"--requirement={PINS}")
+        self.install_pins(PINS)
         self.pip("install", "--no-deps", "--no-build-isolation", str(CHECKOUT))
         if self._plugins:
             # A plug-in must not bring other versions of the pinned packages, or fetch anything.
             self.pip("install", "--no-deps", "--no-index", *map(str, self._plugins))
         os.sync()
         (self._folder / "built").touch()
+
+    def install_pins(self, pins: Path) -> None:
+        self.pip("install", "--no-deps", "--only-binary=:all:", f"--requirement={pins}")
 
     def pip(self, *arguments: str, **settings: str) -> None:
         self._machine.build(self.python, "-I", "-m", "pip", *arguments, timeout_s=None, **settings)
@@ -111,7 +115,8 @@ def _name() -> str:
     settings = tomllib.loads(project.read_text(encoding="utf-8"))
     packages = settings["tool"]["hatch"]["build"]["targets"]["wheel"]["packages"]
     sources = sorted(path for package in packages for path in (CHECKOUT / package).rglob("*"))
-    digest = hashlib.sha256(str(sys.version_info[:2]).encode() + PINS.read_bytes())
+    pins = PINS.read_bytes() + GIS_PINS.read_bytes()
+    digest = hashlib.sha256(str(sys.version_info[:2]).encode() + pins)
     for path in (project, *sources):
         if path.is_file() and "__pycache__" not in path.parts:
             digest.update(bytes(path.relative_to(CHECKOUT)) + b"\0" + path.read_bytes())

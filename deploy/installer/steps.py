@@ -22,8 +22,7 @@ def install(machine: Machine, *, mosquitto: bool, elkai: str | None, restart: bo
     with machine.all_or_nothing():
         with scratch_folder(machine):
             release.build()
-            # Only a dry run has no release to read the site with.
-            facts = read_facts(machine, release.python) if release.is_built else None
+            facts = read_facts(machine, release)
             provide_elkai(machine, release, elkai)
         running = _require_leave(machine, release, restart)  # again, since that took minutes
         will_log_in = restart and (facts is None or facts.logs_in)

@@ -1,15 +1,17 @@
 """A pretend Raspberry Pi: a real folder, and its own answers to every command."""
 
 import io
-import json
 import os
 import shutil
 import subprocess
+import sys
 import tarfile
+from contextlib import contextmanager
 from pathlib import Path
 
-from controller.errors import InputError
-from deploy.describe_site import describe
+import pytest
+
+from deploy.describe_site import answer
 from deploy.installer.command import main
 
 ROOT = Path(__file__).parents[2]
@@ -93,14 +95,15 @@ class Pi:
             word.split("=", 1) for word in words if word.startswith("--") and "=" in word
         )
         elkai = release / "lib/python3/site-packages/elkai-2.0.1.dist-info"
+        gis = release / "lib/python3/site-packages/rasterio"
         match words:
             case ["venv", folder]:
                 self.put(f"{folder}/bin/beamrover", "")
             case ["describe", site]:
-                try:
-                    return json.dumps(describe(Path(site)))
-                except InputError as error:
-                    return json.dumps({"refusal": str(error)})
+                with _without(["rasterio", "pyogrio"] * (not gis.exists())):
+                    return answer(Path(site))
+            case ["pip", "install", *_, last] if last.endswith("requirements-gis.txt"):
+                gis.mkdir(parents=True)
             case ["pip", "download", *_]:
                 with tarfile.open(f"{options['--dest']}/elkai-2.0.1.tar.gz", "w:gz") as archive:
                     member = tarfile.TarInfo("elkai-2.0.1/LICENSE")
@@ -146,6 +149,14 @@ class Pi:
             case _:
                 assert words[0] in ("pip", "trial", "apt-get", "systemctl", "udevadm", "chown")
         return None
+
+
+@contextmanager
+def _without(modules):
+    with pytest.MonkeyPatch.context() as patch:
+        for name in modules:
+            patch.setitem(sys.modules, name, None)
+        yield
 
 
 def touched_paths(event, arguments):

@@ -96,15 +96,17 @@ def on_a_pi(lines, python):
     return {canonicalize_name(r.name): r for r in every if not r.marker or r.marker.evaluate(pi)}
 
 
+@pytest.mark.parametrize("gis", [False, True])
 @pytest.mark.parametrize("python", ["3.11", "3.13"])
-def test_the_pins_cover_the_project_its_extras_and_what_those_need(python):
+def test_the_pins_cover_the_project_its_extras_and_what_those_need(python, gis):
     text = (ROOT / "deploy/requirements.txt").read_text()
+    text += (ROOT / "deploy/requirements-gis.txt").read_text() * gis
     assert "://" not in text
     pins = {name: str(r.specifier) for name, r in on_a_pi(text.splitlines(), python).items()}
     assert all(re.fullmatch(r"==[\w.]+", pin) for pin in pins.values())
     extras = PROJECT["project"]["optional-dependencies"]
     wanted = [*PROJECT["project"]["dependencies"], *extras["pi"], *extras["ardupilot"]]
-    wanted += [*PROJECT["build-system"]["requires"], "scikit-build-core"]
+    wanted += [*PROJECT["build-system"]["requires"], "scikit-build-core", *extras["gis"] * gis]
     for installed in metadata.distributions():
         if pins.get(canonicalize_name(installed.name)) == f"=={installed.version}":
             wanted += installed.requires or []

@@ -8,6 +8,7 @@ import sys
 from pathlib import Path
 
 import pytest
+import rasterio
 
 from deploy.installer import release
 from deploy.installer.release import _name
@@ -169,6 +170,24 @@ def test_a_site_that_the_new_version_refuses_stops_the_upgrade(in_use, capsys):
     assert in_use.install("--restart") == 2
     assert "enabel_pin" in capsys.readouterr().err
     assert (in_use.snapshot(), in_use.running) == (before, True)
+
+
+def test_the_gis_extra_is_added_once_the_site_needs_it(pi):
+    def adds_it(*flags):
+        assert pi.install(*flags) == 0
+        return any(call.endswith("requirements-gis.txt") for call in pi.calls)
+
+    pi.give_site()
+    assert not adds_it()
+    site = pi.text("etc/beamrover/site.toml").replace("[rover]", "[rover]\nmass_kg = 9")
+    travel = '[travel]\nmodel = "terrain"\nfile = "dem.tif"\ncrs = "local"\n'
+    pi.put("etc/beamrover/site.toml", site + travel)
+    dem, cells = pi.root / "etc/beamrover/dem.tif", rasterio.Affine(50, 0, -75, 0, -50, 75)
+    with rasterio.open(dem, "w", "GTiff", 4, 4, 1, transform=cells, dtype="int16"):
+        pass
+    assert not adds_it("--dry-run")
+    assert adds_it()
+    assert not adds_it()
 
 
 def test_a_release_that_was_cut_short_is_built_again(pi):
