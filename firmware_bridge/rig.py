@@ -1,4 +1,4 @@
-"""The devices as one, and the one place that keeps the beam off while anything moves."""
+"""The devices as one, and the one place that keeps the beam off while it may not be on."""
 
 import logging
 import math
@@ -28,6 +28,9 @@ BATTERY_EVERY_S = 1.0
 
 HANG_S = 0.5  # between two ticks
 
+# Whether a beam from this place, along this heading, may touch what it must not.
+BeamBar = Callable[[Pose, Uncertainty], bool]
+
 
 class Rig:
     def __init__(
@@ -39,11 +42,12 @@ class Rig:
         switches: Switches,
         *,
         watch_battery: bool = False,
+        beam_bar: BeamBar | None = None,
     ) -> None:
         self._drive, self._localization, self._turret = drive, localization, turret
         self._transmitter, self._switches = transmitter, switches
         self._motion, self._voltmeter = Motion(drive, localization), Voltmeter(drive, watch_battery)
-        self._now_s = -math.inf
+        self._now_s, self._beam_bar = -math.inf, beam_bar
         self._sensed = self._shut_down = False
         self.aim_deg: float | None = None  # where the turret was last sent
         self._positioning = localization.positioning
@@ -104,6 +108,16 @@ class Rig:
         return self._switches.holding or self._localization.doubt is not None
 
     @property
+    def beam_is_barred(self) -> bool:
+        """By the pose and the turret as they now are, whatever the plan has said of them."""
+        if not self._beam_bar:
+            return False
+        pose, unsure = self.pose, self.uncertainty
+        if self.aim_deg is None:  # the turret may point any way
+            return self._beam_bar(pose, Uncertainty(unsure.position_m, math.inf))
+        return self._beam_bar(Pose(pose.x, pose.y, pose.heading_deg + self.aim_deg), unsure)
+
+    @property
     def at_rest(self) -> bool:
         """By the last reading, neither the wheels nor the turret move, or have been told to."""
         now_s = self._now_s
@@ -162,15 +176,18 @@ class Rig:
         self._refuse_if_shut_down()
         self._transmitter.switch_off()
         if not self.held:
+            self.aim_deg = None  # unknown, should the turret fail
             self._turret.aim(angle_deg, self._now_s)
             self.aim_deg = angle_deg
         return self._turret.unsettled_s(self._now_s)
 
     def beam(self, wanted: bool) -> bool:
         """Switch the beam, if that is safe. Returns whether it is on: to stay so, ask again."""
-        if wanted and self.at_rest and self.gate.can_aim and not (self._shut_down or self.held):
+        ready = wanted and self.at_rest and self.gate.can_aim and not (self._shut_down or self.held)
+        if ready:
             self._require_no_hang(0.0)
             self._insist(self.gate.require_position)
+        if ready and not self.beam_is_barred:
             self._transmitter.keep_on(self._now_s)
         else:
             self._transmitter.switch_off()

@@ -10,11 +10,20 @@ from controller.site.model import Site
 from controller.web.guard import Guard
 from planner import Node
 from planner.over_unity import over_unity_warning
-from planner.stages import reach
+from planner.stages import reach, reasons
 
 MENDS = {
-    reach.OUT_OF_RANGE: "Check their places, the zones, the bounds and [transmitter] range_m.",
-    reach.CUT_OFF: "Leave a way between the zones that is wider than twice position_m.",
+    reasons.OUT_OF_RANGE: "Check their places, the zones, the bounds and [transmitter] range_m.",
+    reasons.CUT_OFF: "Leave a way between the zones that is wider than twice position_m.",
+    reasons.HEIGHT: "Check their height_m, and [transmitter] tilt_deg and beam_vertical_deg.",
+    reasons.FACING: "Check their facing_deg and accept_deg, or turn them towards drivable ground.",
+    reasons.WALLED: "Check their places, and the zones that have blocks_beam.",
+    reasons.BARRED: "Move them away from the no-beam zone, or redraw it.",
+    reasons.ONE_WAY: "Check which way the lanes are drawn, and that each one leads on to another.",
+    reasons.STEEP: "Check the terrain, and [rover] max_slope_deg.",
+    reasons.NARROW: "Leave a way that is wider than [rover] width_m plus twice position_m.",
+    reasons.OUTSIDE: "Check their places, and the keep-in areas.",
+    reasons.NO_LANE: "Draw a lane past them, and see that it meets the others.",
     reach.TOO_FAR: "Move the base nearer, or check [rover] battery_j.",
 }
 
@@ -49,14 +58,14 @@ def asking_nodes(site: Site) -> list[Node]:
 
 
 def check_reach(site: Site) -> Findings:
-    nodes, reasons = asking_nodes(site), defaultdict(list)
+    nodes, unreached = asking_nodes(site), defaultdict(list)
     for node in reach.reach(site.problem(nodes)).unserved:
         # This one can be of all the demands together, which need not come at once.
         if node.reason != reach.TOO_MANY_TRIPS:
-            reasons[node.reason].append(node.id)
-    served = len(nodes) - sum(map(len, reasons.values()))
-    if served or not reasons:
+            unreached[node.reason].append(node.id)
+    served = len(nodes) - sum(map(len, unreached.values()))
+    if served or not unreached:
         yield ok(f"a stop can reach {served:,} of {counted(len(nodes), 'listed node')}")
-    for reason, ids in reasons.items():
+    for reason, ids in unreached.items():
         mend = MENDS.get(reason, "Check [transmitter] and [margins].")
         yield (warning if served else failure)(f"no stop can reach {some(ids)}: {reason}", mend)

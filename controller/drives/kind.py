@@ -14,6 +14,7 @@ from controller.site.plugins import DRIVE, named_by
 from firmware_bridge.devices import Drive, Positioning
 from firmware_bridge.errors import DeviceError
 from firmware_bridge.serial_line import SerialLine
+from planner import Terrain
 from planner.entry_points import PluginError, cause_of
 
 Part = TypeVar("Part")
@@ -81,6 +82,13 @@ def unmet_needs(site: Site) -> list[str]:
     """The settings that this kind of drive lacks, besides the port that all need."""
     with calling(site, "KIND.needs"):
         return [name for name, value in kind_of(site).needs(site).items() if not value]
+
+
+def has_hazards(site: Site) -> bool:
+    """Whether a rover that is not where it believes can do more harm than to miss a node."""
+    on_slopes = site.rover.max_slope_deg and isinstance(site.travel, Terrain)
+    limits = site.keep_out or site.keep_in or site.lanes or site.no_beam
+    return bool(limits or on_slopes or site.rover.clearance_m)
 
 
 def drive_traits(site: Site) -> Traits:

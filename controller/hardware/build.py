@@ -2,6 +2,7 @@
 
 import functools
 import logging
+import math
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -15,12 +16,14 @@ from controller.drives.kind import (
     drive_baud,
     drive_traits,
     driver_of,
+    has_hazards,
     kind_of,
     lacking_settings,
 )
 from controller.errors import InputError, RunError
 from controller.hardware.margins import expected_slip, follower_limits, spare_aim_deg
 from controller.mission.docking import FIRST_HEADING_DEG
+from controller.mission.geofence import Room
 from controller.site.model import Site
 from controller.site.settings.hardware import GnssSettings, GpioSettings, ServoSettings
 from firmware_bridge.devices import Drive, Positioning, TakesCorrections, Turret
@@ -34,14 +37,15 @@ from firmware_bridge.localization.gate import Tolerances
 from firmware_bridge.localization.monitor import LocalizationMonitor
 from firmware_bridge.localization.odometry import Odometry
 from firmware_bridge.pins import Pins, drive_from, mock_pins, pi_pins, trace_to
-from firmware_bridge.pose import Pose
+from firmware_bridge.pose import Pose, Uncertainty
 from firmware_bridge.pwm import KernelPulses, PinPulses, Pulses
 from firmware_bridge.pwm_chip import NoPwmError
-from firmware_bridge.rig import Rig
+from firmware_bridge.rig import BeamBar, Rig
 from firmware_bridge.serial_line import PortOpener, SerialLine, open_serial
 from firmware_bridge.transmitter import TransmitterLines
 from firmware_bridge.turret import FixedMount, ServoMount, ServoSpec
-from planner.ground.limits import nodata_boxes
+from planner import Margins
+from planner.no_beam import NoBeam
 
 if TYPE_CHECKING:
     from controller.ntrip.client import NtripClient
@@ -130,7 +134,15 @@ def open_rig(
             localization = LocalizationMonitor(drive, positioning, setup, tolerances(site))
             turret = open_turret(pins, gpio.servo_pin, gpio)
             watch_battery = bool(site.battery.charged_v or site.battery.low_v)
-            rig = Rig(drive, localization, turret, lines, switches, watch_battery=watch_battery)
+            rig = Rig(
+                drive,
+                localization,
+                turret,
+                lines,
+                switches,
+                watch_battery=watch_battery,
+                beam_bar=_beam_bar(site),
+            )
             stack.callback(rig.shut_down)
             rig.connect(now_s)
             localization.start(checkpoint, now_s)
@@ -263,7 +275,7 @@ def _setup_of(site: Site) -> Setup:
         home=Pose(*site.base, FIRST_HEADING_DEG),
         speed_mps=site.rover.speed_mps,
         position_m=site.margins.position_m,
-        hazards=bool(site.keep_out or site.rover.clearance_m),
+        hazards=has_hazards(site),
         slip=expected_slip(site),
     )
 
@@ -273,29 +285,36 @@ def tolerances(site: Site) -> Tolerances:
     limits, margins = follower_limits(site), site.margins
     position_m, speed_mps = margins.position_m - limits.position_m, limits.speed_mps
     braking_m = speed_mps * REACTION_S + speed_mps**2 / (2 * limits.accel_mps2)
-    room = functools.cache(lambda: _room(site))  # many sites never ask
     return Tolerances(
         position_m=position_m,
         heading_deg=spare_aim_deg(site),
         lost_m=max((site.gnss or GnssSettings()).lost_m, position_m),
         stopping_m=max(braking_m, site.stopping_m),
-        room_m=lambda x, y: room()(x, y),
+        room_m=Room(site).least_m,
     )
 
 
-def _room(site: Site) -> Callable[[float, float], float]:
-    (west, south), (east, north) = site.area.south_west, site.area.north_east
-    places = [shapely.Polygon(corners) for corners in site.keep_out]
-    places += [shapely.box(*box) for box in nodata_boxes(site.travel, site.area)]
-    if clearance_m := site.rover.clearance_m:
-        places += [shapely.Point(node.x, node.y).buffer(clearance_m) for node in site.nodes]
-    tree = shapely.STRtree(places)
+def _beam_bar(site: Site) -> BeamBar | None:
+    """A plan keeps the whole margins from a zone. Here the rover's errors are in its pose, so
+    only what it does not know of them is left to allow for."""
+    if not site.no_beam:
+        return None
 
-    def room_m(x: float, y: float) -> float:
-        _, gaps_m = tree.query_nearest(shapely.Point(x, y), return_distance=True)
-        return min(x - west, east - x, y - south, north - y, *map(float, gaps_m))
+    @functools.lru_cache(maxsize=1)  # the pose of a rover that stands seldom changes
+    def bars(beam: Pose, unsure: Uncertainty) -> bool:
+        if not math.isfinite(unsure.position_m):
+            return True
+        margins = Margins(position_m=unsure.position_m, aim_deg=min(unsure.heading_deg, 180.0))
+        # Of a large site's zones, only a few are worth the work.
+        within_m = site.transmitter.range_m + unsure.position_m
+        near = tree.query(shapely.Point(beam.x, beam.y).buffer(within_m, cap_style="square"))
+        zones = [site.no_beam[number] for number in near]
+        return bool(zones) and NoBeam(zones, site.transmitter, margins).bars(
+            (beam.x, beam.y), beam.heading_deg
+        )
 
-    return room_m
+    tree = shapely.STRtree([shapely.MultiPoint(zone) for zone in site.no_beam])
+    return bars
 
 
 def corrections_baud(site: Site) -> int:

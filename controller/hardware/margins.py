@@ -55,7 +55,8 @@ def _require_room_at_base(site: Site, stopping_m: float) -> None:
     (x, y), (west, south), (east, north) = site.base, site.area.south_west, site.area.north_east
     gaps_m = {f"the site's edge ({site.area})": min(x - west, east - x, y - south, north - y)}
     for name, corners in zip(site.zone_names, site.keep_out, strict=True):
-        gaps_m[name] = shapely.Polygon(corners).distance(shapely.Point(x, y))
+        gap_m = shapely.Polygon(corners).distance(shapely.Point(x, y))
+        gaps_m[name] = gap_m - site.rover.width_m / 2
     limit, gap_m = min(gaps_m.items(), key=lambda item: item[1])
     if gap_m < stopping_m + site.margins.position_m:
         raise InputError(
@@ -63,6 +64,13 @@ def _require_room_at_base(site: Site, stopping_m: float) -> None:
             f" {stopping_m:.3g} m to stop in, plus {site.margins.position_m:.3g} m of margin.\n"
             "Move the base, set wider bounds, or lower [rover] speed_mps."
         )
+    try:
+        dataclasses.replace(site, stopping_m=stopping_m).layout.ground  # noqa: B018
+    except ValueError as error:
+        raise InputError(
+            f"{site.path}: {error}, since this drive keeps {stopping_m:.3g} m to stop in.\n"
+            "Move the base, or lower [rover] speed_mps."
+        ) from None
 
 
 def with_working_margins(site: Site) -> Site:

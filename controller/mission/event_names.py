@@ -13,6 +13,7 @@ class EventName(StrEnum):
     BEAM = auto()
     BEAM_ENDED = auto()
     DISTURBED = auto()
+    BEAM_REFUSED = auto()
     OTHER_SIDE = auto()
     GAVE_UP = auto()
     GAINS_AGAIN = auto()

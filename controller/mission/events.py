@@ -61,7 +61,9 @@ class Reached:
 
 @dataclass(frozen=True)
 class Disturbed:
-    """The rover moved while it should transmit, so the beam is off."""
+    """The beam is off: the rover moved, or the beam is `barred` by a no-beam zone."""
+
+    barred: bool = False
 
 
 @dataclass(frozen=True)

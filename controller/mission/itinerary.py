@@ -10,7 +10,7 @@ import numpy as np
 
 from controller.mission.nodes.footprint import BeamFootprint, footprint_of
 from planner import Move, Plan, Problem, Recharge, Transmit
-from planner.beam import watts_by_step
+from planner.coverage import watts_by_step
 from planner.geometry import Bools, Floats, Point, as_point
 from planner.schedule import Step
 from planner.travel.model import idle_j_per_m
@@ -43,6 +43,9 @@ class Route:
             points.append((step.x, step.y) if isinstance(step, Move) else points[-1])
         self._points = np.array(points, float)
         self._after = _trip_after(problem, steps, self._points)
+
+    def origin(self, index: int) -> Point:
+        return as_point(self._points[index])
 
     def target(self, index: int) -> Point:
         return as_point(self._points[index + 1])

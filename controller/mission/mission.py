@@ -146,6 +146,8 @@ class Mission:
                 holds.progressed()
                 self._trip.meter.halted()
                 sequencer.reached()
+            case on.Disturbed(barred=True) if self.activity in (Activity.AIMING, Activity.CHARGING):
+                sequencer.beam_refused()
             case on.Disturbed() if self.activity is Activity.CHARGING:
                 machine.say(EventName.DISTURBED, "the beam was cut short; the rover will aim again")
                 sequencer.proceed(Trigger.END_BEAM)
@@ -239,6 +241,7 @@ class Mission:
             dock_doubt=self._docking.doubt,
             home_heading_deg=self._docking.heading_deg,
             idling_since_s=self._machine.now_s if idles else None,
+            waypoint=trip.waypoint,
         ).model_dump(mode="json")
 
     def restore(self, snapshot: Snapshot, now_s: float) -> None:
@@ -252,6 +255,7 @@ class Mission:
         if snapshot.away:
             trip.set_out()
         trip.place(snapshot.xy)
+        trip.restore_waypoint(snapshot.waypoint)
         trip.battery.count_used(snapshot.battery_used_j + snapshot.unsaved_j)
         if snapshot.idling_since_s is not None:
             trip.pass_downtime(now_s - snapshot.idling_since_s)

@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+import shapely
 
 from controller.mission import actions as do
 from controller.mission import events as on
@@ -19,10 +20,10 @@ from controller.mission.replan_timer import ReplanTimer
 from controller.mission.sequencer import NEEDLESS, Sequencer
 from controller.mission.states import FREE, Activity, Planning, Trigger
 from controller.mission.trip import Trip, path_home
-from controller.site.model import MissionSettings
+from controller.site.model import MissionSettings, Polygon
 from planner import Move, Plan, Problem
 from planner.evaluation import replay
-from planner.geometry import Point
+from planner.geometry import Point, as_point
 from planner.stages.deadlines import timeline
 
 ROUNDS_PER_NODE = 2
@@ -40,6 +41,11 @@ def _job_for(problem: Problem, in_force: Itinerary | None) -> do.StartPlanner:
         rounds=LEAST_ROUNDS + ROUNDS_PER_NODE * len(wanting - provided_for),
         warm_start=in_force.remainder() if in_force and provided_for else None,
     )
+
+
+def _widened(zone: Polygon, by_m: float) -> Polygon:
+    ring = shapely.LineString([*zone, zone[0]]).buffer(by_m, join_style="mitre")
+    return tuple(map(as_point, shapely.get_coordinates(shapely.get_exterior_ring(ring))[:-1]))
 
 
 def ways_home(problem: Problem, waypoints: Sequence[Point]) -> Iterator[Plan]:
@@ -154,6 +160,8 @@ class Replanner:
             nodes = self._nodes.for_planning(with_demands=not self._sequencer.off_duty)
             self._nodes.note_planning(nodes)
             settings = dataclasses.replace(settings, rover=trip.battery.rover_for_planning)
+            if settings.no_beam:
+                settings = dataclasses.replace(settings, no_beam=self._no_beam_zones())
             problem = settings.problem(
                 nodes, None if trip.is_home else trip.start, trip.battery.used_j
             )
@@ -163,6 +171,12 @@ class Replanner:
             self._do_without_plan(None, on.PlanFailed(str(error)))
         else:
             self._machine.ask(_job_for(self._problem, trip.itinerary))
+
+    def _no_beam_zones(self) -> tuple[Polygon, ...]:
+        """After one refusal it is enough to stop and aim afresh. More call for another stop."""
+        zones = self._settings.no_beam
+        by_m = (self._nodes.refusals - 1) * self._settings.margins.position_m
+        return tuple(_widened(zone, by_m) for zone in zones) if by_m > 0 else zones
 
     def _look_ahead(self) -> None:
         now_s, forecaster = self._machine.now_s, self._nodes.forecaster

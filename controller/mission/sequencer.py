@@ -19,6 +19,7 @@ from controller.site.model import MissionSettings
 from planner import Move, Transmit
 
 NEEDLESS = "the next stop's nodes have enough"
+REFUSED = "its beams come too near a no-beam zone, again and again: check the rover's aim"
 
 
 class Sequencer:
@@ -85,7 +86,8 @@ class Sequencer:
         if isinstance(machine.goal, do.Face):
             return self._parked()
         if itinerary and isinstance(step, Move):
-            itinerary.advance()
+            if isinstance(goal := machine.goal, do.GoTo) and (goal.x, goal.y) == (step.x, step.y):
+                itinerary.advance()
         elif (
             itinerary
             and isinstance(step, Transmit)
@@ -112,6 +114,16 @@ class Sequencer:
                 self._machine.say(EventName.DEFERRED, reason)
                 self._timer.order("it is the turn of other nodes", now_s)
 
+    def beam_refused(self) -> None:
+        machine, itinerary = self._machine, self._trip.itinerary
+        served = list(filter(self._nodes.need_j, itinerary.watts)) if itinerary else []
+        whom = f" for {', '.join(served)}" * bool(served)
+        machine.say(EventName.BEAM_REFUSED, f"the beam{whom} might touch a no-beam zone")
+        for node_id in self._nodes.count_refusal(served):
+            machine.say(EventName.UNSERVED, f"{node_id}: {REFUSED}")
+        self._timer.order("a beam was refused", machine.now_s)
+        self.proceed(Trigger.INTERRUPT)
+
     # Goals
 
     def proceed(self, ending: Trigger) -> None:
@@ -131,8 +143,8 @@ class Sequencer:
         self._trip.set_out()
         if itinerary and isinstance(step, Move):
             trigger = Trigger.GO_HOME if itinerary.homeward else Trigger.DRIVE
-            goal = do.GoTo(step.x, step.y)
-            return self._machine.begin(trigger, goal, f"to ({step.x:.2f}, {step.y:.2f})")
+            x, y = self._trip.overshot or (step.x, step.y)
+            return self._machine.begin(trigger, do.GoTo(x, y), f"to ({x:.2f}, {y:.2f})")
         if isinstance(step, Transmit):
             return self._aim(step)
         parking = (
@@ -179,6 +191,7 @@ class Sequencer:
             self._machine.say(
                 EventName.BEAM_ENDED, f"after {took_s:.1f} of {planned_s:.1f} s{early}"
             )
+            self._nodes.forget_refusals(itinerary.watts)
             itinerary.advance()
             self._timer.progressed(self._machine.now_s)
             self.proceed(Trigger.END_BEAM)

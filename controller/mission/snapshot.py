@@ -25,4 +25,4 @@ class Snapshot(BaseModel):
     home_heading_deg: float
     dock_doubt: DockDoubt | None = None
     idling_since_s: float | None = None  # it has drawn `idle_w` since, on top of what is used
-    waypoint: Point | None = None  # the last that it reached, on a site with one-way lanes
+    waypoint: Point | None = None  # that it stands beside, on a site with one-way lanes

@@ -16,6 +16,7 @@ from planner.geometry import Point, as_point
 from planner.travel.model import idle_j_per_m
 
 NEAR = 0.75  # of the position margin; the follower stops within half of it
+OVERSHOOT = 2.0  # times that margin: so far it may back against a one-way lane
 
 
 def path_home(problem: Problem, start: Point) -> list[Point]:
@@ -32,6 +33,8 @@ class Trip:
         self.meter = Meter(settings)
         self.battery = Battery(settings, machine, self.meter)
         self.itinerary: Itinerary | None = None
+        self._one_way = any(lane.one_way for lane in settings.lanes)
+        self._restored_waypoint: Point | None = None
         self.beam_w = settings.transmitter.power_w + settings.rover.idle_w
 
     @property
@@ -53,6 +56,38 @@ class Trip:
 
     @property
     def start(self) -> Point:
+        """Where a plan begins."""
+        return self.waypoint or self._within_bounds
+
+    @property
+    def waypoint(self) -> Point | None:
+        """The base, stop or corner that it is just beside, where to miss one would cost a loop."""
+        if not self._one_way:
+            return None
+        points, itinerary = [self._settings.base], self.itinerary
+        if itinerary and itinerary.step:
+            route, index = itinerary.route, itinerary.index
+            points += route.origin(index), route.target(index)
+        elif self._restored_waypoint:
+            points.append(self._restored_waypoint)
+        gap_m, point = min((math.dist(point, self.meter.xy), point) for point in points)
+        return point if gap_m <= OVERSHOOT * self._settings.margins.position_m else None
+
+    @property
+    def overshot(self) -> Point | None:
+        """The waypoint that it must go back to, before it can go on."""
+        waypoint = self.waypoint
+        return waypoint if waypoint and not (self.is_at(waypoint) or self._on_course) else None
+
+    @property
+    def _on_course(self) -> bool:
+        """As near to its leg as the plan allows for."""
+        if not ((itinerary := self.itinerary) and itinerary.step):
+            return False
+        return itinerary.route.off_course_m(itinerary.index, self._within_bounds) <= self._near_m
+
+    @property
+    def _within_bounds(self) -> Point:
         """Where it is. Plans keep no margin from the bounds, so that much beyond is on them."""
         xy = self.meter.xy
         inside = as_point(self._area.nearest(xy))
@@ -95,6 +130,9 @@ class Trip:
         self.meter.place(xy)
         self.track(xy, at_rest=True)
 
+    def restore_waypoint(self, waypoint: Point | None) -> None:
+        self._restored_waypoint = waypoint
+
     def set_out(self) -> None:
         if not self.away:
             self._machine.fire(Trigger.SET_OUT)
@@ -114,7 +152,7 @@ class Trip:
     def follow(self, itinerary: Itinerary) -> bool:
         """False if the battery would not last. Planners try for home even then."""
         if lasts := self._battery_lasts(itinerary):
-            self.itinerary = itinerary
+            self.itinerary, self._restored_waypoint = itinerary, None
             if itinerary.nodes_ahead:
                 self.battery.expect_delays(self._most_delays_j(itinerary))
         return lasts
@@ -134,9 +172,10 @@ class Trip:
         """Why the plan's present step may not be begun, or carried on with."""
         itinerary = self.itinerary
         if not (itinerary and itinerary.step):
-            return None if self.is_home else "the rover is not at the base"
+            at_base = self.is_home or self.waypoint == self._settings.base
+            return None if at_base else "the rover is not at the base"
         route, index, start = itinerary.route, itinerary.index, self.start
-        on_course = route.off_course_m(index, start) <= self._near_m  # the plan allows for that
+        on_course = self._on_course or self.waypoint in (route.origin(index), route.target(index))
         if not (under_way and on_course) and not self._battery_lasts(itinerary):
             return "the battery would not last the trip"
         return route.obstacle(index, start, on_course)

@@ -19,11 +19,13 @@ from typing import Any
 import numpy as np
 import shapely
 
+from controller.mission.geofence import Room
 from controller.mission.mission import Mission
 from controller.site.model import MissionSettings
 from planner import Problem
 
 PACKAGES = ("controller", "firmware_bridge", "planner")
+CACHING = (Problem, Room)  # stored without what they have cached
 SEQUENCES = {kind.__name__: kind for kind in (list, set, tuple, frozenset)}
 MAPPINGS: dict[str, Callable[[], dict[Any, Any]]] = {
     "dict": dict,
@@ -39,7 +41,7 @@ def copy_later(mission: Mission, settings: MissionSettings) -> Callable[[], Miss
     pickler.dispatch_table = copyreg.dispatch_table | {
         MissionSettings: lambda _: (_shared, ("settings",)),
         type(settings.travel): lambda _: (_shared, ("travel",)),
-        Problem: lambda problem: (_problem, (_arguments(problem),)),  # without what it has cached
+        **dict.fromkeys(CACHING, lambda it: (_rebuilt, (type(it), _arguments(it)))),
     }
     pickler.dump(mission)
 
@@ -55,12 +57,12 @@ def _shared(name: str) -> None:
     """Stands for what never changes, and so is not copied."""
 
 
-def _problem(arguments: dict[str, Any]) -> Problem:
-    return Problem(**arguments)
+def _rebuilt(kind: type[Problem | Room], arguments: dict[str, Any]) -> Problem | Room:
+    return kind(**arguments)
 
 
-def _arguments(problem: Problem) -> dict[str, Any]:
-    return {it.name: getattr(problem, it.name) for it in dataclasses.fields(problem)}
+def _arguments(value: Problem | Room) -> dict[str, Any]:
+    return {it.name: getattr(value, it.name) for it in dataclasses.fields(value)}
 
 
 def keyframe_json(mission: Mission, settings: MissionSettings) -> list[Any]:
@@ -113,7 +115,7 @@ def _entry(value: Any, refer: Callable[[Any], Any]) -> list[Any]:
         return ["member", _name(kind), value.name]
     if isinstance(value, tuple):
         return ["named", _name(kind), *map(refer, value)]
-    held = _arguments(value) if kind is Problem else getattr(value, "__dict__", None)
+    held = _arguments(value) if kind in CACHING else getattr(value, "__dict__", None)
     if held is None:
         held = {key: getattr(value, key) for key in kind.__slots__}
     return ["object", _name(kind), *pairs(held.items())]

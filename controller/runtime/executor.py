@@ -41,7 +41,9 @@ class Executor:
             self._deadline_s += dt_s
         if isinstance(goal, do.Radiate):
             self._goal = goal
-            return None if rig.beam(True) else Disturbed()
+            if rig.beam(True):
+                return None
+            return Disturbed(barred=rig.at_rest and rig.gate.can_aim and rig.beam_is_barred)
         rig.beam(False)
         if not rig.gate.is_placed and self._is_work(goal):
             rig.give_up_odometry()
@@ -82,6 +84,8 @@ class Executor:
             self._unsure_s += min(dt_s, HANG_S)
             return None
         self._probes = 0
+        if isinstance(goal, do.Aim) and rig.beam_is_barred:
+            return Disturbed(barred=True)
         return Reached()
 
     def halt(self) -> None:

@@ -3,7 +3,7 @@
 import logging
 import math
 
-from controller.drives.kind import DriveContext, Kind, Traits
+from controller.drives.kind import DriveContext, Kind, Traits, has_hazards
 from controller.site.model import Site
 from firmware_bridge.waveshare.codec import FASTEST, MODELS
 from firmware_bridge.waveshare.driver import Waveshare
@@ -21,7 +21,7 @@ def _traits(site: Site) -> Traits:
     return Traits(
         track_m=track_m,
         # At a crawl, a dead encoder shows only after some 15 cm.
-        finest_position_m=0.2 if site.keep_out or site.rover.clearance_m else 0.1,
+        finest_position_m=0.2 if has_hazards(site) else 0.1,
         finest_aim_deg=FINEST_COUNTS * math.degrees(Waveshare.resolution_m / track_m),
         usual_position_m=0.4,
         resolution_m=Waveshare.resolution_m,

@@ -24,6 +24,7 @@ SERVED_ABOVE = 0.6
 
 MOST_SPELLS = 32
 SIDES = 2
+MOST_REFUSALS = 4
 SHADE_LASTS_S = 7 * 86400.0
 CACHED_FOR_S = 86400.0  # Zigbee2MQTT allows a device this long to report its battery
 
@@ -66,6 +67,7 @@ class NodeEstimate:
     shaded_deg: tuple[float, ...] = ()
     shaded_s: float = 0.0
     unreachable: bool = False
+    refusals: int = 0  # of its beams, for a no-beam zone's sake, since one was finished
     silent: bool = False
     called_unheard: bool = False  # on a forecast, since its last reading
     fruitless_j: float = 0.0
@@ -101,8 +103,12 @@ class NodeEstimate:
         return fruitless or len(self.shaded_deg) >= SIDES
 
     @property
+    def barred(self) -> bool:
+        return self.refusals >= MOST_REFUSALS
+
+    @property
     def set_aside(self) -> bool:
-        return self.unreachable or self.given_up
+        return self.unreachable or self.given_up or self.barred
 
     def reckon(self, now_s: float) -> None:
         """Bring the level up to now. What would not fit in the node counts as drained."""
@@ -194,13 +200,14 @@ class NodeEstimate:
     def close_mission(self) -> None:
         """A remainder within the noise is not worth a trip, until the node asks again."""
         self.booked = False
+        self.refusals *= self.barred
         if self.need_j <= NOISE * self.requested_j:
             self.demand_j, self.visited = 0.0, False
         self.requested_j = self.expected_j = 0.0
 
     def try_again(self) -> None:
         self.unreachable, self.fruitless_j, self.shaded_deg = False, 0.0, ()
-        self.called_unheard = False
+        self.called_unheard, self.refusals = False, 0
 
     def reopen(self) -> None:
         """Its request was ended too soon, so its next reading is filled up."""

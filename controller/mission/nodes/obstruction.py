@@ -14,6 +14,7 @@ from scipy.spatial import KDTree
 from controller.site.model import MissionSettings
 from planner import Node, Problem
 from planner.geometry import Floats, Point
+from planner.ground.free_space import Ground
 from planner.ground.inflation import OVERSHOOT_M
 
 
@@ -27,12 +28,26 @@ class Obstruction(NamedTuple):
     strands: bool  # else it only keeps the rover from other nodes, or is unlikely
 
 
+def _holes(ground: Ground) -> int:
+    return int(shapely.get_num_interior_rings(shapely.get_parts(ground.polygon)).sum())
+
+
+def _drivable(ground: Ground) -> shapely.Geometry:
+    return shapely.GeometryCollection(
+        [
+            *[ground.polygon] * (not ground.polygon.is_empty),
+            *(ground.lanes.lines if ground.lanes else ()),
+        ]
+    )
+
+
 class Obstructions:
     """Nodes are obstacles only on a site with `clearance_m`."""
 
     def __init__(self, settings: MissionSettings) -> None:
         self._settings = settings
         self._berth_m = settings.rover.clearance_m + settings.margins.position_m
+        self._berth_m += settings.rover.width_m / 2
         self._reach_m = 1.01 * self._berth_m + 2 * OVERSHOOT_M  # plans go round a polygon
 
     def by(self, xy: Point, others: Mapping[str, Point], rover: RoverState) -> Obstruction | None:
@@ -66,16 +81,17 @@ class Obstructions:
             after = problem.ground
         except ValueError:
             return Obstruction("between the rover and its base", strands=True)
-        closes_one = len(after.polygon.interiors) < len(before.polygon.interiors)
+        closes_one = bool(before.lanes) or _holes(after) < _holes(before)
         if closes_one and rover.left_j < math.inf and rover.xy != problem.base:
             ends = np.array([after.entry]), np.array([problem.base])
             if problem.paths.find(*ends, rough=True).joules[0] > rover.left_j:
                 return Obstruction("in the only way home that the battery allows", strands=True)
-        if after.cut_off.area > before.cut_off.area:
+        if before.lanes or after.cut_off.area > before.cut_off.area:
             others, range_m = shapely.points(places[:-1]), self._settings.transmitter.range_m
-            lost = shapely.dwithin(before.polygon, others, range_m)
-            lost &= ~shapely.dwithin(after.polygon, others, range_m)
-            if (lost | shapely.dwithin(after.cut_off.difference(before.cut_off), others, 0)).any():
+            lost = shapely.dwithin(_drivable(before), others, range_m)
+            lost &= ~shapely.dwithin(_drivable(after), others, range_m)
+            shut_in = shapely.dwithin(after.cut_off, others, 0)
+            if (lost | (shut_in & ~shapely.dwithin(before.cut_off, others, 0))).any():
                 return Obstruction("in the only way to other nodes", strands=False)
         return None
 
@@ -99,7 +115,10 @@ class Obstructions:
 
     @cached_property
     def _walls(self) -> shapely.Geometry:
-        walls: shapely.Geometry = self._settings.problem([]).ground.polygon.boundary
+        """Beside a lane there is no way round, so it counts as one."""
+        ground = self._settings.problem([]).ground
+        outlines = shapely.get_rings(shapely.get_parts(ground.polygon))
+        walls = shapely.MultiLineString([*outlines, *(ground.lanes.lines if ground.lanes else ())])
         shapely.prepare(walls)
         return walls
 

@@ -156,8 +156,8 @@ class NodeTable:
         """The nodes as they now stand."""
         nodes = []
         for node_id, estimate in self._index.items():
-            barred = estimate.given_up or estimate.deferred
-            need_j = estimate.need_j if with_demands and not barred else 0.0
+            left = estimate.given_up or estimate.barred or estimate.deferred
+            need_j = estimate.need_j if with_demands and not left else 0.0
             node, drain_w = estimate.node, estimate.drain.watts
             # One that has not reported is there only if the rover must keep clear of it.
             if (heard := estimate.read_s is not None) or self._settings.rover.clearance_m:
@@ -201,6 +201,26 @@ class NodeTable:
                     estimate.unreachable = node_id in node_ids
         return fresh
 
+    def count_refusal(self, node_ids: Iterable[str]) -> list[str]:
+        """Their beam was refused. Returns those that are now set aside for that."""
+        barred = []
+        for node_id in node_ids:
+            with self._index.editing(node_id) as estimate:
+                estimate.refusals += 1
+                barred += [node_id] * estimate.barred
+        return barred
+
+    def forget_refusals(self, node_ids: Iterable[str]) -> None:
+        for node_id in filter(self.__contains__, node_ids):
+            if self._index[node_id].refusals:
+                with self._index.editing(node_id) as estimate:
+                    estimate.refusals = 0
+
+    @property
+    def refusals(self) -> int:
+        """The most of any node that is still to be served."""
+        return max((it.refusals for _, it in self._index.items() if not it.barred), default=0)
+
     def visit(self, footprint: BeamFootprint) -> None:
         """A beam begins. It may reach more nodes than are sure to be in it."""
         self._served.update(footprint.in_range)
@@ -233,7 +253,7 @@ class NodeTable:
         self._served.clear()
         self.forecaster.close_mission()
         for node_id, estimate in self._index.items():
-            if estimate.requested_j or estimate.visited or estimate.booked:
+            if estimate.requested_j or estimate.visited or estimate.booked or estimate.refusals:
                 with self._index.editing(node_id):
                     estimate.close_mission()
 
@@ -244,6 +264,7 @@ class NodeTable:
                 or estimate.fruitless_j
                 or estimate.shaded_deg
                 or estimate.silent
+                or estimate.refusals
             ):
                 with self._index.editing(node_id):
                     estimate.try_again()
