@@ -10,7 +10,7 @@ from planner.travel import Travel
 from planner.travel.grid import Grid
 
 MAX_CORNERS = 50_000
-GRAZING_M = 1e-3  # a route that only touches a cell is not on it
+GRAZING_M = 1e-3  # a rover whose side only touches a cell is not on it
 
 
 def nodata_boxes(travel: Travel, area: Area) -> Floats:
@@ -46,7 +46,7 @@ def steepest_deg(travel: Travel, route: Floats, radius_m: float) -> float | None
         row, column = row + rows.start, column + columns.start
         cells = shapely.box(x[column], y[row], x[column + 1], y[row + 1])
         leg = shapely.MultiPoint(ends).convex_hull
-        on = shapely.dwithin(shapely.buffer(cells, -GRAZING_M, quad_segs=1), leg, radius_m)
+        on = shapely.dwithin(cells, leg, max(radius_m - GRAZING_M, 0))
         steepest = slopes.gradient[row[on], column[on]].max(initial=steepest)
     return math.degrees(math.atan(steepest))
 

@@ -19,6 +19,7 @@ from planner.ground.limits import Limits, union_of
 EPSILON_M = 1e-5  # far above rounding at any coordinate, and far below what a rover can tell
 OVERSHOOT_M = 0.03  # of a polygon's corners beyond its arc, unless that takes too many sides
 FEWEST_SIDES, MOST_SIDES = 4, 32
+
 STRIDE_M = 4096  # a shift by a multiple of this rounds nothing, and leaves a small site in place
 
 
@@ -48,7 +49,7 @@ def inflated_zones(limits: Limits, base: complex, epsilons: int) -> list[shapely
     pieces = [*limits.insides, *shapely.box(*(limits.nodata + np.repeat([-spare_m, spare_m], 2)).T)]
     for zone in limits.zones:
         pieces += _edge_buffers(as_complex(zone), limits.margin_m + spare_m, step_rad, base)
-    pieces += _inflated_boxes(limits.steep, limits.margin_m + spare_m, _sides(limits.margin_m))
+    pieces += _inflated_boxes(limits.steep, limits.brink_m + spare_m, _sides(limits.brink_m))
     return list(shapely.simplify(_merged(pieces, base), EPSILON_M / 20))
 
 
@@ -56,7 +57,7 @@ def _inflated_outside(limits: Limits, base: complex, epsilons: int) -> list[shap
     """What lies around the keep-in areas, and the margin inside their edges."""
     radius_m, step_rad = limits.margin_m + epsilons * EPSILON_M, math.tau / _sides(limits.margin_m)
     around = shapely.envelope(limits.enclosed).buffer(2 * radius_m + 1, join_style="mitre")
-    pieces = [around.difference(limits.enclosed)]
+    pieces: list[shapely.Geometry] = [around.difference(limits.enclosed)]
     for ring in rings_of(list(shapely.get_parts(limits.enclosed))):
         corners = as_complex(shapely.get_coordinates(ring)[:-1])
         pieces += _edge_buffers(corners, radius_m, step_rad, base)

@@ -102,7 +102,8 @@ def _joins(edges: Complexes, ends: Complexes) -> Complexes:
     # A join along a lane is needless, and would lead the wrong way along a one-way one.
     middles = shapely.points(as_xy(joins.mean(axis=1)))
     missed[tree.query(middles, "dwithin", MEET_M / 2)[0]] = False
-    return joins[missed]
+    needed: Complexes = joins[missed]
+    return needed
 
 
 def _reached_m(count: int, leg: Ints, low_m: Floats, high_m: Floats) -> Floats:

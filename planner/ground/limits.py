@@ -6,11 +6,13 @@ from functools import cached_property
 
 import numpy as np
 import shapely
+from shapely.geometry.base import BaseGeometry
 
 from planner.geometry import Area, Floats, Point, as_complex, as_xy
 from planner.ground.lanes import Lanes, legs_between
 
 SLACK_M = 2e-4  # forgiven, so that a point exactly on a limit is within it
+BRINK_M = 2e-3  # kept from a steep cell even with no margin: its very edge is no place to drive
 SEAM_M = 1e-3  # half of a crack between two keep-in areas that were meant to touch
 
 # Much the quicker for many obstacles that lie apart, but only newer GEOS has it.
@@ -38,6 +40,10 @@ class Limits:
         """What the rover's centre keeps from zones, steep cells and the edge of `keep_in`."""
         return self.position_m + self.half_width_m
 
+    @property
+    def brink_m(self) -> float:
+        return max(self.margin_m, BRINK_M)
+
     def breaches(self, a: Floats, b: Floats) -> dict[int, str]:
         """For each leg a[i] -> b[i] that is off limits: where it goes. It may be a mere point."""
         found = self._strays(a, b) | self.obstructions(a, b)
@@ -57,7 +63,7 @@ class Limits:
         for leg in self._voids.query(legs, "intersects")[0]:
             found[int(leg)] = "on the terrain's NODATA"
         near = f"within {self.margin_m:g} m of" if self.margin_m else ""
-        for leg in self._slopes.query(legs, "dwithin", self.margin_m)[0]:
+        for leg in self._slopes.query(legs, "dwithin", self.brink_m)[0]:
             found[int(leg)] = f"{near or 'on'} ground steeper than max_slope_deg"
         for leg, zone in self._zones.query(legs, "dwithin", max(0.0, self.margin_m - SLACK_M)).T:
             found[int(leg)] = f"{near or 'inside'} keep-out zone {zone + 1}"
@@ -83,13 +89,14 @@ class Limits:
         return dict(zip(out.tolist(), where.tolist(), strict=True))
 
     @cached_property
-    def enclosed(self) -> shapely.Geometry:
+    def enclosed(self) -> BaseGeometry:
         """The union of the keep-in areas."""
         whole = shapely.union_all([inside_of(area) for area in self.keep_in])
         if len(self.keep_in) < 2:
             return whole
-        closed = whole.buffer(SEAM_M, join_style="mitre").buffer(-SEAM_M, join_style="mitre")
-        return closed.simplify(SLACK_M / 20)
+        for metres in (SEAM_M, -SEAM_M):
+            whole = whole.buffer(metres, join_style="mitre", mitre_limit=100)
+        return whole.simplify(SLACK_M / 20)
 
     @cached_property
     def _within(self) -> shapely.Geometry:

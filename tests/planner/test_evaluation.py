@@ -27,6 +27,7 @@ def test_totals_of_a_worked_plan():
         "distance_m": 20,
         "seconds": 50,
         "stops": 1,
+        "idle_j": 0,
     }
 
 

@@ -15,7 +15,7 @@ def test_a_stored_format_1_plan_is_read_replayed_and_written_back():
     assert [type(step) for step in read.schedule] == [Move, Transmit, Move, Recharge]
     verdict = evaluate(problem([(11, 8), (500, 0)]), read)
     assert (verdict.faults, verdict.totals) == ((), read.totals)
-    assert read.to_dict() == STORED
+    assert read.to_dict() == STORED | {"totals": STORED["totals"] | {"idle_j": 0}}
 
 
 def test_a_fresh_plan_survives_json():

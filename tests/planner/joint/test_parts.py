@@ -22,7 +22,7 @@ from planner.joint.relocate import cheapest_chain
 from planner.joint.solution import Beams
 from planner.stages.directions import maximal_headings_deg
 from planner.stages.reach import reach
-from tests.planner.builders import beam, scatter
+from tests.planner.builders import beam, problem, scatter
 from tests.planner.fields import field, scattered
 
 NO_BEAMS = Beams(np.empty(0, int), np.empty(0), np.empty(0))
