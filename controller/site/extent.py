@@ -14,10 +14,19 @@ from controller.site.maps.reprojection import Outline
 from controller.site.model import Origin, Site
 from controller.site.schema import SiteFile
 from planner.geometry import Area, Point
+from planner.ground.cells import GRAZING_M, steepest_deg
+from planner.ground.free_space import Ground
+from planner.ground.lanes import JOIN_M
+from planner.ground.limits import inside_of
 from planner.travel.model import NoData
 
 ELSEWHERE_M = 100.0  # more than a phone's fix or an old datum explains
 NEAR_M = 100_000.0
+ROUNDING_M = 1e-9
+NEEDS_ORIGIN = (
+    "In the site file, give the base as lat and lon, or add origin = { lat = ..., lon = ... }, "
+    "or the crs of x and y."
+)
 
 
 def locate_base(path: Path, site_file: SiteFile) -> tuple[Point, Origin | None]:
@@ -107,10 +116,12 @@ def require_base_inside(path: Path, base: Point, area: Area, what: str, hint: st
         )
 
 
-def require_free_base(site: Site) -> None:
+def require_free_base(site: Site) -> Ground:
     """Call it again if the margins grow."""
-    (x, y), margin_m = site.base, site.margins.position_m
+    (x, y), margin_m = site.base, site.margins.position_m + site.rover.width_m / 2
     base = f"{site.path}: the base (x {x:.10g}, y {y:.10g})"
+    margin = "[margins] position_m" + " plus half of [rover] width_m" * bool(site.rover.width_m)
+    keeps = f"the rover keeps {margin_m:.3g} m ({margin})"
     if (nodata := site.travel.nodata_grid()) and _beside_nodata(nodata, site.base):
         raise InputError(
             f"{base} has NODATA among the four heights around it.\n"
@@ -120,23 +131,63 @@ def require_free_base(site: Site) -> None:
         zone, point = shapely.Polygon(corners), shapely.Point(x, y)
         if zone.contains(point):
             raise InputError(f"{base} is inside {name}. Move the base, or redraw the zone.")
-        if (gap_m := zone.distance(point)) < margin_m:
+        if (gap_m := zone.distance(point)) < margin_m - ROUNDING_M:
             raise InputError(
-                f"{base} is {gap_m:.3g} m from {name}, and the rover keeps "
-                f"{margin_m:.3g} m ([margins] position_m).\nMove the base, or redraw the zone."
+                f"{base} is {gap_m:.3g} m from {name}, and {keeps}.\n"
+                "Move the base, or redraw the zone."
             )
     berth_m = site.rover.clearance_m and site.rover.clearance_m + margin_m
     for node in site.nodes:
-        if (gap_m := math.dist(site.base, (node.x, node.y))) < berth_m:
+        if (gap_m := math.dist(site.base, (node.x, node.y))) < berth_m - ROUNDING_M:
             raise InputError(
                 f"{base} is {gap_m:.3g} m from node {node.id}, and the rover keeps "
-                f"{berth_m:.3g} m ([rover] clearance_m plus [margins] position_m).\n"
+                f"{berth_m:.3g} m ([rover] clearance_m plus {margin}).\n"
                 "Move the base, or set a smaller clearance_m."
             )
     try:
-        site.layout.ground  # noqa: B018
+        return site.layout.ground
     except ValueError as error:
+        if not str(error).startswith("the base"):  # a limit of size, which comes with its mend
+            raise InputError(f"{site.path}: {error}.") from None
+        if fault := _on_steep_ground(site, margin_m, keeps) or _astray(site, margin_m, keeps):
+            raise InputError(f"{base} {fault}") from None
         raise InputError(f"{site.path}: {error}. Move the base.") from None
+
+
+def _on_steep_ground(site: Site, margin_m: float, keeps: str) -> str | None:
+    limit_deg = site.rover.max_slope_deg
+    slope_deg = steepest_deg(site.travel, np.array([site.base]), margin_m + 2 * GRAZING_M)
+    if limit_deg is None or slope_deg is None or slope_deg <= limit_deg:
+        return None
+    return (
+        f"is on or beside a slope of {slope_deg:.1f} degrees, and [rover] max_slope_deg is "
+        f"{limit_deg:g}{f'; {keeps} from such ground' * bool(margin_m)}.\n"
+        "Move the base, or check the terrain's heights and their unit."
+    )
+
+
+def _astray(site: Site, margin_m: float, keeps: str) -> str | None:
+    """How the base misses the lanes and the keep-in areas, if it does."""
+    point, faults, places = shapely.Point(site.base), [], []
+    if site.lanes:
+        gap_m = min(shapely.LineString(lane.line).distance(point) for lane in site.lanes)
+        if gap_m <= JOIN_M:
+            return None
+        faults.append(f"{gap_m:.3g} m from the nearest lane")
+        places.append("onto a lane")
+    if site.keep_in:
+        area = shapely.union_all([inside_of(corners) for corners in site.keep_in])
+        gap_m = area.boundary.distance(point)
+        if not area.covers(point):
+            faults.append(f"{gap_m:.3g} m outside the keep-in area")
+        elif gap_m < margin_m:
+            faults.append(f"{gap_m:.3g} m from the edge of the keep-in area, and {keeps}")
+        else:
+            return None
+        places.append("well inside the area")
+    if not faults:
+        return None
+    return f"is {' and '.join(faults)}.\nMove the base {' or '.join(places)}, or redraw the map."
 
 
 def _beside_nodata(nodata: NoData, point: Point) -> bool:

@@ -5,15 +5,19 @@ import itertools
 import logging
 import math
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 from controller.errors import InputError
 from controller.site.extent import find_bounds, locate_base, require_free_base
+from controller.site.maps.lane_check import lost_lanes, near_misses
+from controller.site.maps.lanes import read_lanes
+from controller.site.maps.placing import Placing
 from controller.site.maps.projection_check import doubtful_projection, unnamed_projection
 from controller.site.maps.travel import read_travel
-from controller.site.maps.zones import Zone, read_lanes, read_zones
+from controller.site.maps.zones import Zone, read_zones
 from controller.site.model import Caution, Site, SiteNode
 from controller.site.plugins import PLANNER, UnusablePluginError, named_by
 from controller.site.schema import SiteFile
@@ -27,6 +31,7 @@ from controller.site.tables.nodes import (
     unused_values,
 )
 from controller.site.text import beside
+from controller.site.transmitters import transmitter_cautions
 from planner import Node, Problem, Rover
 from planner.planning import planner_plugin
 
@@ -49,19 +54,18 @@ def load_site(path: Path, nodes_file: Path | None = None, *, needs_plugins: bool
 
     Its plug-ins must be installed, unless `needs_plugins` is false. A planner's is not imported.
     """
-    file, margins_given = _read(path, needs_plugins)
+    file, written = _read(path, needs_plugins)
     base, origin = locate_base(path, file)
     defaults = defaults_for_unlisted(path, file)
     own_table = beside(path, file.nodes)
     nodes_path = nodes_file or own_table
     nodes, nodes_in_degrees = read_node_table(nodes_path, file, origin)
-    zones, keep_in, no_beam = (
-        read_zones(path, file, origin, table) for table in ("keep_out", "keep_in", "no_beam")
-    )
-    lanes = read_lanes(path, file, origin)
+    placing = Placing(path, file, origin)
+    zones, keep_in, no_beam = read_zones(placing, base)
+    lanes = read_lanes(placing)
     places = [(node.x, node.y) for node in nodes]
-    marks = [*places, *itertools.chain(*(zone.corners for zone in zones + keep_in))]
-    marks += [point for lane in lanes for point in lane.line]
+    marks = [*places, *itertools.chain(*(zone.corners for zone in zones), *keep_in)]
+    marks += [point for _, lane in lanes for point in lane.line]
     bounds, outlines = find_bounds(path, file, marks)
     travel, grid_outlines = read_travel(path, file, base, origin, bounds, nodes, nodes_path)
     if nodes_file and (file.travel.distance_file or file.travel.energy_file):
@@ -70,19 +74,15 @@ def load_site(path: Path, nodes_file: Path | None = None, *, needs_plugins: bool
             own, _ = read_node_table(own_table, file, origin)
         _require_same_order(nodes, nodes_file, own, own_table)
 
-    in_metres = [corner for zone in zones if not zone.in_degrees for corner in zone.corners]
-    in_degrees = [nodes_path.name] * nodes_in_degrees + [z.name for z in zones if z.in_degrees]
+    in_metres = [point for entry in placing.made for point in entry.in_metres]
+    in_degrees = [nodes_path.name] * nodes_in_degrees
+    in_degrees += [entry.table.file or entry.name for entry in placing.made if not entry.in_metres]
     in_metres += [] if nodes_in_degrees else places
     cautions = list(unnamed_projection(path, file, in_metres, in_degrees))
     cautions += unused_values(nodes_path, file, nodes)
-    if file.rover.max_slope_deg is not None and file.travel.model != "terrain":
-        cautions.append(
-            Caution(
-                f"{path}: [rover] max_slope_deg is not used, since the site has no terrain. "
-                "The rover will take any slope.",
-                'Under [travel], give model = "terrain" and the file of heights.',
-            )
-        )
+    doubts = transmitter_cautions(path, written["transmitter"], file.transmitter, nodes)
+    cautions += map(Caution._make, doubts)
+    cautions += [*_unused_slope_limit(path, file), *near_misses(lanes, keep_in)]
     if origin and origin.projection:
         reach_m = math.dist(bounds.south_west, bounds.north_east) + BEYOND_BOUNDS_M
         origin = dataclasses.replace(origin, reach_m=reach_m)
@@ -104,28 +104,38 @@ def load_site(path: Path, nodes_file: Path | None = None, *, needs_plugins: bool
         bounds=(bounds.south_west, bounds.north_east),
         keep_out=tuple(zone.corners for zone in zones),
         zone_names=tuple(zone.name for zone in zones),
-        keep_in=tuple(zone.corners for zone in keep_in),
-        lanes=tuple(lanes),
+        keep_in=tuple(keep_in),
+        lanes=tuple(lane for _, lane in lanes),
         walls=tuple(zone.corners for zone in zones if zone.blocks_beam),
-        no_beam=tuple(zone.corners for zone in no_beam),
+        no_beam=tuple(no_beam),
         origin=origin,
         transmitter=file.transmitter,
         rover=Rover(**{key.name: getattr(rover, key.name) for key in dataclasses.fields(Rover)}),
         recharge_s=rover.recharge_s,
         margins=file.margins,
-        margins_given=margins_given,
+        margins_given=frozenset(written.get("margins", ())),
         travel=travel,
         cautions=tuple(cautions),
         **{table.name: getattr(file, table.name) for table in dataclasses.fields(Settings)},
     )
     warn_of(cautions)
-    require_free_base(site)
-    return site
+    lost = tuple(lost_lanes(lanes, require_free_base(site)))
+    warn_of(lost)
+    return dataclasses.replace(site, cautions=site.cautions + lost)
 
 
-def _read(path: Path, needs_plugins: bool) -> tuple[SiteFile, frozenset[str]]:
+def _unused_slope_limit(path: Path, file: SiteFile) -> Iterator[Caution]:
+    if file.rover.max_slope_deg is not None and file.travel.model != "terrain":
+        yield Caution(
+            f"{path}: [rover] max_slope_deg is not used, since the site has no terrain. "
+            "The rover will take any slope.",
+            'Under [travel], give model = "terrain" and the file of heights.',
+        )
+
+
+def _read(path: Path, needs_plugins: bool) -> tuple[SiteFile, dict[str, Any]]:
     try:
-        file, margins_given = read_site_file(path, load_plugin=True)
+        file, written = read_site_file(path, load_plugin=True)
     except UnusablePluginError as error:
         if needs_plugins:
             raise
@@ -134,7 +144,7 @@ def _read(path: Path, needs_plugins: bool) -> tuple[SiteFile, frozenset[str]]:
     if needs_plugins:
         with named_by(path, PLANNER, file.planner.algorithm):
             planner_plugin(file.planner.algorithm)
-    return file, margins_given
+    return file, written
 
 
 def warn_of(cautions: Iterable[Caution]) -> None:

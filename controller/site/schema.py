@@ -107,12 +107,16 @@ class RoverTable(Rover):
 
 
 @dataclass(frozen=True, kw_only=True, config=CHECKED)
-class ShapeTable:
+class FileOptions:
+    crs: Crs | None = None  # of points in the site file, or of a file that names none itself
+    layer: Text | None = None
+
+
+@dataclass(frozen=True, kw_only=True, config=CHECKED)
+class ShapeTable(FileOptions):
     """Shapes come as points in the site file, or from a file of their own."""
 
     file: FileName | None = None
-    crs: Crs | None = None  # of the points, or of a file that names none itself
-    layer: Text | None = None
 
     def _require_one_source(self, points: object) -> Self:
         if (points is None) == (self.file is None):
@@ -139,7 +143,7 @@ class KeepOutTable(ZoneTable):
 @dataclass(frozen=True, kw_only=True, config=CHECKED)
 class LaneTable(ShapeTable):
     line: Annotated[tuple[Corner, ...], Field(min_length=2)] | None = None
-    one_way: Flag | None = None  # None: as each feature says
+    one_way: Flag = False
 
     @model_validator(mode="after")
     def _has_one_source(self) -> Self:
@@ -153,14 +157,12 @@ class OccupancyTable:
 
 
 @dataclass(frozen=True, kw_only=True, config=CHECKED)
-class NodeTableOptions:
+class NodeTableOptions(FileOptions):
     """`[node_table]`: what the table cannot say of itself."""
 
     encoding: Annotated[Text, AfterValidator(code_page)] | None = None
     id: Text | None = None
     numbered: Flag = False
-    crs: Crs | None = None
-    layer: Text | None = None
 
 
 @dataclass(frozen=True, kw_only=True, config=CHECKED)

@@ -95,8 +95,8 @@ def advice(table: str, key: str, keys: Keys = KEYS) -> str:
     return f"It belongs {where}." if meant == key else f"Did you mean {meant}, {where}?"
 
 
-def read_site_file(path: Path, *, load_plugin: bool = False) -> tuple[SiteFile, frozenset[str]]:
-    """The checked file, and the keys that its `[margins]` sets.
+def read_site_file(path: Path, *, load_plugin: bool = False) -> tuple[SiteFile, dict[str, Any]]:
+    """The checked file, and its tables as they were written.
 
     Without `load_plugin` no plug-in is imported, and a plug-in drive's own keys are left out.
     """
@@ -111,7 +111,7 @@ def read_site_file(path: Path, *, load_plugin: bool = False) -> tuple[SiteFile, 
         common = {key: table[key] for key in COMMON_KEYS if key in table}
         document["drive"] = _plugin_drive(path, kind, table) if load_plugin else common
     try:
-        return _SITE_FILE.validate_python(document), frozenset(document.get("margins", ()))
+        return _SITE_FILE.validate_python(document), document
     except ValidationError as error:
         raise _refusal(path, error.errors(), KEYS) from None
 

@@ -35,7 +35,7 @@ ZIP_MARK = b"PK\x03\x04"
 NOT_TEXT = {
     (ZIP_MARK, b"\xd0\xcf\x11\xe0"): "a workbook or an archive. Export it as text, such as CSV",
     (b"II*\0", b"MM\0*", b"II+\0"): "a TIFF. Convert it with gdal_translate -of AAIGrid",
-    (b"\0\0'\n", b"SQLite format 3"): "a shapefile or a GeoPackage. Export it as GeoJSON",
+    (b"\0\0'\n", b"SQLite format 3"): "a shapefile or a GeoPackage. Name it .shp or .gpkg",
 }
 
 

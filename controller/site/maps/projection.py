@@ -34,6 +34,7 @@ class Projection:
             raise ValueError(
                 'no coordinate system of the Earth has that name; give a code such as "EPSG:32611"'
             ) from None
+        self.code = name  # as it was given
         self.name, self.in_degrees = crs.name, crs.is_geographic
         # Of an angle, this is the length along a meridian, roughly.
         self.unit_m = crs.axis_info[0].unit_conversion_factor
@@ -92,8 +93,12 @@ def named(name: str, place: str) -> Projection:
 
 def projection_for(path: Path, sites: Projection | None) -> Projection | None:
     """Of a table or a grid, in a site with a crs: the one in its .prj file, or else the site's."""
-    if sites and path.name:
-        for sidecar in map(path.with_suffix, (".prj", ".PRJ")):
-            if os.path.isfile(sidecar):  # noqa: PTH113 (Path.is_file can raise)
-                return named(read_text(sidecar, "the file of its crs", 1).strip(), str(sidecar))
-    return sites
+    return sites and (projection_beside(path) or sites)
+
+
+def projection_beside(path: Path) -> Projection | None:
+    """The one in the .prj file of the same name."""
+    for sidecar in map(path.with_suffix, (".prj", ".PRJ") if path.name else ()):
+        if os.path.isfile(sidecar):  # noqa: PTH113 (Path.is_file can raise)
+            return named(read_text(sidecar, "the file of its crs", 1).strip(), str(sidecar))
+    return None

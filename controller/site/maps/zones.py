@@ -1,186 +1,166 @@
-"""Keep-out zones, from the site file or from GeoJSON, as polygons in metres."""
+"""Keep-out zones, keep-in areas and no-beam zones, as polygons in metres."""
 
-from collections.abc import Iterator
-from contextlib import suppress
-from pathlib import Path
-from typing import NamedTuple, cast
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple, TypeVar
 
 import shapely
 
 from controller.errors import InputError
-from controller.site.extent import are_in_crs
-from controller.site.maps.geojson import AREAS, POINTS, Feature, lat_lon, read_features
-from controller.site.model import Origin, Polygon
-from controller.site.schema import SiteFile
-from controller.site.text import beside, read_text
-from planner import Lane
+from controller.site.maps.feature import AREAS, LINES, Feature
+from controller.site.maps.lanes import lines_of
+from controller.site.maps.outlines import (
+    WIDEST_GAP_M,
+    Way,
+    enclosed,
+    joined,
+    polygons_of,
+    simplified,
+    without_holes,
+)
+from controller.site.maps.placing import Entry, Placing, require_some_size
+from controller.site.model import Polygon
+from controller.site.schema import ZoneTable
+from controller.site.text import beside
 from planner.geometry import Point
 
-LIMIT_MB = 8
-MOST_CORNERS = 10_000
-FEW_CORNERS = 100
-FINEST_M = 0.01
-
-SMALLEST_M = 0.05  # across; as degrees, this would be several kilometres
-
-
-def _read_zone_file(path: Path, origin: Origin) -> list[tuple[str, Polygon]]:
-    """Each zone's name and corners. Points are passed over, so the nodes may share the file."""
-    zones: list[tuple[str, Polygon]] = []
-    corners = 0
-    for feature in read_features(read_text(path, "the file of zones", LIMIT_MB), path):
-        for rings in _polygons(feature):
-            if (corners := corners + sum(map(len, rings))) > MOST_CORNERS:
-                raise InputError(
-                    f"{feature.place}: the limit is {MOST_CORNERS:,} corners in a file. "
-                    "Simplify the outlines, or keep only those near the site."
-                )
-            shell, *holes = (_ring_in_metres(ring, origin, feature) for ring in rings)
-            if not (shape := shapely.Polygon(shell, holes)).is_valid:
-                raise InputError(
-                    f"{feature.place}: the polygon's edges cross or touch, or it encloses nothing. "
-                    "Redraw it."
-                )
-            if shapely.get_num_coordinates(shape) > FEW_CORNERS:
-                # A traced outline slows the planner. It grows first, so that none of it is lost.
-                grown = shape.buffer(1.1 * FINEST_M, join_style="mitre", mitre_limit=1.5)
-                shape = cast(shapely.Polygon, grown.simplify(FINEST_M))
-            name = f"feature {feature.number} of {path.name}"
-            zones += [(name, outline) for outline in _without_holes(shape, origin)]
-    if not zones:
-        raise InputError(f"{path}: there is no Polygon in it. Draw each zone as one.")
-    return zones
-
-
-def _polygons(feature: Feature) -> list[list[list[object]]]:
-    if feature.kind in POINTS:
-        return []
-    if feature.kind not in AREAS:
-        raise InputError(
-            f"{feature.place}: a {feature.kind} encloses nothing. Draw even a fence as a Polygon."
-        )
-    polygons = [feature.coordinates] if feature.kind == "Polygon" else feature.coordinates
-    for rings in polygons:
-        is_list = isinstance(rings, list) and rings
-        if not is_list or not all(isinstance(ring, list) and len(ring) >= 3 for ring in rings):
-            raise InputError(
-                f"{feature.place}: a polygon must be a list of rings, each of three or more "
-                "positions. Redraw it."
-            )
-    return list(polygons)
-
-
-def _ring_in_metres(ring: list[object], origin: Origin, feature: Feature) -> Polygon:
-    place = feature.place
-    corners = [lat_lon(position, feature, origin.projection) for position in ring]
-    for lat, lon in corners:
-        if not origin.is_near((lat, lon)):
-            raise InputError(
-                f"{place}: the corner [{lon:.10g}, {lat:.10g}] is over a degree from the base.\n"
-                "GeoJSON gives each position as [longitude, latitude], in that order."
-            )
-    return tuple(origin.to_xy(*corner) for corner in corners)
-
-
-def _without_holes(shape: shapely.Polygon, origin: Origin) -> Iterator[Polygon]:
-    """The rover can use a hole only if its base is there, so any other is filled."""
-    holes = map(shapely.Polygon, shape.interiors)
-    home = next((hole for hole in holes if hole.covers(shapely.Point(origin.base))), None)
-    pieces = [whole := shapely.Polygon(shape.exterior)]
-    if home:
-        # Two halves, each open to the hole. They overlap, to leave no seam to drive along.
-        west, south, east, north = whole.bounds
-        left, _, right, _ = home.bounds
-        middle, lap_m = (left + right) / 2, min(FINEST_M, (right - left) / 4)
-        spans = (west, middle + lap_m), (middle - lap_m, east)
-        sides = [shapely.box(start, south, end, north) for start, end in spans]
-        pieces = list(shapely.get_parts(shapely.intersection(whole.difference(home), sides)))
-    for piece in pieces:
-        if piece.area:
-            yield tuple((x, y) for x, y in piece.exterior.coords[:-1])
+Z = TypeVar("Z", bound=ZoneTable)
+WHAT = "the file of zones"
 
 
 class Zone(NamedTuple):
     name: str  # in messages
     corners: Polygon
-    in_degrees: bool = False  # as it was given
     blocks_beam: bool = False
 
 
-def read_zones(path: Path, site_file: SiteFile, origin: Origin | None, table: str) -> list[Zone]:
-    zones = []
-    for number, zone in enumerate(getattr(site_file, table), 1):
-        name = f"[[{table}]] number {number}"
-        place, wall = f"{path}: {name}", getattr(zone, "blocks_beam", False)
-        if zone.polygon:
-            corners, in_degrees = _placed(zone.polygon, site_file, origin, place)
-            _check_outline(corners, place)
-            zones.append(Zone(name, corners, in_degrees, wall))
-        elif zone.file and origin:
-            found = _read_zone_file(beside(path, zone.file), origin)
-            zones += [Zone(*each, True, wall) for each in found]
-        else:
+class Zones(NamedTuple):
+    keep_out: list[Zone]
+    keep_in: list[Polygon]
+    no_beam: list[Polygon]
+
+
+def read_zones(placing: Placing, base: Point) -> Zones:
+    file = placing.site_file
+    keep_out = [
+        Zone(name, corners, entry.table.blocks_beam)
+        for entry in placing.entries("keep_out", file.keep_out)
+        for name, corners in _barred(entry, None if entry.table.blocks_beam else base)
+    ]
+    no_beam = [
+        corners
+        for entry in placing.entries("no_beam", file.no_beam)
+        for _, corners in _barred(entry)
+    ]
+    keep_in = _keep_in(placing)
+    if table := file.occupancy_map:
+        if file.base.lat is not None or (placing.origin and placing.origin.projection):
             raise InputError(
-                f"{place}: GeoJSON is in degrees, and the base has x and y.\n"
-                "Give the base as lat and lon, or add origin = { lat = ..., lon = ... }, or the "
-                "crs of x and y."
+                f"{placing.path}: [occupancy_map] is in metres of its own, so it does not go with "
+                "a crs or a base in lat and lon.\nGive the base and the nodes in the map's x and y."
             )
-    return zones
+        from controller.site.maps.occupancy import read_occupancy  # few sites need its libraries
+
+        free, walls = read_occupancy(path := beside(placing.path, table.file), base)
+        keep_out += [Zone(f"a wall of {path.name}", wall, table.blocks_beam) for wall in walls]
+        if not (keep_in := _within_both(keep_in, free) if keep_in else list(free)):
+            raise InputError(
+                f"{placing.path}: [[keep_in]] holds none of the free ground of {path.name}. "
+                "Give its corners in the map's metres."
+            )
+    return Zones(keep_out, keep_in, no_beam)
 
 
-def read_lanes(path: Path, site_file: SiteFile, origin: Origin | None) -> list[Lane]:
-    lanes = []
-    for number, lane in enumerate(site_file.lane, 1):
-        place = f"{path}: [[lane]] number {number}"
-        line, _ = _placed(lane.line or (), site_file, origin, place)
-        if len(set(line)) < 2:
-            raise InputError(f"{place}: it has no length. Give it two or more different points.")
-        lanes.append(Lane(line=line, one_way=bool(lane.one_way)))
-    return lanes
+def _barred(entry: Entry[Z], base: Point | None = None) -> Iterator[tuple[str, Polygon]]:
+    """With a `base`, holes that do not hold it are filled: the rover cannot get into them."""
+    if entry.table.polygon:
+        yield entry.name, _inline(entry, entry.table.polygon)
+        return
+    for feature, given in _shapes(entry, "grow"):
+        for shape in simplified(given, "grow"):
+            holes = [
+                ring
+                for ring in shape.interiors
+                if base is None or shapely.Polygon(ring).covers(shapely.Point(base))
+            ]
+            for corners in without_holes(shapely.Polygon(shape.exterior, holes)):
+                yield f"feature {feature.number} of {entry.path.name}", corners
 
 
-def _placed(
-    corners: Polygon, site_file: SiteFile, origin: Origin | None, place: str
-) -> tuple[Polygon, bool]:
-    if origin and are_in_crs(corners, site_file, origin):
-        return tuple(_from_crs(corner, origin, place) for corner in corners), False
-    if origin and (site_file.base.lat is not None or all(map(origin.is_near, corners))):
-        return tuple(_in_metres(corner, origin, place) for corner in corners), True
-    return corners, False
+def _keep_in(placing: Placing) -> list[Polygon]:
+    entries = placing.entries("keep_in", placing.site_file.keep_in)
+    drawn = [_inline(entry, entry.table.polygon) for entry in entries if entry.table.polygon]
+    read = [shape for entry in entries if entry.table.file for _, shape in _shapes(entry, "shrink")]
+    if not read:
+        return drawn
+    # They are joined first, since shrinking would part areas that share an edge.
+    areas = joined([*map(shapely.Polygon, drawn), *read])
+    shapes = [shape for area in areas for shape in simplified(area, "shrink")]
+    return [corners for shape in shapes for corners in without_holes(shape)]
 
 
-def _from_crs(corner: Point, origin: Origin, place: str) -> Point:
-    assert origin.projection
-    with suppress(ValueError):
-        if origin.is_near(lat_lon := origin.projection.lat_lon(*corner)):
-            return origin.to_xy(*lat_lon)
-    raise InputError(
-        f"{place}: the corner [{corner[0]:.10g}, {corner[1]:.10g}] is over a degree from the "
-        f"base.\nGive each corner as [x, y] in the site's crs, {origin.projection.name}."
-    )
+def _within_both(first: Sequence[Polygon], second: Sequence[Polygon]) -> list[Polygon]:
+    unions = (shapely.union_all(list(map(shapely.Polygon, each))) for each in (first, second))
+    shared = polygons_of(shapely.intersection(*unions))
+    return [corners for shape in shared for corners in without_holes(shape)]
 
 
-def _in_metres(corner: Point, origin: Origin, place: str) -> Point:
-    if not origin.is_near(corner):
+def _shapes(entry: Entry[Z], way: Way) -> Iterator[tuple[Feature, shapely.Polygon]]:
+    """Points are passed over, so the nodes may share the file."""
+    # GPX has no polygons. Elsewhere, a line among obstacles may be a fence with ground inside it.
+    takes_walks = way == "shrink" or entry.path.suffix.lower() == ".gpx"
+    features = entry.features(WHAT, AREAS, *[LINES] * takes_walks)
+    areas, lines = ([each for each in features if each.kind in kinds] for kinds in (AREAS, LINES))
+    lanes = [(lane.file, lane.layer) for lane in entry.site_file.lane]
+    if lines and not takes_walks and (entry.table.file, entry.table.layer) not in lanes:
         raise InputError(
-            f"{place}: the corner [{corner[0]:.10g}, {corner[1]:.10g}] is over a degree from the "
-            "base.\nIn a lat/lon site, give each corner as [lat, lon], in that order."
+            f"{lines[0].place}: a {lines[0].kind} encloses nothing. Draw even a fence as a Polygon."
         )
-    return origin.to_xy(*corner)
+    if not (areas or (lines and takes_walks)):
+        raise InputError(f"{entry.path}: there is no Polygon in it. Draw each zone as one.")
+    for feature in areas:
+        for rings in feature.parts:
+            yield feature, _polygon(rings, feature, entry)
+    for feature in () if areas else lines:
+        walked = lines_of(feature, entry)
+        try:
+            yield from [(feature, shape) for shape in enclosed(walked, way)]
+        except ValueError as error:
+            raise InputError(
+                f"{feature.place}: {error}.\nEnd it within {WIDEST_GAP_M:g} m of its start, or "
+                "draw the area as a Polygon."
+            ) from None
 
 
-def _check_outline(corners: Polygon, place: str) -> None:
-    outline = shapely.Polygon(corners)
-    west, south, east, north = outline.bounds
+def _polygon(rings: object, feature: Feature, entry: Entry[Z]) -> shapely.Polygon:
+    if not (
+        isinstance(rings, list)
+        and rings
+        and all(isinstance(ring, list) and len(ring) >= 3 for ring in rings)
+    ):
+        raise InputError(
+            f"{feature.place}: a polygon must be a list of rings, each of three or more "
+            "positions. Redraw it."
+        )
+    shell, *holes = (entry.placed(ring, feature) for ring in rings)
+    if not (shape := shapely.Polygon(shell, holes)).is_valid:
+        raise InputError(
+            f"{feature.place}: the polygon's edges cross or touch, or it encloses nothing. "
+            "Redraw it."
+        )
+    return shape
+
+
+def _inline(entry: Entry[Z], given: Polygon) -> Polygon:
+    outline = shapely.Polygon(corners := entry.inline(given))
     if not outline.convex_hull.area:
-        raise InputError(f"{place}: the polygon encloses nothing. Give even a wall some width.")
-    if max(east - west, north - south) < SMALLEST_M:
         raise InputError(
-            f"{place}: the polygon is under {SMALLEST_M:g} m across. Give its corners in metres;\n"
-            "[lat, lon] pairs need a base or an origin in lat and lon, within a degree of them."
+            f"{entry.place}: the polygon encloses nothing. Give even a wall some width."
         )
+    require_some_size(outline, "polygon", entry.place)
     # Corners out of order make a bow tie, which would leave half of a pond open.
     if not outline.is_valid:
         raise InputError(
-            f"{place}: the polygon's edges cross or touch. List its corners in order around it."
+            f"{entry.place}: the polygon's edges cross or touch. List its corners in order "
+            "around it."
         )
+    return corners

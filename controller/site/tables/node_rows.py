@@ -13,8 +13,18 @@ from typing import NamedTuple
 from pydantic import TypeAdapter, ValidationError
 
 from controller.errors import InputError
-from controller.site.maps.geojson import POINTS, Feature, is_json, lat_lon, read_features
-from controller.site.maps.projection import WGS_84, Projection, named, projection_for
+from controller.site.maps.feature import POINTS, Feature, lat_lon, metres
+from controller.site.maps.geojson import is_json
+from controller.site.maps.map_file import geojson_features, is_gis_file, read_features
+from controller.site.maps.projection import (
+    LOCAL,
+    WGS_84,
+    Projection,
+    named,
+    projection_beside,
+    projection_for,
+    site_projection,
+)
 from controller.site.model import Origin
 from controller.site.schema import NodeTableOptions, NodeValues, Place
 from controller.site.settings.values import Name
@@ -51,11 +61,8 @@ _HEIGHT = TypeAdapter[float](Height)
 
 
 class PointTable:
-    def __init__(
-        self, text: str, path: Path, known: Sequence[str], sites: Projection | None
-    ) -> None:
-        self._sites = sites
-        features = read_features(text, path)
+    def __init__(self, features: Sequence[Feature], path: Path, assumed: Projection | None) -> None:
+        self._assumed = assumed
         self._points = [feature for feature in features if feature.kind in POINTS]
         self.other_shapes = len(features) - len(self._points)
         if features and not self._points:
@@ -70,9 +77,11 @@ class PointTable:
         self._keys = [key for key in filled if meaning(key).name not in POSITIONS]
         says_id = any(each.name == "id" and each.rank < 2 for each in map(meaning, self._keys))
         has_own_ids = any(point.id is not None for point in self._points) or not self._points
-        headings = ["lat", "lon", *self._keys, *["id"] * (has_own_ids and not says_id)]
+        self.is_local = any(point.crs == LOCAL for point in self._points)
+        axes = ("x_m", "y_m") if self.is_local else DEGREES
+        headings = [*axes, *self._keys, *["id"] * (has_own_ids and not says_id)]
         self.own_ids = len(headings) - 1 if has_own_ids and not says_id else None  # the column
-        self.columns = Columns(headings, known, Numbers(","), str(path), "id,capacity_j")
+        self.columns = Columns(headings, KNOWN, Numbers(","), str(path), "id,capacity_j")
 
     def cells(self) -> Iterator[tuple[int, list[str]]]:
         """Each point's number among the features, and all of its cells."""
@@ -81,13 +90,13 @@ class PointTable:
             yield point.number, [_cell(value) for value in values]
 
     def _position(self, point: Feature) -> tuple[float, float]:
-        if point.kind == "Point":
-            return lat_lon(point.coordinates, point, self._sites)
-        if len(point.coordinates) > 1:
+        if len(point.parts) > 1:
             raise InputError(
                 f"{point.place}: it has several points. Give each node its own feature."
             )
-        return lat_lon(point.coordinates[0], point, self._sites)
+        if self.is_local:
+            return metres(point.parts[0], point.place)
+        return lat_lon(point.parts[0], point, self._assumed)
 
 
 def _cell(value: object) -> str:
@@ -174,33 +183,54 @@ class NodeFile:
     """`axes` are those expected. Without headings, nothing tells lat from lon."""
 
     def __init__(
-        self, path: Path, axes: Axes, options: NodeTableOptions, sites: Projection | None
+        self,
+        path: Path,
+        axes: Axes,
+        options: NodeTableOptions,
+        sites: Projection | None,
+        *,
+        site_is_local: bool = False,
     ) -> None:
-        """`sites` is the site's crs."""
-        self._path, self.projection = path, projection_for(path, sites)
-        data = read_bytes(path, WHAT, LIMIT_MB)
-        if data.startswith(ZIP_MARK):
-            text, self._unit = workbook_text(data, path), "row"
-        else:
-            text, self._unit = as_text(data, path, WHAT, options.encoding), "line"
+        """`sites` is the site's crs, unless that is "local"."""
+        self._path, self._unit = path, "feature"
+        assumed = site_projection(options.crs) if options.crs else sites
+        self.projection = None if is_gis_file(path) else projection_for(path, assumed)
         self._table: Table | PointTable
-        self.other_shapes = 0  # a GeoJSON file's lines and polygons
-        if is_json(text) or path.suffix.lower() == ".geojson":
-            self._table, self._unit = PointTable(text, path, KNOWN, self.projection), "feature"
-            self.other_shapes = self._table.other_shapes
+        if is_gis_file(path):
+            crs = sites.code if sites else LOCAL if site_is_local else None
+            features = read_features(path, WHAT, [POINTS], options, crs, options.encoding)
+            self._table = PointTable(features, path, None)
         else:
-            example = ",".join(("id", *axes, "capacity_j"))
-            unheaded = ("id", *METRES) if axes == METRES else ()
-            self._table = Table(Sheet(path, text, self._unit), KNOWN, example, unheaded)
+            self._table = self._from_text(axes, options)
+        points = self._table if isinstance(self._table, PointTable) else None
+        self.is_table = points is None
+        self.other_shapes = points.other_shapes if points else 0  # lines and polygons
+        # Whether x and y are said to be the site's own metres, whatever its base is given in.
+        self.is_local = points.is_local if points else options.crs == LOCAL
         self.columns = columns = self._table.columns
         self._sample: list[list[str]] = []
         with suppress(InputError):  # `rows` tells it, after any fault of the headings
             for _, cells in itertools.islice(self._table.cells(), MAX_NODES):
                 self._sample.append(cells)
         columns.pass_over_empty(("id", *METRES, *DEGREES, "wkt", HEIGHT, *SECTOR), self._sample)
-        own_ids = self._table.own_ids if isinstance(self._table, PointTable) else None
-        _choose_ids(columns, self._sample, options.id, own_ids)
+        _choose_ids(columns, self._sample, options.id, points.own_ids if points else None)
+        if self.is_local:
+            self.projection = None
+        elif axes == DEGREES and columns.has(*METRES) and not columns.has(*DEGREES):
+            self.projection = self.projection or projection_beside(path)
         self.in_wkt = columns.has("wkt") and not (columns.has(*METRES) or columns.has(*DEGREES))
+
+    def _from_text(self, axes: Axes, options: NodeTableOptions) -> Table | PointTable:
+        path = self._path
+        data = read_bytes(path, WHAT, LIMIT_MB)
+        if data.startswith(ZIP_MARK):
+            text, unit = workbook_text(data, path), "row"
+        else:
+            text, unit = as_text(data, path, WHAT, options.encoding), "line"
+        if is_json(text) or path.suffix.lower() == ".geojson":
+            return PointTable(geojson_features(text, path, options), path, self.projection)
+        self._unit, example = unit, ",".join(("id", *axes, "capacity_j"))
+        return Table(Sheet(path, text, unit), KNOWN, example, ("id", *METRES) * (axes == METRES))
 
     def kinds(self, origin: Origin | None) -> dict[Axes, int]:
         """The kinds of position that it has, with the ranks of their headings."""
@@ -220,7 +250,7 @@ class NodeFile:
                 points.append(read_point(cells[column], ""))
         if any(point.crs for point in points) or not points:
             return bool(points or origin)
-        if self.projection and self.projection.in_degrees:
+        if self.is_local or (self.projection and self.projection.in_degrees):
             return False
         if origin and any(origin.is_near((y, x)) for x, y, _ in points):
             return all(abs(x) <= 180 and abs(y) <= 90 for x, y, _ in points) and (

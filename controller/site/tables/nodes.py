@@ -8,7 +8,8 @@ from pathlib import Path
 from pydantic import TypeAdapter
 
 from controller.errors import InputError
-from controller.site.maps.projection import Projection
+from controller.site.extent import NEEDS_ORIGIN
+from controller.site.maps.projection import LOCAL, Projection
 from controller.site.model import Caution, NodeDefaults, Origin, SiteNode
 from controller.site.schema import NodeValues, SiteFile
 from controller.site.settings.stores import Curve, curve_of
@@ -28,9 +29,14 @@ _VALUES = TypeAdapter(NodeValues)
 def read_node_table(
     path: Path, site_file: SiteFile, origin: Origin | None
 ) -> tuple[tuple[SiteNode, ...], bool]:
-    """The nodes, and whether the table has them in lat and lon."""
+    """The nodes, and whether the table has them in lat and lon, or in a crs of its own."""
     axes = METRES if site_file.base.lat is None else DEGREES
-    file = NodeFile(path, axes, site_file.node_table, origin.projection if origin else None)
+    options, sites = site_file.node_table, origin.projection if origin else None
+    file = NodeFile(path, axes, options, sites, site_is_local=site_file.crs == LOCAL)
+    if file.projection and not origin:
+        raise InputError(
+            f"{path}: [node_table] has a crs, and the base has x and y.\n{NEEDS_ORIGIN}"
+        )
     axes = _axes(file, axes, origin)
     if not (file.columns.has("id") or site_file.node_table.numbered):
         file.columns.refuse_doubts("id")
@@ -39,18 +45,31 @@ def read_node_table(
             "nodes report under,\nor have the rows numbered: [node_table] numbered = true."
         )
     rows = file.rows(axes, needs_heights=site_file.transmitter.height_m is not None)
-    as_metres = axes == METRES and not (file.projection or file.in_wkt)
+    as_metres = axes == METRES and not (file.projection or file.in_wkt or file.is_local)
     if as_metres and rows and site_file.transmitter.range_m >= TINY_RANGE_M:
         _refuse_degrees_as_metres(rows, file.columns, site_file)
-    if file.other_shapes and not any(zone.file for zone in site_file.keep_out):
+    shapes = (*site_file.keep_out, *site_file.keep_in, *site_file.no_beam, *site_file.lane)
+    if file.other_shapes and not any(table.file for table in shapes):
         log.warning(
             "%s: only its points are read. If its polygons are zones, name it as the file of a "
             "[[keep_out]].",
             path,
         )
+    if options.crs and file.projection and file.projection.in_degrees and file.is_table:
+        rows = [_on_own_datum(row) for row in rows]
     rows = _with_true_stores(rows, site_file)
     nodes = tuple(_node(row, site_file, _position(row, origin, file.projection)) for row in rows)
-    return nodes, axes == DEGREES
+    return nodes, axes == DEGREES or bool(file.projection and not sites)
+
+
+def _on_own_datum(row: NodeRow) -> NodeRow:
+    """Its lat and lon are the y and x of the table's crs."""
+    position = row.position
+    return (
+        row
+        if "x" in position
+        else row._replace(position={"x": position["lon"], "y": position["lat"]})
+    )
 
 
 def _with_true_stores(rows: list[NodeRow], site_file: SiteFile) -> list[NodeRow]:
@@ -70,14 +89,17 @@ def _with_true_stores(rows: list[NodeRow], site_file: SiteFile) -> list[NodeRow]
 
 def _axes(file: NodeFile, base_axes: Axes, origin: Origin | None) -> Axes:
     columns, ranks = file.columns, file.kinds(origin)
-    usable = [base_axes, *[DEGREES] * bool(origin), *[METRES] * bool(file.projection)]
+    usable = [
+        base_axes,
+        *[DEGREES] * bool(origin),
+        *[METRES] * bool(file.projection or file.is_local),
+    ]
     if offered := [axes for axes in usable if axes in ranks]:
         return min(offered, key=ranks.__getitem__)  # lat and lon go before Easting and Northing
     if DEGREES in ranks:
         raise InputError(
             f"{columns.place}: the nodes have lat and lon, and the base has x and y.\n"
-            "In the site file, give the base as lat and lon, or add "
-            "origin = { lat = ..., lon = ... }, or the crs of x and y."
+            f"{NEEDS_ORIGIN}"
         )
     if METRES in ranks:  # not taken as metres, since GIS programs call degrees X and Y
         raise InputError(

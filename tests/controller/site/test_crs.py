@@ -17,7 +17,7 @@ from controller.cli.main import main
 from controller.doctor.site import check_settings
 from controller.site import load_problem
 from controller.site.loading import load_site
-from planner.ground.limits import nodata_boxes
+from planner.ground.cells import nodata_boxes
 
 DEFAULTS = "[node_defaults]\ncapacity_j = 80\nenergy_j = 8\n"
 TRUE = [(40.0, 3.0), (-25.0, 60.0)]
@@ -211,7 +211,7 @@ NEAR = "id,x,y\na,3,4"
     [
         (UTM.table(), UTM.base, "", "look like a map projection's"),
         (UTM.table(), "{ x = 0, y = 0 }", "", "look like a map projection's"),
-        (NEAR, "{ x = 0, y = 0 }", ORIGIN, "mixed with the lat and lon of feature 1 of pond.csv"),
+        (NEAR, "{ x = 0, y = 0 }", ORIGIN, "mixed with the lat and lon of pond.csv"),
         (NEAR, "{ x = 0, y = 0 }", f'{ORIGIN}\ncrs = "local"', None),
         (NEAR, "{ x = 0, y = 0 }", "", None),
         (UTM.table(), UTM.base, f"{ORIGIN}\ncrs = 32611", None),
