@@ -5,20 +5,14 @@ from collections.abc import Iterable
 
 import numpy as np
 import shapely
-from scipy.spatial import KDTree
 
 from controller.mission.event_names import EventName
+from controller.mission.nodes.costs import Costs
 from controller.mission.nodes.estimate import CALL_BELOW, SERVED_ABOVE, NodeEstimate
 from controller.mission.nodes.index import NodeIndex
-from controller.site.model import MissionSettings
-from planner import Margins
-from planner.beam import Beam
+from controller.site.model import MissionSettings, SiteNode
 from planner.geometry import Bools, Floats
 from planner.problem import MAX_NODES
-
-NEIGHBOURS = 12
-LINED_UP = 1.5  # times as many neighbours share a planned beam as would a random one
-HALT_S = 8.0  # to brake, aim and get going again
 
 FLOOR = 0.1  # of the capacity: what a node should still hold when the rover comes
 CAUTION = 1.5  # times as long as the way and the work before it should take
@@ -42,56 +36,12 @@ OVERLOADED, COPING = 1.0, 0.85
 RETOLD = 1.25  # an overload that grows or shrinks by this factor is told again
 
 
-class Costs:
-    """Ways are straight and level. Each array is by node."""
-
-    def __init__(self, settings: MissionSettings, xy: Floats) -> None:
-        self._rover = rover = settings.rover
-        self.beam_w = settings.transmitter.power_w + rover.idle_w
-        self.j_per_m = rover.move_j_per_m + rover.idle_w / rover.speed_mps
-        beam = Beam(settings.transmitter, settings.margins)
-        nearest_m = max(beam.nearest_m, settings.rover.clearance_m) if beam.usable else 0.0
-        self.base_m: Floats = np.hypot(*(xy - settings.base).T)
-
-        def watts_at(metres: Floats) -> Floats:
-            return beam.sight(np.maximum(metres, 1.01 * nearest_m).astype(complex)).watts
-
-        best_w = float(watts_at(np.zeros(1))[0]) or math.inf  # the planner tells of no beam
-        # A plan counts on the worst that the margins allow, and a node mostly gets more.
-        exact = Beam(settings.transmitter, Margins(position_m=0.0, aim_deg=0.0))
-        exact_w = float(exact.sight(np.full(1, 1.01 * nearest_m, complex)).watts[0])
-        self.usual_gain = max(exact_w / best_w, 1.0)
-        gaps_m = np.minimum(KDTree(xy).query(xy, range(2, NEIGHBOURS + 2))[0], 1e9)
-        lined_up = min(1.0, LINED_UP * settings.transmitter.beam_deg / 360)
-        self._watts = best_w + lined_up * watts_at(gaps_m).sum(axis=1)
-        self.hop_m: Floats = np.minimum(gaps_m[:, 0], 2 * self.base_m)
-        self.battery_j = (settings.rover.battery_j or math.inf) * (1 - settings.battery.reserve)
-        self.recharge_s = settings.recharge_s if settings.rover.battery_j else 0.0
-
-    def drive_j(self, metres: Floats) -> Floats:
-        """With the stop at the end."""
-        return self.j_per_m * metres + self._rover.stop_j + self._rover.idle_w * HALT_S
-
-    def beam_j(self, dose_j: Floats) -> Floats:
-        joules: Floats = self.beam_w * dose_j / self._watts
-        return joules
-
-    def visit_s(self, dose_j: Floats) -> Floats:
-        """As one of a round, with its share of the recharges and of the ways to them."""
-        beam_j, rover = self.beam_j(dose_j), self._rover
-        joules = beam_j + self.drive_j(self.hop_m)
-        spoke_j = np.minimum(2 * self.j_per_m * self.base_m, 0.9 * self.battery_j)
-        trips = joules / (self.battery_j - spoke_j)
-        seconds: Floats = beam_j / self.beam_w + self.hop_m / rover.speed_mps + HALT_S
-        return seconds + trips * (2 * self.base_m / rover.speed_mps + self.recharge_s)
-
-
 class Forecast:
     def __init__(self, settings: MissionSettings) -> None:
         self._settings = settings
         self._table = np.zeros(MAX_NODES, ROW)
         self._numbers: dict[str, int] = {}
-        self._places: list[tuple[float, float]] = []
+        self._nodes: list[SiteNode] = []
         self._costs: Costs | None = None
         self.ids: list[str] = []
         self.rows = self._table[:0]
@@ -100,8 +50,8 @@ class Forecast:
         for estimate in estimates:
             node, heartbeat = estimate.node, estimate.heartbeat
             number = self._numbers.setdefault(node.id, len(self.ids))
-            if self._places[number : number + 1] != [(node.x, node.y)]:
-                self._places[number : number + 1] = [(node.x, node.y)]
+            if [(it.x, it.y) for it in self._nodes[number : number + 1]] != [(node.x, node.y)]:
+                self._nodes[number : number + 1] = [node]
                 self.ids[number : number + 1], self._costs = [node.id], None
             # A silent node gets one fill on trust, and is then left until it speaks.
             left = estimate.silent and estimate.called_unheard and not estimate.called
@@ -129,7 +79,7 @@ class Forecast:
 
     @property
     def costs(self) -> Costs:
-        self._costs = self._costs or Costs(self._settings, np.array(self._places))
+        self._costs = self._costs or Costs(self._settings, self._nodes)
         return self._costs
 
     def lasts_s(self, share: float) -> Floats:
