@@ -19,6 +19,13 @@ from controller.site.model import Site
 from controller.site.planner_options import parse_options
 from controller.site.plugins import PLANNER
 from controller.site.wording import shown, with_stop
+from controller.sizing.plan_checks import (
+    lateness_warning,
+    margins_note,
+    slope_warning,
+    steepest_ground_deg,
+)
+from controller.units import duration
 from planner.entry_points import PluginError
 from planner.over_unity import over_unity_warning
 from planner.planning import choose_algorithm
@@ -56,12 +63,20 @@ def main(arguments: argparse.Namespace) -> int:
             warm_start=warm_start,
             tour_solver=solver,
         )
-    if warning := over_unity_warning(problem):
-        print(f"beamrover: warning: {warning}", file=sys.stderr)
+    slope_deg = steepest_ground_deg(problem, plan)
+    for kind, text in (
+        ("warning", over_unity_warning(problem)),
+        ("warning", slope_warning(site, slope_deg)),
+        ("warning", lateness_warning(site, problem, plan)),
+        ("note", margins_note(site) if plan.schedule else None),
+    ):
+        if text:
+            print(f"beamrover: {kind}: {text}", file=sys.stderr)
     if arguments.json:
-        print(json.dumps(plan.to_dict()))
+        ground = {} if slope_deg is None else {"steepest_deg": slope_deg}
+        print(json.dumps(plan.to_dict() | ground))
     else:
-        say(_summary(site.name, problem, plan))
+        say(_summary(site.name, problem, plan, slope_deg))
     if arguments.plot:  # last, so that a full disk costs the picture and not the plan
         _plot(arguments.plot, site.name, problem, plan)
     return UNSERVED if plan.unserved else 0
@@ -157,7 +172,9 @@ def _plot(path: Path, name: str, problem: planner.Problem, plan: planner.Plan) -
         raise RunError(f"{path}: cannot write the plot: {error.strerror}.") from error
 
 
-def _summary(name: str, problem: planner.Problem, plan: planner.Plan) -> Iterator[str]:
+def _summary(
+    name: str, problem: planner.Problem, plan: planner.Plan, slope_deg: float | None
+) -> Iterator[str]:
     wanting, totals = int((problem.demand_j > 0).sum()), plan.totals
     if not wanting:
         yield f"{name}: no node wants charge, so the plan is empty."
@@ -167,15 +184,18 @@ def _summary(name: str, problem: planner.Problem, plan: planner.Plan) -> Iterato
     if recharges := sum(isinstance(step, planner.Recharge) for step in plan.schedule):
         yield f"  Trips     {recharges + 1}, with a recharge between each and the next"
     yield f"  Distance  {totals.distance_m:,.1f} m"
+    if slope_deg is not None:
+        limit = f", of the {it:g} allowed" if (it := problem.rover.max_slope_deg) else ""
+        yield f"  Steepest  {slope_deg:.1f} degrees{limit}"
     beam_s = sum(step.seconds for step in plan.schedule if isinstance(step, planner.Transmit))
     yield (
-        f"  Time      {_duration(totals.seconds)}: {_duration(totals.seconds - beam_s)} moving, "
-        f"{_duration(beam_s)} transmitting"
+        f"  Time      {duration(totals.seconds)}: {duration(totals.seconds - beam_s)} moving, "
+        f"{duration(beam_s)} transmitting"
     )
     yield (
         f"  Spent     {totals.spent_j:,.1f} J: {totals.move_j:,.1f} J moving, "
         f"{totals.transmit_j:,.1f} J transmitting"
-    )
+    ) + f", {totals.idle_j:,.1f} J of idle_w" * bool(totals.idle_j)
     yield f"  Received  {totals.received_j:,.1f} J, for demands of {problem.demand_j.sum():,.1f} J"
     solver = f"with tour solver {plan.tour_solver}, " if plan.tour_solver else ""
     yield f"  Planner   {plan.algorithm}, {solver}in {plan.solve_seconds:.2f} s"
@@ -185,9 +205,3 @@ def _summary(name: str, problem: planner.Problem, plan: planner.Plan) -> Iterato
         yield f"  {node.id}: {node.reason}"
     if len(plan.unserved) > MOST_LISTED:
         yield f"  ... and {len(plan.unserved) - MOST_LISTED} more, which --json lists"
-
-
-def _duration(seconds: float) -> str:
-    minutes, rest_s = divmod(round(seconds), 60)
-    hours, minutes = divmod(minutes, 60)
-    return f"{hours:,} h {minutes} min" if hours else f"{minutes} min {rest_s} s"

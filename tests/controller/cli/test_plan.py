@@ -34,7 +34,7 @@ def run(tmp_path, capsys):
 def test_json(run):
     code, out, err = run("--json")
     plan = planner.Plan.from_dict(json.loads(out))
-    assert (code, err) == (0, "")
+    assert (code, "warning" in err) == (0, False)
     assert [step.op for step in plan.schedule][:3] == ["move", "transmit", "move"]
     # It stops 5 m short: 45 m each way at 4 J/m, and 16 J at a gain of 4000 / 105².
     assert (plan.totals.move_j, plan.totals.transmit_j) == pytest.approx((360, 44.1), rel=1e-4)
@@ -167,7 +167,7 @@ def test_a_beam_that_delivers_more_than_was_sent_is_warned_of_once(run):
     # Each of them gets two fifths of what is sent.
     code, out, err = run(*QUICK, "--json", nodes="a,30,40\nb,31,40\nc,32,40")
     assert (code, json.loads(out)["format"]) == (0, 1)
-    assert err.count("not physical") == len(err.splitlines()) == 1
+    assert err.count("not physical") == err.count("warning") == 1
 
 
 def test_a_base_in_a_zone_exits_2(run):

@@ -1,0 +1,75 @@
+"""What the planner says of each node alone: whether it can be served, how well, and how far off."""
+
+import dataclasses
+from dataclasses import dataclass
+
+import numpy as np
+
+from controller.mission.battery import PLANNED_SHARE, Battery, Meter
+from controller.mission.machine import Machine
+from controller.site.model import Site
+from planner import Problem
+from planner.coverage import Coverage
+from planner.geometry import Bools, Floats, as_complex
+from planner.stages.reach import reach
+from planner.stages.sure_stops import sure_stops
+
+
+@dataclass(frozen=True, kw_only=True)
+class Survey:
+    """Each array is by node. A node that has no stop has 0 watts and no way."""
+
+    problem: Problem  # in which each node that drains wants one fill
+    drain_w: Floats
+    stops: Floats
+    watts: Floats  # what it surely gets at its stop
+    way_j: Floats  # from the base to its stop and back, with the halt
+    battery_j: Floats  # the least that gives it a fill in one trip
+    unserved: dict[str, str]  # the planner's reasons
+
+    @property
+    def fill_j(self) -> Floats:
+        return self.problem.demand_j
+
+    @property
+    def served(self) -> Bools:
+        left_out = [node.id in self.unserved for node in self.problem.nodes]
+        return (self.drain_w > 0) & ~np.array(left_out, bool)
+
+
+def best_stops(problem: Problem) -> tuple[Floats, Floats]:
+    """Each node's stop, whatever the battery, and the watts that it surely gets there."""
+    nodes = np.arange(len(problem.nodes))
+    stops, found = sure_stops(problem, nodes)
+    watts = np.zeros(len(nodes))
+    watts[found] = Coverage(problem).sight(as_complex(stops[found]), nodes[found]).watts
+    return stops, watts
+
+
+def survey_of(site: Site) -> Survey:
+    settings, policy = site.mission_settings, site.policy
+    meter, band = Meter(settings), policy.fill_to - policy.request_below
+    battery = Battery(settings, Machine(), meter)
+    nodes = [it.to_plan(0.0, band * it.capacity_j if it.drain_w else 0.0) for it in site.nodes]
+    problem = dataclasses.replace(site, rover=battery.rover_for_planning).problem(nodes)
+    stops, watts = best_stops(problem)
+
+    (found,) = np.nonzero(watts)
+    way_j, trip_j = np.zeros((2, len(nodes)))
+    base = np.full((len(found), 2), site.base, float)
+    for ends in ((base, stops[found]), (stops[found], base)):
+        paths = problem.paths.find(*ends, rough=True)
+        steps = [2 + len(paths.waypoints.get(path, ())) for path in range(len(found))]
+        way_j[found] += paths.joules + [meter.delays_j(count, 0.0) for count in steps]
+    way_j[found] += site.rover.stop_j
+    beam_j = problem.beam_w * problem.demand_j[found] / watts[found]
+    trip_j[found] = way_j[found] + beam_j + 2 * battery.planning_j
+    return Survey(
+        problem=problem,
+        drain_w=np.array([node.drain_w for node in site.nodes], float),
+        stops=stops,
+        watts=watts,
+        way_j=way_j,
+        battery_j=trip_j * (problem.demand_j > 0) / (PLANNED_SHARE * (1 - site.battery.reserve)),
+        unserved={entry.id: entry.reason for entry in reach(problem).unserved},
+    )
