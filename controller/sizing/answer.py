@@ -95,10 +95,10 @@ def ready_to_size(site: Site) -> Site:
     if lacking := len(site.nodes) - len(drains_w):
         usual = with_unit(usual_w, "W")
         log.warning(
-            "warning: %d nodes lack drain_w, and get the others' median, %s", lacking, usual
+            "warning: no drain_w for %d of the nodes: they get the median, %s", lacking, usual
         )
     if lacking := sum(node.energy_j is None for node in site.nodes):
-        log.info("%d nodes lack energy_j, and are taken to start at [policy] fill_to", lacking)
+        log.info("no energy_j for %d of the nodes: they start at [policy] fill_to", lacking)
     nodes = (
         dataclasses.replace(
             node,
