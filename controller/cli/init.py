@@ -1,13 +1,16 @@
-"""`beamrover init`: write a first site file for a node table."""
+"""`beamrover init`: write a first site file for a node table and its maps."""
 
 import argparse
 import logging
 import os
+import re
 import shlex
 import shutil
 import sys
+import tempfile
 import tomllib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from pydantic import TypeAdapter
@@ -15,13 +18,13 @@ from pydantic import TypeAdapter
 from controller.cli.terminal import say
 from controller.errors import InputError, RunError
 from controller.site.extent import locate_base
-from controller.site.first_site import MARK, site_text
-from controller.site.loading import demand_j, warn_of
-from controller.site.maps.projection import site_projection
-from controller.site.maps.projection_check import doubtful_projection, unnamed_projection
-from controller.site.model import SiteNode
+from controller.site.first_base import drivable_bases
+from controller.site.first_site import MAP_TABLES, MARK, FirstSite
+from controller.site.loading import demand_j, load_site
+from controller.site.maps.projection import LOCAL, site_projection
+from controller.site.model import Site
 from controller.site.schema import Crs, NodeTableOptions, SiteFile
-from controller.site.tables.node_rows import DEGREES, METRES, VALUES, NodeFile
+from controller.site.tables.node_rows import DEGREES, METRES, VALUES, Axes, NodeFile
 from controller.site.tables.nodes import read_node_table
 from controller.site.wording import checked, shown
 
@@ -33,46 +36,107 @@ def main(arguments: argparse.Namespace) -> int:
     options = checked(TypeAdapter(NodeTableOptions), {"encoding": encoding}, "--encoding")
     crs = arguments.crs and checked(TypeAdapter[str](Crs), arguments.crs, "--crs")
     projection = site_projection(crs)
-    logging.disable(logging.WARNING)  # the second reading gives the same warnings
-    try:
-        file = NodeFile(table, METRES, options, projection)
-        # Where there are both, x and y may be a GIS program's degrees or its own projection.
-        axes = max(DEGREES, METRES, key=lambda pair: sum(map(file.columns.has, pair)))
-        if file.in_wkt:
-            (axes,) = file.kinds(None)
-        elif not any(map(file.columns.has, axes)):
-            file.columns.refuse_doubts(*DEGREES, *METRES)
+    maps = {option: _listed(getattr(arguments, option)) for option in MAP_TABLES}
+    _require_no_input(output, table, [path for paths in maps.values() for path in paths])
+    with _without_warnings():  # the last reading gives them
+        file = NodeFile(table, METRES, options, projection, site_is_local=crs == LOCAL)
+        if not (rows := file.rows(axes := _axes(file))):
             raise InputError(
-                f"{file.columns.place}: no column holds positions. Head two columns x and y, in "
-                "metres, or lat and lon.\nIf one cell holds both numbers, split it."
+                f"{table}: there are no nodes in it. Give each a row with its position."
             )
-        rows = file.rows(axes)
-    finally:
-        logging.disable(logging.NOTSET)
-    if not rows:
-        raise InputError(f"{table}: there are no nodes in it. Give each a row with its position.")
-    text = site_text(
-        table.stem,
-        _path_from(output, table),
-        rows,
-        numbered=not file.columns.has("id"),
-        encoding=encoding,
-        crs=crs,
-        projection=projection,
-    )
-    # Read as every command will read it, so that no file is written that they would refuse.
-    site_file = checked(TypeAdapter(SiteFile), tomllib.loads(text), str(table))
-    origin = locate_base(output, site_file)[1]
-    nodes, _ = read_node_table(table, site_file, origin)
-    _write(output, text, table, arguments.force)
-    places = [(node.x, node.y) for node in nodes]
-    warn_of(unnamed_projection(output, site_file, places, ()))
-    warn_of(doubtful_projection(output, site_file, origin) if origin else ())
+        first = FirstSite(
+            name=table.stem,
+            table=_path_from(output, table),
+            rows=rows,
+            numbered=not file.columns.has("id"),
+            encoding=encoding,
+            crs=crs,
+            projection=projection,
+            maps={key: [_path_from(output, path) for path in paths] for key, paths in maps.items()},
+        )
+        text = _loadable_text(first, table, output)
+    _write(output, text, arguments.force)
     unused = file.columns.others(
         ("id", "alias", *(["wkt"] if file.in_wkt else axes), *VALUES, "store")
     )
-    say(_account(output, nodes, site_file, unused, text.count(MARK)))
+    say(_account(load_site(output), first.numbered, unused, text.count(MARK)))
     return 0
+
+
+def _listed(given: Path | list[Path] | None) -> list[Path]:
+    return [given] if isinstance(given, Path) else given or []
+
+
+def _require_no_input(output: Path, table: Path, maps: list[Path]) -> None:
+    for path in (table, *maps):
+        with suppress(OSError):
+            if output.samefile(path):
+                what = "the node table" if path == table else "one of the maps"
+                raise InputError(f"{output}: this is {what}. Name another file with --output.")
+
+
+@contextmanager
+def _without_warnings() -> Iterator[None]:
+    logging.disable(logging.WARNING)
+    try:
+        yield
+    finally:
+        logging.disable(logging.NOTSET)
+
+
+def _axes(file: NodeFile) -> Axes:
+    # Where there are both, x and y may be a GIS program's degrees or its own projection.
+    axes = max(DEGREES, METRES, key=lambda pair: sum(map(file.columns.has, pair)))
+    if file.in_wkt:
+        (axes,) = file.kinds(None)
+    elif not any(map(file.columns.has, axes)):
+        file.columns.refuse_doubts(*DEGREES, *METRES)
+        raise InputError(
+            f"{file.columns.place}: no column holds positions. Head two columns x and y, in "
+            "metres, or lat and lon.\nIf one cell holds both numbers, split it."
+        )
+    return axes
+
+
+def _loadable_text(first: FirstSite, table: Path, output: Path) -> str:
+    """Read as every command will read it, so that no file is written that they would refuse."""
+    file = checked(TypeAdapter(SiteFile), tomllib.loads(text := first.text()), str(table))
+    read_node_table(table, file, locate_base(output, file)[1])
+    if not any(first.maps.values()):
+        return text
+    refusal = (
+        f"the maps leave no place for the base of a rover {file.rover.width_m:g} m wide.\n"
+        "Check that they are all of this site, and that each is given with the right option."
+    )
+    try:
+        for base in drivable_bases(output, file):
+            if not (refusal := _refusal(text := first.text(base), output)):
+                return text
+    except InputError as error:
+        refusal = str(error)
+    needs_crs = not first.crs and file.base.lat is None and re.search("crs|system", refusal)
+    hint = "\nWith init, give the system of x and y as --crs EPSG:32611, or as --crs local."
+    raise InputError(f"{refusal}{hint * bool(needs_crs)}\n{output} was not written.")
+
+
+def _refusal(text: str, output: Path) -> str:
+    """What the loader says against this text, from a file beside the one to be written."""
+    try:
+        with tempfile.NamedTemporaryFile("w", encoding="utf-8", dir=output.parent) as draft:
+            draft.write(text)
+            draft.flush()
+            load_site(output.with_name(Path(draft.name).name))
+    except InputError as error:
+        return str(error).replace(Path(draft.name).name, output.name)
+    except OSError as error:
+        raise _unwritable(output, error) from None
+    return ""
+
+
+def _unwritable(path: Path, error: OSError) -> InputError:
+    return InputError(
+        f"{path}: cannot write it: {error.strerror}. Name another file with --output."
+    )
 
 
 def _path_from(site: Path, table: Path) -> str:
@@ -87,9 +151,7 @@ def _path_from(site: Path, table: Path) -> str:
     return path
 
 
-def _write(path: Path, text: str, table: Path, force: bool) -> None:
-    if os.path.exists(path) and path.samefile(table):  # noqa: PTH110 (Path.exists can raise)
-        raise InputError(f"{path}: this is the node table. Name another file with --output.")
+def _write(path: Path, text: str, force: bool) -> None:
     try:
         file = path.open("w" if force else "x", encoding="utf-8")
     except FileExistsError:
@@ -97,9 +159,7 @@ def _write(path: Path, text: str, table: Path, force: bool) -> None:
             f"{path} exists. Name another file with --output, or replace it with --force."
         ) from None
     except OSError as error:
-        raise InputError(
-            f"{path}: cannot write it: {error.strerror}. Name another file with --output."
-        ) from None
+        raise _unwritable(path, error) from None
     try:
         with file:
             file.write(text)
@@ -107,23 +167,22 @@ def _write(path: Path, text: str, table: Path, force: bool) -> None:
         raise RunError(f"{path}: cannot write it: {error.strerror}.") from error
 
 
-def _account(
-    path: Path, nodes: Sequence[SiteNode], site_file: SiteFile, unused: list[str], assumed: int
-) -> Iterator[str]:
+def _account(site: Site, numbered: bool, unused: list[str], assumed: int) -> Iterator[str]:
+    path, nodes = site.path, site.nodes
     xs, ys = [node.x for node in nodes], [node.y for node in nodes]
     yield (
         f"Wrote {path}: {len(nodes):,} node{'s' * (len(nodes) > 1)}, over "
         f"{max(xs) - min(xs):,.1f} m from west to east and {max(ys) - min(ys):,.1f} m from south "
         "to north."
     )
-    if site_file.node_table.numbered:
+    if numbered:
         yield "The table has no column id, so the nodes are numbered from 1."
     if aliased := next((node for node in nodes if node.alias), None):
         yield f"A node may report under either of its ids, as {aliased.id} or {aliased.alias}."
     if unused:
         more = ", ..." * (len(unused) > MOST_LISTED)
         yield f"Columns that are not used: {', '.join(map(shown, unused[:MOST_LISTED]))}{more}."
-    if not any(demand_j(node, node.energy_j or 0.0, site_file.policy) for node in nodes):
+    if not any(demand_j(node, node.energy_j or 0.0, site.policy) for node in nodes):
         yield "No node wants charge yet: lower an energy_j, or simulate with --days."
     yield f"{assumed} values in it are marked ASSUMED: change them to your own. Next:"
     name = str(path) if not str(path).startswith("-") else f"./{path}"

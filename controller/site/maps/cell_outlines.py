@@ -1,11 +1,12 @@
 """Outlines of a grid's cells, with few corners. A cell is 1 across, and x counts columns."""
 
 from collections.abc import Iterator
-from typing import Literal
 
 import numpy as np
 import shapely
+from numpy.typing import NDArray
 
+from controller.site.maps.outlines import Way, polygons_of
 from planner.geometry import Bools, Floats
 
 MOST_EDGES = 400_000
@@ -24,7 +25,7 @@ def traced(cells: Bools) -> shapely.MultiPolygon:
     return shapely.MultiPolygon(list(faces[cells[rows, columns]]))
 
 
-def _level_edges(padded: np.ndarray[tuple[int, ...], np.dtype[np.int8]]) -> Floats:
+def _level_edges(padded: NDArray[np.int8]) -> Floats:
     """By [edge, end, axis]. An edge ends where the side that the cells are on changes."""
     side = np.diff(padded, axis=0)
     y, x = np.nonzero(side[:, 1:] != side[:, :-1])
@@ -33,9 +34,7 @@ def _level_edges(padded: np.ndarray[tuple[int, ...], np.dtype[np.int8]]) -> Floa
     return np.stack([ends[starts], ends[starts + 1]], axis=1)
 
 
-def smoothed(
-    shape: shapely.MultiPolygon, way: Literal["shrink", "grow"], depth: float
-) -> shapely.MultiPolygon:
+def smoothed(shape: shapely.MultiPolygon, way: Way, depth: float) -> shapely.MultiPolygon:
     """The shape with its bumps cut off, or its dents filled, where they are within `depth`."""
     oriented = shapely.orient_polygons(shape, exterior_cw=way == "grow")
     rings = map(shapely.get_coordinates, shapely.get_rings(shapely.get_parts(oriented)))
@@ -43,8 +42,7 @@ def smoothed(
     # Pockets are only taken away, or only added, so the result cannot err to the other side.
     changes = shapely.union_all(shapely.make_valid(pockets, method="structure"))
     result = shape.difference(changes) if way == "shrink" else shape.union(changes)
-    parts = shapely.get_parts(shapely.simplify(result, 0))
-    return shapely.MultiPolygon([part for part in parts if part.area])
+    return shapely.MultiPolygon(polygons_of(shapely.simplify(result, 0)))
 
 
 def _pockets(ring: Floats, depth: float) -> Iterator[Floats]:

@@ -3,7 +3,6 @@
 import math
 import os
 import re
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -12,11 +11,11 @@ from typing import Any
 import numpy as np
 
 from controller.errors import InputError
-from controller.site.maps.gis_extra import require_gis
-from controller.site.maps.projection import Projection, named
+from controller.site.maps.gis_extra import using_rasterio
+from controller.site.maps.projection import Projection, named, projection_beside
 from controller.site.maps.relief import Relief, thinned
 from controller.site.maps.reprojection import LATTICE, Placement
-from controller.site.maps.terrain import FLOAT_LIMIT, HIGHEST_M, USUAL_NODATA, sidecar_projection
+from controller.site.maps.terrain import FLOAT_LIMIT, HIGHEST_M, USUAL_NODATA
 from controller.site.text import MEGABYTE, read_bytes
 from controller.site.wording import shown
 from planner.geometry import Area, Floats, Point
@@ -59,18 +58,12 @@ def is_tiff(path: Path) -> bool:
 
 @contextmanager
 def open_geotiff(path: Path) -> Iterator["GeoTiff"]:
-    rasterio = require_gis("rasterio", path)
-    try:
-        with (
-            warnings.catch_warnings(action="ignore"),  # of what is refused here in plainer words
-            rasterio.Env(**GDAL_OPTIONS),
-            rasterio.open(path.absolute(), driver="GTiff") as dataset,
-        ):
-            yield GeoTiff(path, dataset)
-    except (rasterio.errors.RasterioError, rasterio.errors.CRSError, UnicodeError):
-        raise InputError(
-            f"{path}: the GeoTIFF is damaged or cut short. Copy it or export it again."
-        ) from None
+    damaged = "the GeoTIFF is damaged or cut short. Copy it or export it again."
+    with (
+        using_rasterio(path, damaged, **GDAL_OPTIONS) as rasterio,
+        rasterio.open(path.absolute(), driver="GTiff") as dataset,
+    ):
+        yield GeoTiff(path, dataset)
 
 
 class GeoTiff:
@@ -130,7 +123,7 @@ class GeoTiff:
         crs = self._dataset.crs
         if crs and (crs.is_projected or crs.is_geographic):
             return named(crs.to_wkt(version="WKT2_2019"), str(self._path))
-        return sidecar_projection(self._path)
+        return projection_beside(self._path)
 
     @property
     def height_unit_m(self) -> float | None:

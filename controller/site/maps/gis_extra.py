@@ -1,6 +1,9 @@
 """The libraries of the `gis` extra, which are large, and which most sites do without."""
 
 import importlib
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from types import ModuleType
 
@@ -23,3 +26,16 @@ def require_gis(module: str, path: Path) -> ModuleType:
             f"{path}: reading this kind of file needs {library}, which {why}.\n"
             "In beamrover's folder, run: pip install '.[gis]'"
         ) from None
+
+
+@contextmanager
+def using_rasterio(path: Path, damaged: str, **gdal_options: object) -> Iterator[ModuleType]:
+    """`damaged` is what to say if it cannot read `path`."""
+    rasterio = require_gis("rasterio", path)
+    from_gdal = require_gis("rasterio._err", path).CPLE_BaseError  # it has no public name
+    try:
+        # It warns of an image that has no place on Earth, which each reader judges for itself.
+        with warnings.catch_warnings(action="ignore"), rasterio.Env(**gdal_options):
+            yield rasterio
+    except (rasterio.errors.RasterioError, rasterio.errors.CRSError, from_gdal, UnicodeError):
+        raise InputError(f"{path}: {damaged}") from None

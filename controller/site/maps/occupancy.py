@@ -2,7 +2,6 @@
 
 import dataclasses
 import logging
-from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,6 +11,7 @@ from scipy import ndimage
 
 from controller.errors import InputError
 from controller.site.maps.cell_outlines import smoothed, traced
+from controller.site.maps.outlines import without_holes
 from controller.site.maps.ros_map import RosMap, read_ros_map
 from controller.site.model import Polygon
 from planner.geometry import Bools, Point
@@ -19,8 +19,7 @@ from planner.geometry import Bools, Point
 log = logging.getLogger(__name__)
 
 DEPTHS_M = (0.1, 0.2, 0.3)  # of what is smoothed away; the next is tried if corners are many
-AMPLE_CORNERS, MOST_CORNERS = 5_000, 20_000
-LAP_M = 0.005
+AMPLE_CORNERS, MOST_CORNERS = 5_000, 15_000  # of the free ground, and of the walls
 CLEAN_IT = "Erase stray specks in an image editor, or crop the map to the site."
 
 
@@ -44,7 +43,7 @@ def read_occupancy(path: Path, base: Point) -> Occupancy:
                 f"free ground, or is within {depth_m:g} m of its edge.\n"
                 "Move the base to an open, white part of the map."
             )
-        if (corners := shapely.get_num_coordinates([free, walls]).sum()) <= AMPLE_CORNERS:
+        if (corners := shapely.get_num_coordinates([free, walls]).max()) <= AMPLE_CORNERS:
             break
     if corners > MOST_CORNERS:
         raise InputError(
@@ -114,21 +113,5 @@ def _around(point: shapely.Point, shape: shapely.MultiPolygon) -> shapely.MultiP
 
 
 def _polygons(shape: shapely.MultiPolygon, cells: RosMap) -> tuple[Polygon, ...]:
-    pieces = (piece for part in shape.geoms for piece in _cut_open(part, LAP_M / cells.cell_m))
-    rings = (cells.in_metres(shapely.get_coordinates(piece)[:-1]) for piece in pieces)
-    return tuple(tuple((x, y) for x, y in ring.tolist()) for ring in rings)
-
-
-def _cut_open(shape: shapely.Polygon, lap: float) -> Iterator[shapely.Polygon]:
-    """Pieces with no holes. They overlap, to leave no seam."""
-    if not shape.interiors:
-        yield shape
-        return
-    holes = sorted((ring.bounds for ring in shape.interiors), key=lambda box: box[0] + box[2])
-    left, _, right, _ = holes[len(holes) // 2]
-    middle, half = (left + right) / 2, min(lap, (right - left) / 4)
-    west, south, east, north = shape.bounds
-    for start, end in (west - 1, middle + half), (middle - half, east + 1):
-        for piece in shapely.get_parts(shape & shapely.box(start, south - 1, end, north + 1)):
-            if piece.area:
-                yield from _cut_open(piece, lap)
+    parts = shapely.transform(shape, cells.in_metres).geoms
+    return tuple(piece for part in parts for piece in without_holes(part))

@@ -26,7 +26,7 @@ def thinned(heights: Floats, sides_m: Point, every: int = 1) -> tuple[Floats, Fl
     rows, columns = (cells // every for cells in slopes.shape)
     blocks = slopes.reshape(rows, every, columns, every)
     steepest = np.nan_to_num(blocks).max(axis=1).max(axis=2)
-    return heights[::every, ::every].copy(), steepest, np.isnan(blocks).any(axis=1).any(axis=2)
+    return heights[::every, ::every].copy(), steepest, np.isnan(blocks.max(axis=1).max(axis=2))
 
 
 def _slopes(heights: Floats, sides_m: Point) -> Floats:

@@ -60,7 +60,7 @@ class Placement:
             below_m = (east * east + north * north) / (2 * pymap3d.rcurve.transverse(origin.lat))
             lat, lon, _ = pymap3d.enu2geodetic(east, north, -below_m, origin.lat, origin.lon, 0)
             xy = self.projection.xy(lat, lon)
-        return np.linalg.solve(self.to_map[:, :2], xy - self.to_map[:, 2:])
+        return np.asarray(np.linalg.solve(self.to_map[:, :2], xy - self.to_map[:, 2:]), float)
 
     def sides_m(self, near: Point, steps: Point = (1.0, 1.0)) -> Point:
         """Of a cell. Those of a skewed one are shortened, so that no slope is taken as less."""

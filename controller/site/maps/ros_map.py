@@ -1,8 +1,8 @@
 """Read a ROS occupancy map, a YAML file and its image, as Nav2's map_server does."""
 
+import cmath
 import math
 import re
-import warnings
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Literal, NamedTuple, Self
@@ -12,11 +12,11 @@ from numpy.typing import NDArray
 from pydantic import BaseModel, BeforeValidator, Field, TypeAdapter, model_validator
 
 from controller.errors import InputError
-from controller.site.maps.gis_extra import require_gis
+from controller.site.maps.gis_extra import using_rasterio
 from controller.site.schema import FileName
 from controller.site.text import beside, read_bytes, read_text
 from controller.site.wording import checked, printable, shown
-from planner.geometry import Bools, Floats
+from planner.geometry import Bools, Floats, as_complex, as_xy
 from planner.problem import FARTHEST_M
 
 YAML_LIMIT_MB = 1
@@ -70,9 +70,7 @@ class RosMap:
 
     def in_metres(self, cells: Floats) -> Floats:
         """From rows of [column, row], counted from the corner."""
-        cos, sin = math.cos(self.yaw_rad), math.sin(self.yaw_rad)
-        x, y = cells.T * self.cell_m
-        return np.c_[self.corner.real + x * cos - y * sin, self.corner.imag + x * sin + y * cos]
+        return as_xy(self.corner + as_complex(cells) * cmath.rect(self.cell_m, self.yaw_rad))
 
 
 def read_ros_map(path: Path) -> RosMap:
@@ -84,14 +82,15 @@ def read_ros_map(path: Path) -> RosMap:
         occupancy = np.where(percent <= 100, percent / 100, np.nan)
     else:
         occupancy = shade if keys.negate else 1 - shade
-    is_free = occupancy < keys.free_thresh
+    is_occupied = occupancy >= keys.occupied_thresh
+    is_free = (occupancy <= keys.free_thresh) & ~is_occupied
     if keys.mode == "trinary":
         # Nav2 has saved maps with a free_thresh of 0.25, by which its own unknown reads as free.
         is_free &= np.abs(shade - UNKNOWN_SHADE) > 0.5 / 255
     levels = image.levels
     return RosMap(
         free=(is_free[levels] & image.opaque)[::-1],
-        occupied=((occupancy > keys.occupied_thresh)[levels] & image.opaque)[::-1],
+        occupied=(is_occupied[levels] & image.opaque)[::-1],
         cell_m=keys.resolution,
         corner=complex(*keys.origin[:2]),
         yaw_rad=keys.origin[2],
@@ -187,21 +186,18 @@ def _read_pgm(path: Path, data: bytes) -> _Image:
 
 
 def _read_png(path: Path, data: bytes) -> _Image:
-    rasterio = require_gis("rasterio", path)
-    try:
-        with (
-            warnings.catch_warnings(action="ignore"),  # that a PNG has no place on Earth
-            rasterio.Env(GDAL_PNG_WHOLE_IMAGE_OPTIM=False),  # which overlooks damage
-            rasterio.MemoryFile(data) as memory,
-            memory.open(driver="PNG") as png,
-        ):
-            _check_size(path, png.width, png.height)
-            bands, opaque = png.read(), png.dataset_mask() == 255
-            bits = png.tags(1, "IMAGE_STRUCTURE").get("NBITS", 8 * bands.itemsize)
-            has_palette = png.colorinterp[0].name == "palette"
-            palette = np.array(list(png.colormap(1).values()), np.uint8) if has_palette else None
-    except (rasterio.errors.RasterioError, UnicodeError):
-        raise InputError(f"{path}: the image is damaged or cut short. {SAVE_AGAIN}") from None
+    damaged = f"the image is damaged or cut short. {SAVE_AGAIN}"
+    with (
+        # GDAL's quick way of reading a PNG overlooks damage.
+        using_rasterio(path, damaged, GDAL_PNG_WHOLE_IMAGE_OPTIM=False) as rasterio,
+        rasterio.MemoryFile(data) as memory,
+        memory.open(driver="PNG") as png,
+    ):
+        _check_size(path, png.width, png.height)
+        bands, opaque = png.read(), png.dataset_mask() == 255
+        bits = png.tags(1, "IMAGE_STRUCTURE").get("NBITS", 8 * bands.itemsize)
+        has_palette = png.colorinterp[0].name == "palette"
+        palette = np.array(list(png.colormap(1).values()), np.uint8) if has_palette else None
     white = 2 ** int(bits) - 1
     if palette is not None:
         bands, white = palette.T.take(bands[0], axis=1, mode="clip"), 255

@@ -1,6 +1,5 @@
 """Read the heights of the `terrain` travel model from an ESRI ASCII grid."""
 
-import os
 import re
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,7 +7,6 @@ from pathlib import Path
 import numpy as np
 
 from controller.errors import InputError
-from controller.site.maps.projection import Projection, named
 from controller.site.tables.sheet import Numbers
 from controller.site.text import read_text
 from controller.site.wording import nearest, shown
@@ -41,14 +39,6 @@ class GridHeader:
     y: Floats
     nodata: float
     lines: int
-
-
-def sidecar_projection(path: Path) -> Projection | None:
-    """The system that a grid's .prj file names."""
-    for sidecar in map(path.with_suffix, (".prj", ".PRJ") if path.name else ()):
-        if os.path.isfile(sidecar):  # noqa: PTH113 (Path.is_file can raise)
-            return named(read_text(sidecar, "the file of its crs", 1).strip(), str(sidecar))
-    return None
 
 
 def _is_no_number(word: str) -> bool:

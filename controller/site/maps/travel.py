@@ -12,12 +12,12 @@ from pathlib import Path
 import numpy as np
 
 from controller.errors import InputError
-from controller.site.extent import require_base_inside
+from controller.site.extent import NEEDS_ORIGIN, require_base_inside
 from controller.site.maps.geotiff import is_tiff, open_geotiff
-from controller.site.maps.projection import LOCAL, Projection, site_projection
+from controller.site.maps.projection import LOCAL, Projection, projection_beside, site_projection
 from controller.site.maps.relief import Relief, thinned
 from controller.site.maps.reprojection import Outline, Placement, Resampling
-from controller.site.maps.terrain import read_terrain, sidecar_projection
+from controller.site.maps.terrain import read_terrain
 from controller.site.model import Origin, SiteNode
 from controller.site.schema import SiteFile
 from controller.site.tables.sheet import SPACES, Numbers, Sheet
@@ -165,9 +165,9 @@ def read_grid(
             return _from_text(path, grid_path, file, base, Placement(), bounds)
         except InputError:
             # In such a site, a .prj file counts only where the site's own metres do not fit.
-            if not (origin and sidecar_projection(grid_path)):
+            if not (origin and projection_beside(grid_path)):
                 raise
-    projection = None if file.travel.crs == LOCAL else sidecar_projection(grid_path) or _named(file)
+    projection = None if file.travel.crs == LOCAL else projection_beside(grid_path) or _named(file)
     placement = _placement(grid_path, projection, origin)
     return _from_text(path, grid_path, file, base, placement, bounds)
 
@@ -185,8 +185,7 @@ def _placement(grid_path: Path, projection: Projection | None, origin: Origin | 
     if projection and not origin:
         raise InputError(
             f"{grid_path}: it is in {projection.name}, and the site has no place on Earth.\n"
-            "Give the base as lat and lon, or add the crs of x and y, or "
-            "origin = { lat = ..., lon = ... }."
+            + NEEDS_ORIGIN
         )
     return Placement(projection, origin)
 
