@@ -28,7 +28,7 @@ from controller.site.maps.projection import (
 from controller.site.model import Origin
 from controller.site.schema import NodeTableOptions, NodeValues, Place
 from controller.site.settings.values import Name
-from controller.site.tables.columns import GUESSED, Columns, is_row_number, meaning
+from controller.site.tables.columns import GUESSED, Columns, is_row_number, meaning, meant
 from controller.site.tables.coordinates import could_be_degrees, read_point
 from controller.site.tables.sheet import Numbers, Sheet
 from controller.site.tables.table import Table
@@ -264,7 +264,14 @@ class NodeFile:
         Unless heights are needed, their column may be about something else, and is never refused.
         """
         passed_over = [HEIGHT] * (not needs_heights)
-        passed_over += [] if any(map(self.columns.has, SECTOR)) else SECTOR
+        if not any(map(self.columns.has, SECTOR)):
+            passed_over += SECTOR
+            if {meant(each, list(SECTOR)) for each in self.columns.headings} >= set(SECTOR):
+                log.warning(
+                    "warning: %s: two columns look like facing_deg and accept_deg, and are not "
+                    "read.\nRename them so, with degrees anticlockwise from east.",
+                    self._path,
+                )
         strict = [name for name in VALUES if name not in passed_over]
         self.columns.require(*(["wkt"] if self.in_wkt else axes))
         self.columns.refuse_doubts("id", *strict, *["store"] * self.columns.has("store"))

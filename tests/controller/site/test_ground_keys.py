@@ -184,6 +184,11 @@ def test_sectors(write_site, caplog, headings):
     assert (node.facing_deg, node.accept_deg, caplog.text) == (-90, 120, "")
 
 
+def test_a_sector_with_no_unit_is_not_dropped_in_silence(write_site, caplog):
+    assert load_site(write_site(nodes("Facing,Accept", "90,120"))).nodes[0].facing_deg is None
+    assert "look like facing_deg and accept_deg, and are not read" in caplog.text
+
+
 def test_defaults_fill_cells_and_serve_unlisted_nodes(write_site):
     tail = "[node_defaults]\nheight_m = 1.5\naccept_deg = 100\n"
     site = load_site(write_site(nodes("facing_deg,height_m", "10,"), tail=tail, edit=RAISED))
