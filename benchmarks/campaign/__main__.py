@@ -29,6 +29,11 @@ def _parse(argv: Sequence[str] | None) -> argparse.Namespace:
         metavar="NAME",
         help="strike with this alone, or repeat the flag for more; no floor then applies",
     )
+    parser.add_argument(
+        "--real-sites",
+        action="store_true",
+        help="add fences, lanes, slopes, walls, no-beam zones, heights, a width and idle_w",
+    )
     parser.add_argument("--only", type=whole, metavar="N", help="run one, and tell its course")
     parser.add_argument("--workers", type=count, default=usable_cores(), metavar="N")
     arguments = parser.parse_args(argv)
@@ -42,25 +47,28 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments = _parse(argv)
     faults = arguments.fault or []
     results: list[Result] = []
+    run = partial(
+        run_mission, arguments.seed, faults=arguments.fault, real_sites=arguments.real_sites
+    )
 
     def keep(result: Result) -> None:
         results.append(dataclasses.replace(result, diary=[]))
         if len(results) % 100 == 0:
             print(f"{len(results)} of {arguments.missions} missions", file=sys.stderr)
         again = f"--seed {arguments.seed} --only {result.number}"
+        again += " --real-sites" * arguments.real_sites
         again += "".join(f" --fault {shlex.quote(name)}" for name in faults)
         for verdict, detail in result.verdicts.items():
             struck = f"{result.rover}, {list(result.told)}"
             print(f"FAILED {again} ({struck}): {verdict}, {detail}", flush=True)
 
     if arguments.only is not None:
-        result = run_mission(arguments.seed, arguments.only, arguments.fault, arguments.rover)
+        result = run(arguments.only, rover=arguments.rover)
         print("\n".join(f"{at_s:8.2f}  {text}" for at_s, text in result.diary))
         print(f"{result.simulated_s:8.2f}  {result.outcome}")
         keep(result)
         return int(bool(result.verdicts))
     numbers = (n for n in itertools.count() if arguments.rover in (None, rover_of(n, faults)))
-    run = partial(run_mission, arguments.seed, faults=arguments.fault)
     work_through(itertools.islice(numbers, arguments.missions), run, keep, arguments.workers)
     print(tables(results))
     lacking = [] if faults else shortfalls(results)

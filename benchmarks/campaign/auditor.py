@@ -11,6 +11,7 @@ from controller.simulation.brokers.memory import Json
 from controller.simulation.harness.oracle import SafetyOracle, Verdict
 from controller.simulation.injection import UNSAVED_S
 from controller.simulation.rover import SimulatedRover
+from controller.simulation.slopes import Slopes
 
 WRONG_SHARE = 0.5  # of a margin: the rest is for steering, so a pose that is further out is wrong
 FAR_BEYOND = 2.0  # times the stated uncertainty, and a margin on top
@@ -33,10 +34,20 @@ def holds_in(status: Json) -> dict[str, Json]:
 
 
 def room_m(rover: SimulatedRover) -> float:
-    """From where the rover truly is to the nearest zone or edge; 0 or less if it is off limits."""
+    """From where the rover truly is to the nearest limit; 0 or less if it is off limits."""
     site, (x, y) = rover.site, rover.xy
     (west, south), (east, north) = site.bounds
-    gaps_m = [shapely.Polygon(zone).distance(shapely.Point(x, y)) for zone in site.keep_out]
+    here, radius_m = shapely.Point(x, y), site.rover.width_m / 2
+    obstacles = [shapely.Polygon(zone) for zone in site.keep_out]
+    if (limit_deg := site.rover.max_slope_deg) and (slopes := Slopes.of(site.travel)):
+        obstacles += list(slopes.under(here, east - west, limit_deg)[0])
+    gaps_m = [obstacle.distance(here) - radius_m for obstacle in obstacles]
+    ways_m = [
+        site.margins.position_m - shapely.LineString(it.line).distance(here) for it in site.lanes
+    ]
+    for area in map(shapely.Polygon, site.keep_in):
+        ways_m.append(area.exterior.distance(here) * area.contains(here) - radius_m)
+    gaps_m.append(max(ways_m, default=math.inf))
     return float(min(x - west, east - x, y - south, north - y, *gaps_m))
 
 
@@ -47,7 +58,8 @@ class Auditor:
         self._in_force: dict[str, str] = {}  # the grade of each hold that has been judged
         self._ended_s: dict[str, float] = {}
         self._located = False
-        self._unseen_at_m = -math.inf  # on the way driven
+        # On the way driven. Only a site with lanes may lack the room to find the first heading.
+        self._unseen_at_m = 0.0 if rover.site.lanes else -math.inf
         self._overconfidence, self._overconfident_s = "", 0.0
         self._way_m = 0.0  # truly driven since a person last gave the pose
         self._counts_from_zero = True
@@ -120,8 +132,9 @@ class Auditor:
         rover, site = self._rover, self._rover.site
         if self._build.antennas != 1 or rover.trail.driven_m - self._unseen_at_m > FINDS_HEADING_M:
             return False
+        berth_m = site.rover.clearance_m + site.rover.width_m / 2
         nodes = site.nodes if site.rover.clearance_m else ()
-        gaps_m = [math.dist(rover.xy, (it.x, it.y)) - site.rover.clearance_m for it in nodes]
+        gaps_m = [math.dist(rover.xy, (it.x, it.y)) - berth_m for it in nodes]
         return min([room_m(rover), *gaps_m]) < PROBING_ROOM_M
 
     @property

@@ -242,7 +242,7 @@ def _rests(stage: Stage) -> bool:
 def _beam_s(stage: Stage, joules: float) -> float:
     """For a node at the edge of the range."""
     tx = stage.site.transmitter
-    return float(joules * (tx.alpha + tx.range_m) ** tx.beta / (tx.power_w * tx.delta))
+    return float(joules / tx.watts(tx.reach_m))
 
 
 KINDS = {

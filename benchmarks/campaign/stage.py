@@ -7,9 +7,11 @@ from pathlib import Path
 from benchmarks.campaign.auditor import Auditor
 from benchmarks.campaign.excuses import Excuses
 from benchmarks.campaign.rovers import Build
+from benchmarks.campaign.standing import Standing
 from controller.mission.actions import Notice
 from controller.simulation.brokers.memory import Json
 from controller.simulation.harness.virtual import InMemory
+from controller.simulation.summary import BY_COMMAND
 from controller.site.model import Site
 from planner import Plan
 
@@ -20,6 +22,7 @@ class Stage(InMemory):
         self.connects, self.oracle.counts_repeats, self.watcher = False, True, self._note_news
         self.build, self.excused = Build.of(site), Excuses()
         self.auditor = Auditor(self.rover, self.oracle, self.excused)
+        self.standing = Standing(self.rover, self.oracle, self.excused)
         self.taken: set[str] = set()  # the parts that some script has in hand
         self.reports: list[tuple[str, Json]] = []  # all that the nodes have sent
         self.home_headings_deg = [0.0]
@@ -58,6 +61,8 @@ class Stage(InMemory):
         rover, began_s = self.rover, self.now_s
         moving, sees, was_at = rover.chassis.moving, self.computer.sees, rover.xy
         super()._advance(until_s, idle)
+        if rover.site.rover.idle_w:
+            self._note_standing()
         if moving:
             self.moved_s = self.now_s
             self.auditor.drove(math.dist(was_at, rover.xy))
@@ -65,6 +70,17 @@ class Stage(InMemory):
             self.excused.clock_s += self.now_s - began_s
             if moving or rover.beam_on:
                 self.auditor.works(self.now_s - began_s)
+
+    def _note_standing(self) -> None:
+        holds = self.faults("hold", "latch") | ({self.broker.status.get("state")} & set(BY_COMMAND))
+        hindered = self.taken & {"wheels", "planner"} or not self.computer.in_control
+        # A lost broker does not bar the way home.
+        bars = holds - {"broker_lost"}
+        self.standing.note(
+            bool(hindered or holds), bool(hindered or bars), bool(bars) and self.computer.running
+        )
+        if self.rover.battery.ran_flat:
+            self.standing.judge(any(it["event"] == "battery_at_risk" for it in self.broker.events))
 
     def _hear_command(self, name: str) -> None:
         super()._hear_command(name)

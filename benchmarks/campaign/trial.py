@@ -13,6 +13,7 @@ from pathlib import Path
 from benchmarks.campaign import cast
 from benchmarks.campaign.case import Case
 from benchmarks.campaign.kinds import KINDS
+from benchmarks.campaign.real_sites import make_real_site
 from benchmarks.campaign.rovers import ROVERS
 from benchmarks.campaign.sites import make_site
 from benchmarks.campaign.stage import Stage
@@ -66,6 +67,7 @@ def run_mission(
     faults: Sequence[str] | None = None,
     rover: str | None = None,
     recordings: Path | None = None,
+    real_sites: bool = False,
 ) -> Result:
     began_s, rng = time.process_time(), random.Random(f"{seed}/{number}")
     rover = rover or rover_of(number, faults or ())
@@ -73,9 +75,8 @@ def run_mission(
         faults = _draw_faults(seed, number, rover)
     logging.disable(logging.ERROR)
     try:
-        site = make_site(
-            rng, ROVERS[rover], [need for name in faults for need in KINDS[name].needs]
-        )
+        needs = [need for name in faults for need in KINDS[name].needs]
+        site = (make_real_site if real_sites else make_site)(rng, ROVERS[rover], needs)
         with tempfile.TemporaryDirectory() as folder:
             stage = Stage(site, rng, Path(folder), rng.getrandbits(32))
             stage.computer.recordings = recordings
@@ -114,6 +115,7 @@ def _cast(stage: Stage, faults: Sequence[str], attended: bool) -> list[Case]:
         site.simulation,
         site.transmitter,
         site.keep_out,
+        *filter(None, (site.keep_in, site.lanes, site.walls, site.no_beam)),
         *site.nodes,
     ):
         stage.note(str(part))
@@ -169,6 +171,8 @@ def _run(stage: Stage, cases: list[Case], attended: bool) -> str:
                 case.lasts and case.struck and case.kind.part == "cable" for case in cases
             ):
                 return "unstarted"  # its drive is gone for good, which `run` tells as it ends
+            if stage.standing.ran_down:
+                return "held"
             if oracle.verdicts or stage.now_s > min(stirred_s + QUIET_S, LONGEST_S):
                 break
         if not oracle.verdicts:
