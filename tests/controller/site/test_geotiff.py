@@ -236,3 +236,14 @@ def test_without_the_extra_the_message_gives_the_command(site_with, refusal, mon
     path = site_with(Dem(), FLAT)
     monkeypatch.setitem(sys.modules, "rasterio", None)
     assert refusal(path).endswith("In beamrover's folder, run: pip install '.[gis]'")
+
+
+def test_a_flow_grid_may_have_its_own_system(write_site):
+    dem = Dem(cell=50, cells=3)
+    points = (dem.transform @ (column, row) for column in (0, 3) for row in (0, 3))
+    flow = "x,y,u,v\n" + "".join(f"{x},{y},0,0.5\n" for x, y in points)
+    tail = f'[travel]\nmodel = "flow"\nfile = "flow.csv"\ncrs = "{UTM}"'
+    top = f"origin = {BASE}"
+    arrays = load_site(write_site(top=top, tail=tail, flow=flow)).travel.arrays()
+    north = dem.at(0, 1) / abs(dem.at(0, 1))
+    assert arrays["u"] + 1j * arrays["v"] == pytest.approx(0.5 * north, abs=1e-4)

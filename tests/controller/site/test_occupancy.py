@@ -169,3 +169,8 @@ def test_only_a_png_needs_the_extra(read, monkeypatch):
     assert read(pgm(rooms()))[0].area == pytest.approx(WESTERN.area)
     with pytest.raises(InputError, match=r"pip install '\.\[gis\]'"):
         read(image)
+
+
+def test_a_map_needs_no_walls(read):
+    free, walls = read(pgm(np.full((80, 120), FREE, np.uint8)))
+    assert (free.area, walls.area) == (pytest.approx(24), 0)
