@@ -57,7 +57,7 @@ def _cold_start(
     instance: Instance, search: Search, incumbent: Incumbent
 ) -> tuple[Solution, Annealer]:
     constructor = Constructor(instance, search, incumbent)
-    built = constructor.by_ra_dmcs(0) or constructor.greedy
+    built = constructor.build(0) or constructor.greedy
     # Solutions know no battery yet, and no small obstacles, so a cheaper one can be a dearer plan.
     incumbent.offer(built)
     solution = min(constructor.greedy, built, key=instance.spent_j)

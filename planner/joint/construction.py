@@ -1,4 +1,4 @@
-"""First solutions: greedy, RA-DMCS's or a warm start, and a multi-start among them."""
+"""First solutions: greedy, RA-DMCS's, a tour of aisles or a warm start; and a multi-start."""
 
 import itertools
 import math
@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from planner.capacity import MANY_STOPS, has_memory
-from planner.geometry import Complexes, Floats
+from planner.geometry import Complexes, Floats, as_complex, as_point, as_xy
+from planner.ground.roadmap import Roadmap
 from planner.joint.incumbent import Incumbent, solution_of
 from planner.joint.instance import Instance
 from planner.joint.lns import Annealer
@@ -20,8 +21,11 @@ from planner.schedule import Move, Plan, Transmit
 from planner.search import Search
 from planner.stages.layout import Visit, detours_m
 from planner.stages.pipeline import Aim, maximal_aims, sure_aims, timed, usable, watts_of
+from planner.stages.route import along_lanes
+from planner.stages.sure_stops import lane_stops
 from planner.stages.touring import affordable, nearby_visits, tour_visits
 from planner.tour import BYTES_A_PAIR
+from planner.tour.generalised import generalised_tour
 
 FAIR = 0.6  # of what a node gets at its sure stop; with less, it waits for a nearer one
 SEEDS = 7919  # apart, so that searches with neighbouring seeds share no start
@@ -31,6 +35,10 @@ STAGE_SHARE, STAGE_SHARE_OF_A_CAP = 0.05, 0.4  # of a time limit: alone, and on 
 AFFORDABLE = 0.3
 BEAMS_A_NODE, BEAMS_A_PAIR = 1.5, 0.02  # a pair is of nodes within range of each other
 TOUR_A_STOP_AND_PAIR = {"elkai": (10, 0.025), "or-opt": (2, 0.007)}
+
+# On lanes. A node has this many stops to choose from, and each pair of those is priced.
+CHOICES, MOST_AISLE_NODES, AISLES_A_PAIR = 3, 1000, 0.003
+AISLE_ROUNDS_A_NODE, AISLE_ROUNDS_A_ROUND, AISLE_SHARE = 10, 2, 0.2
 
 KNOWN = 0.5  # an earlier plan that reaches a smaller share of the nodes is no help
 SHORT = 1e-3  # of its demand
@@ -52,10 +60,48 @@ class Constructor:
         self._kept_s = incumbent.finishing_s(self.greedy)
         self._unit_s = (time.monotonic() - began_s) / len(instance.nodes)
 
-    def by_ra_dmcs(self, number: int) -> Solution | None:
-        """By the paper's stages, if the time allows. Each number gives another."""
-        instance = self._instance
+    def build(self, number: int) -> Solution | None:
+        """If the time allows. Each number gives another."""
         search = replace(self._search, seed=self._search.seed + SEEDS * number)
+        problem = self._instance.problem
+        # Where lanes join open ground, either may be the better start.
+        if (roadmap := problem.paths.roadmap) and (number % 2 == 0 or not problem.keep_in):
+            return self._by_aisles(roadmap, search)
+        return self._by_ra_dmcs(search)
+
+    def _by_aisles(self, roadmap: Roadmap, search: Search) -> Solution | None:
+        """One beam for each node, from whichever lane beside it makes the cheapest tour.
+
+        Rounds are too local to empty a whole aisle, and only that saves driving.
+        """
+        instance, count = self._instance, len(self._instance.nodes)
+        if count > MOST_AISLE_NODES or not self._affords(AISLES_A_PAIR * count**2):
+            return None
+        problem, coverage = instance.problem, instance.coverage
+        stops = lane_stops(problem, coverage, instance.sure_stops, CHOICES).ravel()
+        view = coverage.sight(stops, np.arange(count).repeat(CHOICES))
+        seconds = instance.demand_j.repeat(CHOICES) / view.watts
+        ends = problem.ground.stand_ins(as_complex([problem.ground.entry, problem.base]))
+        costs = along_lanes(roadmap, np.append(ends, stops))
+        costs[:, 2:] += instance.power_w * seconds
+        rounds = AISLE_ROUNDS_A_NODE * count
+        if search.rounds is not None:
+            rounds = min(rounds, AISLE_ROUNDS_A_ROUND * search.rounds)
+        groups, rng = (
+            2 + np.arange(len(stops)).reshape(count, -1),
+            np.random.default_rng(search.seed),
+        )
+        share = AISLE_SHARE if search.rounds is None else STAGE_SHARE_OF_A_CAP
+        order = generalised_tour(costs, groups, rng, rounds, search.within(share).deadline_s) - 2
+        beams = np.column_stack([np.degrees(view.bearing_rad), seconds])[order].tolist()
+        visits: list[Visit] = [
+            (as_point(xy), [(deg, time_s)])
+            for xy, (deg, time_s) in zip(as_xy(stops[order]), beams, strict=True)
+        ]
+        return solution_of(instance, visits, in_trips=False)
+
+    def _by_ra_dmcs(self, search: Search) -> Solution | None:
+        instance = self._instance
         problem, nodes = instance.problem, instance.served.nodes
         if not self._affords(BEAMS_A_NODE * len(nodes) + BEAMS_A_PAIR * instance.pairs_in_range):
             return None
@@ -94,7 +140,7 @@ def multi_start(
     if budget.progress >= LONGEST_START:
         return starts[0]
     while budget.progress < STARTS_END and len(starts) < MOST_STARTS:
-        if (start := constructor.by_ra_dmcs(len(starts))) is None:
+        if (start := constructor.build(len(starts))) is None:
             break
         starts.append(annealer.run(start, SHORTLIST_END, rounds))
     shortlist = sorted(starts, key=instance.cost_j)[: min(SHORTLIST, (len(starts) + 1) // 2)]

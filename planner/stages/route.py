@@ -108,7 +108,7 @@ def cheapest_paths(
     paths, n = problem.paths, len(xy)
     z = problem.ground.stand_ins(as_complex(xy))
     if paths.roadmap:
-        return _along_lanes(paths.roadmap, z, deadline_s), np.full((n, n), -1, np.int32)
+        return along_lanes(paths.roadmap, z, deadline_s), np.full((n, n), -1, np.int32)
     a, b = _candidate_legs(xy, hurry)
     clear = paths.large.passes(z[a], z[b])
     a, b = np.hstack([[a[clear], b[clear]], [b[clear], a[clear]]])
@@ -136,7 +136,8 @@ def cheapest_paths(
     return cheapest, before
 
 
-def _along_lanes(roadmap: Roadmap, z: Complexes, deadline_s: float) -> Floats:
+def along_lanes(roadmap: Roadmap, z: Complexes, deadline_s: float = math.inf) -> Floats:
+    """The price of each path, by [from, to]."""
     links, cheapest = roadmap.links(z), np.empty((len(z), len(z)))
     for some in np.array_split(np.arange(len(z)), 1 + len(z) ** 2 // PAIRS_AT_ONCE):
         cheapest[some] = roadmap.prices_j(z[some, None], links[some, None], z, links)

@@ -1,6 +1,8 @@
 """For each node, the drivable point that it gets most from."""
 
 import math
+from collections.abc import Iterator
+from operator import itemgetter
 
 import numpy as np
 
@@ -35,6 +37,22 @@ def sure_stops(problem: Problem, nodes: Ints) -> tuple[Floats, Bools]:
     if is_simple(problem, coverage):
         return _nearest_stops(problem, coverage.beam, problem.xy[nodes])
     return _Sampler(problem, coverage).best()
+
+
+def lane_stops(problem: Problem, coverage: Coverage, sure: Complexes, count: int) -> Complexes:
+    """By [node, choice]: its sure stop, then its best on other sides, or the sure one again."""
+    assert problem.ground.lanes
+    nodes, choices = np.arange(len(sure)), [[stop] for stop in sure.tolist()]
+    found: list[tuple[float, int, complex]] = []
+    for some, spots in _Sampler(problem, coverage).lane_spots(problem.ground.lanes, nodes):
+        watts = _drivable_watts(problem.ground, coverage, some, spots)
+        best = np.arange(len(some)), watts.argmax(axis=1)
+        found += zip(watts[best].tolist(), some.tolist(), spots[best].tolist(), strict=True)
+    apart_m = np.abs(sure - coverage.z)
+    for watts_there, node, spot in sorted(found, key=itemgetter(0), reverse=True):
+        if watts_there and all(abs(spot - other) > apart_m[node] for other in choices[node]):
+            choices[node].append(spot)
+    return np.array([(own + own[:1] * count)[:count] for own in choices])
 
 
 def _nearest_stops(problem: Problem, beam: Beam, xy: Floats) -> tuple[Floats, Bools]:
@@ -87,6 +105,12 @@ def _ring(node: complex, radius_m: float, ground: Ground) -> Floats:
     return as_xy(node + radius_m * np.append(0, np.exp(1j * turns)))
 
 
+def _drivable_watts(ground: Ground, coverage: Coverage, nodes: Ints, spots: Complexes) -> Floats:
+    watts = coverage.sight(spots, nodes[:, None]).watts
+    watts[watts > 0] *= ground.holds(as_xy(spots[watts > 0]))
+    return watts
+
+
 class _Sampler:
     """Tries spots around each node, more closely where the first ones are of no use."""
 
@@ -110,7 +134,8 @@ class _Sampler:
         far_enough = gap_m[nodes] >= self._inner_m[nodes]
         self._try(nodes[far_enough], nearest[nodes[far_enough], None])
         if ground.lanes:
-            self._along_lanes(ground.lanes, nodes)
+            for some, spots in self.lane_spots(ground.lanes, nodes):
+                self._try(some, spots)
         if not ground.polygon.is_empty:
             self._around(nodes, *FIRST)
             top_w = coverage.open_sight(np.maximum(gap_m, self._inner_m)[nodes] + 0j, nodes).watts
@@ -135,7 +160,8 @@ class _Sampler:
                 spots = as_complex(self._ground.nearest(as_xy(spots.ravel())))
             self._try(some.ravel(), spots.reshape(len(some), -1))
 
-    def _along_lanes(self, lanes: LaneNetwork, nodes: Ints) -> None:
+    def lane_spots(self, lanes: LaneNetwork, nodes: Ints) -> Iterator[tuple[Ints, Complexes]]:
+        """In batches, for each edge in range of each node: the node, and spots along the edge."""
         z = self._coverage.z
         place, tail, head = lanes.beside(z[nodes], self._coverage.farthest_m[nodes])
         count = SPOTS_AT_ONCE // ALONG_A_LANE
@@ -150,7 +176,7 @@ class _Sampler:
             )
             aside_m = near_m + (far_m - near_m) * np.linspace(0, 1, ALONG_A_LANE)
             on_m = np.clip(seen.real + np.hstack([-aside_m, aside_m]), 0, np.abs(b - a))
-            self._try(some.ravel(), a + along * on_m)
+            yield some.ravel(), a + along * on_m
 
     def _refine(self, nodes: Ints) -> None:
         z, steps = self._coverage.z[nodes, None], np.exp(1j * math.tau * np.arange(8) / 8)
@@ -162,8 +188,7 @@ class _Sampler:
 
     def _try(self, nodes: Ints, spots: Complexes) -> None:
         """`spots` is by [place in `nodes`, spot]. Of those that are as good, the first is kept."""
-        watts = self._coverage.sight(spots, nodes[:, None]).watts
-        watts[watts > 0] *= self._ground.holds(as_xy(spots[watts > 0]))
+        watts = _drivable_watts(self._ground, self._coverage, nodes, spots)
         best = (watts >= (1 - 1e-9) * watts.max(axis=1, keepdims=True)).argmax(axis=1)
         watts, spots = (each[np.arange(len(nodes)), best] for each in (watts, spots))
         order = watts.argsort(kind="stable")  # a node may come twice, and then the last counts

@@ -158,10 +158,10 @@ def test_a_start_within_its_margin_of_a_junction_drives_no_loop():
 
 
 def test_the_search_leaves_out_the_aisles_that_it_does_not_need():
-    # Each row can be served from either side, so two aisles of the four will do.
-    rows = [(x, y) for x in range(3, 18, 2) for y in (1.25, 6.25)]
-    site = problem(rows, lanes=vineyard(), transmitter=SHORT)
-    assert plan(site, rounds=150).totals.distance_m == pytest.approx(2 * 20 + 2 * 5)
+    # Each row can be served from either side, so four aisles of the eight will do.
+    rows = [(x, 1.25 + 2.5 * row) for x in range(3, 18, 3) for row in range(7)]
+    site = problem(rows, lanes=vineyard(8), transmitter=SHORT)
+    assert plan(site, rounds=40).totals.distance_m == pytest.approx(4 * 20 + 2 * 15)
 
 
 @pytest.mark.parametrize("algorithm", ALGORITHMS)

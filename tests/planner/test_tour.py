@@ -8,6 +8,7 @@ import pytest
 from planner import PlanningError, plan, solve_tour
 from planner.tour import choose_solver
 from planner.tour.exchanges import ArrayTour
+from planner.tour.generalised import generalised_tour
 from tests.planner.builders import SOLVERS, needs_elkai, problem, scatter
 
 COSTS = {
@@ -107,3 +108,17 @@ def test_without_elkai_the_plan_falls_back_and_says_so(mocker):
     assert made.to_dict()["tour_solver"] == "or-opt"
     with pytest.raises(ValueError, match="elkai is not installed"):
         choose_solver("elkai")
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_generalised_tour_is_the_cheapest_through_one_point_of_each_group(seed):
+    rng = np.random.default_rng(seed)
+    costs, groups = rng.uniform(1, 9, (12, 12)), np.arange(2, 12).reshape(5, 2)
+
+    def cost(points):
+        return costs[[0, *points], [*points, 1]].sum()
+
+    found = generalised_tour(costs, groups, rng, 300, np.inf)
+    assert sorted((found - 2) // 2) == list(range(5))
+    every = (itertools.product(*order) for order in itertools.permutations(groups))
+    assert cost(found) == pytest.approx(min(map(cost, itertools.chain(*every))))
