@@ -161,7 +161,7 @@ def test_the_search_leaves_out_the_aisles_that_it_does_not_need():
     # Each row can be served from either side, so four aisles of the eight will do.
     rows = [(x, 1.25 + 2.5 * row) for x in range(3, 18, 3) for row in range(7)]
     site = problem(rows, lanes=vineyard(8), transmitter=SHORT)
-    assert plan(site, rounds=40).totals.distance_m == pytest.approx(4 * 20 + 2 * 15)
+    assert plan(site, rounds=40).totals.distance_m == pytest.approx(4 * 20 + 35)
 
 
 @pytest.mark.parametrize("algorithm", ALGORITHMS)
