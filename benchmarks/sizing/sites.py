@@ -31,11 +31,11 @@ def _write(
     life_h: float | Floats,
     **more: Floats,
 ) -> None:
-    """A full node lasts `life_h`. The nodes start at 35% to 90%, as in a network that is kept."""
+    """A full node lasts `life_h`. By default the nodes start at 35% to 90%, as if kept."""
     capacity_j = np.full(len(xy), capacity_j)
-    columns = {"x": xy[:, 0], "y": xy[:, 1], "capacity_j": capacity_j, **more}
+    columns = {"x": xy[:, 0], "y": xy[:, 1], "capacity_j": capacity_j}
     columns["energy_j"] = capacity_j * rng.uniform(0.35, 0.9, len(xy))
-    columns["drain_w"] = capacity_j / (3600 * life_h)
+    columns |= {"drain_w": capacity_j / (3600 * life_h), **more}
     rows = [["id", *columns]]
     rows += [[f"n{k}", *(f"{it[k]:.6g}" for it in columns.values())] for k in range(len(xy))]
     (folder / "nodes.csv").write_text("".join(",".join(row) + "\n" for row in rows), "utf-8")
@@ -116,6 +116,16 @@ recharge_s = 10800
     _write(folder, rng, keys, xy, 3, _around(rng, 40, 1.6, 40), height_m=rng.uniform(0.6, 1.5, 40))
 
 
+def alike(folder: Path, rng: Generator) -> None:
+    """One store, drain and level for all, so that they ask together from the start."""
+    keys = """\
+base = { x = 0, y = 0 }
+transmitter = { power_w = 4, range_m = 15, beam_deg = 45, delta = 400, alpha = 30, beta = 2 }
+rover = { speed_mps = 1, move_j_per_m = 4, stop_j = 20, battery_j = 20000, clearance_m = 0.5 }
+"""
+    _write(folder, rng, keys, rng.uniform(2, 150, (80, 2)), 80, 28, energy_j=np.full(80, 20.0))
+
+
 def walls(folder: Path, rng: Generator) -> None:
     """Indoors, with nodes that face one way, and drains and stores far apart."""
     keys = f"""\
@@ -147,7 +157,7 @@ gnss = { dual_antenna = true }
     _write(folder, rng, keys, xy, 150, _around(rng, 30, 1.5, 30))
 
 
-DESIGNED_ON = (dense, sparse, small_battery, hills, lanes)
+DESIGNED_ON = (dense, sparse, small_battery, hills, lanes, alike)
 HELD_OUT = (walls, clusters)
 SITES: dict[str, Callable[[Path, Generator], None]] = {
     write.__name__.replace("_", "-"): write for write in (*DESIGNED_ON, *HELD_OUT)

@@ -80,7 +80,7 @@ def _draw_bases(axes: Axes, site: Site, answer: Answer) -> list[Artist]:
 def _draw_nodes(axes: Axes, site: Site, answer: Answer, width_in: float) -> list[Artist]:
     places = {node.id: (node.x, node.y) for node in site.nodes}
     area_pt2 = 50 * min(1.0, ROOMY_NODES / len(places)) ** 0.7
-    if loads := answer.node_loads:
+    if loads := dict(sorted(answer.node_loads.items(), key=lambda it: it[1])):  # the dearest on top
         xs, ys = np.transpose([places[node] for node in loads])
         shares = 100 * np.array(list(loads.values()))
         marks = axes.scatter(

@@ -1,6 +1,7 @@
 """Why a node costs the rover more than the others do, in plain words."""
 
 import dataclasses
+import math
 from collections.abc import Iterator
 from contextlib import suppress
 
@@ -13,6 +14,7 @@ from planner import Problem
 from planner.geometry import Floats, Ints
 
 UNUSUAL = 1.25  # times the median node's
+LEAST_GAIN = 1.1  # in watts without a rule, for the rule to be named
 LEAST_SHARE = 0.1  # of the node's cost, for a cause to be named
 
 
@@ -28,14 +30,15 @@ def causes_of(survey: Survey, day: Day, nodes: Ints) -> list[str]:
         beam = day.beam_load[node] / ((day.beam_load[node] + day.moving_load[node]) or 1.0)
         node_w, capacity_j = survey.watts[node], survey.problem.nodes[node].capacity_j
         gains = {rule: lifted[place] / node_w for rule, lifted in lifted_w.items()}
-        rules = " and ".join(rule for rule, gain in gains.items() if gain >= UNUSUAL)
+        gains = {rule: gain for rule, gain in gains.items() if gain >= LEAST_GAIN}
+        rules = " and ".join(gains)
         gained = with_unit(node_w, "W")
         weak = f"weak beam ({gained})" + f" because of {rules}" * bool(rules)
         drained, there = with_unit(survey.drain_w[node], "W"), with_unit(survey.way_j[node], "J")
         # How many times dearer each makes the node, and the part of its cost that this bears on.
         causes = {
             f"high drain ({drained}, {drain[node]:.1f} times the median)": (drain[node], 1.0),
-            weak: (max([1 / watts[node], *gains.values()]), beam),
+            weak: (max(1 / watts[node], math.prod(gains.values())), beam),
             f"far from the base ({there} there and back)": (way[node], 1 - beam),
             f"small store ({with_unit(capacity_j, 'J')}), so many visits": (
                 1 / fill[node],

@@ -26,7 +26,7 @@ from planner import Problem
 from planner.geometry import Bools, Floats, Point
 
 # Work is counted, so that a seed gives one answer. A unit is about a millisecond on a server.
-WORK, LIMIT_S = 14_000.0, 18.0
+WORK, LIMIT_S = 14_000.0, 20.0
 USUAL_NODES = 200  # both grow with the square root of a larger number
 A_STEP, A_REPORT, A_PLAN, A_WANTING_NODE, A_ROUND = 0.3, 0.15, 10.0, 2.0, 6.0
 DEARER = 0.75  # for a round: with obstacles, and again with hills or a flow
@@ -38,6 +38,7 @@ NEVER_HOME = 2.0  # times a phase's length, after which it ends in mid-trip
 SEARCH_SHARE = 0.5  # of the controller's rounds: twice the trips tell more than better plans
 
 REPORTS_A_LIFE = 12
+LEARNING_S = 3 * HEARTBEAT_S
 NEVER_S = 1e9
 
 
@@ -79,7 +80,7 @@ class Rehearsal:
 
 
 class _Nodes(SimulatedNodes):
-    """They report no more often than it takes to learn their drains, and many at a time."""
+    """They report a dozen times in a life, but at most hourly, and many at a time."""
 
     def __init__(self, site: Site, seed: int) -> None:
         super().__init__(site, seed)
@@ -121,6 +122,14 @@ class _Run(GoalLevelHarness):
         self.unserved: dict[str, str] = {}
         self.failure = "the controller never set out"
         self._has_been_home = True
+        # Until it has learnt the drains it plans again at most reports, which would take all the
+        # work. It is told those that it would learn in time.
+        known = {
+            node.id: {"read_s": 0.0, "energy_j": node.energy_j, "drain_w": node.drain_w}
+            for node in site.nodes
+            if (node.energy_j or 0.0) > (node.drain_w or 0.0) * LEARNING_S
+        }
+        self.mission.nodes.restore(known, 0.0)
 
     @property
     def tally(self) -> Tally:

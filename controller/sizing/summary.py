@@ -21,6 +21,8 @@ def verdict(answer: Answer) -> str:
         rovers = "one rover is not enough: it has the time, but comes too late for some nodes"
     else:
         rovers = "one rover is enough" + ", but only just" * (answer.load > TIGHT)
+        if answer.run_empty:
+            rovers += f", after a start that leaves {_nodes(len(answer.run_empty))} empty"
     if answer.unserved:
         return f"no rover can keep {_nodes(len(answer.unserved))} alive" + (
             f". For the rest, {rovers}" if answer.rovers_needed == 1 else f", and {rovers}"

@@ -88,6 +88,7 @@ def test_a_store_that_cannot_outlast_a_recharge_needs_a_second_rover(run):
 def test_a_low_start_is_told_but_is_no_reason_for_a_second_rover(run):
     code, out, _ = run("id,x,y,energy_j,drain_w\na,200,0,0.1,0.002\n")
     assert code == 0
+    assert out.startswith("yard: one rover is enough, after a start that leaves 1 node empty.")
     assert "but not once the rover had caught up:\n  a: after 0 min 50 s" in out
 
 
@@ -209,6 +210,12 @@ def test_a_seed_gives_one_answer_unless_the_clock_cuts_it_short(ready, monkeypat
     assert (whole.cut_short, cut.cut_short) == (False, True)
     assert cut.simulated_s < whole.simulated_s
     assert cut.load > 0
+
+
+def test_nodes_that_all_ask_at_the_start_do_not_use_up_the_work(ready, monkeypatch):
+    monkeypatch.setattr(rehearsal, "WORK", 1500)
+    table = HEAD + "".join(f"n{k},{90 * (k % 6)},{5 + 90 * (k // 6)},0.001\n" for k in range(36))
+    assert size(ready(table, node_defaults={"energy_j": 25.0})).simulated_s > 2 * 86400
 
 
 def test_the_plot_names_the_nodes_and_the_better_base(run, tmp_path):
