@@ -1,5 +1,6 @@
 """What the planner is given. Every part checks itself when made, and raises ValueError."""
 
+import contextlib
 import dataclasses
 import itertools
 import math
@@ -289,12 +290,12 @@ class Problem:
             felt &= Area.around(marks).inset(-position_m - self.stopping_m - half_width_m)
         limits = Limits(
             area=self.area.inset(self.stopping_m + position_m) if self.stopping_m else self.area,
-            zones=self.keep_out,
+            zones=tuple(map(tuple, self.keep_out)),
             position_m=position_m + self.stopping_m,
             half_width_m=half_width_m,
             nodata=nodata_boxes(self.travel, self.area),
             steep=steep_boxes(self.travel, felt, self.rover.max_slope_deg),
-            keep_in=self.keep_in,
+            keep_in=tuple(map(tuple, self.keep_in)),
             lanes=Lanes(self.lanes, self.base) if self.lanes else None,
             node_ids=[node.id for node in self.nodes],
             node_xy=self.xy,
@@ -363,9 +364,11 @@ class Problem:
 
 
 def _zone(corners: Sequence[Point], name: str) -> tuple[Point, ...]:
-    if len(corners) < 3 or not all(map(_is_point, corners)):
-        raise ValueError(f"{name} must be three or more x and y, within {FARTHEST_M:g} m")
-    return tuple((float(x), float(y)) for x, y in corners)
+    with contextlib.suppress(ValueError):
+        xy = np.array(corners, float)
+        if len(xy) >= 3 and xy.shape[1:] == (2,) and (np.abs(xy) <= FARTHEST_M).all():
+            return tuple((x, y) for x, y in xy.tolist())
+    raise ValueError(f"{name} must be three or more x and y, within {FARTHEST_M:g} m")
 
 
 def _is_point(point: Point) -> bool:

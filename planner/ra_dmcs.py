@@ -47,7 +47,7 @@ def charging_positions(
     )
     centres = problem.ground.nearest(np.array([centre for centre, _ in clusters]))
     stops = [as_point(centre) for centre in centres]
-    if not is_simple(problem, coverage):
+    if not is_simple(problem.ground, coverage):
         return list(dict.fromkeys(stops))
     views = coverage.close_views(stops[:])
     for number, ((_, members), (near, view)) in enumerate(zip(clusters, views, strict=True)):

@@ -8,18 +8,18 @@ import cmath
 import itertools
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 import shapely
 
 from planner.geometry import Complexes, Floats, as_complex, as_xy
 from planner.ground.barrier import Shapes, rings_of
-from planner.ground.limits import Limits, union_of
+from planner.ground.limits import KEPT, Limits, Polygons, enclosed_by, inside_of, union_of
 
 EPSILON_M = 1e-5  # far above rounding at any coordinate, and far below what a rover can tell
 OVERSHOOT_M = 0.03  # of a polygon's corners beyond its arc, unless that takes too many sides
 FEWEST_SIDES, MOST_SIDES = 4, 32
-
 STRIDE_M = 4096  # a shift by a multiple of this rounds nothing, and leaves a small site in place
 
 
@@ -27,7 +27,8 @@ def zone_rings(limits: Limits, base: complex) -> list[shapely.Geometry]:
     """What a leg must not touch, but for the polygons around nodes."""
     zones = inflated_zones(limits, base, 1)
     if limits.keep_in:
-        zones = list(_merged([*zones, *_inflated_outside(limits, base, 1)], base))
+        outside = _outside(limits.keep_in, limits.margin_m, base, EPSILON_M)
+        zones = list(_merged([*zones, *outside], base))
     return rings_of(zones)
 
 
@@ -38,30 +39,48 @@ def open_parts(
     if not limits.keep_in:
         return np.empty(0, object) if limits.lanes else _without(frame, obstacles, base)
     frame = shapely.intersection(frame, shapely.envelope(limits.enclosed))
-    parts = _without(frame, [*obstacles, *_inflated_outside(limits, base, 2)], base)
+    outside = _outside(limits.keep_in, limits.margin_m, base, 2 * EPSILON_M)
+    parts = _without(frame, [*obstacles, *outside], base)
     return parts[shapely.area(parts) > 0]
 
 
 def inflated_zones(limits: Limits, base: complex, epsilons: int) -> list[shapely.Geometry]:
     """The zones, the steep cells and NODATA, merged into polygons."""
-    spare_m = epsilons * EPSILON_M
-    step_rad = math.tau / _sides(limits.margin_m)
-    pieces = [*limits.insides, *shapely.box(*(limits.nodata + np.repeat([-spare_m, spare_m], 2)).T)]
-    for zone in limits.zones:
-        pieces += _edge_buffers(as_complex(zone), limits.margin_m + spare_m, step_rad, base)
-    pieces += _inflated_boxes(limits.steep, limits.brink_m + spare_m, _sides(limits.brink_m))
-    return list(shapely.simplify(_merged(pieces, base), EPSILON_M / 20))
+    cells = limits.nodata.tobytes(), limits.steep.tobytes()
+    margins_m = limits.margin_m, limits.brink_m
+    return list(_zones(limits.zones, cells, margins_m, base, epsilons * EPSILON_M))
 
 
-def _inflated_outside(limits: Limits, base: complex, epsilons: int) -> list[shapely.Geometry]:
+@lru_cache(KEPT)
+def _zones(
+    zones: Polygons,
+    cells: tuple[bytes, bytes],
+    margins_m: tuple[float, float],
+    base: complex,
+    spare_m: float,
+) -> Shapes:
+    (nodata, steep), (margin_m, brink_m) = (
+        (np.frombuffer(b).reshape(-1, 4) for b in cells),
+        margins_m,
+    )
+    step_rad = math.tau / _sides(margin_m)
+    pieces = [*map(inside_of, zones), *shapely.box(*(nodata + np.repeat([-spare_m, spare_m], 2)).T)]
+    for zone in zones:
+        pieces += _edge_buffers(as_complex(zone), margin_m + spare_m, step_rad, base)
+    pieces += _inflated_boxes(steep, brink_m + spare_m, _sides(brink_m))
+    return shapely.simplify(_merged(pieces, base), EPSILON_M / 20)
+
+
+@lru_cache(KEPT)
+def _outside(keep_in: Polygons, margin_m: float, base: complex, spare_m: float) -> Shapes:
     """What lies around the keep-in areas, and the margin inside their edges."""
-    radius_m, step_rad = limits.margin_m + epsilons * EPSILON_M, math.tau / _sides(limits.margin_m)
-    around = shapely.envelope(limits.enclosed).buffer(2 * radius_m + 1, join_style="mitre")
-    pieces: list[shapely.Geometry] = [around.difference(limits.enclosed)]
-    for ring in rings_of(list(shapely.get_parts(limits.enclosed))):
+    enclosed, radius_m = enclosed_by(keep_in), margin_m + spare_m
+    around = enclosed.envelope.buffer(2 * radius_m + 1, join_style="mitre")
+    pieces: list[shapely.Geometry] = [around.difference(enclosed)]
+    for ring in rings_of(list(shapely.get_parts(enclosed))):
         corners = as_complex(shapely.get_coordinates(ring)[:-1])
-        pieces += _edge_buffers(corners, radius_m, step_rad, base)
-    return list(shapely.simplify(_merged(pieces, base), EPSILON_M / 20))
+        pieces += _edge_buffers(corners, radius_m, math.tau / _sides(margin_m), base)
+    return shapely.simplify(_merged(pieces, base), EPSILON_M / 20)
 
 
 def _inflated_boxes(boxes: Floats, radius_m: float, sides: int) -> list[shapely.Geometry]:

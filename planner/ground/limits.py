@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 import shapely
@@ -14,6 +14,9 @@ from planner.ground.lanes import Lanes, legs_between
 SLACK_M = 2e-4  # forgiven, so that a point exactly on a limit is within it
 BRINK_M = 2e-3  # kept from a steep cell even with no margin: its very edge is no place to drive
 SEAM_M = 1e-3  # half of a crack between two keep-in areas that were meant to touch
+KEPT = 8  # shapes kept for the next plan: a ragged map takes far longer to inflate than to search
+
+Polygons = tuple[tuple[Point, ...], ...]
 
 # Much the quicker for many obstacles that lie apart, but only newer GEOS has it.
 union_of = (
@@ -24,12 +27,12 @@ union_of = (
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Limits:
     area: Area
-    zones: Sequence[Sequence[Point]]
+    zones: Polygons
     position_m: float
     half_width_m: float
     nodata: Floats  # rectangles: west, south, east, north
     steep: Floats  # the same
-    keep_in: Sequence[Sequence[Point]]
+    keep_in: Polygons
     lanes: Lanes | None
     node_ids: Sequence[str]
     node_xy: Floats
@@ -88,19 +91,13 @@ class Limits:
             where = np.where(inside, near, "outside the keep-in area")
         return dict(zip(out.tolist(), where.tolist(), strict=True))
 
-    @cached_property
+    @property
     def enclosed(self) -> BaseGeometry:
-        """The union of the keep-in areas."""
-        whole = shapely.union_all([inside_of(area) for area in self.keep_in])
-        if len(self.keep_in) < 2:
-            return whole
-        for metres in (SEAM_M, -SEAM_M):
-            whole = whole.buffer(metres, join_style="mitre", mitre_limit=100)
-        return whole.simplify(SLACK_M / 20)
+        return enclosed_by(self.keep_in)
 
     @cached_property
-    def _within(self) -> shapely.Geometry:
-        return self.enclosed.buffer(SLACK_M - self.margin_m, quad_segs=64)
+    def _within(self) -> BaseGeometry:
+        return enclosed_by(self.keep_in, self.margin_m - SLACK_M)
 
     @cached_property
     def insides(self) -> list[shapely.Geometry]:
@@ -128,6 +125,18 @@ class Limits:
     @cached_property
     def _nodes(self) -> shapely.STRtree:
         return shapely.STRtree(np.asarray(shapely.points(self.node_xy)))
+
+
+@lru_cache(KEPT)
+def enclosed_by(areas: Polygons, inset_m: float = 0.0) -> BaseGeometry:
+    if inset_m:
+        return enclosed_by(areas).buffer(-inset_m, quad_segs=64)
+    whole = shapely.union_all([inside_of(area) for area in areas])
+    if len(areas) < 2:
+        return whole
+    for metres in (SEAM_M, -SEAM_M):
+        whole = whole.buffer(metres, join_style="mitre", mitre_limit=100)
+    return whole.simplify(SLACK_M / 20)
 
 
 def _tree_of_cells(boxes: Floats) -> shapely.STRtree:

@@ -34,9 +34,9 @@ class Reach(NamedTuple):
 
 def reach(problem: Problem) -> Reach:
     """Raises ValueError if the base or the start is off limits."""
-    problem.ground  # noqa: B018
     wanting = np.flatnonzero(problem.demand_j > 0)
-    (stops, found), reasons = sure_stops(problem, wanting), np.full(len(wanting), "", object)
+    stops, found = sure_stops(problem, problem.ground, wanting)
+    reasons = np.full(len(wanting), "", object)
     reasons[~found] = reasons_for(problem, wanting[~found])
     if problem.rover.battery_j is not None and found.any():
         stops[found], reasons[found] = _within_battery(problem, wanting[found], stops[found])

@@ -8,6 +8,7 @@ import shapely
 
 from planner.coverage import Coverage
 from planner.geometry import Ints
+from planner.ground.free_space import Ground
 from planner.problem import Problem
 from planner.stages.sure_stops import sure_stops
 
@@ -16,7 +17,7 @@ OUT_OF_RANGE = "no drivable point within range"
 CUT_OFF = "the ground within range is cut off from the base"
 HEIGHT = "it is too high or too low for the beam, from every drivable point"
 FACING = "no drivable point on the side that it faces"
-WALLED = "a wall hides it from every drivable point within range"
+WALLED = "a wall hides it from every stop that could serve it"
 BARRED = "every beam that would reach it touches a no-beam zone"
 ONE_WAY = "the one-way lanes leave no way there and back"
 STEEP = "the way to it is steeper than max_slope_deg"
@@ -31,11 +32,8 @@ def reasons_for(problem: Problem, nodes: Ints) -> list[str]:
         return [NO_BEAM] * len(nodes)
     reasons, left = np.full(len(nodes), "", object), np.arange(len(nodes))
     # The rules are lifted one after another, since two may each be enough to cut a node off.
-    for reason, easier in _easier(problem) if len(nodes) else ():
-        try:
-            found = sure_stops(easier, nodes[left])[1]
-        except ValueError:  # without a boundary, the terrain may be too ragged
-            continue
+    for reason, easier, ground in _easier(problem) if len(nodes) else ():
+        found = sure_stops(easier, ground, nodes[left])[1]
         reasons[left[found]], left = reason, left[~found]
         if not len(left):
             break
@@ -45,9 +43,28 @@ def reasons_for(problem: Problem, nodes: Ints) -> list[str]:
     return [str(reason) for reason in reasons]
 
 
-def _easier(problem: Problem) -> Iterator[tuple[str, Problem]]:
-    """First what would bring the rover nearer, then what bends the beam, then the boundary."""
-    problem = replace(problem, start=None)
+def _easier(problem: Problem) -> Iterator[tuple[str, Problem, Ground]]:
+    """The beam's rules come first, since lifting one leaves the ground as it is."""
+    ground, problem = problem.ground, replace(problem, start=None)
+    if problem.no_beam:
+        yield BARRED, (problem := replace(problem, no_beam=())), ground
+    if problem.walls:
+        yield WALLED, (problem := replace(problem, walls=())), ground
+    if any(node.accept_deg < 360 for node in problem.nodes):
+        nodes = [replace(node, accept_deg=360.0) for node in problem.nodes]
+        yield FACING, (problem := replace(problem, nodes=nodes)), ground
+    if problem.transmitter.height_m is not None:
+        level = replace(problem.transmitter, height_m=None)
+        yield HEIGHT, (problem := replace(problem, transmitter=level)), ground
+    for reason, freer in _freer(problem):
+        try:
+            ground = freer.ground
+        except ValueError:  # it may be past a limit of size, with more of the site to cover
+            continue
+        yield reason, freer, ground
+
+
+def _freer(problem: Problem) -> Iterator[tuple[str, Problem]]:
     if any(lane.one_way for lane in problem.lanes):
         lanes = [replace(lane, one_way=False) for lane in problem.lanes]
         yield ONE_WAY, (problem := replace(problem, lanes=lanes))
@@ -55,15 +72,5 @@ def _easier(problem: Problem) -> Iterator[tuple[str, Problem]]:
         yield NARROW, (problem := replace(problem, rover=replace(problem.rover, width_m=0.0)))
     if problem.rover.max_slope_deg:
         yield STEEP, (problem := replace(problem, rover=replace(problem.rover, max_slope_deg=None)))
-    if problem.no_beam:
-        yield BARRED, (problem := replace(problem, no_beam=()))
-    if any(node.accept_deg < 360 for node in problem.nodes):
-        nodes = [replace(node, accept_deg=360.0) for node in problem.nodes]
-        yield FACING, (problem := replace(problem, nodes=nodes))
-    if problem.transmitter.height_m is not None:
-        level = replace(problem.transmitter, height_m=None)
-        yield HEIGHT, (problem := replace(problem, transmitter=level))
-    if problem.walls:
-        yield WALLED, (problem := replace(problem, walls=()))
     if problem.keep_in or problem.lanes:
         yield NO_LANE if problem.lanes else OUTSIDE, replace(problem, keep_in=(), lanes=())

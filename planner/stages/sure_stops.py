@@ -24,19 +24,19 @@ AS_GOOD = 0.995  # of the best watts
 SPOTS_AT_ONCE = 100_000  # which bounds the memory
 
 
-def is_simple(problem: Problem, coverage: Coverage) -> bool:
+def is_simple(ground: Ground, coverage: Coverage) -> bool:
     """Whether the best stop is the nearest that can be aimed from, on ground that is a polygon."""
-    return coverage.is_plain and not problem.ground.lanes
+    return coverage.is_plain and not ground.lanes
 
 
-def sure_stops(problem: Problem, nodes: Ints) -> tuple[Floats, Bools]:
+def sure_stops(problem: Problem, ground: Ground, nodes: Ints) -> tuple[Floats, Bools]:
     """[node, axis]; and whether each node can be served from there, and so at all."""
     coverage = Coverage(problem, nodes)
     if not coverage.beam.usable:
         return problem.xy[nodes], np.zeros(len(nodes), bool)
-    if is_simple(problem, coverage):
-        return _nearest_stops(problem, coverage.beam, problem.xy[nodes])
-    return _Sampler(problem, coverage).best()
+    if is_simple(ground, coverage):
+        return _nearest_stops(problem.base, ground, coverage.beam, problem.xy[nodes])
+    return _Sampler(problem.base, ground, coverage).best()
 
 
 def lane_stops(problem: Problem, coverage: Coverage, sure: Complexes, count: int) -> Complexes:
@@ -44,7 +44,8 @@ def lane_stops(problem: Problem, coverage: Coverage, sure: Complexes, count: int
     assert problem.ground.lanes
     nodes, choices = np.arange(len(sure)), [[stop] for stop in sure.tolist()]
     found: list[tuple[float, int, complex]] = []
-    for some, spots in _Sampler(problem, coverage).lane_spots(problem.ground.lanes, nodes):
+    sampler = _Sampler(problem.base, problem.ground, coverage)
+    for some, spots in sampler.lane_spots(problem.ground.lanes, nodes):
         watts = _drivable_watts(problem.ground, coverage, some, spots)
         best = np.arange(len(some)), watts.argmax(axis=1)
         found += zip(watts[best].tolist(), some.tolist(), spots[best].tolist(), strict=True)
@@ -55,19 +56,19 @@ def lane_stops(problem: Problem, coverage: Coverage, sure: Complexes, count: int
     return np.array([(own + own[:1] * count)[:count] for own in choices])
 
 
-def _nearest_stops(problem: Problem, beam: Beam, xy: Floats) -> tuple[Floats, Bools]:
-    ground, z = problem.ground, as_complex(xy)
+def _nearest_stops(base: Point, ground: Ground, beam: Beam, xy: Floats) -> tuple[Floats, Bools]:
+    z = as_complex(xy)
 
     def serve(stops: Floats) -> Bools:
         return beam.view((0, 0), xy - stops).watts > 0
 
-    homeward = np.exp(1j * np.angle(complex(*problem.base) - z))
+    homeward = np.exp(1j * np.angle(complex(*base) - z))
     stops = as_xy(z + closest_m(beam, ground) * homeward)
     moved = ~(ground.holds(stops) & serve(stops))
     stops[moved] = ground.nearest(xy[moved])
     gaps_m = np.hypot(*(stops - xy).T)
     for node in np.flatnonzero(moved & (gaps_m < min(closest_m(beam, ground), beam.farthest_m))):
-        stops[node] = stand_off(xy[node], beam, ground, np.array([problem.base])) or stops[node]
+        stops[node] = stand_off(xy[node], beam, ground, np.array([base])) or stops[node]
     return stops, serve(stops)
 
 
@@ -114,15 +115,15 @@ def _drivable_watts(ground: Ground, coverage: Coverage, nodes: Ints, spots: Comp
 class _Sampler:
     """Tries spots around each node, more closely where the first ones are of no use."""
 
-    def __init__(self, problem: Problem, coverage: Coverage) -> None:
-        self._ground, self._coverage, z = problem.ground, coverage, coverage.z
+    def __init__(self, base: Point, ground: Ground, coverage: Coverage) -> None:
+        self._ground, self._coverage, z = ground, coverage, coverage.z
         self._stops, self._watts = z.copy(), np.zeros(len(z))
         self._outer_m = coverage.farthest_m * (1 - 1e-9)
         berth_m = self._ground.limits.berth_m
         inner_m = np.maximum(coverage.nearest_m, 1e-3 * coverage.beam.farthest_m)
         inner_m = np.maximum(1.01 * inner_m, berth_m and berth_m + OVERSHOOT_M)
         self._inner_m = np.minimum(inner_m, (coverage.nearest_m + self._outer_m) / 2)
-        homeward_rad = np.angle(complex(*problem.base) - z)
+        homeward_rad = np.angle(complex(*base) - z)
         faces = coverage.accept_rad < math.tau
         self._front_rad = np.where(faces, coverage.facing_rad, homeward_rad)
 
