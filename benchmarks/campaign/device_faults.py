@@ -175,8 +175,8 @@ def _excuse_blind_driving(case: Case, both_sides: bool) -> Script:
     """Blocked wheels look like dead encoders, with which it would have moved as it was told."""
     stage, site, turn_rad, way_m = case.stage, case.stage.site, 0.0, 0.0
     (left, right), track_m = stage.rover.chassis.wheels, drive_traits(site).track_m
-    hazards = site.keep_out or site.rover.clearance_m or site.keep_in or site.lanes
-    hazards = hazards or site.rover.max_slope_deg
+    limits = site.rover.clearance_m, site.rover.max_slope_deg
+    hazards = any((site.keep_out, site.keep_in, site.lanes, *limits))
     blind_m = 0.0 if hazards or not both_sides else BLIND_M
     while case.lasts or not case.over:
         yield lambda: stage.oracle.commanded or (case.over and not case.lasts)

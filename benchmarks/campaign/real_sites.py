@@ -53,8 +53,10 @@ def _with_rover(site: Site, **keys: float | None) -> Site:
     return dataclasses.replace(site, rover=dataclasses.replace(site.rover, **keys))  # type: ignore[arg-type]
 
 
-def _corners(shape: shapely.Polygon) -> Polygon:
-    return tuple((x, y) for x, y in shape.exterior.coords[:-1])
+def _corners(shape: shapely.Geometry) -> Polygon:
+    return tuple(
+        map(tuple, shapely.get_coordinates(shapely.get_exterior_ring(shape))[:-1].tolist())
+    )
 
 
 def _with_zones(site: Site, zones: Collection[Polygon]) -> Site:

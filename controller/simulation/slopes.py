@@ -25,7 +25,7 @@ class Slopes:
         return cls(arrays["x"], arrays["y"], arrays["heights"]) if "heights" in arrays else None
 
     def under(
-        self, track: shapely.Geometry, radius_m: float, over_deg: float
+        self, track: shapely.LineString | shapely.Point, radius_m: float, over_deg: float
     ) -> tuple[NDArray[np.object_], Floats]:
         """The cells within `radius_m` of the track that are steeper than that, and their slopes."""
         west, south, east, north = track.bounds

@@ -36,7 +36,7 @@ class Ways:
         self._numbers = np.array([number for number, _, _ in stretches], int)
         self._one_way = np.array([one_way for _, one_way, _ in stretches], bool)
         ends = np.array([ends for _, _, ends in stretches], float).reshape(-1, 2, 2)
-        self._lanes = shapely.STRtree(shapely.linestrings(ends))
+        self._lanes = shapely.STRtree([shapely.LineString(it) for it in ends])
         spans = ends[:, 1] - ends[:, 0]
         self._directions = spans / np.linalg.norm(spans, axis=1, keepdims=True)
         self._backed_m = 0.0  # and not yet made good
@@ -47,7 +47,7 @@ class Ways:
         """A rover that has been put off its ways may drive back to them."""
         xy = shapely.get_coordinates(shapely.segmentize(track, STEP_M))
         points = shapely.points(xy)
-        in_the_open: Bools = shapely.contains(self._open, points)
+        in_the_open = np.asarray(shapely.contains(self._open, points))
         in_the_open &= ~shapely.dwithin(self._fence, points, self._radius_m)
         point, stretch = self._lanes.query(points, "dwithin", self._tolerance_m)
         allowed = in_the_open.copy()
