@@ -5,6 +5,7 @@ from collections import defaultdict
 
 from controller.doctor.findings import Findings, counted, failure, ok, some, warning
 from controller.hardware.build import require_run_settings
+from controller.hardware.margins import margin_cautions
 from controller.runtime.assembly import check_tour_solver
 from controller.site.model import Site
 from controller.web.guard import Guard
@@ -43,6 +44,7 @@ def check_margins(site: Site, working: Site) -> Findings:
     kept = vars(working.margins)
     room = f", and {working.stopping_m:.1f} m to stop in" * bool(working.stopping_m)
     yield ok(f"position_m = {kept['position_m']:.3g}, aim_deg = {kept['aim_deg']:.3g}{room}")
+    yield from (warning(*caution) for caution in margin_cautions(working))
     for key in sorted(site.margins_given):
         if kept[key] > (asked := getattr(site.margins, key)):
             yield warning(

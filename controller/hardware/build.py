@@ -254,7 +254,13 @@ def _open_positioning(
             receiver.feed_from(corrections, open_line("the moving base", other) if other else None)
     antenna_m = complex(*gnss.antenna_m)
     return Fusion(
-        setup.home, setup.track_m, drive.resolution_m, receiver, antenna_m, gnss.mqtt_poses
+        setup.home,
+        setup.track_m,
+        drive.resolution_m,
+        receiver,
+        antenna_m,
+        gnss.mqtt_poses,
+        bool(site.lanes),
     )
 
 
@@ -291,6 +297,7 @@ def tolerances(site: Site) -> Tolerances:
         lost_m=max((site.gnss or GnssSettings()).lost_m, position_m),
         stopping_m=max(braking_m, site.stopping_m),
         room_m=Room(site).least_m,
+        on_lanes=bool(site.lanes),
     )
 
 

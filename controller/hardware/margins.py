@@ -3,14 +3,17 @@
 import dataclasses
 import logging
 import math
+from collections.abc import Iterator
 from contextlib import suppress
 
 import shapely
 
 from controller.drives.kind import drive_traits, kind_of
 from controller.errors import InputError
+from controller.mission.geofence import Room
 from controller.site.extent import require_free_base
-from controller.site.model import Site
+from controller.site.loading import warn_of
+from controller.site.model import Caution, Site
 from firmware_bridge.follower import Limits
 from firmware_bridge.localization.odometry import Odometry
 from firmware_bridge.pose import Pose
@@ -29,6 +32,8 @@ FUSED_DEFAULTS = {
 FINEST = {"position_m": 0.02, "aim_deg": 0.5}
 LOOSEST_DEG = 4.0  # with more, it would set off so askew as to swing out of the position margin
 FOLLOWER_SHARE = 0.5  # of each margin; the rest is for what odometry and the servo get wrong
+ONE_ANTENNA_DEG = 3.0  # with less for the heading's uncertainty, a turn blurs it too much
+ROOM_TO_CREEP_M = 0.25
 NOTICED_S = 0.1  # from an encoder's death to the halt
 SLOWEST_CARE_MPS = 0.2
 RANGE_SHARE = 0.1  # the most that a default position margin takes of the transmitter's range
@@ -84,7 +89,26 @@ def with_working_margins(site: Site) -> Site:
     site = _with_the_widest_defaults(site)
     if not (site.gnss or kind_of(site).knows_its_pose):
         _tell_of_odometry(site)
+    warn_of(margin_cautions(site))
     return site
+
+
+def margin_cautions(site: Site) -> Iterator[Caution]:
+    """What a rover with one antenna may be unable to do within these margins."""
+    if not site.gnss or site.gnss.dual_antenna or site.gnss.mqtt_poses:
+        return
+    usual = FUSED_DEFAULTS[False]
+    if spare_aim_deg(site) < ONE_ANTENNA_DEG:
+        yield Caution(
+            f"one antenna seldom tells the heading well enough for aim_deg = "
+            f"{site.margins.aim_deg:.3g}, and the rover then stops",
+            f"Set [margins] aim_deg = {usual['aim_deg']:g}, or fit a dual antenna.",
+        )
+    if site.lanes and Room(site).least_m(*site.base) < ROOM_TO_CREEP_M:
+        yield Caution(
+            "with one antenna the rover finds its heading by driving, and its lane is too narrow",
+            f"Set [margins] position_m = {usual['position_m']:g}, or send locate when it asks.",
+        )
 
 
 def expected_slip(site: Site) -> float:

@@ -22,7 +22,7 @@ STEADY_S = 5.0  # a voltage counts once it has lasted: motors make it sag, and c
 OVERDUE = 2.0  # times `recharge_s`
 
 # A plan's seconds leave these out, and the rover draws `idle_w` in them all the same.
-HALT_S = 6.0  # for each step: to turn, speed up and brake, or to aim
+HALT_S, RAMPS_S_PER_MPS = 3.0, 3.0  # for each step: to turn or aim; and to speed up and brake
 LONGEST_SEARCH_S, ASKING_S = 10.0, 2.0  # for a plan
 CAUTION = 1.25
 LEAST_LEARNT_M = 5.0  # so that one slow turn does not count for every metre
@@ -68,12 +68,13 @@ class Meter:
     def delays_j(self, steps: float, metres: float) -> float:
         """What `idle_w` may take beyond the planned seconds of so many steps and metres.
 
-        If the rover has so far been slower than `HALT_S` allows for, the rest goes by the metre.
+        If the rover has so far been slower than its halts explain, the rest goes by the metre.
         """
         rover = self._settings.rover
-        late_s = self._moving_s - self._driven_m / rover.speed_mps - HALT_S * (self._halts + 1)
+        halt_s = HALT_S + RAMPS_S_PER_MPS * rover.speed_mps
+        late_s = self._moving_s - self._driven_m / rover.speed_mps - halt_s * (self._halts + 1)
         late_s_per_m = CAUTION * max(late_s, 0.0) / (self._driven_m + LEAST_LEARNT_M)
-        return rover.idle_w * (HALT_S * steps + late_s_per_m * metres)
+        return rover.idle_w * (halt_s * steps + late_s_per_m * metres)
 
     def idled(self, seconds: float, moving: bool = False) -> None:
         self._idle_j += self._settings.rover.idle_w * seconds
@@ -171,16 +172,20 @@ class Battery:
     def expect_delays(self, joules: float) -> None:
         self._delays_j = joules
 
-    def expect_more_delays(self, joules: float) -> bool:
-        """A plan has left too little for them. False if the next could not leave more."""
-        before_j = self._for_a_trip_j
-        self._delays_j = CAUTION * max(joules, self._delays_j)
+    def expect_more_delays(self, joules: float, ahead_j: float) -> bool:
+        """A trip that wants `ahead_j` has left too little. False if none could leave more."""
+        before_j, short_j = (
+            self._for_a_trip_j,
+            self.used_j + ahead_j - PLANNED_SHARE * self._usable_j,
+        )
+        self._delays_j = max(joules, self._delays_j + short_j)
         return self._for_a_trip_j < before_j
 
     @property
     def _for_a_trip_j(self) -> float:
-        """Less the halt for this plan, and for one more that leads home."""
-        left_j = PLANNED_SHARE * self._usable_j - self._delays_j - 2 * self.planning_j
+        """Less the halt for a plan that leads home, and for this one if it is made on the way."""
+        planning_j = self.planning_j * (2 if self.used_j else 1)
+        left_j = PLANNED_SHARE * self._usable_j - self._delays_j - planning_j
         return max(left_j, (1 - PLANNED_SHARE) * self._usable_j)
 
     def spare_j(self, ahead_j: float) -> float:

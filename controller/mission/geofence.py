@@ -35,7 +35,8 @@ class Room:
         ways = {}
         if limits.keep_in:
             inward = 1 if shapely.intersects(limits.enclosed, point) else -1
-            ways["the keep-in area"] = inward * self._fence.distance(point) - limits.half_width_m
+            gap_m = inward * float(shapely.distance(self._fence, point))
+            ways["the keep-in area"] = gap_m - limits.half_width_m
         if limits.lanes:
             ways["the lanes"] = off_lane_m - _nearest(self._lanes, point)[0]
         if ways:

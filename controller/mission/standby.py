@@ -32,12 +32,11 @@ class Standby:
 
     def review(self) -> bool:
         """True if the holds may have changed."""
-        rover = self._settings.rover
-        if rover.idle_w and rover.battery_j:
-            self._review(rover.idle_w, rover.battery_j)
-        return bool(rover.idle_w and rover.battery_j)
+        if idle_w := self._settings.rover.idle_w:
+            self._review(idle_w, self._settings.rover.battery_j)
+        return bool(idle_w)
 
-    def _review(self, idle_w: float, battery_j: float) -> None:
+    def _review(self, idle_w: float, battery_j: float | None) -> None:
         machine, trip, self.wake_s = self._machine, self._trip, math.inf
         if trip.battery.on_charge or not trip.battery.suspect:
             self._holds.waive_the_broker(False)
@@ -45,7 +44,9 @@ class Standby:
             self._since_s = self._home_j = math.inf
             return
         self._since_s = min(self._since_s, machine.now_s)
-        if not self._is_past(self._since_s + BRIEF_S):
+        if trip.battery.suspect:  # it reads low, whatever the reckoning says
+            self._holds.waive_the_broker(True)
+        if not (battery_j and self._is_past(self._since_s + BRIEF_S)):
             return
         spare_j = battery_j - trip.battery.used_j - self._way_home_j()
         last_s = machine.now_s + spare_j / idle_w

@@ -159,7 +159,9 @@ class Trip:
 
     def leave_more_for_delays(self, refused: Itinerary) -> bool:
         """True if the next plan will leave more for turning and aiming than this one did."""
-        return self.battery.expect_more_delays(self._most_delays_j(refused))
+        return bool(self._settings.rover.idle_w) and self.battery.expect_more_delays(
+            self._most_delays_j(refused), self._trip_ahead_j(refused)
+        )
 
     def _most_delays_j(self, itinerary: Itinerary) -> float:
         """Of any of its trips."""

@@ -18,6 +18,7 @@ HEADING_WITHIN_S = 2.5  # of coming to rest; a turn blurs it, and a receiver may
 PROBE_MPS = 0.3
 FIND_M, REFINE_M = 0.8, 1.5
 BRAKING_M = 0.2
+CREEP_MPS, CREEP_M, CREEP_BRAKING_M = 0.05, 0.12, 0.03  # the same, within a lane's margin
 PROBE_WITHIN_S = 120.0
 PROBE_TURNS_DEG = (0, 45, -45, 90, -90, 135, -135, 180)
 
@@ -166,6 +167,10 @@ class HeadingProbe:
         self._rig, self._follower = rig, follower
         self._home = rig.pose if and_back else None
         self._length_m = REFINE_M if and_back else FIND_M
+        self._speed_mps, self._braking_m = PROBE_MPS, BRAKING_M
+        if not rig.gate.has_heading and rig.gate.must_creep(self._length_m + BRAKING_M):
+            self._length_m, self._braking_m = CREEP_M, CREEP_BRAKING_M
+            self._speed_mps = max(CREEP_MPS, 2 * follower.limits.least_mps)
         self._from, self._run_m = rig.pose, 0.0  # not as told: bogged wheels go more slowly
         # With a rough heading, it needs room in one direction only.
         ways_deg = (rig.pose.heading_deg + turn for turn in PROBE_TURNS_DEG if rig.gate.has_heading)
@@ -184,8 +189,8 @@ class HeadingProbe:
         left_m = self._length_m - self._run_m
         if not rig.gate.has_heading or (home and left_m > 0):
             if self._way_deg is None:
-                rig.gate.require_room(max(left_m, 0) + BRAKING_M)
-            follower.run_straight(PROBE_MPS, dt_s)
+                rig.gate.require_room(max(left_m, 0) + self._braking_m)
+            follower.run_straight(self._speed_mps, dt_s)
             if home:
                 follower.set_out(rig.pose)
             return False

@@ -10,6 +10,7 @@ from firmware_bridge.localization.ekf import GATE, MESSAGES, NOWHERE_M, RECEIVER
 from firmware_bridge.pose import Observation, Pose, Uncertainty, wrap_deg
 
 LEAST_M = 0.5
+LEAST_ON_LANES_M = 0.1  # a rougher first heading, for a run that stays within a lane's margin
 LEAST_SDS = 8.0
 SLIP_SD_RAD = math.radians(3)
 
@@ -32,7 +33,8 @@ FRESH_S = 2.0
 
 
 class Course:
-    def __init__(self) -> None:
+    def __init__(self, least_m: float) -> None:
+        self._least_m = least_m
         self._first: tuple[complex, complex, float] | None = None
 
     def forget(self) -> None:
@@ -44,7 +46,7 @@ class Course:
             first_fix, first_reckoned, first_sd_m = self._first
             seen, rolled = fix - first_fix, reckoned - first_reckoned
             worst_m = max(sd_m, first_sd_m)
-            if rolled and abs(rolled) < max(LEAST_M, LEAST_SDS * worst_m):
+            if rolled and abs(rolled) < max(self._least_m, LEAST_SDS * worst_m):
                 return None
             if rolled and 0.7 < abs(seen / rolled) < 1.3:
                 sd_rad = math.hypot(math.sqrt(2) * worst_m / abs(rolled), SLIP_SD_RAD)
@@ -128,6 +130,7 @@ class Fusion(Positioning):
         receiver: Receiver | None,
         antenna_m: complex,
         takes_messages: bool,
+        on_lanes: bool = False,
     ) -> None:
         self.pose = start
         self._receiver, self._antenna_m = receiver, antenna_m
@@ -135,7 +138,7 @@ class Fusion(Positioning):
         self._count_sd_rad = resolution_m / track_m / math.sqrt(6)
         self._filter = PoseFilter(start, track_m)
         self._history = MotionHistory()
-        self._course = Course()
+        self._course = Course(LEAST_ON_LANES_M if on_lanes else LEAST_M)
         self._position_outliers, self._heading_outliers = OutlierRun(), OutlierRun()
         self._travelled_m = STILL
         self._now_s = self._rolled_s = self._fixed_s = -math.inf

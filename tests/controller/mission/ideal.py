@@ -19,6 +19,12 @@ def broken(_job):
     return on.PlanFailed("it crashed")
 
 
+def complaint(rover):
+    """The simulated world's, of the track that it has driven."""
+    rover.rover.trail.settle()
+    return rover.rover.trail.violations.complaint
+
+
 class Ideal(GoalLevelHarness):
     def __init__(self, site):
         self.actions, self.states, self.trail, self._records = [], ["idle"], [site.base], {}

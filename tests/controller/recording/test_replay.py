@@ -21,6 +21,7 @@ from controller.simulation.harness.virtual import InMemory
 from controller.simulation.injection import Injector
 from controller.simulation.reenactment import events_in
 from controller.simulation.scenario import Scenario
+from tests.controller.mission.test_real_ground import LANES
 from tests.yard import make_site
 
 FIXTURES = Path(__file__).with_name("fixtures")
@@ -218,3 +219,29 @@ def test_a_damaged_or_foreign_file_gets_exit_2_and_the_cause(tmp_path, capsys, m
     make(path := tmp_path / "it.mcap")
     assert main(["replay", str(path)]) == 2
     assert cause in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("path", [FIRST, LATER])
+def test_format_1_still_decides_the_same(path):
+    assert replayed(Recording(path)).same
+
+
+@pytest.mark.yard(
+    **LANES,
+    rover={"battery_j": 900.0, "recharge_s": 10.0, "idle_w": 2.0, "width_m": 0.4},
+    no_beam=[{"polygon": [[13.0, 2.0], [14.0, 2.0], [14.0, 4.0]]}],
+)
+def test_a_hold_on_real_ground_replays_from_its_middle(rover, finish):
+    rover.node("near").drain_to(percent=5)
+    rover.run_until(state="charging")
+    with rover.inhibited():
+        rover.run_for(10)
+        rover._harness.computer._flight._writer.filled = 2
+        rover.run_until(event="battery_at_risk", within_s=100)
+        rover.run_for(20)
+    rover.restart()
+    rover.run_until(event="home")
+    results = [replayed(Recording(path)) for path in finish()]
+    assert len(results) > 2
+    assert all(it.same and it.exact_start for it in results)
+    assert "battery_at_risk" in [it["event"] for it in results[1].events]

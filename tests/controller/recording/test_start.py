@@ -40,3 +40,25 @@ def test_the_missions_settings_come_back_as_they_were(tmp_path, travel):
         np.array(travel.legs(*ends)), rel=1e-12
     )
     assert np.array_equal(getattr(read.travel, "missing", ()), getattr(travel, "missing", ()))
+
+
+def test_real_ground_and_a_real_beam_come_back_as_they_were(tmp_path):
+    square = [[4.0, 3.0], [6.0, 3.0], [6.0, 5.0], [4.0, 5.0]]
+    site = make_site(
+        tmp_path,
+        table="id,x,y,height_m,facing_deg,accept_deg\neast,3,0,1.2,10,90\n",
+        node_defaults={"height_m": 0.7, "facing_deg": 90.0, "accept_deg": 120.0},
+        transmitter={"height_m": 0.8, "tilt_deg": 5.0, "beam_vertical_deg": 30.0},
+        rover={"width_m": 0.5, "idle_w": 4.0},
+        keep_in=[{"polygon": [[-2.0, -2.0], [9.0, -2.0], [9.0, 9.0], [-2.0, 9.0]]}],
+        keep_out=[{"polygon": square, "blocks_beam": True}],
+        no_beam=[{"polygon": square}],
+        lane=[{"line": [[0.0, 0.0], [12.0, 0.0]], "one_way": True}],
+    )
+    measured = dataclasses.replace(
+        site.transmitter, curve=((0.5, 0.01), (2.0, 0.001)), delta=None, alpha=None, beta=None
+    )
+    settings = dataclasses.replace(site.mission_settings, transmitter=measured)
+    stored = json.loads(json.dumps(start.settings_json(settings)))
+    read = start.settings_of(stored, start.travel_npz(site.travel))
+    assert dataclasses.replace(read, travel=site.travel) == settings
