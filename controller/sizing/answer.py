@@ -175,7 +175,7 @@ def _outrun(survey: Survey) -> dict[str, str]:
             node
         ].id: f"it uses {with_unit(survey.drain_w[node], 'W')}, and the beam"
         f" surely gives it only {with_unit(survey.watts[node], 'W')}"
-        for node in np.flatnonzero(survey.served & (survey.drain_w >= survey.watts))
+        for node in np.flatnonzero(survey.served & (survey.drain_w >= survey.watts)).tolist()
     }
 
 

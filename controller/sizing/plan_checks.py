@@ -3,8 +3,10 @@
 import dataclasses
 import logging
 import math
+import shlex
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 from controller.errors import InputError
 from controller.site.model import Site
@@ -20,7 +22,7 @@ STEEP_DEG = 20.0
 MOST_NAMED = 5
 MET = 1e-6  # of the demand
 # For a drive that is not yet described. It limits the margins little.
-FINE_DRIVE = {"track_m": 0.3, "counts_per_m": 1e6}
+FINE_DRIVE: dict[str, Any] = {"track_m": 0.3, "counts_per_m": 1e6}
 
 
 def steepest_ground_deg(problem: Problem, plan: Plan) -> float | None:
@@ -89,9 +91,8 @@ def lateness_warning(site: Site, problem: Problem, plan: Plan) -> str | None:
         )
     if len(late) > MOST_NAMED:
         lines.append(f"  ... and {len(late) - MOST_NAMED} more")
-    return "\n".join(
-        [*lines, f"To see whether one rover can keep up, run: beamrover size {site.path}"]
-    )
+    command = shlex.join(["beamrover", "size", str(site.path)])
+    return "\n".join([*lines, f"To see whether one rover can keep up, run: {command}"])
 
 
 def _empty_too_soon(site: Site, problem: Problem, plan: Plan) -> list[tuple[float, float, str]]:

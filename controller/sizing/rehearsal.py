@@ -5,6 +5,7 @@ The network first settles into its rhythm, on quick plans. What follows is measu
 
 import dataclasses
 import math
+import operator
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -65,7 +66,7 @@ class Tally(NamedTuple):
     stored_j: Floats  # by node
 
     def since(self, earlier: "Tally") -> "Tally":
-        return Tally._make(np.subtract(*pair) for pair in zip(self, earlier, strict=True))
+        return Tally._make(map(operator.sub, self, earlier))
 
 
 @dataclass(frozen=True, kw_only=True)

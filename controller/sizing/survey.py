@@ -34,13 +34,14 @@ class Survey:
     @property
     def served(self) -> Bools:
         left_out = [node.id in self.unserved for node in self.problem.nodes]
-        return (self.drain_w > 0) & ~np.array(left_out, bool)
+        served: Bools = (self.drain_w > 0) & ~np.array(left_out, bool)
+        return served
 
 
 def best_stops(problem: Problem) -> tuple[Floats, Floats]:
     """Each node's stop, whatever the battery, and the watts that it surely gets there."""
     nodes = np.arange(len(problem.nodes))
-    stops, found = sure_stops(problem, nodes)
+    stops, found = sure_stops(problem, problem.ground, nodes)
     watts = np.zeros(len(nodes))
     watts[found] = Coverage(problem).sight(as_complex(stops[found]), nodes[found]).watts
     return stops, watts
