@@ -1,6 +1,8 @@
 """The lanes that can be driven: cut at junctions and obstacles, and joined to open ground."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -26,7 +28,8 @@ from planner.ground.visibility import graph_of
 from planner.outlines import tree_of
 
 ON_LANE_M = 2 * MEET_M
-BATCH = 200_000  # pairs of a point and an edge, which bounds the memory
+FEW_EDGES = 400  # up to this many, trying every edge is quicker than a tree
+BATCH = 500  # points at once, which bounds the memory
 
 
 class OnLane(NamedTuple):
@@ -37,7 +40,8 @@ class OnLane(NamedTuple):
     gap_m: Floats
 
 
-class LaneNetwork(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class LaneNetwork:
     """Straight edges between vertices. None lies on open ground, where any way will do."""
 
     z: Complexes  # of each vertex
@@ -52,24 +56,29 @@ class LaneNetwork(NamedTuple):
 
     @property
     def lines(self) -> Shapes:
-        return np.asarray(shapely.linestrings(as_xy(self.z[self.ends])), object)
+        return self._tree.geometries
+
+    @cached_property
+    def _tree(self) -> shapely.STRtree:
+        return tree_of(self.z[self.ends])
 
     def nearest(self, z: Complexes) -> OnLane:
         tail, head = self.z[self.ends].T
-        edge, count = np.empty(len(z), np.int64), max(1, BATCH // len(tail))
-        length_m = np.abs(head - tail)
-        turn = length_m / (head - tail)
-        for at in range(0, len(z), count):
-            seen = (z[at : at + count, None] - tail) * turn
-            beyond_m = seen.real - np.minimum(np.maximum(seen.real, 0), length_m)
-            edge[at : at + count] = (beyond_m**2 + seen.imag**2).argmin(axis=1)
+        if len(tail) > FEW_EDGES:
+            edge = self._tree.query_nearest(shapely.points(as_xy(z)), all_matches=False)[1]
+        else:
+            edge, length_m = np.empty(len(z), np.int64), np.abs(head - tail)
+            for at in range(0, len(z), BATCH):
+                seen = (z[at : at + BATCH, None] - tail) * (length_m / (head - tail))
+                beyond_m = seen.real - np.minimum(np.maximum(seen.real, 0), length_m)
+                edge[at : at + BATCH] = (beyond_m**2 + seen.imag**2).argmin(axis=1)
         on = nearest_on_legs(tail[edge], head[edge], z)
         return OnLane(on, edge, np.abs(on - z))
 
     def beside(self, z: Complexes, radius_m: Floats) -> tuple[Ints, Complexes, Complexes]:
         """Each edge that comes within a point's radius: the point's number, and the edge's ends."""
         points = shapely.points(as_xy(z))
-        point, edge = tree_of(self.z[self.ends]).query(points, "dwithin", radius_m)
+        point, edge = self._tree.query(points, "dwithin", radius_m)
         return point, self.z[self.ends[edge, 0]], self.z[self.ends[edge, 1]]
 
     def only(self, edges: Bools, parts: Bools) -> Self:

@@ -19,9 +19,9 @@ from planner.joint.solution import Solution
 from planner.ra_dmcs import charging_positions
 from planner.schedule import Move, Plan, Transmit
 from planner.search import Search
-from planner.stages.layout import Visit, detours_m
+from planner.stages.layout import Visit, detours
 from planner.stages.pipeline import Aim, maximal_aims, sure_aims, timed, usable, watts_of
-from planner.stages.route import along_lanes
+from planner.stages.route import along_lanes, nearby_order
 from planner.stages.sure_stops import lane_stops
 from planner.stages.touring import affordable, nearby_visits, tour_visits
 from planner.tour import BYTES_A_PAIR
@@ -181,7 +181,7 @@ def warm_solution(instance: Instance, plan: Plan) -> WarmStart | None:
         elif held and point not in stops:
             visits.append((point, ()))
     for stop, its_beams in work.items():
-        place = detours_m(problem, [point for point, _ in visits], stop).argmin()
+        place = detours(problem, [point for point, _ in visits], stop).argmin()
         visits.insert(int(place), (stop, its_beams))
 
     solution = solution_of(instance, _around_obstacles(instance, visits), in_trips=False)
@@ -197,8 +197,13 @@ def _greedy(instance: Instance) -> Solution:
     alone = ~usable(instance.problem, instance.served.stops)
     waiting, at = np.arange(len(instance.nodes)), complex(*instance.problem.ground.entry)
     visits: list[Visit] = []
+    rank = None
+    if instance.leg_costs.are_paths:
+        stops = list(map(as_point, instance.served.stops))
+        rank = np.argsort(nearby_order(instance.problem, stops, math.inf))
     while len(waiting):
-        nearest = np.abs(instance.sure_stops[waiting] - at).argmin()
+        gaps = np.abs(instance.sure_stops[waiting] - at) if rank is None else rank[waiting]
+        nearest = gaps.argmin()
         at = instance.sure_stops[waiting[nearest]]
         near = waiting[np.abs(instance.nodes[waiting] - at) <= instance.beam.farthest_m + 1e-6]
         if alone[waiting[nearest]]:

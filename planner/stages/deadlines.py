@@ -13,7 +13,7 @@ from planner.geometry import Floats
 from planner.problem import Problem
 from planner.schedule import Move, Step, Transmit, route_of
 from planner.search import Search
-from planner.stages.layout import Stop, detours_m, schedule_of, stops_of
+from planner.stages.layout import Stop, detours, schedule_of, stops_of
 from planner.travel.model import idle_j_per_m
 
 SEARCH_SHARE = 0.8  # of a time limit; the rest is kept for this
@@ -148,8 +148,8 @@ def _forward(problem: Problem, schedule: list[Step], nodes: set[int], thrifty: b
     for stop in pressing:
         points = [each.point for each in order]
         fits = _arrivals_s(problem, order, stop) <= due_s[stop]
-        added_m = np.where(fits, detours_m(problem, points, stop.point), math.inf)
-        earliest += int(added_m[earliest:].argmin()) + 1
+        added = np.where(fits, detours(problem, points, stop.point), math.inf)
+        earliest += int(added[earliest:].argmin()) + 1
         order.insert(earliest - 1, stop)
     return order
 

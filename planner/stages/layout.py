@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from planner.geometry import Floats, Point, as_complex, as_point, as_xy
+from planner.geometry import Floats, Point, as_complex, as_point
 from planner.problem import Problem
 from planner.schedule import Move, Recharge, Step, Transmit
 from planner.stages.split import Deliveries, choose_returns
@@ -164,17 +164,18 @@ def schedule_of(problem: Problem, stops: Sequence[Stop]) -> list[Step]:
     return lay_out(problem, visits)
 
 
-def detours_m(problem: Problem, points: Sequence[Point], extra: Point) -> Floats:
-    """What `extra` adds before each of the points and after the last.
+def detours(problem: Problem, points: Sequence[Point], extra: Point) -> Floats:
+    """What `extra` adds before each of the points and after the last, to rank those places by.
 
-    That is as the crow flies, but on lanes it is the metres of level driving that cost as much.
+    It is in metres as the crow flies, or on lanes in joules by the cheapest paths.
     """
     z = as_complex([problem.ground.entry, *points, problem.base])
-    if problem.paths.roadmap:
-        via, find = np.full((len(z) - 1, 2), extra), problem.paths.find
-        a, b = as_xy(z[:-1]), as_xy(z[1:])
-        to_j, on_j, past_j = (find(*e, rough=True).joules for e in ((a, via), (via, b), (a, b)))
-        return (to_j + on_j - past_j) / (problem.rover.move_j_per_m or 1.0)
+    if roadmap := problem.paths.roadmap:
+        z = problem.ground.stand_ins(np.append(z, complex(*extra)))
+        links = roadmap.links(z)
+        before, after, via = ((z[k], links[k]) for k in (np.s_[:-2], np.s_[1:-1], np.s_[-1:]))
+        by_j = roadmap.prices_j(*before, *via) + roadmap.prices_j(*via, *after)
+        return by_j - roadmap.prices_j(*before, *after)
     gaps_m = np.abs(z - complex(*extra))
     added_m: Floats = gaps_m[:-1] + gaps_m[1:] - np.abs(np.diff(z))
     return added_m

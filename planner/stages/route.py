@@ -17,6 +17,7 @@ from planner.ground.visibility import graph_of, passed, triangle_sides
 from planner.problem import Problem
 from planner.search import Search
 from planner.tour import run_solver
+from planner.tour.greedy import greedy_tour
 from planner.tour.nearby import nearby_tour
 
 # Above this many points only legs between neighbours are priced: a tour has little use for more.
@@ -80,8 +81,14 @@ def find_route(
 
 
 def nearby_order(problem: Problem, stops: list[Point], deadline_s: float) -> list[int]:
-    """The stops' numbers, ordered by straight distances, and in the cheaper direction."""
+    """The stops' numbers, ordered by straight distances, and in the cheaper direction.
+
+    On lanes, where those mean little, each next stop is the cheapest to drive to.
+    """
     xy = _points(problem, stops)
+    if roadmap := problem.paths.roadmap:
+        z = problem.ground.stand_ins(as_complex(np.delete(xy, BASE, axis=0)))
+        return [point - 1 for point in greedy_tour(along_lanes(roadmap, z))[1:]]
     tour = np.array(nearby_tour(xy, deadline_s))
     back = np.array([START, *tour[-2:0:-1], BASE])
     tour = min(tour, back, key=lambda order: problem.legs(xy[order[:-1]], xy[order[1:]])[1].sum())

@@ -9,7 +9,7 @@ from planner.coverage import Coverage
 from planner.geometry import as_complex, as_point, as_xy
 from planner.problem import Problem, clear_of_shade_deg
 from planner.schedule import Step, Unserved
-from planner.stages.layout import Stop, detours_m, schedule_of, stops_of
+from planner.stages.layout import Stop, detours, schedule_of, stops_of
 from planner.stages.pipeline import usable
 from planner.stages.reach import MOST_TRIPS_A_NODE, TOO_MANY_TRIPS, trips_needed
 from planner.stages.sure_stops import closest_m
@@ -37,7 +37,7 @@ def with_shaded(problem: Problem, schedule: list[Step]) -> tuple[list[Step], lis
         if isinstance(stop := _own_stop(problem, node), str):
             unserved.append(Unserved(id=problem.nodes[node].id, reason=stop))
         else:
-            place = detours_m(problem, [each.point for each in stops], stop.point).argmin()
+            place = detours(problem, [each.point for each in stops], stop.point).argmin()
             stops.insert(int(place), stop)
     return schedule_of(problem, stops) if len(unserved) < len(wanting) else schedule, unserved
 
@@ -45,14 +45,14 @@ def with_shaded(problem: Problem, schedule: list[Step]) -> tuple[list[Step], lis
 def _own_stop(problem: Problem, node: int) -> Stop | str:
     """As near as can be, and then as far round from the shade. Or why there is none."""
     coverage = Coverage(problem)
-    beam = coverage.beam
-    if not beam.usable:
+    beam, inner_m, outer_m = coverage.beam, coverage.nearest_m[node], coverage.farthest_m[node]
+    if not (beam.usable and inner_m <= outer_m):
         return NO_OTHER_SIDE
     shaded_deg = problem.nodes[node].shaded_deg
     clear_deg = np.array([clear_of_shade_deg(deg, shaded_deg) for deg in BEARINGS_DEG])
     bearings_deg = BEARINGS_DEG[np.argsort(-clear_deg, kind="stable")][: (clear_deg > 1).sum()]
     nearest_m = max(closest_m(beam, problem.ground), LEAST_RADIUS * beam.farthest_m)
-    radii_m = np.geomspace(nearest_m, beam.farthest_m * (1 - 1e-6), RINGS)
+    radii_m = np.geomspace(max(nearest_m, inner_m * (1 + 1e-6)), outer_m * (1 - 1e-6), RINGS)
     offsets = np.outer(radii_m, np.exp(1j * np.radians(bearings_deg))).astype(complex).ravel()
     spots, nodes = as_xy(coverage.z[node] + offsets), np.full(len(offsets), node)
     if problem.ground.lanes:

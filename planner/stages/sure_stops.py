@@ -46,7 +46,7 @@ def lane_stops(problem: Problem, coverage: Coverage, sure: Complexes, count: int
     found: list[tuple[float, int, complex]] = []
     sampler = _Sampler(problem.base, problem.ground, coverage)
     for some, spots in sampler.lane_spots(problem.ground.lanes, nodes):
-        watts = _drivable_watts(problem.ground, coverage, some, spots)
+        watts = coverage.sight(spots, some[:, None]).watts
         best = np.arange(len(some)), watts.argmax(axis=1)
         found += zip(watts[best].tolist(), some.tolist(), spots[best].tolist(), strict=True)
     apart_m = np.abs(sure - coverage.z)
@@ -106,12 +106,6 @@ def _ring(node: complex, radius_m: float, ground: Ground) -> Floats:
     return as_xy(node + radius_m * np.append(0, np.exp(1j * turns)))
 
 
-def _drivable_watts(ground: Ground, coverage: Coverage, nodes: Ints, spots: Complexes) -> Floats:
-    watts = coverage.sight(spots, nodes[:, None]).watts
-    watts[watts > 0] *= ground.holds(as_xy(spots[watts > 0]))
-    return watts
-
-
 class _Sampler:
     """Tries spots around each node, more closely where the first ones are of no use."""
 
@@ -136,7 +130,7 @@ class _Sampler:
         self._try(nodes[far_enough], nearest[nodes[far_enough], None])
         if ground.lanes:
             for some, spots in self.lane_spots(ground.lanes, nodes):
-                self._try(some, spots)
+                self._try(some, spots, drivable=True)
         if not ground.polygon.is_empty:
             self._around(nodes, *FIRST)
             top_w = coverage.open_sight(np.maximum(gap_m, self._inner_m)[nodes] + 0j, nodes).watts
@@ -177,7 +171,8 @@ class _Sampler:
             )
             aside_m = near_m + (far_m - near_m) * np.linspace(0, 1, ALONG_A_LANE)
             on_m = np.clip(seen.real + np.hstack([-aside_m, aside_m]), 0, np.abs(b - a))
-            yield some.ravel(), a + along * on_m
+            xy = self._ground.area.nearest(as_xy(a + along * on_m))  # or rounding may put one out
+            yield some.ravel(), as_complex(xy).reshape(on_m.shape)
 
     def _refine(self, nodes: Ints) -> None:
         z, steps = self._coverage.z[nodes, None], np.exp(1j * math.tau * np.arange(8) / 8)
@@ -187,9 +182,11 @@ class _Sampler:
             d = np.maximum(np.abs(offsets), self._inner_m[nodes, None])
             self._try(nodes, z + d * np.exp(1j * np.angle(offsets)))
 
-    def _try(self, nodes: Ints, spots: Complexes) -> None:
+    def _try(self, nodes: Ints, spots: Complexes, *, drivable: bool = False) -> None:
         """`spots` is by [place in `nodes`, spot]. Of those that are as good, the first is kept."""
-        watts = _drivable_watts(self._ground, self._coverage, nodes, spots)
+        watts = self._coverage.sight(spots, nodes[:, None]).watts
+        if not drivable:
+            watts[watts > 0] *= self._ground.holds(as_xy(spots[watts > 0]))
         best = (watts >= (1 - 1e-9) * watts.max(axis=1, keepdims=True)).argmax(axis=1)
         watts, spots = (each[np.arange(len(nodes)), best] for each in (watts, spots))
         order = watts.argsort(kind="stable")  # a node may come twice, and then the last counts

@@ -88,6 +88,12 @@ def test_it_stands_back_from_a_high_node(algorithm):
     assert math.hypot(x, y) >= 2 / math.tan(math.radians(30)) - 1e-6
 
 
+def test_a_high_node_in_shade_gets_a_stop_on_its_narrow_ring():
+    tx = transmitter(height_m=1, tilt_deg=30, beam_vertical_deg=4)
+    site = problem(nodes=[node("n", 9, 0, height_m=2.5, shaded_deg=(180.0,))], transmitter=tx)
+    assert stops(plan(site)) == [pytest.approx((9 + 1.5 / math.tan(math.radians(32)), 0), abs=1e-3)]
+
+
 def test_a_node_gains_only_from_the_sector_that_it_faces():
     site = problem(nodes=[node("n", 0, 0, facing_deg=90, accept_deg=100)], margins=MARGINS)
     edge_deg = 50 - math.degrees(math.asin(0.5 / 4))

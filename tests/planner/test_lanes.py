@@ -4,7 +4,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from controller.experiments.instances import table_iii
 from planner import Lane, Margins, Transmit, direct_beams, evaluate, plan, with_moves
+from planner.ground.lane_network import FEW_EDGES
 from planner.ground.lanes import MAX_CORNERS
 from planner.planning import ALGORITHMS
 from planner.stages import reasons
@@ -157,6 +159,22 @@ def test_a_start_within_its_margin_of_a_junction_drives_no_loop():
     assert plan(replace(site, start=(0.12, 0))).totals.distance_m == pytest.approx(44.88)
 
 
+def test_even_the_first_plan_drives_no_aisle_twice():
+    rows = [(x, 1 + 2.5 * row) for x in range(3, 18, 3) for row in range(8)]
+    site = problem(rows, lanes=vineyard(8), transmitter=SHORT)
+    for algorithm in ("joint", "ra-dmcs"):
+        made = plan(site, algorithm=algorithm, time_limit_s=1e-6)
+        assert made.totals.distance_m <= 8 * 20 + 2 * 17.5 + 1e-6
+
+
+def test_a_long_winding_lane_is_followed():
+    turns = np.linspace(0, 6, FEW_EDGES + 50)
+    line = np.c_[10 * turns, 5 * np.sin(turns)]
+    site = problem(line[[99, -1]] + 0.5, lanes=[Lane(line=line.tolist())], transmitter=SHORT)
+    length_m = np.hypot(*np.diff(line, axis=0).T).sum()
+    assert plan(site, algorithm="o2o-greedy").totals.distance_m == pytest.approx(2 * length_m)
+
+
 def test_the_search_leaves_out_the_aisles_that_it_does_not_need():
     # Each row can be served from either side, so four aisles of the eight will do.
     rows = [(x, 1.25 + 2.5 * row) for x in range(3, 18, 3) for row in range(7)]
@@ -172,6 +190,18 @@ def test_deadlines_shade_and_a_warm_start_keep_to_the_lanes(algorithm):
     assert made.unserved == ()
     assert stops(made)[0][1] in (5, 7.5)
     assert not evaluate(site, plan(site, warm_start=made, rounds=10)).faults
+
+
+@pytest.mark.parametrize("model", ["flow", "matrix"])
+@pytest.mark.parametrize("algorithm", ALGORITHMS)
+def test_lanes_go_with_every_travel_model(algorithm, model):
+    given = table_iii(12, side_m=40, model=model)
+    lanes = [lane((0, y), (40, y), one_way=y == 10) for y in (0, 10, given.base[1], 40)]
+    lanes += [lane((x, 0), (x, 40)) for x in (0, 40)]
+    site = replace(given, lanes=lanes, rover=replace(given.rover, idle_w=2.0))
+    route = [site.base, *waypoints(made := plan(site, algorithm=algorithm, rounds=10))]
+    assert made.unserved == ()
+    assert not any(map(off_limits, [site] * len(route), route, route[1:]))
 
 
 def test_the_building_blocks_follow_the_lanes():
