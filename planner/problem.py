@@ -301,7 +301,7 @@ class Problem:
             node_xy=self.xy,
             berth_m=clearance_m + position_m + half_width_m if clearance_m and self.nodes else 0.0,
         )
-        return Ground(limits, self.base, self.start_point)
+        return Ground(limits, self.base, self.start_point, position_m)
 
     @cached_property
     def paths(self) -> Paths:

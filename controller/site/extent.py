@@ -22,6 +22,7 @@ from planner.travel.model import NoData
 
 ELSEWHERE_M = 100.0  # more than a phone's fix or an old datum explains
 NEAR_M = 100_000.0
+RAMP_WITHIN_M = 50.0  # the way round a steep bank may lie well outside the box of the nodes
 ROUNDING_M = 1e-9
 NEEDS_ORIGIN = (
     "In the site file, give the base as lat and lon, or add origin = { lat = ..., lon = ... }, "
@@ -75,7 +76,10 @@ def find_bounds(
     if site_file.bounds is None:
         xs, ys = zip(base, *marks, strict=True)
         box = Area((min(xs), min(ys)), (max(xs), max(ys)))
-        return box.inset(-2 * site_file.transmitter.range_m), {}
+        limited = site_file.travel.model == "terrain" and site_file.rover.max_slope_deg
+        fenced = site_file.keep_in or site_file.lane or site_file.occupancy_map
+        detour_m = RAMP_WITHIN_M if limited and not fenced else 0.0
+        return box.inset(-2 * site_file.transmitter.range_m - detour_m), {}
 
     first, second = site_file.bounds
     in_crs = origin and are_in_crs(site_file.bounds, site_file, origin)

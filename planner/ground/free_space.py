@@ -58,10 +58,11 @@ class Boundary:
 class Ground:
     """Where the rover can drive to from the base, and back: `polygon`, and the `lanes` if any.
 
-    `entry` is the start or, if that is slightly off limits, the point to escape to.
+    `entry` is the start or, if that is slightly off limits, the point to escape to. The start
+    is known to within `unsure_m`.
     """
 
-    def __init__(self, limits: Limits, base: Point, start: Point) -> None:
+    def __init__(self, limits: Limits, base: Point, start: Point, unsure_m: float) -> None:
         self.limits, self.area = limits, limits.area
         at_base = np.array([base], float)
         if where := limits.breaches(at_base, at_base):
@@ -96,7 +97,7 @@ class Ground:
         self.cut_off = shapely.GeometryCollection([*parts[~kept], *lost_lanes])
         # A base right on a limit is an epsilon off the polygon. This point stands in for it.
         self._base_stand_in = complex(*self.nearest(at_base)[0])
-        self.entry = self._entry(start)
+        self.entry = self._entry(start, max(unsure_m, JOIN_M))
 
     def holds(self, xy: Floats) -> Bools:
         """Which points [n, 2] are drivable, and connected to the base."""
@@ -137,7 +138,7 @@ class Ground:
             clear[clear] = self.barrier.passes(za, zb)
         return clear
 
-    def _entry(self, start: Point) -> Point:
+    def _entry(self, start: Point, unsure_m: float) -> Point:
         entry = as_point(self.nearest(np.array([start], float))[0])
         (on_lane,) = self.on_lane(as_complex(entry))
         if entry != tuple(start):
@@ -146,7 +147,7 @@ class Ground:
             # For all it knows, a rover just past a junction is on it, and need not drive a loop.
             (edge,) = self.lanes.nearest(as_complex(entry)).edge
             behind = self.lanes.z[self.lanes.ends[edge, 0]]
-            past_m, unsure_m = abs(behind - complex(*entry)), max(self.limits.position_m, JOIN_M)
+            past_m = abs(behind - complex(*entry))
             if not self.lanes.two_way[edge] and ON_LANE_M < past_m <= unsure_m:
                 return as_point(as_xy(behind))
         return entry

@@ -157,6 +157,7 @@ def test_a_start_within_its_margin_of_a_junction_drives_no_loop():
     site = problem(lanes=vineyard(2), margins=Margins(position_m=0.1))
     assert waypoints(plan(replace(site, start=(0.08, 0.01)))) == [(0, 0)]
     assert plan(replace(site, start=(0.12, 0))).totals.distance_m == pytest.approx(44.88)
+    assert waypoints(plan(replace(site, start=(0.8, 0), stopping_m=1)))[0] == (20, 0)
 
 
 def test_even_the_first_plan_drives_no_aisle_twice():

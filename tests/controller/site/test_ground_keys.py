@@ -6,7 +6,7 @@ import shapely
 
 from controller.site import load_problem
 from controller.site.loading import load_site
-from planner import Lane
+from planner import Lane, plan
 
 FARM = "{ lat = 46.78, lon = -117.08 }"
 FIELD = [[-5, -5], [60, -5], [60, 70], [-5, 70]]
@@ -249,3 +249,17 @@ def test_what_an_occupancy_map_does_not_go_with(write_site, refusal, room):
     assert "holds none of the free" in refusal(write_site(tail=room + table("keep_in", SHED)))
     for site in ({"base": FARM}, {"base": "{ x = 5e5, y = 5e6 }", "top": "crs = 32611"}):
         assert "metres of its own" in refusal(write_site("id,lat,lon", tail=room, **site))
+
+
+def test_a_slope_limit_widens_the_default_bounds_to_take_in_a_ramp(write_site, tmp_path):
+    # A 3 m bank east of x = 4, with a ramp north of y = 40.
+    x = np.arange(-30, 31)
+    heights = np.where(np.arange(70, -6, -1)[:, None] > 40, np.clip(x / 5, 0, 3), 3.0 * (x > 4))
+    head = "ncols 61\nnrows 76\nxllcenter -30\nyllcenter -5\ncellsize 1"
+    np.savetxt(tmp_path / "bank.asc", heights, "%g", header=head, comments="")
+    terrain = 'mass_kg = 5.0\n[travel]\nmodel = "terrain"\nfile = "bank.asc"'
+    site = {"nodes": nodes("demand_j", "5"), "edit": ("range_m = 20.0", "range_m = 2.0")}
+    assert load_problem(write_site(tail=terrain, **site)).bounds == ((-4, -4), (14.5, 4))
+    made = plan(load_problem(write_site(tail=f"max_slope_deg = 18\n{terrain}", **site)), rounds=0)
+    assert made.unserved == ()
+    assert max(step.y for step in made.schedule) > 40
