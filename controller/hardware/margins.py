@@ -49,9 +49,10 @@ def _with_room_to_stop(site: Site) -> Site:
     _require_room_at_base(site, stopping_m)
     log.warning(
         "if the controller dies, the beam stops within 0.5 s but this drive does not: it may roll"
-        " on for %.1f s and %.1f m, so plans keep that much more from zones and bounds",
+        " on for %.1f s and %.1f m, so plans keep that much more from zones and bounds%s",
         overrun_s + speed_mps / brake_mps2,
         stopping_m,
+        "; but at a lane's corner or end, nothing keeps it on the lane" * bool(site.lanes),
     )
     return dataclasses.replace(site, stopping_m=stopping_m)
 

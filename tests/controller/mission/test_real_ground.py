@@ -1,6 +1,7 @@
 """Keep-in areas, width, slopes and lanes; and what the planner is told of a node."""
 
 import math
+import random
 
 import pytest
 
@@ -9,6 +10,8 @@ from controller.errors import InputError
 from controller.hardware.build import tolerances
 from controller.hardware.margins import with_working_margins
 from controller.mission import actions as do
+from controller.mission import events as on
+from controller.mission.faults import Fault
 from controller.mission.geofence import Geofence
 from tests.controller.mission.ideal import Ideal, broken, complaint
 from tests.yard import make_site
@@ -199,3 +202,37 @@ def test_doctor_tells_what_one_antenna_cannot_do_and_why_a_node_is_out_of_reach(
     site = make_site(tmp_path, **LANES | {"nodes": nodes}, gnss={}, origin=ORIGIN, drive=DRIVE)
     found = str([*check_margins(site, with_working_margins(site)), *check_reach(site)])
     assert all(it in found for it in ("aim_deg = 8", "position_m = 0.3", "Draw a lane past them"))
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_whatever_happens_it_keeps_to_its_lanes_and_its_battery(tmp_path, seed):
+    rng = random.Random(seed)
+    rover = Ideal(
+        make_site(
+            tmp_path,
+            **LANES,
+            rover={"battery_j": 700.0, "recharge_s": 20.0, "idle_w": 2.0},
+            mqtt={"on_loss": "hold"},
+            no_beam=[{"polygon": [[14.0, 2.0], [15.0, 2.0], [15.0, 4.0]]}],
+        )
+    )
+    mishaps = [
+        *(on.Command(name) for name in ("return", "start", "replan")),
+        on.Trouble(Fault.BROKER_LOST, "there is no broker"),
+        *[on.Cleared(Fault.BROKER_LOST)] * 2,
+        on.Disturbed(barred=True),
+        *(on.Report(node_id=node_id, energy_j=10.0) for node_id in LANES["nodes"]),
+    ]
+    for _ in range(40):
+        rover.planner = rng.choice([broken, *[rover.really_plan] * 3])
+        rover.restart() if rng.random() < 0.1 else rover.tell(rng.choice(mishaps))
+        rover.run(rng.choice([0.3, 3, 10, 30, 200]))
+    rover.planner = rover.really_plan
+    rover.tell(on.Cleared(Fault.BROKER_LOST))
+    rover.run(200)
+    rover.report("far", energy_j=5.0)
+    rover.command("start")
+    rover.run(1500)
+    assert (rover.state, rover.mission.nodes.need_j("far")) == ("idle", 0)
+    assert rover.beam_s
+    assert (complaint(rover), rover.battery.most_j <= 700) == (None, True)

@@ -10,7 +10,11 @@ from pathlib import Path
 import pytest
 
 from controller.simulation.harness.real_time import BEAMROVER
+from controller.simulation.harness.threaded import Threaded
+from controller.site.loading import load_site
+from tests.controller.mission.test_real_ground import LANES
 from tests.controller.web.viewer import TOKEN, Viewer, grid, staged
+from tests.yard import write_site
 
 playwright = pytest.importorskip("playwright.sync_api")
 expect = playwright.expect
@@ -189,3 +193,15 @@ def test_a_replay_is_shown_to_its_end_and_takes_no_command(visit):
         finally:
             process.send_signal(signal.SIGINT)
         assert process.wait(60) == ("decides otherwise" in process.stdout.read())
+
+
+def test_a_site_with_lanes_and_a_measured_curve_is_shown(tmp_path, visit):
+    path = write_site(tmp_path, **LANES, web={"port": 0}, rover={"idle_w": 2.0})
+    formula = "delta = 4000.0, alpha = 100.0, beta = 2.0"
+    path.write_text(path.read_text().replace(formula, "curve = [[0.5, 1.5], [2.0, 1.0]]"))
+    with Threaded(site := load_site(path)) as stage:
+        assert site.transmitter.delta is None
+        stage.report({"near": {"percent": 10}})
+        stage.run_until(lambda: stage.rover.beam_on)
+        page = visit(stage.map.url)
+        expect(page.locator("#counts")).to_contain_text("2 in all · 1 ask for charge")
