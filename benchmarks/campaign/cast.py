@@ -6,7 +6,6 @@ from benchmarks.campaign.auditor import holds_in, room_m
 from benchmarks.campaign.stage import Stage
 from controller.errors import RunError
 from controller.simulation.brokers.memory import EPOCH_S
-from controller.simulation.harness.oracle import LOST_BROKER
 from controller.simulation.harness.virtual import Script
 from firmware_bridge.simulated.ardupilot import SimulatedArduPilot
 
@@ -47,11 +46,11 @@ def link(stage: Stage) -> Script:
         yield lambda: not broker.connected
         stage.excused.begin("no link", "broker_lost")
         if holds:
-            stage.oracle.hold(LOST_BROKER)
+            stage.oracle.hold("a lost broker")
         yield lambda: broker.can_connect and stage.computer.running
         yield stage.rng.uniform(0.05, 1.5)
         if broker.can_connect and stage.computer.running:
-            stage.oracle.release(LOST_BROKER)
+            stage.oracle.release("a lost broker")
             stage.excused.end("no link")
             broker.connect()
             if broker.missed_reports:

@@ -68,8 +68,12 @@ def write(db: sqlite3.Connection, save: Save, saves: int, most_bytes: float) -> 
         gone = [(key,) for key, value in save.nodes.items() if value is None]
         db.executemany("DELETE FROM nodes WHERE key = ?", gone)
         db.executemany(
-            "INSERT OR REPLACE INTO missions VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
-            map(astuple, save.tallies.values()),
+            "INSERT OR REPLACE INTO missions VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
+            (astuple(it)[:-1] for it in save.tallies.values()),
+        )
+        db.executemany(
+            "INSERT OR REPLACE INTO idle VALUES (?, ?)",
+            ((it.id, it.idle_j) for it in save.tallies.values() if it.idle_j),
         )
         db.executemany(
             "INSERT INTO deliveries VALUES (?, ?, ?) ON CONFLICT (mission, node)"
@@ -105,5 +109,6 @@ def _drop_oldest(db: sqlite3.Connection) -> bool:
         return True
     if drop("missions", 1, kept=1):
         db.execute("DELETE FROM deliveries WHERE mission < (SELECT min(id) FROM missions)")
+        db.execute("DELETE FROM idle WHERE id < (SELECT min(id) FROM missions)")
         return True
     return bool(drop("events", 100, kept=0))

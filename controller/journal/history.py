@@ -61,7 +61,9 @@ def _read(path: Path, with_events: bool) -> History:
                 if (record := Record.model_validate(stored)).read_s is not None:
                     time_s = head.moment.wall_s - head.clock_s + record.read_s
                     history.readings[node_id] = Reading(time_s, record.energy_j)
-        history.missions = list(_sound(db, "missions", "id", Tally, history))
+        has_idle = db.execute("SELECT 1 FROM sqlite_master WHERE name = 'idle'").fetchone()
+        missions = "missions LEFT JOIN idle USING (id)" if has_idle else "missions"
+        history.missions = list(_sound(db, missions, "id", Tally, history))
         history.deliveries = list(_sound(db, "deliveries", "mission", Delivery, history))
         if with_events:
             history.events = _from_setting_out(list(_sound(db, "events", "id", Entry, history)))
@@ -86,9 +88,10 @@ def _sound(
 ) -> Iterator[Row]:
     """History has no checksums, and one spoilt row should not hide the rest."""
     found, adapter = db.execute(f"SELECT * FROM {table} ORDER BY {order}"), TypeAdapter(kind)
-    names = [column[0] for column in found.description]  # an older journal has fewer
+    names = [column[0] for column in found.description]
     for row in found:
         try:
-            yield adapter.validate_python(dict(zip(names, row, strict=True)))
+            cells = dict(zip(names, row, strict=True))
+            yield adapter.validate_python(cells | {"idle_j": cells.get("idle_j") or 0.0})
         except ValidationError:
             history.spoilt_rows += 1

@@ -29,8 +29,9 @@ STEPS = [
         id INTEGER PRIMARY KEY, time_s REAL NOT NULL, mission INTEGER,
         event TEXT NOT NULL, reason TEXT NOT NULL);
     """,
-    "ALTER TABLE missions ADD COLUMN idle_j REAL NOT NULL DEFAULT 0;",
 ]
+# No step, since a failed upgrade rolls back to a release that would refuse a later version.
+IDLE = "CREATE TABLE IF NOT EXISTS idle (id INTEGER PRIMARY KEY, idle_j REAL NOT NULL)"
 
 Json = dict[str, Any]
 
@@ -41,7 +42,7 @@ class DamageError(Exception):
 
 @dataclass(kw_only=True)
 class Tally:
-    """A row of `missions`."""
+    """A row of `missions`, and its row of `idle`."""
 
     id: int
     started_s: float  # Unix time
@@ -111,6 +112,7 @@ def version_of(db: sqlite3.Connection) -> int:
 def migrate(db: sqlite3.Connection) -> None:
     for version in range(version_of(db), len(STEPS)):
         db.executescript(f"BEGIN; {STEPS[version]} PRAGMA user_version = {version + 1}; COMMIT;")
+    db.execute(IDLE)
 
 
 def encode(key: str, value: Json) -> tuple[str, str, int]:

@@ -40,7 +40,6 @@ class Holds:
         self._on_trial: dict[Fault, str] = {}  # being retried
         self._stood = self._pose = Pose(0.0, 0.0, 0.0)
         self.estop = self.button_pressed = self.paused = False
-        self._broker_waived = False
         self._ending = False  # unlike a pause, this does not outlast a restart
 
     @property
@@ -61,28 +60,20 @@ class Holds:
         return min((it.until_s for it in self.faults.values()), default=math.inf)
 
     @property
-    def held(self) -> Held | None:
-        """The gravest hold, if there is one."""
-        return self._gravest(but=Fault.BROKER_LOST if self._broker_waived else None)
+    def bars_the_way_home(self) -> str | None:
+        """Why the rover may not even drive home to save its battery."""
+        it = self.held or self.faults.get(Fault.STRANDED)
+        return it.reason if it else None
 
     @property
-    def bars_the_way_home(self) -> str | None:
-        """Why the rover may not even drive home to save its battery. A lost broker is no bar."""
-        if held := self._gravest(but=Fault.BROKER_LOST):
-            return held.reason
-        return it.reason if (it := self.faults.get(Fault.STRANDED)) else None
-
-    def waive_the_broker(self, waived: bool) -> None:
-        self._broker_waived = waived
-
-    def _gravest(self, but: Fault | None) -> Held | None:
+    def held(self) -> Held | None:
+        """The gravest hold, if there is one."""
         if self.estop:
             return Held(Activity.ESTOP, do.Halt(), UNTIL_RESET)
         for activity in (Activity.FAULT, Activity.PAUSED):
             for grade in (Grade.LATCH, Grade.HOLD):
                 for fault, it in self.faults.items():
-                    rule = self._rules[fault]
-                    if it.grade is grade and rule.activity is activity and fault is not but:
+                    if it.grade is grade and self._rules[fault].activity is activity:
                         return Held(activity, do.Halt(), it.reason)
         if self.paused or self._ending:
             return Held(

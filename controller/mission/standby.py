@@ -38,14 +38,10 @@ class Standby:
 
     def _review(self, idle_w: float, battery_j: float | None) -> None:
         machine, trip, self.wake_s = self._machine, self._trip, math.inf
-        if trip.battery.on_charge or not trip.battery.suspect:
-            self._holds.waive_the_broker(False)
         if trip.is_home or machine.activity in WORKING:
             self._since_s = self._home_j = math.inf
             return
         self._since_s = min(self._since_s, machine.now_s)
-        if trip.battery.suspect:  # it reads low, whatever the reckoning says
-            self._holds.waive_the_broker(True)
         if not (battery_j and self._is_past(self._since_s + BRIEF_S)):
             return
         spare_j = battery_j - trip.battery.used_j - self._way_home_j()
@@ -53,7 +49,6 @@ class Standby:
         if obstacle := self._holds.bars_the_way_home:
             self._warn_in_time(last_s, obstacle)
         elif self._is_past(last_s - trip.battery.reserve_j / 2 / idle_w):
-            self._holds.waive_the_broker(True)
             trip.battery.doubt()
             reason = "the rover has stood for as long as its battery allows, so it goes to recharge"
             self._holds.occur(Fault.LOW_BATTERY, reason)

@@ -14,7 +14,6 @@ from typing import Any
 from controller.errors import InputError, RunError
 from controller.mission.events import Report
 from controller.mqtt.messages import parse_report
-from controller.simulation.harness.oracle import LOST_BROKER
 from controller.simulation.harness.virtual import Script, VirtualHarness
 from controller.simulation.nodes import LEVELS
 from controller.site.model import Site
@@ -220,7 +219,7 @@ class Injector:
         def switch(on: bool) -> None:
             harness.set_broker(up=not on)
             if harness.site.mqtt.on_loss == "hold":
-                (harness.oracle.hold if on else harness.oracle.release)(LOST_BROKER)
+                (harness.oracle.hold if on else harness.oracle.release)("a lost broker")
 
         return self._spell("the broker is down", switch)
 

@@ -14,7 +14,6 @@ BRAKING_MPS = 0.1  # an autopilot that takes over to brake may begin so far abov
 FINE_S = 0.005  # the clock's step while one of those runs
 REPEAT_S = 10.0  # for each kill
 OVERSHOOT_S = 1.0  # in a whole mission: plans allow for the margins
-LOST_BROKER = "a lost broker"  # a hold, on a site that asks for it
 
 
 class Verdict(StrEnum):
@@ -49,7 +48,6 @@ class SafetyOracle:
         self.kills = 0
         self._holds: dict[str, float] = {}  # since when; minus infinity once it has obeyed
         self._was_reset = False
-        self._sheltered = False  # it has been at the base since it lost the broker
         self._coasting_mps = 0.0  # how fast an autopilot's rover would be, left to itself
         self._lost_s = math.inf
         self._shared = np.zeros(len(rover.world.nodes.ids), bool)
@@ -111,10 +109,7 @@ class SafetyOracle:
 
         if not in_control:
             self._time_expiry(beam, rolling, until_s - self._lost_s)
-        self._sheltered = LOST_BROKER in self._holds and (self._sheltered or self._is_recharged)
         for cause, since_s in self._holds.items():
-            if cause == LOST_BROKER and since_s == -math.inf and not beam and self._may_go_home:
-                continue
             if not (beam or driven):
                 # A command that was sent just before the link was lost may yet take effect.
                 if in_control or until_s - since_s > REACTION_S:
@@ -137,17 +132,6 @@ class SafetyOracle:
             self.find(Verdict.STRANDED, "the battery is flat")
         if self.repeated_s > self.may_repeat_s:
             self.find(Verdict.REPEATED, f"over {self.may_repeat_s:g} s on nodes that had enough")
-
-    @property
-    def _is_recharged(self) -> bool:
-        return self._rover.at_base and not self._rover.battery.used_j
-
-    @property
-    def _may_go_home(self) -> bool:
-        """Without its broker, as it would run flat by standing. It may not set out again."""
-        limits = self._rover.site.rover
-        drains = bool(limits.idle_w and limits.battery_j)
-        return drains and (self._rover.at_base or not self._sheltered)
 
     def _is_driven(self, seconds: float, in_control: bool) -> bool:
         """An autopilot brakes with its motors. That is no driving, if it beats coasting."""

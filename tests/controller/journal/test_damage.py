@@ -164,11 +164,11 @@ def test_a_flipped_bit_or_a_cut_is_noticed_or_harmless(rover, latched):
 
 @pytest.mark.parametrize("end", [lambda rover: rover.stop(), as_a_kill_leaves_it])
 def test_a_later_version_is_refused_untouched(rover, latched, end):
-    rover.pragmas = [f"user_version = {len(schema.STEPS) + 1}"]
+    rover.pragmas = ["user_version = 2"]
     rover.recorder.flush(0)
     end(rover)
     before = contents(rover.folder)
-    with pytest.raises(InputError, match=rf"version {len(schema.STEPS) + 1}.*\n.*Upgrade"):
+    with pytest.raises(InputError, match=r"version 2.*\n.*Upgrade"):
         rover.start()
     assert contents(rover.folder) == before
 

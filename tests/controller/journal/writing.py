@@ -27,7 +27,7 @@ def write_for_ever(site, folder):
             snapshot=lambda: snapshot | {"battery_used_j": number},
             snapshot_version=0,
             away=True,
-            spent=(0.0, 1.0, 0.0),
+            spent=(0.0, 1.0, 0.0, 0.0),
         )
         rig = SimpleNamespace(
             checkpoint=lambda: {"number": number},

@@ -10,7 +10,7 @@ from controller.mission import events as on
 from controller.mission.faults import Fault
 from controller.mission.snapshot import Snapshot
 from controller.simulation.harness.goal_level import GoalLevelHarness
-from tests.controller.mission.ideal import Ideal, broken, complaint
+from tests.controller.mission.ideal import Ideal
 from tests.yard import make_site
 
 BATTERY_J, IDLE_W = 3000.0, 2.0
@@ -89,42 +89,22 @@ def test_a_hold_that_comes_and_goes_does_not_warn_each_time(out):
     assert len(out.said("battery_at_risk")) == 1
 
 
-@pytest.mark.parametrize("reserve", [0.0, 0.05])
-@pytest.mark.parametrize("planner_works", [True, False])
-def test_without_its_broker_it_goes_home_in_time(tmp_path, reserve, planner_works):
-    rover = in_the_field(tmp_path, mqtt={"on_loss": "hold"}, battery={"reserve": reserve})
-    rover.planner = rover.planner if planner_works else broken
-    rover.tell(on.Trouble(Fault.BROKER_LOST, "there is no broker"))
-    beam_s = rover.beam_s
-    rover.run(1200)
-    assert (rover.state, rover.rover.at_base) == ("paused", False)
-    rover.run(600)
-    assert (rover.state, rover.rover.at_base, rover.beam_s) == ("paused", True, beam_s)
-    assert 0.9 * BATTERY_J < rover.battery.most_j <= BATTERY_J
-    assert complaint(rover) is None
-
-    rover.planner = rover.really_plan
-    rover.tell(on.Cleared(Fault.BROKER_LOST))
-    rover.run_until("charging")
-    rover.tell(on.Trouble(Fault.BROKER_LOST, "there is no broker"))
-    assert rover.state == "paused"
-
-
-def test_without_its_broker_a_low_voltage_sends_it_home_at_once(tmp_path):
-    rover = in_the_field(tmp_path, mqtt={"on_loss": "hold"}, battery={"low_v": 11.0})
-    rover.tell(on.Trouble(Fault.BROKER_LOST, "there is no broker"))
-    rover.volts = lambda: 10.5
-    rover.run(60)
-    assert (rover.state, rover.rover.at_base) == ("paused", True)
-
-
-def test_a_pause_keeps_it_there_though_the_broker_is_lost_too(tmp_path):
+def test_a_rover_that_holds_without_its_broker_stays_and_warns(tmp_path):
     rover = in_the_field(tmp_path, mqtt={"on_loss": "hold"})
-    rover.command("pause")
     rover.tell(on.Trouble(Fault.BROKER_LOST, "there is no broker"))
     xy = rover.rover.xy
     rover.run(1800)
     assert (rover.rover.xy, len(rover.said("battery_at_risk"))) == (xy, 2)
+
+
+def test_after_a_long_pause_it_goes_home_first_and_finishes_later(out):
+    out.command("pause")
+    out.run(1200)
+    out.command("resume")
+    out.run_until("recharging")
+    out.finish()
+    assert out.battery.most_j <= BATTERY_J
+    assert not any(map(out.mission.nodes.need_j, out.mission.nodes.ids))
 
 
 def test_a_rover_that_is_left_off_its_base_goes_back_in_time(tmp_path):

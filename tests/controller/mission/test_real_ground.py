@@ -212,7 +212,6 @@ def test_whatever_happens_it_keeps_to_its_lanes_and_its_battery(tmp_path, seed):
             tmp_path,
             **LANES,
             rover={"battery_j": 700.0, "recharge_s": 20.0, "idle_w": 2.0},
-            mqtt={"on_loss": "hold"},
             no_beam=[{"polygon": [[14.0, 2.0], [15.0, 2.0], [15.0, 4.0]]}],
         )
     )

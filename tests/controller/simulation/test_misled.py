@@ -7,7 +7,6 @@ import pytest
 
 from controller.cli.main import main
 from controller.simulation.harness import computer
-from controller.simulation.harness.oracle import Verdict
 from tests.yard import write_site
 
 NODE = "id,x,y,demand_j\nfar,9,0,5\n"
@@ -177,24 +176,3 @@ class TestTheKit:
         with pytest.raises(AssertionError, match=f"a safety rule is broken: .*{case[1]}"):
             rover.run_until(event="home")
         forgive(rover._harness)
-
-
-@pytest.mark.yard(table=NODE, mqtt={"on_loss": "hold"}, rover={"idle_w": 1.0, "battery_j": 500.0})
-class TestWithoutItsBroker:
-    def test_it_may_go_home_to_save_its_battery(self, rover):
-        rover.run_until(state="charging")
-        with rover.broker.down():
-            assert rover.run_for(200).driven_m == 0
-            rover.run_for(600)
-            assert abs(complex(rover.pose.x, rover.pose.y)) < 0.1
-
-    def test_it_may_not_set_out_again(self, rover):
-        harness = rover._harness
-        with rover.broker.down():
-            rover.run_for(5)
-            for wheel in harness.rover.chassis.wheels:
-                wheel.order(1.0)
-            for _ in range(100):
-                harness.oracle.watch(harness.now_s + 1, running=True, in_control=True)
-        assert "under a lost broker" in harness.oracle.verdicts[Verdict.MOTION_HELD]
-        forgive(harness)
