@@ -25,6 +25,7 @@ OVERDUE = 2.0  # times `recharge_s`
 HALT_S, RAMPS_S_PER_MPS = 3.0, 3.0  # for each step: to turn or aim; and to speed up and brake
 LONGEST_SEARCH_S, ASKING_S = 10.0, 2.0  # for a plan
 CAUTION = 1.25
+MOST_MORE_DELAYS = 0.1  # of the battery, from one plan to the next
 LEAST_LEARNT_M = 5.0  # so that one slow turn does not count for every metre
 
 
@@ -75,6 +76,11 @@ class Meter:
         late_s = self._moving_s - self._driven_m / rover.speed_mps - halt_s * (self._halts + 1)
         late_s_per_m = CAUTION * max(late_s, 0.0) / (self._driven_m + LEAST_LEARNT_M)
         return rover.idle_w * (halt_s * steps + late_s_per_m * metres)
+
+    @property
+    def stop_delay_j(self) -> float:
+        """Of the two steps that each stop brings, a leg and a beam."""
+        return self.delays_j(2, 0.0)
 
     def idled(self, seconds: float, moving: bool = False) -> None:
         self._idle_j += self._settings.rover.idle_w * seconds
@@ -134,7 +140,7 @@ class Battery:
         self._capacity_j = settings.rover.battery_j or math.inf
         self._usable_j = self._capacity_j * (1 - settings.battery.reserve)
         self._full_at_j = 0.0  # on the meter
-        self._delays_j = 0.0  # that a trip of the next plan is expected to have
+        self._delays_j = 0.0  # expected in a trip of the next plan, beyond those of its stops
         self._low_since_s = self._charged_since_s = math.inf
         self.volts: float | None = None
         self._began_s = 0.0  # when the last recharge began
@@ -169,23 +175,26 @@ class Battery:
         search_s = min(self._settings.planner_time_limit_s, LONGEST_SEARCH_S)
         return self._settings.rover.idle_w * (search_s + ASKING_S)
 
+    @property
+    def used_when_planned_j(self) -> float:
+        """With the halt for a plan that is asked for now, if that is on the way."""
+        return self.used_j + self.planning_j * (self.used_j > 0)
+
     def expect_delays(self, joules: float) -> None:
-        self._delays_j = joules
+        """It rises by steps, or a far node's winding way would put near ones out of reach."""
+        self._delays_j = min(joules, self._delays_j + MOST_MORE_DELAYS * self._usable_j)
 
     def expect_more_delays(self, joules: float, ahead_j: float) -> bool:
         """A trip that wants `ahead_j` has left too little. False if none could leave more."""
-        before_j, short_j = (
-            self._for_a_trip_j,
-            self.used_j + ahead_j - PLANNED_SHARE * self._usable_j,
-        )
-        self._delays_j = max(joules, self._delays_j + short_j)
+        before_j = self._for_a_trip_j
+        short_j = self.used_j + ahead_j - PLANNED_SHARE * self._usable_j
+        self.expect_delays(max(joules, self._delays_j + short_j))
         return self._for_a_trip_j < before_j
 
     @property
     def _for_a_trip_j(self) -> float:
-        """Less the halt for a plan that leads home, and for this one if it is made on the way."""
-        planning_j = self.planning_j * (2 if self.used_j else 1)
-        left_j = PLANNED_SHARE * self._usable_j - self._delays_j - planning_j
+        """Less the halt for a plan that leads home."""
+        left_j = PLANNED_SHARE * self._usable_j - self._delays_j - self.planning_j
         return max(left_j, (1 - PLANNED_SHARE) * self._usable_j)
 
     def spare_j(self, ahead_j: float) -> float:

@@ -27,6 +27,7 @@ class Rest(NamedTuple):
     joules: float = 0.0
     metres: float = 0.0
     steps: int = 0
+    stops: int = 0
 
 
 class Route:
@@ -94,13 +95,13 @@ def _trip_after(problem: Problem, steps: Sequence[Step], points: Floats) -> list
     after = [Rest()] * len(steps)
     for index in range(len(steps) - 1, 0, -1):
         step = steps[index]
+        is_stop = isinstance(step, Transmit) and isinstance(steps[index - 1], Move)
         if isinstance(step, Transmit):
-            step_j[index] = problem.beam_w * step.seconds
-            step_j[index] += problem.rover.stop_j * isinstance(steps[index - 1], Move)
+            step_j[index] = problem.beam_w * step.seconds + problem.rover.stop_j * is_stop
         if not isinstance(step, Recharge):
-            joules, metres, count = after[index]
+            joules, metres, count, stops = after[index]
             after[index - 1] = Rest(
-                joules + step_j[index], metres + float(step_m[index]), count + 1
+                joules + step_j[index], metres + float(step_m[index]), count + 1, stops + is_stop
             )
     return after
 

@@ -43,6 +43,21 @@ def _job_for(problem: Problem, in_force: Itinerary | None) -> do.StartPlanner:
     )
 
 
+def _with_dearer_stops(problem: Problem, delay_j: float) -> Problem:
+    """The planner knows no time to turn or aim. So it is told what that draws, at each stop."""
+    if not delay_j:
+        return problem
+    rover = dataclasses.replace(problem.rover, stop_j=problem.rover.stop_j + delay_j)
+    return dataclasses.replace(problem, rover=rover)
+
+
+def _with_true_stops(plan: Plan, delay_j: float) -> Plan:
+    """Its totals, as the site file prices them."""
+    totals, less_j = plan.totals, delay_j * plan.totals.stops
+    lower = {key: getattr(totals, key) - less_j for key in ("move_j", "spent_j", "loss_j")}
+    return dataclasses.replace(plan, totals=dataclasses.replace(totals, **lower))
+
+
 def _widened(zone: Polygon, by_m: float) -> Polygon:
     ring = shapely.LineString([*zone, zone[0]]).buffer(by_m, join_style="mitre")
     return tuple(map(as_point, shapely.get_coordinates(shapely.get_exterior_ring(ring))[:-1]))
@@ -130,7 +145,7 @@ class Replanner:
             self._problem = None
             self._machine.fire(Trigger.END_PLANNING)
             if isinstance(answer, on.Planned):
-                self._adopt(problem, answer.plan)
+                self._adopt(problem, _with_true_stops(answer.plan, self._trip.meter.stop_delay_j))
             else:
                 self._do_without_plan(problem, answer)
 
@@ -163,14 +178,16 @@ class Replanner:
             if settings.no_beam:
                 settings = dataclasses.replace(settings, no_beam=self._no_beam_zones())
             problem = settings.problem(
-                nodes, None if trip.is_home else trip.start, trip.battery.used_j
+                nodes, None if trip.is_home else trip.start, trip.battery.used_when_planned_j
             )
             self._problem = dataclasses.replace(problem, recharge_s=settings.recharge_s)
         except ValueError as error:  # the rover is outside the bounds
             self._machine.fire(Trigger.END_PLANNING)
             self._do_without_plan(None, on.PlanFailed(str(error)))
         else:
-            self._machine.ask(_job_for(self._problem, trip.itinerary))
+            self._machine.ask(
+                _job_for(_with_dearer_stops(self._problem, trip.meter.stop_delay_j), trip.itinerary)
+            )
 
     def _no_beam_zones(self) -> tuple[Polygon, ...]:
         """After one refusal it is enough to stop and aim afresh. More call for another stop."""

@@ -164,11 +164,12 @@ class Trip:
         )
 
     def _most_delays_j(self, itinerary: Itinerary) -> float:
-        """Of any of its trips."""
+        """Of any of its trips, less those that the planner allows for at each stop."""
         if not self._settings.rover.idle_w:
             return 0.0
         rests = map(itinerary.route.after, range(len(itinerary.steps)))
-        return max((self.meter.delays_j(it.steps + 2, it.metres) for it in rests), default=0.0)
+        delays_j = (self.meter.delays_j(it.steps + 2 - 2 * it.stops, it.metres) for it in rests)
+        return max(delays_j, default=0.0)
 
     def hindrance(self, under_way: bool = False) -> str | None:
         """Why the plan's present step may not be begun, or carried on with."""
@@ -199,7 +200,7 @@ class Trip:
     def _trip_ahead_j(self, itinerary: Itinerary) -> float:
         """What the plan has still to use before the next recharge, with its delays."""
         meter, route, index = self.meter, itinerary.route, itinerary.index
-        rover, (ahead_j, ahead_m, steps) = self._settings.rover, route.after(index)
+        rover, (ahead_j, ahead_m, steps, _) = self._settings.rover, route.after(index)
         if isinstance(itinerary.step, Move) or not self.is_at(route.target(index)):
             leg_m, leg_j = meter.leg(meter.xy, route.target(index))
             ahead_j, ahead_m = ahead_j + leg_j + idle_j_per_m(rover) * leg_m, ahead_m + leg_m

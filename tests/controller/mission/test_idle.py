@@ -147,6 +147,22 @@ def test_with_no_reserve_the_turns_and_halts_still_fit(tmp_path, seed):
     assert not run.events["plan_failed"]
 
 
+def test_a_far_nodes_winding_way_does_not_put_a_near_node_out_of_reach(tmp_path):
+    zigzag = [[0.5 * k, 0.2 * (k % 2)] for k in range(30)]
+    site = make_site(
+        tmp_path,
+        nodes={"near": (0.0, 2.0), "far": (14.5, 1.0)},
+        lane=[{"line": zigzag}],
+        rover={"battery_j": 1000.0, "recharge_s": 60.0, "idle_w": 4.0},
+        node_defaults={"energy_j": 25.0},
+        policy={"fill_to": 0.4},
+    )
+    run = GoalLevelHarness(site, most_rounds=2)
+    run.until(1000)
+    assert (run.mission.nodes.set_aside, run.mission.nodes.wanting) == (["far"], [])
+    assert run.rover.battery.trips
+
+
 def test_after_a_night_switched_off_it_still_tries_for_home(out):
     snapshot = Snapshot.model_validate(out.mission.snapshot())
     out.start()
