@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from planner.coverage import Coverage
+from planner.beam.coverage import Coverage
 from planner.errors import PlanningError
 from planner.geometry import Point
 from planner.problem import Problem

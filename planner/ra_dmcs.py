@@ -5,8 +5,8 @@ import time
 
 import numpy as np
 
+from planner.beam.coverage import Coverage
 from planner.capacity import FEW_STOPS
-from planner.coverage import Coverage
 from planner.geometry import Ints, Point, as_point
 from planner.problem import Problem
 from planner.schedule import Step, Unserved

@@ -26,8 +26,8 @@ from controller.sizing.plan_checks import (
     steepest_ground_deg,
 )
 from controller.units import duration
+from planner.beam.over_unity import over_unity_warning
 from planner.entry_points import PluginError
-from planner.over_unity import over_unity_warning
 from planner.planning import choose_algorithm
 from planner.tour import choose_solver
 

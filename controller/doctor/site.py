@@ -10,7 +10,7 @@ from controller.runtime.assembly import check_tour_solver
 from controller.site.model import Site
 from controller.web.guard import Guard
 from planner import Node
-from planner.over_unity import over_unity_warning
+from planner.beam.over_unity import over_unity_warning
 from planner.stages import reach, reasons
 
 MENDS = {

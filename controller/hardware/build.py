@@ -45,7 +45,7 @@ from firmware_bridge.serial_line import PortOpener, SerialLine, open_serial
 from firmware_bridge.transmitter import TransmitterLines
 from firmware_bridge.turret import FixedMount, ServoMount, ServoSpec
 from planner import Margins
-from planner.no_beam import NoBeam
+from planner.beam.no_beam import NoBeam
 
 if TYPE_CHECKING:
     from controller.ntrip.client import NtripClient

@@ -19,7 +19,7 @@ from firmware_bridge.localization.odometry import Odometry
 from firmware_bridge.pose import Pose
 from firmware_bridge.stall import swerve_m
 from planner import Margins
-from planner.beam import Beam
+from planner.beam.model import Beam
 
 log = logging.getLogger(__name__)
 

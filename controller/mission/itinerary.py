@@ -10,7 +10,7 @@ import numpy as np
 
 from controller.mission.nodes.footprint import BeamFootprint, footprint_of
 from planner import Move, Plan, Problem, Recharge, Transmit
-from planner.coverage import watts_by_step
+from planner.beam.coverage import watts_by_step
 from planner.geometry import Bools, Floats, Point, as_point
 from planner.schedule import Step
 from planner.travel.model import idle_j_per_m

@@ -10,7 +10,7 @@ from matplotlib.patches import Patch, PathPatch, Wedge
 from controller.plots.canvas import INK, ORANGE
 from controller.plots.shapes import as_path, merged
 from planner import Plan, Problem, Transmit
-from planner.coverage import watts_by_step
+from planner.beam.coverage import watts_by_step
 from planner.geometry import Floats, as_complex, as_xy
 
 BEAM, BEAM_EDGE = (ORANGE, 0.2), (ORANGE, 0.5)

@@ -29,7 +29,7 @@ LEGEND_DROP_IN = 0.45
 
 def draw_plan(path: Path, name: str, problem: Problem, plan: Plan) -> None:
     trips = trips_of(problem, plan)
-    view = _view(problem, trips)
+    view = view_of(problem, trips)
     size_m = np.subtract(view.north_east, view.south_west)
     wanted_in = SIDE_IN * max(1, len(problem.nodes) / ROOMY_NODES) ** 0.5
     m_per_in = size_m.max() / min(wanted_in, LARGEST_SIDE_IN)
@@ -52,7 +52,7 @@ def draw_plan(path: Path, name: str, problem: Problem, plan: Plan) -> None:
         axes.legend(handles=legend, loc="upper center", bbox_to_anchor=below, ncols=columns)
 
 
-def _view(problem: Problem, trips: list[Floats]) -> Area:
+def view_of(problem: Problem, trips: list[Floats]) -> Area:
     """Around the base, the nodes and the tour, and the lanes, walls and keep-in and no-beam zones
     near them. A far larger grid or zone is cut off."""
     points = np.vstack([problem.base, problem.xy, *trips])

@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from controller.plots.canvas import BLUE, GREEN, INK, ORANGE, SKY, VERMILION, canvas, label
 from controller.plots.ground import draw_ground
-from controller.plots.plan_map import _view
+from controller.plots.plan_map import view_of
 from controller.site.model import Site
 from controller.sizing.answer import Answer
 from controller.sizing.summary import verdict, worth_moving
@@ -26,7 +26,7 @@ LEGEND_COLUMNS = 4
 def draw_sizing(path: Path, site: Site, answer: Answer) -> None:
     problem = site.layout
     moved = worth_moving(answer)
-    view = _view(problem, [np.array([(moved.x, moved.y)])] if moved else [])
+    view = view_of(problem, [np.array([(moved.x, moved.y)])] if moved else [])
     size_m = np.subtract(view.north_east, view.south_west)
     m_per_in = size_m.max() / SIDE_IN
     width_in, height_in = size_m / m_per_in

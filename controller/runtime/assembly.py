@@ -16,7 +16,7 @@ from controller.runtime.loop import Controller
 from controller.runtime.publisher import Publisher, Watcher
 from controller.runtime.services import LoopListener, Services
 from controller.site.model import Site
-from planner.over_unity import over_unity_warning
+from planner.beam.over_unity import over_unity_warning
 from planner.tour import choose_solver
 
 log = logging.getLogger(__name__)

@@ -13,7 +13,7 @@ from controller.site.model import Site
 from controller.site.wording import printable
 from controller.units import long_duration
 from planner import Flat, Margins, Plan, Problem
-from planner.coverage import watts_by_step
+from planner.beam.coverage import watts_by_step
 from planner.ground.cells import steepest_deg
 from planner.schedule import route_of
 from planner.stages.deadlines import timeline

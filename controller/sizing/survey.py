@@ -9,7 +9,7 @@ from controller.mission.battery import PLANNED_SHARE, Battery, Meter
 from controller.mission.machine import Machine
 from controller.site.model import Site
 from planner import Problem
-from planner.coverage import Coverage
+from planner.beam.coverage import Coverage
 from planner.geometry import Bools, Floats, as_complex
 from planner.stages.reach import reach
 from planner.stages.sure_stops import sure_stops

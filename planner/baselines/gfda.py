@@ -7,8 +7,8 @@ import numpy as np
 
 from planner.baselines.ants import ant_tour
 from planner.baselines.symmetry import both_ways
-from planner.beam import EDGE_RAD, Beam, View
-from planner.coverage import Coverage
+from planner.beam.coverage import Coverage
+from planner.beam.model import EDGE_RAD, Beam, View
 from planner.geometry import Floats, Ints, Point, as_point
 from planner.problem import Problem
 from planner.schedule import Step, Unserved

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from planner.beam import View
+from planner.beam.model import View
 from planner.geometry import Bools, Floats
 from planner.joint.instance import Instance
 from planner.joint.solution import Beams, Solution

@@ -5,8 +5,8 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial import KDTree
 
-from planner.beam import View
-from planner.coverage import Coverage
+from planner.beam.coverage import Coverage
+from planner.beam.model import View
 from planner.geometry import Complexes, Floats, Ints, as_complex, as_xy
 from planner.joint.leg_costs import leg_costs_of
 from planner.joint.solution import Beams, Solution

@@ -8,7 +8,7 @@ import highspy
 import numpy as np
 from numpy.typing import NDArray
 
-from planner.coverage import Coverage
+from planner.beam.coverage import Coverage
 from planner.geometry import Bools, Complexes, Floats, Ints
 from planner.joint.solution import Beams
 from planner.stages.durations import FEEBLE

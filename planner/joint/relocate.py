@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from planner.beam import EDGE_RAD
+from planner.beam.model import EDGE_RAD
 from planner.geometry import Complexes, Floats, Ints, nearest_on_legs
 from planner.joint.aims import needed, turns_rad
 from planner.joint.instance import Instance

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from planner.beam import EDGE_M, Beam
+from planner.beam.model import EDGE_M, Beam
 from planner.geometry import Bools, Complexes, Floats, Ints
 from planner.joint.leg_costs import BARRED_J, LegCosts
 from planner.joint.lp import MasterLP, columns

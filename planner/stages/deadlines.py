@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from planner.coverage import watts_by_step
+from planner.beam.coverage import watts_by_step
 from planner.geometry import Floats
 from planner.problem import Problem
 from planner.schedule import Move, Step, Transmit, route_of

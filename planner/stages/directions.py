@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from planner.beam import EDGE_RAD, View
+from planner.beam.model import EDGE_RAD, View
 
 
 def maximal_headings_deg(view: View) -> list[float]:

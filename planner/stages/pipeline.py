@@ -6,7 +6,7 @@ from itertools import groupby
 import numpy as np
 from scipy.sparse import csr_array
 
-from planner.coverage import Coverage
+from planner.beam.coverage import Coverage
 from planner.geometry import Bools, Floats, Ints, Point, as_complex, as_point
 from planner.problem import Problem
 from planner.stages.directions import maximal_headings_deg

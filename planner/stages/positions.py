@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 from scipy.spatial import KDTree
 
-from planner.beam import EDGE_M
+from planner.beam.model import EDGE_M
 from planner.capacity import FEW_STOPS, slowness
 from planner.geometry import Floats, Ints, Point, as_point
 

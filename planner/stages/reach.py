@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from planner.beam import Beam
-from planner.coverage import Coverage
+from planner.beam.coverage import Coverage
+from planner.beam.model import Beam
 from planner.geometry import Floats, Ints, as_complex, as_xy
 from planner.problem import Problem
 from planner.schedule import Unserved

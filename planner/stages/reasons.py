@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import shapely
 
-from planner.coverage import Coverage
+from planner.beam.coverage import Coverage
 from planner.geometry import Ints
 from planner.ground.free_space import Ground
 from planner.problem import Problem

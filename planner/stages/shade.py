@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from planner.coverage import Coverage
+from planner.beam.coverage import Coverage
 from planner.geometry import as_complex, as_point, as_xy
 from planner.problem import Problem, clear_of_shade_deg
 from planner.schedule import Step, Unserved

@@ -6,8 +6,8 @@ from operator import itemgetter
 
 import numpy as np
 
-from planner.beam import EDGE_M, Beam
-from planner.coverage import Coverage
+from planner.beam.coverage import Coverage
+from planner.beam.model import EDGE_M, Beam
 from planner.geometry import Bools, Complexes, Floats, Ints, Point, as_complex, as_point, as_xy
 from planner.ground.free_space import Ground
 from planner.ground.inflation import EPSILON_M, OVERSHOOT_M

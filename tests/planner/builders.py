@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from planner import Margins, Move, Node, Problem, Rover, Transmit, Transmitter
-from planner.beam import Beam
+from planner.beam.model import Beam
 
 ROOT = Path(__file__).parents[2]
 # A node d metres off gets 100 / (5 + d) ** 2 watts: 4 W at the stop, 1 W at 5 m.

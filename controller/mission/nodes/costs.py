@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 
 from controller.site.model import MissionSettings, SiteNode
 from planner import Margins
-from planner.beam import Beam
+from planner.beam.model import Beam
 from planner.geometry import Floats
 
 NEIGHBOURS = 12

@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Mapping, Sequence
 
 from planner import Problem, Transmit
-from planner.coverage import Coverage
+from planner.beam.coverage import Coverage
 from planner.geometry import Point
 
 

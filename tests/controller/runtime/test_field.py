@@ -13,7 +13,7 @@ from controller.mission.nodes.estimate import MOST_REFUSALS
 from controller.runtime.executor import Executor
 from controller.site.model import ProblemSettings
 from firmware_bridge.pose import Pose, Uncertainty
-from planner.no_beam import NoBeam
+from planner.beam.no_beam import NoBeam
 from tests.controller.mission.test_idle import IDLE_W, ROVER
 from tests.controller.mission.test_real_ground import LANES, ORIGIN
 from tests.yard import make_site

@@ -10,7 +10,7 @@ from scipy.optimize import linprog
 
 from controller.experiments.instances import MODELS, table_iii
 from planner import Recharge, evaluate, plan
-from planner.coverage import Coverage
+from planner.beam.coverage import Coverage
 from planner.geometry import as_complex, as_xy
 from planner.joint.incumbent import solution_of, visits_in, visits_of
 from planner.joint.instance import Instance

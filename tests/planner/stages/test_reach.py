@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 from planner import Margins, Recharge, plan
-from planner.beam import Beam
+from planner.beam.model import Beam
+from planner.beam.over_unity import over_unity_warning
 from planner.ground.inflation import OVERSHOOT_M
-from planner.over_unity import over_unity_warning
 from planner.search import Search
 from planner.stages.pipeline import timed
 from planner.stages.reach import TOO_FAR, TOO_MANY_TRIPS, reach

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial import KDTree
 
-from planner.beam import Beam
+from planner.beam.model import Beam
 from planner.geometry import as_point
 from planner.problem import Margins, Problem
 from planner.stages.directions import maximal_headings_deg

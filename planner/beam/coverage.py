@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 from scipy.spatial import KDTree
 
-from planner.beam import EDGE_M, EDGE_RAD, Beam, View
+from planner.beam.model import EDGE_M, EDGE_RAD, Beam, View
+from planner.beam.no_beam import NoBeam
+from planner.beam.walls import Walls
 from planner.geometry import Bools, Complexes, Floats, Ints, Point, as_complex, as_xy
-from planner.no_beam import NoBeam
 from planner.outlines import EdgesNear
 from planner.problem import Problem, clear_of_shade_deg
 from planner.schedule import Step, Transmit
-from planner.walls import Walls
 
 AT_ONCE = 128  # stops or beams, which bounds the memory where nodes are crowded
 

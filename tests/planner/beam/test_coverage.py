@@ -6,9 +6,9 @@ import pytest
 import shapely
 
 from planner import Margins, Transmit, Transmitter, plan
-from planner.coverage import Coverage
+from planner.beam.coverage import Coverage
+from planner.beam.no_beam import NoBeam
 from planner.evaluation import replay
-from planner.no_beam import NoBeam
 from planner.planning import ALGORITHMS
 from planner.stages import reasons
 from tests.planner.builders import node, problem, stops, transmitter

@@ -3,7 +3,7 @@ import math
 import pytest
 
 from planner import Margins
-from planner.coverage import Coverage
+from planner.beam.coverage import Coverage
 from tests.planner.builders import beam, polar, problem
 
 
