@@ -157,7 +157,7 @@ def _keys(path: Path, formula: Formula, metres: Floats, power_w: float) -> dict[
         "beta": formula.beta,
     }
     try:
-        Transmitter(beam_deg=360.0, **keys)
+        Transmitter(beam_deg=360.0, curve=None, **keys)
     except ValueError:
         raise InputError(
             f"{path}: the best fit has delta = {keys['delta']:.3g}, alpha = {formula.alpha:.3g} and"

@@ -48,7 +48,9 @@ def _wedge(problem: Problem, step: Transmit, radius_m: float) -> Wedge:
 def _full_ranges(axes: Axes, problem: Problem, steps: list[Transmit]) -> list[Artist]:
     """Near a no-beam zone the whole sector counts, whatever walls stand in it."""
     zones, range_m = merged(problem.no_beam), problem.transmitter.range_m
-    near = [step for step in steps if zones.dwithin(shapely.Point(step.x, step.y), range_m)]
+    near = [
+        step for step in steps if shapely.dwithin(zones, shapely.Point(step.x, step.y), range_m)
+    ]
     if not near:
         return []
     wedges = [_wedge(problem, step, range_m) for step in near]

@@ -51,7 +51,7 @@ class Layer:
         if self.kind in KINDS and self.kind not in kinds:
             return False
         parts = [row.geometry for row in self._read[1] if row.geometry is not None]
-        while parts and not any(part.geom_type in kinds for part in parts):
+        while parts and not any(type(part).__name__ in kinds for part in parts):
             parts = [each for part in parts for each in getattr(part, "geoms", ())]
         # A layer whose geometries are all lost is no empty one.
         return bool(parts or (self.kind in kinds and self._read[1]))
@@ -143,10 +143,13 @@ def read_layers(path: Path, what: str, code_page: str | None = None) -> Iterator
                 names,
                 path,
                 f"{path}, layer {shown(names[-1])}" if len(found) > 1 else str(path),
-                *source,
+                copy,
+                file,
+                key,
+                kind,
                 code_page,
             )
-            for names, *source in found
+            for names, copy, file, key, kind in found
         ]
 
 

@@ -51,7 +51,10 @@ def without_holes(shape: shapely.Polygon) -> Iterator[Polygon]:
     left, right = spans[len(spans) // 2]
     cut, lap_m = (left + right) / 2, min(FINEST_M, (right - left) / 4)
     west, south, east, north = shape.bounds
-    sides = shapely.box([west, cut - lap_m], south, [cut + lap_m, east], north)
+    sides = [
+        shapely.box(west, south, cut + lap_m, north),
+        shapely.box(cut - lap_m, south, east, north),
+    ]
     for piece in polygons_of(shapely.GeometryCollection(list(shapely.intersection(shape, sides)))):
         yield from without_holes(piece)
 
@@ -80,7 +83,7 @@ def _inside(walk: Polygon, way: Way) -> list[shapely.Polygon]:
         loop = substring(line, 0, 0.75 * line.length + rest.project(start))
         paths = [shapely.LineString([*loop.coords, walk[0]]), *paths * (way == "grow")]
     # A walk crosses itself where it overshoots its start, and wherever the fix wanders.
-    faces = polygons_of(shapely.polygonize(shapely.get_parts(shapely.union_all(paths))))
+    faces = polygons_of(shapely.polygonize(list(shapely.get_parts(shapely.union_all(paths)))))
     if sum(face.length for face in faces) < line.length / 2:
         return []
     if way == "grow":

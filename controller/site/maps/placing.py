@@ -130,7 +130,7 @@ class Placing:
 
 
 def require_some_size(shape: shapely.Geometry, kind: str, place: str) -> None:
-    west, south, east, north = shape.bounds
+    west, south, east, north = shapely.bounds(shape)
     if max(east - west, north - south) < SMALLEST_M:
         raise InputError(
             f"{place}: the {kind} is under {SMALLEST_M:g} m across. Give its corners in metres;\n"

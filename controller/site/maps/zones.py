@@ -99,8 +99,8 @@ def _keep_in(placing: Placing) -> list[Polygon]:
 
 
 def _within_both(first: Sequence[Polygon], second: Sequence[Polygon]) -> list[Polygon]:
-    unions = (shapely.union_all(list(map(shapely.Polygon, each))) for each in (first, second))
-    shared = polygons_of(shapely.intersection(*unions))
+    one, other = (shapely.union_all(list(map(shapely.Polygon, each))) for each in (first, second))
+    shared = polygons_of(shapely.intersection(one, other))
     return [corners for shape in shared for corners in without_holes(shape)]
 
 

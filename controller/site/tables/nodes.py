@@ -155,7 +155,7 @@ def defaults_for_unlisted(path: Path, site_file: SiteFile) -> NodeDefaults:
 
 def unused_values(path: Path, site_file: SiteFile, nodes: Sequence[SiteNode]) -> Iterator[Caution]:
     """`path` is the node table."""
-    heights = [each.height_m for each in (*nodes, site_file.node_defaults)]
+    heights = [site_file.node_defaults.height_m, *(node.height_m for node in nodes)]
     if site_file.transmitter.height_m is None and any(each is not None for each in heights):
         yield Caution(
             f"{path}: the nodes' heights are not used, since [transmitter] has no height_m. "
