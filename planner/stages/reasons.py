@@ -30,22 +30,26 @@ def reasons_for(problem: Problem, nodes: Ints) -> list[str]:
     beam = Coverage(problem, nodes).beam
     if not beam.usable:
         return [NO_BEAM] * len(nodes)
-    reasons, left = np.full(len(nodes), "", object), np.arange(len(nodes))
-    # The rules are lifted one after another, since two may each be enough to cut a node off.
-    for reason, easier, ground in _easier(problem) if len(nodes) else ():
-        found = sure_stops(easier, ground, nodes[left])[1]
-        reasons[left[found]], left = reason, left[~found]
-        if not len(left):
-            break
-    points = shapely.points(problem.xy[nodes[left]])
+    points = shapely.points(problem.xy[nodes])
     beyond = shapely.dwithin(problem.ground.cut_off, points, beam.farthest_m)
-    reasons[left] = np.where(beyond, CUT_OFF, OUT_OF_RANGE)
-    return [str(reason) for reason in reasons]
+    reasons = np.full(len(nodes), "", object)
+    # Where good ground is cut off, the way there is what to mend, and not the node.
+    for asked, rules in ((beyond, _freer(problem)), (True, _easier(problem))):
+        (left,) = np.nonzero(asked & (reasons == ""))
+        for reason, easier, ground in rules if len(left) else ():
+            found = sure_stops(easier, ground, nodes[left])[1]
+            reasons[left[found]], left = reason, left[~found]
+            if not len(left):
+                break
+    return [
+        reason or (CUT_OFF if cut_off else OUT_OF_RANGE)
+        for reason, cut_off in zip(reasons.tolist(), np.ravel(beyond), strict=True)
+    ]
 
 
 def _easier(problem: Problem) -> Iterator[tuple[str, Problem, Ground]]:
-    """The beam's rules come first, since lifting one leaves the ground as it is."""
-    ground, problem = problem.ground, replace(problem, start=None)
+    """Rules are lifted one after another. The beam's come first, as the ground stays as it is."""
+    ground = problem.ground
     if problem.no_beam:
         yield BARRED, (problem := replace(problem, no_beam=())), ground
     if problem.walls:
@@ -56,7 +60,11 @@ def _easier(problem: Problem) -> Iterator[tuple[str, Problem, Ground]]:
     if problem.transmitter.height_m is not None:
         level = replace(problem.transmitter, height_m=None)
         yield HEIGHT, (problem := replace(problem, transmitter=level)), ground
-    for reason, freer in _freer(problem):
+    yield from _freer(problem)
+
+
+def _freer(problem: Problem) -> Iterator[tuple[str, Problem, Ground]]:
+    for reason, freer in _without_limits(replace(problem, start=None)):
         try:
             ground = freer.ground
         except ValueError:  # it may be past a limit of size, with more of the site to cover
@@ -64,7 +72,7 @@ def _easier(problem: Problem) -> Iterator[tuple[str, Problem, Ground]]:
         yield reason, freer, ground
 
 
-def _freer(problem: Problem) -> Iterator[tuple[str, Problem]]:
+def _without_limits(problem: Problem) -> Iterator[tuple[str, Problem]]:
     if any(lane.one_way for lane in problem.lanes):
         lanes = [replace(lane, one_way=False) for lane in problem.lanes]
         yield ONE_WAY, (problem := replace(problem, lanes=lanes))

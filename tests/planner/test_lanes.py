@@ -122,6 +122,14 @@ def test_a_node_with_no_way_there_and_back_is_unserved(second, reason):
     assert why(site) == [reason]
 
 
+def test_a_node_that_faces_a_closed_aisle_is_not_blamed_for_its_facing():
+    facing = node("n", 5, 3.75, facing_deg=90, accept_deg=90)
+    site = problem(
+        nodes=[facing], lanes=vineyard(), keep_out=[box(15, 4, 16, 6)], transmitter=SHORT
+    )
+    assert why(site) == [reasons.ONE_WAY]
+
+
 @pytest.mark.parametrize(
     ("lanes", "words"),
     [

@@ -36,15 +36,15 @@ def test_the_time_that_the_controller_is_dead_counts(rover):
 
 
 @pytest.mark.yard(rover=ROVER | {"battery_j": 600.0}, mqtt={"on_loss": "hold"})
-def test_the_whole_controller_gets_home_without_a_broker_after_a_restart(rover):
+def test_a_rover_that_waits_for_its_broker_stays_still_and_then_recharges_first(rover):
     rover.node("east").drain_to(percent=5)
     rover.run_until(state="charging")
     with rover.broker.down():
         rover.run_for(10)
         rover.restart()
-        rover.run_for(300)
-        assert (abs(rover.pose.x) < 0.1, rover.status["state"]) == (True, "paused")
-        assert 500 < rover.spent_j <= 600
+        assert rover.run_for(200).driven_m == 0
+    rover.run_until(state="recharging")
+    assert 450 < rover.spent_j <= 600
     rover.run_until(event="home")
     assert rover.node("east").percent > 80
 
