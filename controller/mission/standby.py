@@ -47,7 +47,8 @@ class Standby:
         spare_j = battery_j - trip.battery.used_j - self._way_home_j()
         last_s = machine.now_s + spare_j / idle_w
         if obstacle := self._holds.bars_the_way_home:
-            self._warn_in_time(last_s, obstacle)
+            # A low voltage counts for more than the reckoning.
+            self._warn_in_time(machine.now_s if trip.battery.suspect else last_s, obstacle)
         elif self._is_past(last_s - trip.battery.reserve_j / 2 / idle_w):
             trip.battery.doubt()
             reason = "the rover has stood for as long as its battery allows, so it goes to recharge"

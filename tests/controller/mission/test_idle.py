@@ -97,6 +97,15 @@ def test_a_rover_that_holds_without_its_broker_stays_and_warns(tmp_path):
     assert (rover.rover.xy, len(rover.said("battery_at_risk"))) == (xy, 2)
 
 
+def test_a_low_voltage_in_a_hold_warns_at_once(tmp_path):
+    rover = in_the_field(tmp_path, battery={"low_v": 11.0})
+    rover.command("pause")
+    rover.volts = lambda: 10.5
+    rover.run(20)
+    (warning,) = rover.said("battery_at_risk")
+    assert warning.startswith("the battery may no longer last")
+
+
 def test_after_a_long_pause_it_goes_home_first_and_finishes_later(out):
     out.command("pause")
     out.run(1200)
