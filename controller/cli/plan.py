@@ -12,6 +12,7 @@ from pathlib import Path
 import planner
 from controller.cli.terminal import progress, say
 from controller.errors import InputError, RunError
+from controller.hardware.slopes import route_cautions
 from controller.plan_file import read_plan
 from controller.plots.files import require_plot_file
 from controller.site.loading import load_site, table_nodes
@@ -19,12 +20,7 @@ from controller.site.model import Site
 from controller.site.planner_options import parse_options
 from controller.site.plugins import PLANNER
 from controller.site.wording import shown, with_stop
-from controller.sizing.plan_checks import (
-    lateness_warning,
-    margins_note,
-    slope_warning,
-    steepest_ground_deg,
-)
+from controller.sizing.plan_checks import lateness_warning, margins_note, steepest_ground_deg
 from controller.units import duration
 from planner.beam.over_unity import over_unity_warning
 from planner.entry_points import PluginError
@@ -66,7 +62,7 @@ def main(arguments: argparse.Namespace) -> int:
     slope_deg = steepest_ground_deg(problem, plan)
     for kind, text in (
         ("warning", over_unity_warning(problem)),
-        ("warning", slope_warning(site, slope_deg)),
+        *(("warning", "\n".join(caution)) for caution in route_cautions(site, slope_deg)),
         ("warning", lateness_warning(site, problem, plan)),
         ("note", margins_note(site) if plan.schedule else None),
     ):

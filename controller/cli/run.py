@@ -10,6 +10,7 @@ from controller.errors import InputError, RunError
 from controller.hardware.beam_note import note_beam_pins
 from controller.hardware.build import real_hardware
 from controller.hardware.margins import with_working_margins
+from controller.hardware.slopes import ground_cautions
 from controller.journal import open_journal, writable_state_dir
 from controller.mission.actions import Notice
 from controller.mission.event_names import EventName
@@ -21,7 +22,7 @@ from controller.runtime.assembly import check_tour_solver, open_controller
 from controller.runtime.planner_process import check_planner_plugin
 from controller.runtime.process import HeapTrimmer, Notifier, StopRequest, keep_prompt
 from controller.runtime.publisher import event_of
-from controller.site.loading import load_site
+from controller.site.loading import load_site, warn_of
 from controller.site.model import Site
 from controller.web.serving import open_map
 from planner import Plan
@@ -33,6 +34,7 @@ TELL_WITHIN_S = 2.0
 
 def main(arguments: argparse.Namespace) -> int:
     site = load_site(arguments.site)
+    warn_of(ground_cautions(site))
     check_tour_solver(site)
     check_planner_plugin(site)
     state_dir = writable_state_dir(arguments.state_dir)

@@ -9,9 +9,10 @@ from pathlib import Path
 
 from controller.cli.terminal import say
 from controller.errors import RunError
+from controller.hardware.slopes import route_cautions
 from controller.plots.files import require_plot_file
 from controller.runtime.planner_process import check_planner_plugin
-from controller.site.loading import load_site
+from controller.site.loading import load_site, warn_of
 from controller.site.model import Site
 from controller.sizing.answer import Answer, ready_to_size, size
 from controller.sizing.summary import summary
@@ -48,6 +49,7 @@ def main(arguments: argparse.Namespace) -> int:
             answer = size(site, arguments.seed, progress.show)
     finally:
         progress.write("")
+    warn_of(route_cautions(site, answer.steepest_deg))
     if arguments.json:
         print(json.dumps(dataclasses.asdict(answer)))
     else:

@@ -5,7 +5,8 @@ from collections import defaultdict
 
 from controller.doctor.findings import Findings, counted, failure, ok, some, warning
 from controller.hardware.build import require_run_settings
-from controller.hardware.margins import margin_cautions
+from controller.hardware.margins import margin_cautions, odometry_cautions
+from controller.hardware.slopes import ground_cautions
 from controller.runtime.assembly import check_tour_solver
 from controller.site.model import Site
 from controller.web.guard import Guard
@@ -34,7 +35,7 @@ def check_settings(site: Site) -> Findings:
     check_tour_solver(site)
     Guard(site)  # it reads the map's token
     yield ok(f"{site.rover_name} of {site.name}, with {counted(len(site.nodes), 'node')} listed")
-    yield from (warning(*caution) for caution in site.cautions)
+    yield from (warning(*caution) for caution in (*site.cautions, *ground_cautions(site)))
     if over_unity := over_unity_warning(site.layout):
         yield warning(over_unity, "Fit them to your own: beamrover calibrate transmitter")
 
@@ -44,7 +45,8 @@ def check_margins(site: Site, working: Site) -> Findings:
     kept = vars(working.margins)
     room = f", and {working.stopping_m:.1f} m to stop in" * bool(working.stopping_m)
     yield ok(f"position_m = {kept['position_m']:.3g}, aim_deg = {kept['aim_deg']:.3g}{room}")
-    yield from (warning(*caution) for caution in margin_cautions(working))
+    for caution in (*odometry_cautions(working), *margin_cautions(working)):
+        yield warning(*caution)
     for key in sorted(site.margins_given):
         if kept[key] > (asked := getattr(site.margins, key)):
             yield warning(

@@ -88,9 +88,12 @@ def with_working_margins(site: Site) -> Site:
         )
     site = _with_a_speed_that_it_can_keep(site)
     site = _with_the_widest_defaults(site)
-    if not (site.gnss or kind_of(site).knows_its_pose):
-        _tell_of_odometry(site)
-    warn_of(margin_cautions(site))
+    if _has_only_odometry(site) and not expected_slip(site):
+        log.info(
+            "odometry alone, on wheels that are taken never to slip: for real ground set [drive]"
+            " wheel_slip, or add [gnss]"
+        )
+    warn_of([*odometry_cautions(site), *margin_cautions(site)])
     return site
 
 
@@ -125,13 +128,23 @@ def _with_the_widest_defaults(site: Site) -> Site:
     return _with_room_to_stop(_with_margins(site, least))
 
 
-def _tell_of_odometry(site: Site) -> None:
-    if not (slip := expected_slip(site)):
-        log.info(
-            "odometry alone, on wheels that are taken never to slip: for real ground set [drive]"
-            " wheel_slip, or add [gnss]"
+def _has_only_odometry(site: Site) -> bool:
+    return not (site.gnss or kind_of(site).knows_its_pose)
+
+
+def odometry_cautions(site: Site) -> Iterator[Caution]:
+    if math.isfinite(range_m := odometry_range_m(site)):
+        yield Caution(
+            f"with wheel_slip = {expected_slip(site):g}, odometry keeps within [margins] for about"
+            f" {range_m:.2g} m, and the rover then holds until it is located",
+            "Widen [margins], or add [gnss].",
         )
-        return
+
+
+def odometry_range_m(site: Site) -> float:
+    """How far it can drive straight on before slip takes it outside its margins."""
+    if not (_has_only_odometry(site) and (slip := expected_slip(site))):
+        return math.inf
     traits, limits = drive_traits(site), follower_limits(site)
     odometry = Odometry(Pose(0.0, 0.0, 0.0), traits.track_m, traits.resolution_m, slip)
     while (
@@ -139,12 +152,7 @@ def _tell_of_odometry(site: Site) -> None:
         and odometry.uncertainty.heading_deg <= spare_aim_deg(site)
     ):
         odometry.roll((step_m := max(0.05, odometry.driven_m / 20), step_m))
-    log.warning(
-        "with wheel_slip = %g, odometry keeps within [margins] for about %.2g m, and the rover then"
-        " holds until it is located: widen them, or add [gnss]",
-        slip,
-        odometry.driven_m,
-    )
+    return odometry.driven_m
 
 
 def spare_aim_deg(site: Site) -> float:

@@ -14,11 +14,13 @@ import pymap3d
 from controller.errors import InputError
 from controller.hardware.margins import with_working_margins
 from controller.simulation.twins import simulated_site
-from controller.site.model import Origin, Site
+from controller.site.loading import warn_of
+from controller.site.model import Caution, Origin, Site
 from controller.site.tables.nodes import how_to_supply
 from controller.sizing.base import best_base
 from controller.sizing.causes import causes_of
 from controller.sizing.day import Day, day_of
+from controller.sizing.doubts import CUT_SHORT, lost_on_the_way, warnings_of
 from controller.sizing.rehearsal import Rehearsal, rehearse
 from controller.sizing.survey import Survey, survey_of
 from controller.units import DAY_S, with_unit
@@ -59,10 +61,12 @@ class Base:
 
 @dataclass(frozen=True, kw_only=True)
 class Answer:
-    """Its fields are the keys of `--json`. The load and the day leave out what has no stop."""
+    """Its fields are the keys of `--json`. The load and the day leave out the unserved."""
 
     name: str
     enough: bool = False
+    failure: str | None = None  # why the rover cannot do the job, whatever the load
+    warnings: list[str]  # why the answer may not hold in the field
     load: float | None = None  # None if no node can be served
     rovers_needed: int | None = None
     load_parts: dict[str, float] = dataclasses.field(default_factory=dict)
@@ -76,6 +80,7 @@ class Answer:
     spent_j_per_day: float = 0.0
     drained_j_per_day: float
     trips_per_day: float = 0.0
+    steepest_deg: float | None = None
     best_base: Base | None = None
     costliest: list[Costly] = dataclasses.field(default_factory=list)
     node_loads: dict[str, float] = dataclasses.field(default_factory=dict)
@@ -93,10 +98,13 @@ def ready_to_size(site: Site) -> Site:
         )
     usual_w = statistics.median(filter(None, drains_w))
     if lacking := len(site.nodes) - len(drains_w):
-        usual = with_unit(usual_w, "W")
-        log.warning(
-            "warning: no drain_w for %d of the nodes: they get the median, %s", lacking, usual
+        guess = Caution(
+            f"no drain_w for {lacking} of the nodes: they get the median, "
+            f"{with_unit(usual_w, 'W')}",
+            "Give each node its drain_w.",
         )
+        warn_of([guess])
+        site = dataclasses.replace(site, cautions=(*site.cautions, guess))
     if lacking := sum(node.energy_j is None for node in site.nodes):
         log.info("no energy_j for %d of the nodes: they start at [policy] fill_to", lacking)
     nodes = (
@@ -128,8 +136,14 @@ def size(
     if not survey.served.any():
         return _without_a_rover(site, survey)
     rehearsal = rehearse(site, survey, seed, clock, lambda share: progress("Simulating", share))
-    survey = dataclasses.replace(survey, unserved=survey.unserved | _set_aside(survey, rehearsal))
-    answer = _without_a_rover(site, survey)
+    survey = dataclasses.replace(survey, unserved=survey.unserved | rehearsal.set_aside)
+    breach = rehearsal.breach and f"in the simulation, {rehearsal.breach}"
+    failure = breach or lost_on_the_way(site, survey, rehearsal.trips)
+    answer = dataclasses.replace(
+        _without_a_rover(site, survey, rehearsal.steepest_deg),
+        failure=failure,
+        simulated_s=float(rehearsal.seconds),
+    )
     if not survey.served.any():
         return answer
     progress("Trying places for the base", 0.0)
@@ -140,9 +154,10 @@ def size(
     rovers = max(math.ceil(day.load), 2 if starved else 1)
     return dataclasses.replace(
         answer,
-        enough=rovers == 1 and not answer.unserved,
+        enough=rovers == 1 and not (answer.unserved or failure),
+        warnings=answer.warnings + [CUT_SHORT] * rehearsal.cut_short,
         load=day.load,
-        rovers_needed=rovers,
+        rovers_needed=None if failure else rovers,
         load_parts={
             "transmitting": float(day.beam_s.sum()) / DAY_S,
             "moving": float(day.moving_s.sum()) / DAY_S,
@@ -152,48 +167,33 @@ def size(
         starved=starved,
         spent_j_per_day=day.spent_j,
         trips_per_day=day.trips,
-        best_base=_base(site, survey, rehearsal, day),
+        best_base=None if failure else _base(site, survey, rehearsal, day),
         costliest=[
             Costly(ids[node], float(loads[node]), reason)
             for node, reason in zip(costliest, causes_of(survey, day, costliest), strict=True)
         ],
         node_loads={ids[node]: float(loads[node]) for node in served},
-        simulated_s=float(rehearsal.seconds),
         cut_short=rehearsal.cut_short,
     )
 
 
-def _set_aside(survey: Survey, rehearsal: Rehearsal) -> dict[str, str]:
-    """A node that drains faster than it gains is given up too, but it still counts in the load."""
-    outrun = _outrun(survey)
-    return {node: why for node, why in rehearsal.set_aside.items() if node not in outrun}
-
-
-def _outrun(survey: Survey) -> dict[str, str]:
-    return {
-        survey.problem.nodes[
-            node
-        ].id: f"it uses {with_unit(survey.drain_w[node], 'W')}, and the beam"
-        f" surely gives it only {with_unit(survey.watts[node], 'W')}"
-        for node in np.flatnonzero(survey.served & (survey.drain_w >= survey.watts)).tolist()
-    }
-
-
-def _without_a_rover(site: Site, survey: Survey) -> Answer:
+def _without_a_rover(site: Site, survey: Survey, steepest_deg: float | None = None) -> Answer:
     """What takes no simulation."""
     lasts_s = np.full(len(site.nodes), math.inf)
     energy_j = np.array([node.energy_j for node in site.nodes], float)
     np.divide(energy_j, survey.drain_w, out=lasts_s, where=survey.drain_w > 0)
-    unserved, dearest = survey.unserved | _outrun(survey), int(survey.battery_j.argmax())
+    dearest = int(survey.battery_j.argmax())
     battery_j = float(survey.battery_j[dearest]) or None
     return Answer(
         name=site.name,
+        warnings=warnings_of(site, steepest_deg),
+        steepest_deg=steepest_deg,
         margins=site.margins,
-        unserved=[Unserved(id=node, reason=reason) for node, reason in unserved.items()],
+        unserved=[Unserved(id=node, reason=reason) for node, reason in survey.unserved.items()],
         first_empty=_in_order(site, lasts_s)[:FIRST_EMPTY],
         least_battery_j=battery_j,
         least_battery_node=site.nodes[dearest].id if battery_j else None,
-        drained_j_per_day=DAY_S * float(survey.drain_w.sum()),
+        drained_j_per_day=DAY_S * float(survey.drain_w[survey.served].sum()),
     )
 
 

@@ -18,7 +18,6 @@ from planner.ground.cells import steepest_deg
 from planner.schedule import route_of
 from planner.stages.deadlines import timeline
 
-STEEP_DEG = 20.0
 MOST_NAMED = 5
 MET = 1e-6  # of the demand
 # For a drive that is not yet described. It limits the margins little.
@@ -29,15 +28,6 @@ def steepest_ground_deg(problem: Problem, plan: Plan) -> float | None:
     """Under any part of the rover. None if the site has no terrain."""
     route = route_of(problem.start_point, plan.schedule)
     return steepest_deg(problem.travel, route, problem.rover.width_m / 2)
-
-
-def slope_warning(site: Site, slope_deg: float | None) -> str | None:
-    if site.rover.max_slope_deg is not None or slope_deg is None or slope_deg <= STEEP_DEG:
-        return None
-    return (
-        f"the route crosses ground as steep as {slope_deg:.1f} degrees, and no limit is set.\n"
-        "Set [rover] max_slope_deg to what the rover can safely climb."
-    )
 
 
 def margins_note(site: Site) -> str | None:

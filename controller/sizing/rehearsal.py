@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from controller.errors import RunError
+from controller.hardware.slopes import ground_cautions
 from controller.mission import actions as do
 from controller.mission import events as on
 from controller.mission.nodes.estimate import SERVED_ABOVE
@@ -25,6 +26,7 @@ from controller.site.model import Site
 from controller.sizing.survey import Survey
 from planner import Problem
 from planner.geometry import Bools, Floats, Point
+from planner.ground.cells import steepest_deg
 
 # Work is counted, so that a seed gives one answer. A unit is about a millisecond on a server.
 WORK, LIMIT_S = 14_000.0, 20.0
@@ -78,6 +80,8 @@ class Rehearsal:
     starved: Bools  # it ran empty in the measured part, though the rover had filled it before
     set_aside: dict[str, str]  # by the controller, and why
     cut_short: bool  # by the clock
+    breach: str | None  # for which the world would end a simulation
+    steepest_deg: float | None  # None without terrain
 
 
 class _Nodes(SimulatedNodes):
@@ -139,6 +143,14 @@ class _Run(GoalLevelHarness):
         rover, stored_j = self.rover, self.watched.each_stored_j.copy()
         moving_s = self.now_s - free_s - rover.beam_s
         return Tally(self.now_s, rover.beam_s, moving_s, rover.spent_j, len(self.trips), stored_j)
+
+    @property
+    def breach(self) -> str | None:
+        if complaint := self.rover.trail.violations.complaint:
+            return complaint
+        if zones := self.rover.zones_beamed:
+            return f"the beam touched no-beam zone {min(zones)}"
+        return "the rover's battery ran flat" if self.rover.battery.ran_flat else None
 
     def step(self, end_s: float = math.inf) -> None:
         super().step(end_s)
@@ -230,7 +242,12 @@ def rehearse(
         node_id: run.unserved.get(node_id, "the controller gives it up, as it shows no gain")
         for node_id in run.mission.nodes.set_aside
     }
-    if not (measured.stored_j[served].any() or set_aside):
+    run.rover.trail.settle()
+    violations, unvisited = run.rover.trail.violations, served & (end.stored_j == 0)
+    # Their turn will come, and the planner keeps every rule but a limit that nobody has set.
+    if unvisited.any() and any(ground_cautions(site)):
+        violations.inspect(_steepest_trip(survey.problem, survey.stops[unvisited]))
+    if not (measured.stored_j[served].any() or set_aside or run.breach):
         raise RunError(f"the simulated rover charged no node: {run.failure}.")
     return Rehearsal(
         measured=measured,
@@ -240,7 +257,28 @@ def rehearse(
         starved=run.watched.starved,
         set_aside=set_aside,
         cut_short=budget.cut_short,
+        breach=run.breach,
+        steepest_deg=violations.steepest_deg,
     )
+
+
+def _steepest_trip(problem: Problem, stops: Floats) -> Floats:
+    """The route of the steepest trip from the base to one of these stops and back."""
+
+    def trips(stops: Floats, rough: bool) -> list[Floats]:
+        base = np.full_like(stops, problem.base)
+        out, home = (
+            problem.paths.find(*ends, rough=rough).waypoints
+            for ends in ((base, stops), (stops, base))
+        )
+        return [
+            np.array([problem.base, *out.get(k, ()), stop, *home.get(k, ()), problem.base])
+            for k, stop in enumerate(stops)
+        ]
+
+    radius_m = problem.rover.width_m / 2
+    slopes_deg = [steepest_deg(problem.travel, it, radius_m) or 0.0 for it in trips(stops, True)]
+    return trips(stops[[np.argmax(slopes_deg)]], False)[0]
 
 
 def _as_rehearsed(site: Site, survey: Survey) -> Site:

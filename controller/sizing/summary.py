@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from controller.site.model import Site
 from controller.site.wording import printable
 from controller.sizing.answer import Answer, Base, Empty
+from controller.sizing.doubts import CUT_SHORT
 from controller.units import long_duration, percent, with_unit
 
 MOST_LISTED, MOST_UNSERVED = 5, 20
@@ -12,7 +13,10 @@ TIGHT = 0.85  # the load is an estimate, and may be this share of the truth
 WORTH_MOVING = 0.01  # of a day's energy
 
 
-def verdict(answer: Answer) -> str:
+def verdict(answer: Answer, reasons: bool = False) -> str:
+    """Without `reasons`, it is short enough for a title."""
+    if answer.failure:
+        return "the rover cannot do the job" + f". {_sentence(answer.failure)}" * reasons
     if answer.load is None or answer.rovers_needed is None:
         return "no rover can serve any of these nodes"
     if answer.load > 1:
@@ -20,14 +24,27 @@ def verdict(answer: Answer) -> str:
     elif answer.starved:
         rovers = "one rover is not enough: it has the time, but comes too late for some nodes"
     else:
-        rovers = "one rover is enough" + ", but only just" * (answer.load > TIGHT)
+        rovers = "one rover is enough"
         if answer.run_empty:
             rovers += f", after a start that leaves {_nodes(len(answer.run_empty))} empty"
+        if buts := ["only just"] * (answer.load > TIGHT) + _doubts(answer, reasons):
+            rovers += f", but {', and '.join(buts)}"
     if answer.unserved:
-        return f"no rover can keep {_nodes(len(answer.unserved))} alive" + (
-            f". For the rest, {rovers}" if answer.rovers_needed == 1 else f", and {rovers}"
-        )
+        return f"no rover can keep {_nodes(len(answer.unserved))} alive. For the rest, {rovers}"
     return rovers
+
+
+def _sentence(text: str) -> str:
+    return printable(text[0].upper() + text[1:])
+
+
+def _doubts(answer: Answer, reasons: bool) -> list[str]:
+    if not (grave := [text for text in answer.warnings if text != CUT_SHORT]):
+        return []
+    if not reasons:
+        return [f"with {len(grave)} warning{'s' * (len(grave) > 1)}"]
+    first = printable(grave[0].partition(". ")[0])
+    return [first + " (more warnings below)" * (len(grave) > 1)]
 
 
 def worth_moving(answer: Answer) -> Base | None:
@@ -36,7 +53,7 @@ def worth_moving(answer: Answer) -> Base | None:
 
 
 def summary(site: Site, answer: Answer) -> Iterator[str]:
-    yield f"{answer.name}: {verdict(answer)}."
+    yield f"{answer.name}: {verdict(answer, reasons=True)}."
     if answer.load is not None:
         parts = [f"{percent(share)} {part}" for part, share in answer.load_parts.items() if share]
         yield f"  Load     {percent(answer.load)} of one rover's time: {', '.join(parts)}"
@@ -62,8 +79,7 @@ def summary(site: Site, answer: Answer) -> Iterator[str]:
     yield from _with_one_rover(answer)
     costliest = [f"{printable(it.id)}: {percent(it.load)}; {it.reason}" for it in answer.costliest]
     yield from _listed("The nodes that take most of the rover's time:", costliest)
-    if answer.cut_short:
-        yield "The time limit cut the simulation short, so the figures are rougher than usual."
+    yield from _listed("Warnings:", list(map(printable, answer.warnings)), MOST_UNSERVED)
 
 
 def _base(answer: Answer) -> Iterator[str]:
@@ -83,7 +99,7 @@ def _base(answer: Answer) -> Iterator[str]:
 
 
 def _with_one_rover(answer: Answer) -> Iterator[str]:
-    if not answer.simulated_s:
+    if answer.load is None or answer.failure:
         return
     simulated = f"in the {long_duration(answer.simulated_s)} simulated"
     if not answer.run_empty:

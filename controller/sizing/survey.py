@@ -8,6 +8,7 @@ import numpy as np
 from controller.mission.battery import PLANNED_SHARE, Battery, Meter
 from controller.mission.machine import Machine
 from controller.site.model import Site
+from controller.units import with_unit
 from planner import Problem
 from planner.beam.coverage import Coverage
 from planner.geometry import Bools, Floats, as_complex
@@ -25,7 +26,7 @@ class Survey:
     watts: Floats  # what it surely gets at its stop
     way_j: Floats  # from the base to its stop and back, with the halt
     battery_j: Floats  # the least that gives it a fill in one trip
-    unserved: dict[str, str]  # the planner's reasons
+    unserved: dict[str, str]  # by id, why no rover can keep it alive
 
     @property
     def fill_j(self) -> Floats:
@@ -65,12 +66,20 @@ def survey_of(site: Site) -> Survey:
     way_j[found] += site.rover.stop_j
     beam_j = problem.beam_w * problem.demand_j[found] / watts[found]
     trip_j[found] = way_j[found] + beam_j + 2 * battery.planning_j
+    drain_w = np.array([node.drain_w for node in site.nodes], float)
+    unserved = {entry.id: entry.reason for entry in reach(problem).unserved}
+    for node in found[drain_w[found] >= watts[found]].tolist():
+        trip_j[node] = 0.0  # no battery is large enough
+        unserved[nodes[node].id] = (
+            f"it uses {with_unit(drain_w[node], 'W')}, and the beam surely gives it only"
+            f" {with_unit(watts[node], 'W')}"
+        )
     return Survey(
         problem=problem,
-        drain_w=np.array([node.drain_w for node in site.nodes], float),
+        drain_w=drain_w,
         stops=stops,
         watts=watts,
         way_j=way_j,
         battery_j=trip_j * (problem.demand_j > 0) / (PLANNED_SHARE * (1 - site.battery.reserve)),
-        unserved={entry.id: entry.reason for entry in reach(problem).unserved},
+        unserved=unserved,
     )

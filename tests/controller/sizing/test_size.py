@@ -12,6 +12,7 @@ from controller.site.loading import load_site
 from controller.sizing import rehearsal
 from controller.sizing.answer import ready_to_size, size
 from controller.units import long_duration, percent, with_unit
+from tests.bank import write_bank
 from tests.yard import write_site
 
 HEAD = "id,x,y,drain_w\n"
@@ -231,3 +232,82 @@ def test_quantities_in_words():
     assert [with_unit(it, "J") for it in (0, 0.0123, 999.9)] == ["0 J", "12.3 mJ", "1 kJ"]
     assert [percent(it) for it in (0.0042, 0.0999, 22.6)] == ["0.42%", "10%", "2,260%"]
     assert [long_duration(it) for it in (4000, 216_000)] == ["1 h 6 min", "2.5 days"]
+
+
+def test_a_route_that_the_world_fails_is_not_enough(tmp_path, capsys, caplog):
+    path = str(write_bank(tmp_path, rise=3, table=HEAD + "top,12,0,0.002\n"))
+    assert main(["size", path, "--json"]) == 3
+    answer = json.loads(capsys.readouterr().out)
+    assert "71.6°, which no wheels can hold" in answer["failure"]
+    assert (answer["enough"], answer["rovers_needed"], answer["best_base"]) == (False, None, None)
+    assert caplog.text.count("as steep as 71.6 degrees") == 1
+    assert main(["size", path]) == 3
+    out = capsys.readouterr().out
+    assert out.startswith("yard: the rover cannot do the job. In the simulation, the rover drove")
+    assert "With one rover" not in out
+
+
+@pytest.mark.parametrize("far_w", [0.002, 1e-9])
+@pytest.mark.parametrize(
+    ("rise", "limit", "enough", "warned"),
+    [
+        (0.3, {}, True, 0),
+        (0.5, {}, True, 1),
+        (3, {}, False, 1),
+        (0.5, {"max_slope_deg": 30}, True, 0),
+    ],
+)
+def test_slopes_count_even_where_a_turn_has_not_come(tmp_path, far_w, rise, limit, enough, warned):
+    table = HEAD + f"a,2,0,0.002\nb,0,3,0.002\nfar,12,0,{far_w}\n"
+    path = write_bank(tmp_path, rise, limit, table=table, node_defaults={"energy_j": 90.0})
+    answer = size(ready_to_size(load_site(path)))
+    if warned:
+        assert answer.steepest_deg == pytest.approx(math.degrees(math.atan(rise)))
+    assert (answer.enough, sum("max_slope_deg" in it for it in answer.warnings)) == (enough, warned)
+
+
+@pytest.mark.parametrize(
+    ("table", "changes", "doubt"),
+    [
+        (HEAD + "a,9,0,0.002\n", {"gnss": {}}, "one antenna seldom tells the heading"),
+        (HEAD + "a,3,0,0.002\n", {"drive": {"wheel_slip": 0.0002}}, "with wheel_slip = 0.0002"),
+        ("id,x,y,drain_w,height_m\na,9,0,0.002,3\n", {}, "the nodes' heights are not used"),
+        (HEAD + "a,9,0,0.002\nb,0,9,\n", {}, "no drain_w for 1 of the nodes"),
+        (HEAD + "a,9,0,0.002\n", {"transmitter": {"delta": 2e4}}, "the transmitter's delta"),
+    ],
+)
+def test_a_doubt_qualifies_the_headline_but_not_the_exit_code(run, table, changes, doubt):
+    code, out, _ = run(table, **changes)
+    assert code == 0
+    assert out.startswith(f"yard: one rover is enough, but {doubt}")
+    (warning,) = run(table, "--json", **changes)[1]["warnings"]
+    assert warning.startswith(doubt)
+    assert f"Warnings:\n  {warning}" in out
+
+
+def test_a_sound_site_has_a_plain_headline(run):
+    assert run(FAR_PAIR)[1].startswith("yard: one rover is enough.\n")
+    assert run(FAR_PAIR, "--json")[1]["warnings"] == []
+
+
+def test_odometry_that_cannot_last_the_way_cannot_do_the_job(run):
+    """The node is within range of the base, but its stop is not at the base."""
+    changes = {"transmitter": STEEP_BEAM, "simulation": {"wheel_slip": 0.03}}
+    code, answer, _ = run(HEAD + "a,5,0,0.002\n", "--json", **changes)
+    assert (code, answer["enough"]) == (3, False)
+    assert answer["failure"].startswith("odometry keeps within [margins] for about 0.05 m")
+
+
+def test_a_node_that_outruns_the_beam_is_in_no_figure(ready):
+    alone, both = (size(ready(HEAD + "a,50,0,0.002\n" + row)) for row in ("", "lost,0,90,2\n"))
+    assert (both.rovers_needed, both.enough, list(both.node_loads)) == (1, False, ["a"])
+    for key in ("load", "spent_j_per_day", "drained_j_per_day", "least_battery_j"):
+        assert getattr(both, key) == pytest.approx(getattr(alone, key), 0.02)
+
+
+def test_rules_that_hide_each_other_are_both_named(ready):
+    """The lane and the zone each keep the rover 3 m from the node."""
+    changes = {"lane": [{"line": [[0, 0], [28.8, 0]]}], "keep_out": [{"polygon": AROUND}]}
+    table = HEAD + "odd,32,0,0.001\n"
+    site = ready(table, transmitter=STEEP_BEAM, node_defaults={"energy_j": 9.0}, **changes)
+    assert "the lanes and a keep-out zone" in size(site).costliest[0].reason
