@@ -136,7 +136,6 @@ def _add_replay_arguments(replay: argparse.ArgumentParser) -> None:
 def _add_init_arguments(init: argparse.ArgumentParser) -> None:
     init.add_argument(
         "table",
-        type=Path,
         metavar="TABLE",
         help="a CSV, .xlsx or GIS file of the nodes' positions, as x and y or lat and lon",
     )
@@ -150,25 +149,34 @@ def _add_init_arguments(init: argparse.ArgumentParser) -> None:
     )
     init.add_argument("--force", action="store_true", help="replace that file if it exists")
     init.add_argument(
-        "--crs", metavar="NAME", help="the map projection that x and y are in, as EPSG:32611"
+        "--crs",
+        metavar="NAME",
+        help="the system of x and y, and of maps that name none: as EPSG:32611, "
+        "or local for the site's own metres",
     )
     init.add_argument(
         "--encoding", metavar="NAME", help="the table's code page if it is not Unicode, as cp1250"
     )
-    maps = init.add_argument_group("maps of the site")
+    maps = init.add_argument_group(
+        "maps of the site",
+        "FILE:LAYER chooses a layer of a GIS file, as farm.gpkg:ponds. TABLE takes one too.",
+    )
     maps.add_argument("--terrain", type=Path, metavar="FILE", help="heights: GeoTIFF or ESRI ASCII")
+    maps.add_argument(
+        "--terrain-crs",
+        metavar="NAME",
+        help="the terrain's system, with that of its heights: EPSG:2927+6360 has them in feet",
+    )
     maps.add_argument("--occupancy-map", type=Path, metavar="FILE", help="a ROS map's .yaml file")
     for flag, what in {
-        "keep-in": "the boundary: areas to stay inside",
+        "keep-in": "areas to drive anywhere in; with lanes, give only yards and headlands",
         "keep-out": "areas to stay out of",
         "walls": "areas to stay out of, which also block the beam",
         "no-beam": "areas that no beam may touch",
         "lanes": "lines to drive along",
         "one-way-lanes": "lines to drive along in the direction that they were drawn",
     }.items():
-        maps.add_argument(
-            f"--{flag}", type=Path, action="append", default=[], metavar="FILE", help=what
-        )
+        maps.add_argument(f"--{flag}", action="append", default=[], metavar="FILE", help=what)
 
 
 def _add_plan_arguments(plan: argparse.ArgumentParser) -> None:

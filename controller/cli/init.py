@@ -12,18 +12,23 @@ import tomllib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import NamedTuple
 
 from pydantic import TypeAdapter
 
 from controller.cli.terminal import say
 from controller.errors import InputError, RunError
 from controller.site.extent import locate_base
-from controller.site.first_base import drivable_bases
-from controller.site.first_site import MAP_TABLES, MARK, FirstSite
+from controller.site.first_base import NoBaseError, drivable_bases, no_place
+from controller.site.first_site import MAP_TABLES, MARK, FirstSite, Source
 from controller.site.loading import demand_j, load_site
+from controller.site.maps.map_file import is_gis_file
 from controller.site.maps.projection import LOCAL, site_projection
+from controller.site.mends import TwoMendsError
 from controller.site.model import Site
 from controller.site.schema import Crs, NodeTableOptions, SiteFile
+from controller.site.settings.values import Text
+from controller.site.tables.heights import has_clear_heights
 from controller.site.tables.node_rows import DEGREES, METRES, VALUES, Axes, NodeFile
 from controller.site.tables.nodes import read_node_table
 from controller.site.wording import checked, shown
@@ -31,30 +36,43 @@ from controller.site.wording import checked, shown
 MOST_LISTED = 8
 
 
+class Given(NamedTuple):
+    """A file on the command line."""
+
+    path: Path
+    layer: str | None = None
+    crs: str | None = None
+
+    def source(self, site: Path) -> Source:
+        return Source(_path_from(site, self.path), self.layer, self.crs)
+
+
 def main(arguments: argparse.Namespace) -> int:
-    table, output, encoding = arguments.table, arguments.output, arguments.encoding
-    options = checked(TypeAdapter(NodeTableOptions), {"encoding": encoding}, "--encoding")
+    table, output, encoding = _with_layer(arguments.table), arguments.output, arguments.encoding
+    given = {"encoding": encoding, "layer": table.layer}
+    options = checked(TypeAdapter(NodeTableOptions), given, "--encoding")
     crs = arguments.crs and checked(TypeAdapter[str](Crs), arguments.crs, "--crs")
     projection = site_projection(crs)
-    maps = {option: _listed(getattr(arguments, option)) for option in MAP_TABLES}
-    _require_no_input(output, table, [path for paths in maps.values() for path in paths])
-    with _without_warnings():  # the last reading gives them
-        file = NodeFile(table, METRES, options, projection, site_is_local=crs == LOCAL)
+    maps = _maps(arguments)
+    _require_no_input(output, table.path, [it.path for files in maps.values() for it in files])
+    with _warnings(wanted=False), _with_mends_of_init():  # the last reading gives the warnings
+        file = NodeFile(table.path, METRES, options, projection, site_is_local=crs == LOCAL)
         if not (rows := file.rows(axes := _axes(file))):
             raise InputError(
-                f"{table}: there are no nodes in it. Give each a row with its position."
+                f"{table.path}: there are no nodes in it. Give each a row with its position."
             )
         first = FirstSite(
-            name=table.stem,
-            table=_path_from(output, table),
+            name=table.path.stem,
+            table=table.source(output),
             rows=rows,
             numbered=not file.columns.has("id"),
+            has_heights=has_clear_heights(file),
             encoding=encoding,
             crs=crs,
             projection=projection,
-            maps={key: [_path_from(output, path) for path in paths] for key, paths in maps.items()},
+            maps={key: [each.source(output) for each in files] for key, files in maps.items()},
         )
-        text = _loadable_text(first, table, output)
+        text = _loadable_text(first, table.path, output)
     _write(output, text, arguments.force)
     unused = file.columns.others(
         ("id", "alias", *(["wkt"] if file.in_wkt else axes), *VALUES, "store")
@@ -63,8 +81,28 @@ def main(arguments: argparse.Namespace) -> int:
     return 0
 
 
-def _listed(given: Path | list[Path] | None) -> list[Path]:
-    return [given] if isinstance(given, Path) else given or []
+def _maps(arguments: argparse.Namespace) -> dict[str, list[Given]]:
+    maps = {}
+    for option in MAP_TABLES:
+        given = getattr(arguments, option) or []
+        maps[option] = [Given(given)] if isinstance(given, Path) else list(map(_with_layer, given))
+    if arguments.terrain_crs is not None:
+        if not arguments.terrain:
+            raise InputError("--terrain-crs is for a terrain. Add --terrain FILE, or remove it.")
+        crs = checked(TypeAdapter[str](Crs), arguments.terrain_crs, "--terrain-crs")
+        maps["terrain"] = [Given(arguments.terrain, crs=crs)]
+    return maps
+
+
+def _with_layer(text: str) -> Given:
+    """FILE or FILE:LAYER. Either name may have colons of its own."""
+    for colon in () if os.path.lexists(text) else re.finditer(":(?=.)", text):
+        path, layer = Path(text[: colon.start()]), text[colon.end() :]
+        if is_gis_file(path):
+            if not layer.isprintable():
+                raise InputError(f"a site file cannot spell the layer {shown(layer)}. Rename it.")
+            return Given(path, checked(TypeAdapter[str](Text), layer, str(path), "the layer"))
+    return Given(Path(text))
 
 
 def _require_no_input(output: Path, table: Path, maps: list[Path]) -> None:
@@ -76,12 +114,21 @@ def _require_no_input(output: Path, table: Path, maps: list[Path]) -> None:
 
 
 @contextmanager
-def _without_warnings() -> Iterator[None]:
-    logging.disable(logging.WARNING)
+def _warnings(*, wanted: bool) -> Iterator[None]:
+    before = logging.root.manager.disable
+    logging.disable(logging.NOTSET if wanted else logging.WARNING)
     try:
         yield
     finally:
-        logging.disable(logging.NOTSET)
+        logging.disable(before)
+
+
+@contextmanager
+def _with_mends_of_init() -> Iterator[None]:
+    try:
+        yield
+    except TwoMendsError as error:
+        raise InputError(error.under_init) from None
 
 
 def _axes(file: NodeFile) -> Axes:
@@ -104,19 +151,19 @@ def _loadable_text(first: FirstSite, table: Path, output: Path) -> str:
     read_node_table(table, file, locate_base(output, file)[1])
     if not any(first.maps.values()):
         return text
-    refusal = (
-        f"the maps leave no place for the base of a rover {file.rover.width_m:g} m wide.\n"
-        "Check that they are all of this site, and that each is given with the right option."
-    )
+    refusal = str(no_place(file))
     try:
-        for base in drivable_bases(output, file):
-            if not (refusal := _refusal(text := first.text(base), output)):
-                return text
+        with _with_mends_of_init():
+            for base in drivable_bases(output, file):
+                if not (refusal := _refusal(text := first.text(base), output)):
+                    return text
+    except NoBaseError as error:
+        refusal = str(error)
+        with _warnings(wanted=True), suppress(NoBaseError):  # one about a map may explain it
+            next(drivable_bases(output, file))
     except InputError as error:
         refusal = str(error)
-    needs_crs = not first.crs and file.base.lat is None and re.search("crs|system", refusal)
-    hint = "\nWith init, give the system of x and y as --crs EPSG:32611, or as --crs local."
-    raise InputError(f"{refusal}{hint * bool(needs_crs)}\n{output} was not written.")
+    raise InputError(f"{refusal}\n{output} was not written.")
 
 
 def _refusal(text: str, output: Path) -> str:
@@ -125,7 +172,8 @@ def _refusal(text: str, output: Path) -> str:
         with tempfile.NamedTemporaryFile("w", encoding="utf-8", dir=output.parent) as draft:
             draft.write(text)
             draft.flush()
-            load_site(output.with_name(Path(draft.name).name))
+            with _with_mends_of_init():
+                load_site(output.with_name(Path(draft.name).name))
     except InputError as error:
         return str(error).replace(Path(draft.name).name, output.name)
     except OSError as error:

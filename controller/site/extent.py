@@ -24,10 +24,6 @@ ELSEWHERE_M = 100.0  # more than a phone's fix or an old datum explains
 NEAR_M = 100_000.0
 RAMP_WITHIN_M = 50.0  # the way round a steep bank may lie well outside the box of the nodes
 ROUNDING_M = 1e-9
-NEEDS_ORIGIN = (
-    "In the site file, give the base as lat and lon, or add origin = { lat = ..., lon = ... }, "
-    "or the crs of x and y."
-)
 
 
 def locate_base(path: Path, site_file: SiteFile) -> tuple[Point, Origin | None]:

@@ -8,6 +8,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from importlib.resources import files
 from string import Template
+from typing import NamedTuple
 
 from controller.site.maps.projection import Projection
 from controller.site.model import Origin
@@ -77,24 +78,35 @@ wheel_slip = 0.02       # ASSUMED: the share of a wheel's rolling that gains no 
 """
 
 
+class Source(NamedTuple):
+    path: str
+    layer: str | None = None
+    crs: str | None = None
+
+    def lines(self) -> str:
+        keys = {"file": self.path, "layer": self.layer, "crs": self.crs}
+        return "".join(f"{key} = {_quoted(value)}\n" for key, value in keys.items() if value)
+
+
 @dataclass(frozen=True, kw_only=True)
 class FirstSite:
     """Paths are from the site file. `projection` is that of the table's x and y."""
 
     name: str
-    table: str
+    table: Source
     rows: Sequence[NodeRow]
     numbered: bool
+    has_heights: bool  # that are surely above the ground
     encoding: str | None
     crs: str | None
     projection: Projection | None
-    maps: Mapping[str, Sequence[str]]  # by the keys of MAP_TABLES
+    maps: Mapping[str, Sequence[Source]]  # by the keys of MAP_TABLES
 
     def text(self, drivable: Place | None = None) -> str:
         """Without a `drivable` base, one is guessed from the nodes alone."""
         template = files(__package__).joinpath("first_site.toml").read_text(encoding="utf-8")
         tables = {
-            "node_table": list(_table_options(self.numbered, self.encoding)),
+            "node_table": list(_table_options(self.numbered, self.encoding, self.table.layer)),
             "node_defaults": list(_defaults(self.rows)),
         }
         has_terrain = bool(self.maps.get("terrain"))
@@ -107,19 +119,19 @@ class FirstSite:
         outdoor_margins = OUTDOOR_MARGINS.format(4 if has_maps else 8)
         return Template(template).substitute(
             name=_quoted(re.sub(r"[^\w.-]+", "-", self.name).strip("-")[:100] or "site"),
-            nodes=_quoted(self.table),
+            nodes=_quoted(self.table.path),
             crs=f"crs = {_quoted(self.crs)}  # what x and y mean\n" if self.crs else "",
             base=self._exactly(drivable) if drivable else _base(self.rows, self.projection),
             tables="".join(
                 "\n".join((f"\n[{key}]", *lines, "")) for key, lines in tables.items() if lines
             ),
-            transmitter="\n".join(_transmitter(self.rows)),
+            transmitter="\n".join(_transmitter(self.rows, self.has_heights)),
             climbing=CLIMBING * has_terrain,
             margins=outdoor_margins if is_outdoors else INDOOR_MARGINS,
             maps="".join(
-                f"{before}\nfile = {_quoted(path)}\n{after}\n"
+                f"{before}\n{source.lines()}{after}\n"
                 for option, (before, after) in MAP_TABLES.items()
-                for path in self.maps.get(option, ())
+                for source in self.maps.get(option, ())
             ),
             outdoors=OUTDOORS.format(antennas) if is_outdoors else "",
         )
@@ -165,14 +177,16 @@ def _base(rows: Sequence[NodeRow], projection: Projection | None) -> str:
     return _assumed(f"base = {{ x = {x:.2f}, y = {y - BASE_GAP_M:.2f} }}", south)
 
 
-def _table_options(numbered: bool, encoding: str | None) -> Iterator[str]:
+def _table_options(numbered: bool, encoding: str | None, layer: str | None) -> Iterator[str]:
     if numbered:
         yield _assumed("numbered = true", "the ids are 1, 2, ...; add a column id for your own")
     if encoding:
         yield f"encoding = {_quoted(encoding)}"
+    if layer:
+        yield f"layer = {_quoted(layer)}"
 
 
-def _transmitter(rows: Sequence[NodeRow]) -> Iterator[str]:
+def _transmitter(rows: Sequence[NodeRow], has_heights: bool) -> Iterator[str]:
     capacity_j = _assumed_capacity_j(rows)
     if statistics.fmean(row.values.get("capacity_j", capacity_j) for row in rows) > PRESET_SUITS_J:
         yield STRONG
@@ -181,7 +195,7 @@ def _transmitter(rows: Sequence[NodeRow]) -> Iterator[str]:
         antenna = "patch" if _all_face(rows) else "dipole"
         yield PRESET
         yield _assumed(f'preset = "powercast-{antenna}"', f"each node has a {antenna} antenna")
-    if heights := [row.values[HEIGHT] for row in rows if HEIGHT in row.values]:
+    if has_heights and (heights := [row.values[HEIGHT] for row in rows if HEIGHT in row.values]):
         level = "of its antenna above the ground; level with the middle node's"
         yield _assumed(f"height_m = {statistics.median_low(heights)}", level)
 

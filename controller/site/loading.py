@@ -12,7 +12,7 @@ from typing import Any
 
 from controller.errors import InputError
 from controller.site.extent import find_bounds, locate_base, require_free_base
-from controller.site.maps.lane_check import lost_lanes, near_misses
+from controller.site.maps.lane_check import lost_lanes, near_misses, needless_lanes
 from controller.site.maps.lanes import read_lanes
 from controller.site.maps.placing import Placing
 from controller.site.maps.projection_check import doubtful_projection, unnamed_projection
@@ -59,10 +59,10 @@ def load_site(path: Path, nodes_file: Path | None = None, *, needs_plugins: bool
     defaults = defaults_for_unlisted(path, file)
     own_table = beside(path, file.nodes)
     nodes_path = nodes_file or own_table
-    nodes, nodes_in_degrees = read_node_table(nodes_path, file, origin)
+    nodes, nodes_in_degrees, unread = read_node_table(nodes_path, file, origin)
     placing = Placing(path, file, origin)
-    zones, keep_in, no_beam = read_zones(placing, base)
     lanes = read_lanes(placing)
+    zones, keep_in, no_beam = read_zones(placing, base, [lane for _, lane in lanes])
     places = [(node.x, node.y) for node in nodes]
     marks = [*places, *itertools.chain(*(zone.corners for zone in zones), *keep_in)]
     marks += [point for _, lane in lanes for point in lane.line]
@@ -71,7 +71,7 @@ def load_site(path: Path, nodes_file: Path | None = None, *, needs_plugins: bool
     if nodes_file and (file.travel.distance_file or file.travel.energy_file):
         own: Sequence[SiteNode] = ()
         with suppress(InputError):  # the table that is replaced need not be sound
-            own, _ = read_node_table(own_table, file, origin)
+            own = read_node_table(own_table, file, origin).nodes
         _require_same_order(nodes, nodes_file, own, own_table)
 
     in_metres = [point for entry in placing.made for point in entry.in_metres]
@@ -79,7 +79,7 @@ def load_site(path: Path, nodes_file: Path | None = None, *, needs_plugins: bool
     in_degrees += [entry.table.file or entry.name for entry in placing.made if not entry.in_metres]
     in_metres += [] if nodes_in_degrees else places
     cautions = list(unnamed_projection(path, file, in_metres, in_degrees))
-    cautions += unused_values(nodes_path, file, nodes)
+    cautions += [*unread, *unused_values(nodes_path, file, nodes)]
     doubts = transmitter_cautions(path, written["transmitter"], file.transmitter, nodes)
     cautions += map(Caution._make, doubts)
     cautions += [*_unused_slope_limit(path, file), *near_misses(lanes, keep_in)]
@@ -119,9 +119,10 @@ def load_site(path: Path, nodes_file: Path | None = None, *, needs_plugins: bool
         **{table.name: getattr(file, table.name) for table in dataclasses.fields(Settings)},
     )
     warn_of(cautions)
-    lost = tuple(lost_lanes(lanes, require_free_base(site)))
-    warn_of(lost)
-    return dataclasses.replace(site, cautions=site.cautions + lost)
+    ground = require_free_base(site)
+    unused = (*needless_lanes(lanes, ground), *lost_lanes(lanes, ground, site.zone_names))
+    warn_of(unused)
+    return dataclasses.replace(site, cautions=site.cautions + unused)
 
 
 def _unused_slope_limit(path: Path, file: SiteFile) -> Iterator[Caution]:

@@ -30,6 +30,18 @@ class Feature(NamedTuple):
         """The coordinates of each of its points, lines or polygons."""
         return list(self.coordinates) if self.kind.startswith("Multi") else [self.coordinates]
 
+    @property
+    def points(self) -> list[tuple[float, float]]:
+        """All that are sound, in no order. Its reader refuses the others."""
+        points, nested = [], [self.coordinates]
+        while nested:
+            match nested.pop():
+                case [int() | float() as x, int() | float() as y, *_]:
+                    points += [(x, y)] * (abs(x) <= FARTHEST_M and abs(y) <= FARTHEST_M)
+                case list(parts):
+                    nested += parts
+        return points
+
 
 def pair(position: object, place: str) -> tuple[float, float]:
     """x comes first. Any altitude is dropped."""

@@ -1,5 +1,6 @@
-"""Warnings that lanes do not join as they were meant to."""
+"""Warnings that lanes do not join, or do not guide the rover, as they were meant to."""
 
+import re
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -9,8 +10,11 @@ from controller.site.model import Caution, Polygon
 from planner import Lane
 from planner.ground.free_space import Ground
 from planner.ground.lanes import JOIN_M, OFF_LANE_M
+from planner.ground.limits import SLACK_M, enclosed_by
 
 NEAR_M = 1.0  # a wider gap is likely meant
+STEP_M, MOST_STEPS = 0.25, 50_000  # in the search for what closes a lane
+MOST_NAMED = 3
 
 
 def near_misses(lanes: Sequence[tuple[str, Lane]], keep_in: Sequence[Polygon]) -> Iterator[Caution]:
@@ -39,7 +43,24 @@ def near_misses(lanes: Sequence[tuple[str, Lane]], keep_in: Sequence[Polygon]) -
         )
 
 
-def lost_lanes(lanes: Sequence[tuple[str, Lane]], ground: Ground) -> Iterator[Caution]:
+def needless_lanes(lanes: Sequence[tuple[str, Lane]], ground: Ground) -> Iterator[Caution]:
+    limits = ground.limits
+    if not (lanes and limits.keep_in):
+        return
+    drivable = enclosed_by(limits.keep_in, limits.margin_m - SLACK_M)
+    shapely.prepare(drivable)
+    if inside := [at for at, lane in lanes if drivable.covers(shapely.LineString(lane.line))]:
+        yield Caution(
+            f"{inside[0]}: the lane has no effect, since it lies wholly inside a keep-in area, "
+            f"where the rover drives anywhere and in any direction.{_more(inside, 'lane')}",
+            "With lanes, keep-in areas are for yards and headlands. To hold the rover to the "
+            "lanes, leave the field's boundary out.",
+        )
+
+
+def lost_lanes(
+    lanes: Sequence[tuple[str, Lane]], ground: Ground, zone_names: Sequence[str]
+) -> Iterator[Caution]:
     parts = shapely.get_parts(ground.cut_off)
     stretches = parts[shapely.get_dimensions(parts) == 1]
     if not len(stretches):
@@ -49,11 +70,44 @@ def lost_lanes(lanes: Sequence[tuple[str, Lane]], ground: Ground) -> Iterator[Ca
     stretch, lane = shapely.STRtree(lines).query(middles, "dwithin", OFF_LANE_M)
     lost_m = np.bincount(lane, shapely.length(stretches[stretch]), len(lines))
     if len(lost := np.flatnonzero(lost_m > np.minimum(NEAR_M, shapely.length(lines) / 2))):
+        closures = _closures(lines, lines[lost[0]], ground, zone_names)
         yield Caution(
             f"{lanes[lost[0]][0]}: {lost_m[lost[0]]:.1f} m of it is not used, since the rover "
-            f"cannot get there from the base, or cannot get back.{_more(list(lost), 'lane')}",
-            "Check that the lanes meet, which way the one-way ones run, and what is in their way.",
+            f"cannot get there from the base, or cannot get back.{_more(list(lost), 'lane')}"
+            + "".join(f"\n{closure}" for closure in closures),
+            "Move the lane clear of what closes it, or check which way the one-way lanes run."
+            if closures
+            else "Check that the lanes meet, and which way the one-way ones run.",
         )
+
+
+def _closures(
+    lines: Sequence[shapely.LineString],
+    lost: shapely.LineString,
+    ground: Ground,
+    zone_names: Sequence[str],
+) -> list[str]:
+    """What closes the lanes at the edge of the ground that is cut off, the nearest first."""
+    step_m = max(STEP_M, shapely.length(lines).sum() / MOST_STEPS)
+    points, line = shapely.get_coordinates(shapely.segmentize(lines, step_m), return_index=True)
+    legs = np.stack([points[:-1], points[1:]], axis=1)[line[:-1] == line[1:]]
+    found = ground.limits.obstructions(legs[:, 0], legs[:, 1])
+    places = legs[list(found)].mean(axis=1)
+    closed, words = np.asarray(shapely.points(places)), list(found.values())
+    cut_off = shapely.STRtree(shapely.get_parts(ground.cut_off))
+    beside = np.unique(cut_off.query(closed, "dwithin", step_m)[0])
+    causes: dict[str, str] = {}
+    for leg in beside[shapely.distance(closed[beside], lost).argsort(kind="stable")]:
+        cause = words[leg]
+        if " m of node " in cause:
+            cause += " ([rover] clearance_m plus the margins)"
+        elif zone := re.search(r"keep-out zone (\d+)$", cause):
+            cause = cause[: zone.start()] + zone_names[int(zone[1]) - 1]
+        x, y = places[leg]
+        causes.setdefault(
+            cause, f"A lane is closed near x {x:.1f}, y {y:.1f}, where it is {cause}."
+        )
+    return list(causes.values())[:MOST_NAMED]
 
 
 def _more(found: Sequence[object], thing: str) -> str:

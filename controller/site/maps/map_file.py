@@ -1,5 +1,7 @@
 """The features that a site wants from a map file, in any of its formats."""
 
+import math
+import shlex
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -9,9 +11,11 @@ from controller.site.maps.geojson import read_geojson
 from controller.site.maps.gis_formats import FORMATS
 from controller.site.maps.gis_layers import Layer, read_layers
 from controller.site.maps.projection import LOCAL, projection_of
+from controller.site.mends import TwoMendsError
 from controller.site.schema import FileOptions
+from controller.site.tables.coordinates import WIDEST_DEG, could_be_degrees
 from controller.site.text import read_text
-from controller.site.wording import shown
+from controller.site.wording import printable, shown
 
 GEOJSON_LIMIT_MB = 8
 MOST_LISTED = 12
@@ -45,10 +49,13 @@ def read_features(
         features = [feature for layer in chosen for feature in layer.features()]
     assumed = options.crs or sites
     if not assumed and not all(feature.crs for feature in features):
-        raise InputError(
+        raise TwoMendsError(
             f"{path}: it names no coordinate system. Save it with one, which for a shapefile is "
-            "its .prj file.\nOr name the system beside the file in the site file, as "
-            'crs = "EPSG:32611", or "local" for the site\'s own metres.'
+            "its .prj file.",
+            'Or name the system beside the file in the site file, as crs = "EPSG:32611", or '
+            '"local" for the site\'s own metres.',
+            "Or name the system as --crs EPSG:32611, or as --crs local if all the files are in "
+            "the site's own metres.",
         )
     return [feature._replace(crs=feature.crs or assumed) for feature in features]
 
@@ -59,6 +66,20 @@ def geojson_features(text: str, path: Path, options: FileOptions) -> list[Featur
     if crs and crs != LOCAL and not projection_of(crs).in_degrees:
         crs = None
     return [feature._replace(crs=feature.crs or crs) for feature in read_geojson(text, path)]
+
+
+def in_own_metres(features: Sequence[Feature]) -> list[Feature] | None:
+    """GeoJSON as a site's own metres. None if it names a system, or if it could be degrees."""
+    points = [point for feature in features for point in feature.points]
+    if not points or any(feature.crs for feature in features):
+        return None
+    huddled = all(
+        abs(x) <= 180 and abs(y) <= 90 and math.dist((x, y), points[0]) < WIDEST_DEG
+        for x, y in points
+    )
+    if huddled or could_be_degrees(points):
+        return None
+    return [feature._replace(crs=LOCAL) for feature in features]
 
 
 def _named(layers: Sequence[Layer], name: str, path: Path) -> list[Layer]:
@@ -75,10 +96,13 @@ def _only(layers: Sequence[Layer], wanted: Sequence[Kinds], path: Path) -> list[
         # Tracks and routes are the format's division, and not the user's.
         if len({layer.names[-1] for layer in found}) > 1 and path.suffix.lower() != ".gpx":
             around = [n for n in found[0].names if all(n in layer.names for layer in found)]
-            raise InputError(
-                f"{path}: several layers have a {kinds[0]}: {_listed(found)}.\n"
+            every = f" For all of them, name {shown(around[-1])}." if around else ""
+            option = shlex.quote(printable(f"{path}:{found[0].names[-1]}"))
+            raise TwoMendsError(
+                f"{path}: several layers have a {kinds[0]}: {_listed(found)}.",
                 f"Name one beside the file in the site file, as layer = {_listed(found[:1])}."
-                + (f" For all of them, name {shown(around[-1])}." if around else "")
+                + every,
+                f"Name one after the file, as {option}.{every}",
             )
         if found:
             return found

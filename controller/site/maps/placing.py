@@ -9,10 +9,11 @@ from typing import Any, Generic, TypeVar
 import shapely
 
 from controller.errors import InputError
-from controller.site.extent import NEEDS_ORIGIN, are_in_crs
+from controller.site.extent import are_in_crs
 from controller.site.maps.feature import Feature, Kinds, lat_lon, metres
-from controller.site.maps.map_file import is_gis_file, read_features
-from controller.site.maps.projection import LOCAL, Projection, site_projection
+from controller.site.maps.map_file import in_own_metres, is_gis_file, read_features
+from controller.site.maps.projection import LOCAL, Projection, projection_of, site_projection
+from controller.site.mends import NEEDS_ORIGIN, TwoMendsError, not_on_earth
 from controller.site.model import Origin, Polygon
 from controller.site.schema import ShapeTable, SiteFile
 from controller.site.text import beside
@@ -50,8 +51,8 @@ class Entry(Generic[T]):
         if crs == LOCAL or not (crs or origin):
             return self._as_given(corners)
         if not origin:
-            raise InputError(
-                f"{self.place}: it has a crs, and the base has x and y.\n{NEEDS_ORIGIN}"
+            raise not_on_earth(
+                f"{self.place}: it has a crs, and the base has x and y.", self.site_file
             )
         projection = site_projection(crs) or origin.projection
         if projection and (crs or are_in_crs(corners, self.site_file, origin)):
@@ -78,11 +79,22 @@ class Entry(Generic[T]):
         raise _far(self.place, corner, mend)
 
     def features(self, what: str, *wanted: Kinds) -> list[Feature]:
-        if not (self.origin or self.table.crs or is_gis_file(self.path)):
-            raise InputError(
-                f"{self.place}: GeoJSON is in degrees, and the base has x and y.\n{NEEDS_ORIGIN}"
-            )
-        return read_features(self.path, what, wanted, self.table, self.site_file.crs)
+        features = read_features(self.path, what, wanted, self.table, self.site_file.crs)
+        if self.origin or self.table.crs or is_gis_file(self.path):
+            return features
+        fault = f"{self.place}: GeoJSON is in degrees, and the base has x and y."
+        if not (local := in_own_metres(features)):
+            raise not_on_earth(fault, self.site_file)
+        if self.site_file.crs == LOCAL:
+            return local
+        may_be_projected = not self.site_file.occupancy_map
+        raise TwoMendsError(
+            fault,
+            f'If {self.path.name} is in the site\'s own metres, write crs = "local" beside it.'
+            + f"\n{NEEDS_ORIGIN}" * may_be_projected,
+            f"If {self.path.name} is in the same metres as the table, give --crs local."
+            + " If both are in a map projection, name it, as --crs EPSG:32611." * may_be_projected,
+        )
 
     def placed(self, positions: Sequence[object], feature: Feature) -> Polygon:
         """A line or a ring of one of its file's features."""
@@ -96,10 +108,10 @@ class Entry(Generic[T]):
         if feature.crs == LOCAL:
             return self._as_given(tuple(metres(position, place) for position in positions))
         if not origin:
-            raise InputError(
-                f"{self.place}: {self.path.name} is placed on Earth, and the base has x and y.\n"
-                f"{NEEDS_ORIGIN}"
-            )
+            its = projection_of(feature.crs) if feature.crs else None
+            where = f"placed on Earth, in {its.name}" if its else "placed on Earth"
+            fault = f"{self.place}: {self.path.name} is {where}, and the base has x and y."
+            raise not_on_earth(fault, self.site_file, its)
         assumed = site_projection(self.table.crs) or origin.projection
         corners = [lat_lon(position, feature, assumed) for position in positions]
         for lat, lon in corners:

@@ -41,7 +41,13 @@ class Projection:
         self.unit_m *= EARTH_RADIUS_M if self.in_degrees else 1
         upright = [axis for axis in crs.axis_info if axis.direction == "up"]
         self.height_unit_m = upright[0].unit_conversion_factor if upright else None
-        self._area = crs.area_of_use
+        self._area, self._crs = crs.area_of_use, crs
+
+    @property
+    def short_code(self) -> str | None:
+        """Of its x and y, as "EPSG:32611", if it has one."""
+        code = self._crs.to_2d().to_epsg()
+        return f"EPSG:{code}" if code else None
 
     def lat_lon(self, x: float, y: float) -> tuple[float, float]:
         """Raises ValueError for a point that is nowhere."""

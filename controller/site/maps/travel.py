@@ -4,6 +4,7 @@ import itertools
 import logging
 import math
 import re
+import shlex
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
@@ -12,12 +13,19 @@ from pathlib import Path
 import numpy as np
 
 from controller.errors import InputError
-from controller.site.extent import NEEDS_ORIGIN, require_base_inside
+from controller.site.extent import require_base_inside
 from controller.site.maps.geotiff import is_tiff, open_geotiff
-from controller.site.maps.projection import LOCAL, Projection, projection_beside, site_projection
+from controller.site.maps.projection import (
+    LOCAL,
+    WGS_84,
+    Projection,
+    projection_beside,
+    site_projection,
+)
 from controller.site.maps.relief import Relief, thinned
 from controller.site.maps.reprojection import Outline, Placement, Resampling
 from controller.site.maps.terrain import read_terrain
+from controller.site.mends import TwoMendsError, not_on_earth
 from controller.site.model import Origin, SiteNode
 from controller.site.schema import SiteFile
 from controller.site.tables.sheet import SPACES, Numbers, Sheet
@@ -34,6 +42,7 @@ log = logging.getLogger(__name__)
 FLOW_LIMIT_MB = 16
 COLUMNS = ("x", "y", "u", "v")
 STEEP_DEG = 20.0
+HEIGHT_SYSTEMS = ((6360, "us-ft"), (5703, "m"))  # as EPSG and as PROJ name them
 
 MATRIX_LIMIT_MB = 64
 SMALLEST, LARGEST = 1e-12, 1e12  # these keep the products of coefficients finite and above 0
@@ -168,7 +177,7 @@ def read_grid(
             if not (origin and projection_beside(grid_path)):
                 raise
     projection = None if file.travel.crs == LOCAL else projection_beside(grid_path) or _named(file)
-    placement = _placement(grid_path, projection, origin)
+    placement = _placement(grid_path, file, projection, origin)
     return _from_text(path, grid_path, file, base, placement, bounds)
 
 
@@ -181,12 +190,12 @@ def _named(file: SiteFile) -> Projection | None:
     return site_projection(file.travel.crs or file.crs)
 
 
-def _placement(grid_path: Path, projection: Projection | None, origin: Origin | None) -> Placement:
+def _placement(
+    grid_path: Path, file: SiteFile, projection: Projection | None, origin: Origin | None
+) -> Placement:
     if projection and not origin:
-        raise InputError(
-            f"{grid_path}: it is in {projection.name}, and the site has no place on Earth.\n"
-            + NEEDS_ORIGIN
-        )
+        fault = f"{grid_path}: it is in {projection.name}, and the site has no place on Earth."
+        raise not_on_earth(fault, file, projection)
     return Placement(projection, origin)
 
 
@@ -221,11 +230,14 @@ def _from_geotiff(
     with open_geotiff(grid_path) as tiff:
         projection = tiff.projection or _named(file)
         if not (projection or file.travel.crs or file.crs):
-            raise InputError(
-                f"{grid_path}: it names no coordinate system. Name it under [travel], as "
-                'crs = "EPSG:32611", or crs = "local" if it is in the site\'s own metres.'
+            local = ", or --crs local if it and the table are in the site's own metres"
+            raise TwoMendsError(
+                f"{grid_path}: it names no coordinate system.",
+                'Name it under [travel], as crs = "EPSG:32611", or crs = "local" if it is in the '
+                "site's own metres.",
+                f"Name it as --crs EPSG:32611{local * (origin is None)}.",
             )
-        placement = replace(_placement(grid_path, projection, origin), to_map=tiff.to_map)
+        placement = replace(_placement(grid_path, file, projection, origin), to_map=tiff.to_map)
         if not (window := tiff.window(placement, bounds, base)):
             raise _outside(path, file, tiff.area, placement)
         unit_m = tiff.height_unit_m or _height_unit_m(grid_path, projection, file)
@@ -296,9 +308,18 @@ def _height_unit_m(path: Path, projection: Projection | None, file: SiteFile) ->
     systems = projection, site_projection(file.travel.crs), site_projection(file.crs)
     stated_m = next((each.height_unit_m for each in systems if each and each.height_unit_m), None)
     if not stated_m and not projection.in_degrees and projection.unit_m != 1:
+        feet, metres = (_with_heights(projection, file, *each) for each in HEIGHT_SYSTEMS)
         log.warning(
             "warning: %s: its x and y are not in metres, but its heights are read as metres.\n"
-            'Add their own system to crs to say which: "+6360" for US feet, "+5703" for metres.',
-            path,
+            'If they are feet, write crs = "%s" under [travel], or give init --terrain-crs %s.\n'
+            'If they are metres, "%s" says so.',
+            *(path, feet, shlex.quote(feet), metres),
         )
     return stated_m or 1.0
+
+
+def _with_heights(projection: Projection, file: SiteFile, code: int, unit: str) -> str:
+    """A crs for `[travel]` that leaves the grid where it is."""
+    # Of a grid that names its own system, only the heights' part of that crs is used.
+    flat = projection.short_code or (projection is not _named(file) and WGS_84)
+    return f"{flat}+{code}" if flat else f"{projection.code} +vunits={unit}"

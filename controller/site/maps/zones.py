@@ -21,10 +21,12 @@ from controller.site.maps.placing import Entry, Placing, require_some_size
 from controller.site.model import Polygon
 from controller.site.schema import ZoneTable
 from controller.site.text import beside
+from planner import Lane
 from planner.geometry import Point
 
 Z = TypeVar("Z", bound=ZoneTable)
 WHAT = "the file of zones"
+FRAME_M = 1.0  # of ground that is not free, around all that could be driven
 
 
 class Zone(NamedTuple):
@@ -39,7 +41,8 @@ class Zones(NamedTuple):
     no_beam: list[Polygon]
 
 
-def read_zones(placing: Placing, base: Point) -> Zones:
+def drawn_zones(placing: Placing, base: Point) -> Zones:
+    """Without those of an occupancy map."""
     file = placing.site_file
     keep_out = [
         Zone(name, corners, entry.table.blocks_beam)
@@ -51,7 +54,12 @@ def read_zones(placing: Placing, base: Point) -> Zones:
         for entry in placing.entries("no_beam", file.no_beam)
         for _, corners in _barred(entry)
     ]
-    keep_in = _keep_in(placing)
+    return Zones(keep_out, _keep_in(placing), no_beam)
+
+
+def read_zones(placing: Placing, base: Point, lanes: Sequence[Lane]) -> Zones:
+    file = placing.site_file
+    keep_out, keep_in, no_beam = drawn_zones(placing, base)
     if table := file.occupancy_map:
         if file.base.lat is not None or (placing.origin and placing.origin.projection):
             raise InputError(
@@ -62,11 +70,17 @@ def read_zones(placing: Placing, base: Point) -> Zones:
 
         free, walls = read_occupancy(path := beside(placing.path, table.file), base)
         keep_out += [Zone(f"a wall of {path.name}", wall, table.blocks_beam) for wall in walls]
-        if not (keep_in := _within_both(keep_in, free) if keep_in else list(free)):
+        if not (within := _within_both(keep_in, free) if keep_in else list(free)):
             raise InputError(
                 f"{placing.path}: [[keep_in]] holds none of the free ground of {path.name}. "
                 "Give its corners in the map's metres."
             )
+        if lanes:  # a keep-in area would add to them, and the map may only take ground away
+            name = f"ground that {path.name} does not show as free"
+            drivable = [*keep_in, *(lane.line for lane in lanes)]
+            keep_out += [Zone(name, corners) for corners in _all_but(free, drivable)]
+        else:
+            keep_in = within
     return Zones(keep_out, keep_in, no_beam)
 
 
@@ -102,6 +116,14 @@ def _within_both(first: Sequence[Polygon], second: Sequence[Polygon]) -> list[Po
     one, other = (shapely.union_all(list(map(shapely.Polygon, each))) for each in (first, second))
     shared = polygons_of(shapely.intersection(one, other))
     return [corners for shape in shared for corners in without_holes(shape)]
+
+
+def _all_but(free: Sequence[Polygon], others: Sequence[Polygon]) -> list[Polygon]:
+    """What is not `free`, in a box that also takes in the `others`."""
+    points = shapely.MultiPoint([point for shape in (*free, *others) for point in shape])
+    frame = points.envelope.buffer(FRAME_M, join_style="mitre")
+    rest = frame.difference(shapely.union_all(list(map(shapely.Polygon, free))))
+    return [corners for shape in polygons_of(rest) for corners in without_holes(shape)]
 
 
 def _shapes(entry: Entry[Z], way: Way) -> Iterator[tuple[Feature, shapely.Polygon]]:

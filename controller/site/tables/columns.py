@@ -80,6 +80,10 @@ UNITS = {
 SHORT_UNIT = re.compile(r"_([^_]{1,3}|joules?|watts?|volts?|percent)$")
 BRACKETS = re.compile(r"[(\[](.*)")
 
+SHAPEFILE_HEADING = 10  # characters; it cuts longer ones short
+# What a word that was cut short may have been. "height_abo" is not here: it may be above the sea.
+WHOLE_WORDS = ("height", "metres", "meters", "feet", "joules", "watts", "volts", "name", "number")
+
 MOST_COLUMNS = 1000
 LONGEST_HEADING = 200  # the rest of it can only be a note
 
@@ -89,10 +93,35 @@ class Meaning(NamedTuple):
     rank: int = EXACT  # a heading gives way to one of a lower rank for the same name
     scale: float = 1.0
     has_unit: bool = False
+    is_cut: bool = False  # the heading is the start of a known one
 
 
 def meaning(heading: str) -> Meaning:
     """A heading that is not understood keeps its own name, which no reader asks for."""
+    whole = _of_whole(heading)
+    is_known = whole.name in (*UNITS, "id", "wkt")
+    return whole if is_known or len(heading) != SHAPEFILE_HEADING else _of_cut(heading) or whole
+
+
+def _of_cut(heading: str) -> Meaning | None:
+    """What "mounting_h" or "energy_jou" was, if just one known heading starts so."""
+    if re.fullmatch(r"acceptance|accept.ang", heading, re.IGNORECASE):
+        return Meaning("accept_deg", GUESSED, is_cut=True)
+    # One letter says too little: "capacity_w" may be watts, and "measured_h" humidity.
+    if not (
+        end := re.search(
+            r"([A-Z]?[a-z]{2,}|[A-Z]{2,}|(?<=(?i:mounting).)[hH]|[A-Z][a-z])$", heading
+        )
+    ):
+        return None
+    start = heading[: end.start()]
+    wholes = {_of_whole(f"{start} {w}") for w in WHOLE_WORDS if w.startswith(end[0].casefold())}
+    if len(known := [each for each in wholes if each.name in (*UNITS, "id")]) != 1:
+        return None
+    return known[0]._replace(rank=GUESSED, is_cut=True)
+
+
+def _of_whole(heading: str) -> Meaning:
     if re.match(r"\s*(facing|accept)", heading, re.IGNORECASE):
         heading = re.sub("[°º]", " deg ", re.sub(r"(?i)angle", "", heading))
     words = _words(heading)
@@ -169,6 +198,8 @@ def meant(heading: str, missing: list[str]) -> str | None:
     """The missing column that a heading misspells, or gives with no unit or an unknown one."""
     if ALTITUDE.search(" ".join(_words(heading))):
         missing = [name for name in missing if name != "height_m"]
+    if (cut := meaning(heading)).is_cut and cut.name in missing:
+        return cut.name
     if (column := _column(heading)) in ("lat", "lon") and column in missing:
         return column
     before = BRACKETS.sub("", heading)
@@ -244,6 +275,12 @@ class Columns:
             self._best.pop(name, None)
             if ranked := self.candidates(name):
                 self._best[name] = ranked[0]
+
+    def pass_over_cut(self, name: str) -> None:
+        cut = [n for group in self.candidates(name) for n in group if self._meanings[n].is_cut]
+        self._empty.update(cut)
+        if self.has(name) and self.meaning(name).is_cut:
+            del self._best[name]
 
     def assign(self, name: str, column: int) -> None:
         self._best[name] = [column]

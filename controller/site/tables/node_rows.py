@@ -15,7 +15,12 @@ from pydantic import TypeAdapter, ValidationError
 from controller.errors import InputError
 from controller.site.maps.feature import POINTS, Feature, lat_lon, metres
 from controller.site.maps.geojson import is_json
-from controller.site.maps.map_file import geojson_features, is_gis_file, read_features
+from controller.site.maps.map_file import (
+    geojson_features,
+    in_own_metres,
+    is_gis_file,
+    read_features,
+)
 from controller.site.maps.projection import (
     LOCAL,
     WGS_84,
@@ -28,7 +33,14 @@ from controller.site.maps.projection import (
 from controller.site.model import Origin
 from controller.site.schema import NodeTableOptions, NodeValues, Place
 from controller.site.settings.values import Name
-from controller.site.tables.columns import GUESSED, Columns, is_row_number, meaning, meant
+from controller.site.tables.columns import (
+    GUESSED,
+    SHAPEFILE_HEADING,
+    Columns,
+    is_row_number,
+    meaning,
+    meant,
+)
 from controller.site.tables.coordinates import could_be_degrees, read_point
 from controller.site.tables.sheet import Numbers, Sheet
 from controller.site.tables.table import Table
@@ -190,8 +202,9 @@ class NodeFile:
         sites: Projection | None,
         *,
         site_is_local: bool = False,
+        on_earth: bool = False,
     ) -> None:
-        """`sites` is the site's crs, unless that is "local"."""
+        """`sites` is the site's crs, unless that is "local". `on_earth`: the site has an origin."""
         self._path, self._unit = path, "feature"
         assumed = site_projection(options.crs) if options.crs else sites
         self.projection = None if is_gis_file(path) else projection_for(path, assumed)
@@ -201,7 +214,7 @@ class NodeFile:
             features = read_features(path, WHAT, [POINTS], options, crs, options.encoding)
             self._table = PointTable(features, path, None)
         else:
-            self._table = self._from_text(axes, options)
+            self._table = self._from_text(axes, options, site_is_local and not on_earth)
         points = self._table if isinstance(self._table, PointTable) else None
         self.is_table = points is None
         self.other_shapes = points.other_shapes if points else 0  # lines and polygons
@@ -213,6 +226,11 @@ class NodeFile:
             for _, cells in itertools.islice(self._table.cells(), MAX_NODES):
                 self._sample.append(cells)
         columns.pass_over_empty(("id", *METRES, *DEGREES, "wkt", HEIGHT, *SECTOR), self._sample)
+        # A heading that seems cut short overrules no other ids, and makes no sector by itself.
+        if options.numbered or (columns.has("id") and not columns.meaning("id").is_cut):
+            columns.pass_over_cut("id")
+        if not columns.has("facing_deg"):
+            columns.pass_over_cut("accept_deg")
         _choose_ids(columns, self._sample, options.id, points.own_ids if points else None)
         if self.is_local:
             self.projection = None
@@ -220,7 +238,9 @@ class NodeFile:
             self.projection = self.projection or projection_beside(path)
         self.in_wkt = columns.has("wkt") and not (columns.has(*METRES) or columns.has(*DEGREES))
 
-    def _from_text(self, axes: Axes, options: NodeTableOptions) -> Table | PointTable:
+    def _from_text(
+        self, axes: Axes, options: NodeTableOptions, in_metres: bool
+    ) -> Table | PointTable:
         path = self._path
         data = read_bytes(path, WHAT, LIMIT_MB)
         if data.startswith(ZIP_MARK):
@@ -228,9 +248,19 @@ class NodeFile:
         else:
             text, unit = as_text(data, path, WHAT, options.encoding), "line"
         if is_json(text) or path.suffix.lower() == ".geojson":
-            return PointTable(geojson_features(text, path, options), path, self.projection)
+            features = geojson_features(text, path, options)
+            local = in_own_metres(features) if in_metres and not options.crs else None
+            return PointTable(local or features, path, self.projection)
         self._unit, example = unit, ",".join(("id", *axes, "capacity_j"))
         return Table(Sheet(path, text, unit), KNOWN, example, ("id", *METRES) * (axes == METRES))
+
+    def numeric_columns(self) -> Iterator[tuple[str, list[float]]]:
+        """The heading and the numbers of each column that holds nothing else."""
+        for column, heading in enumerate(self.columns.headings):
+            cells = [row[column].replace(",", ".") for row in self._sample if row[column]]
+            with suppress(ValueError):
+                if heading and (numbers := list(map(float, cells))):
+                    yield heading, numbers
 
     def kinds(self, origin: Origin | None) -> dict[Axes, int]:
         """The kinds of position that it has, with the ranks of their headings."""
@@ -272,6 +302,12 @@ class NodeFile:
                     "read.\nRename them so, with degrees anticlockwise from east.",
                     self._path,
                 )
+            elif cut := [it for it, _ in self.numeric_columns() if _is_cut_facing(it)]:
+                log.warning(
+                    "warning: %s: the column %s looks like facing_deg, and is not read.\n"
+                    "Rename it so, with degrees anticlockwise from east.",
+                    *(self._path, shown(cut[0])),
+                )
         strict = [name for name in VALUES if name not in passed_over]
         self.columns.require(*(["wkt"] if self.in_wkt else axes))
         self.columns.refuse_doubts("id", *strict, *["store"] * self.columns.has("store"))
@@ -308,7 +344,8 @@ class NodeFile:
                     "warning: %s: the column %s is read as %s. If that is right, rename it so.",
                     self._path,
                     shown(self.columns.heading(name)),
-                    name,
+                    name
+                    + ", in metres" * (name == HEIGHT and not self.columns.meaning(name).has_unit),
                 )
         return rows
 
@@ -337,6 +374,11 @@ class NodeFile:
             return value
         same = abs(meaning.scale / self.projection.unit_m - 1) < SAME_UNIT
         return value / (meaning.scale if same else self.projection.unit_m)
+
+
+def _is_cut_facing(heading: str) -> bool:
+    """As "facing_dir". It has lost its unit, and may be a compass bearing."""
+    return len(heading) == SHAPEFILE_HEADING and heading.casefold().startswith("facing")
 
 
 def _judge(rows: list[NodeRow]) -> None:

@@ -4,17 +4,19 @@ import logging
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, replace
 from pathlib import Path
+from typing import NamedTuple
 
 from pydantic import TypeAdapter
 
 from controller.errors import InputError
-from controller.site.extent import NEEDS_ORIGIN
 from controller.site.maps.projection import LOCAL, Projection
+from controller.site.mends import NEEDS_ORIGIN
 from controller.site.model import Caution, NodeDefaults, Origin, SiteNode
 from controller.site.schema import NodeValues, SiteFile
 from controller.site.settings.stores import Curve, curve_of
 from controller.site.tables.columns import Columns
 from controller.site.tables.coordinates import look_like_degrees
+from controller.site.tables.heights import unread_heights
 from controller.site.tables.node_rows import DEGREES, METRES, VALUES, Axes, NodeFile, NodeRow
 from controller.site.wording import checked, shown
 from planner.geometry import Point
@@ -26,13 +28,18 @@ TINY_RANGE_M = 0.5  # a transmitter with less may well serve nodes that are cent
 _VALUES = TypeAdapter(NodeValues)
 
 
-def read_node_table(
-    path: Path, site_file: SiteFile, origin: Origin | None
-) -> tuple[tuple[SiteNode, ...], bool]:
-    """The nodes, and whether the table has them in lat and lon, or in a crs of its own."""
+class NodeTable(NamedTuple):
+    nodes: tuple[SiteNode, ...]
+    in_degrees: bool  # or in a crs of its own
+    cautions: list[Caution]
+
+
+def read_node_table(path: Path, site_file: SiteFile, origin: Origin | None) -> NodeTable:
     axes = METRES if site_file.base.lat is None else DEGREES
     options, sites = site_file.node_table, origin.projection if origin else None
-    file = NodeFile(path, axes, options, sites, site_is_local=site_file.crs == LOCAL)
+    file = NodeFile(
+        path, axes, options, sites, site_is_local=site_file.crs == LOCAL, on_earth=bool(origin)
+    )
     if file.projection and not origin:
         raise InputError(
             f"{path}: [node_table] has a crs, and the base has x and y.\n{NEEDS_ORIGIN}"
@@ -59,7 +66,8 @@ def read_node_table(
         rows = [_on_own_datum(row) for row in rows]
     rows = _with_true_stores(rows, site_file)
     nodes = tuple(_node(row, site_file, _position(row, origin, file.projection)) for row in rows)
-    return nodes, axes == DEGREES or bool(file.projection and not sites)
+    in_degrees = axes == DEGREES or bool(file.projection and not sites)
+    return NodeTable(nodes, in_degrees, list(unread_heights(path, file, site_file, nodes)))
 
 
 def _on_own_datum(row: NodeRow) -> NodeRow:

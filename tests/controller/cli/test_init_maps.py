@@ -3,9 +3,11 @@ from pathlib import Path
 
 import numpy as np
 import pymap3d
+import pyogrio.raw
 import pyproj
 import pytest
 import rasterio
+import shapely
 
 from controller.cli.main import main
 from controller.site.loading import load_site
@@ -20,10 +22,14 @@ def lon_lat(east, north):
     return [float(lon), float(lat)]
 
 
-def draw(name, *lines):
+def in_metres(*at):
+    return at
+
+
+def draw(name, *lines, place=lon_lat):
     features = []
     for line in lines:
-        points = [lon_lat(*point) for point in line]
+        points = [place(*point) for point in line]
         kind, parts = ("Polygon", [points]) if line[0] == line[-1] else ("LineString", points)
         features.append({"type": "Feature", "geometry": {"type": kind, "coordinates": parts}})
     Path(name).write_text(json.dumps({"type": "FeatureCollection", "features": features}))
@@ -39,13 +45,13 @@ def table(columns, position, more=""):
     Path("nodes.csv").write_text(f"id,capacity_j,{columns}\n{''.join(rows)}")
 
 
-def terrain():
+def terrain(crs="EPSG:32611"):
     """A ledge runs just south of the nodes, so a base beside them would be below it."""
     x, y = TO_UTM.transform(LON, LAT)
     heights = np.zeros((80, 80), "float32")
     heights[:39] = 3
     cells = rasterio.Affine(0.5, 0, x - 20, 0, -0.5, y + 20)
-    with rasterio.open("dem.tif", "w", "GTiff", 80, 80, 1, "EPSG:32611", cells, "float32") as file:
+    with rasterio.open("dem.tif", "w", "GTiff", 80, 80, 1, crs, cells, "float32") as file:
         file.write(heights, 1)
     return "dem.tif"
 
@@ -70,12 +76,12 @@ def in_a_folder(tmp_path, monkeypatch):
 
 
 @pytest.fixture
-def works(capsys):
+def works(capsys, caplog):
     """Write the site, and see that a plan or a simulation serves every node."""
 
     def works(*options, simulate=False):
         assert main(["init", "nodes.csv", *options]) == 0
-        assert capsys.readouterr().err == ""
+        assert caplog.text + capsys.readouterr().err == ""
         assert main(["plan", "site.toml", "--rounds", "1"]) == 0
         if simulate:
             capsys.readouterr()
@@ -123,6 +129,124 @@ def test_the_base_is_on_an_occupancy_map_s_free_ground(works):
     site = works("--occupancy-map", floor(), simulate=True)
     assert site.base == pytest.approx((2.8, 2.3))
     assert not site.gnss
+
+
+@pytest.fixture
+def refused(capsys, caplog):
+    def refused(*arguments):
+        assert main(["init", *arguments]) == 2
+        assert not Path("site.toml").exists()
+        message = caplog.text + capsys.readouterr().err
+        caplog.clear()
+        assert "site file" not in message
+        return message
+
+    return refused
+
+
+def test_lanes_in_an_occupancy_map_s_metres(works, refused):
+    table("x,y", in_metres)
+    aisles = draw("aisles.geojson", [(0, 0), (0, 4), (10, 4)], [(6, 4), (6, 2)], place=in_metres)
+    options = "--occupancy-map", floor(), "--lanes", aisles
+    message = refused("nodes.csv", *options)
+    assert "--crs local" in message
+    assert "EPSG" not in message
+    site = works(*options, "--crs", "local", simulate=True)
+    assert site.base == pytest.approx((2.8, 4))  # the lane's start is outside the room
+    assert not site.keep_in
+
+
+def test_nodes_as_geojson_in_local_metres():
+    points = [{"geometry": {"type": "Point", "coordinates": at}} for at in NODES]
+    Path("n.geojson").write_text(json.dumps({"type": "FeatureCollection", "features": points}))
+    assert main(["init", "n.geojson", "--crs", "local", "--occupancy-map", floor()]) == 0
+    assert [(node.x, node.y) for node in load_site(Path("site.toml")).nodes] == NODES
+
+
+@pytest.mark.parametrize("crs", [(), ("--crs", "local")])
+def test_local_is_neither_offered_nor_taken_for_maps_on_earth(refused, crs):
+    table("x,y", in_metres)
+    pond = draw("pond.geojson", box(2, 1, 3.5, 3.5))
+    for option in ("--terrain", terrain()), ("--keep-out", pond):
+        message = refused("nodes.csv", *option, *crs)
+        assert "--crs EPSG:32611" in message
+        assert "local" not in message
+
+
+def test_a_field_around_the_lanes_gives_a_warning(caplog):
+    rows = draw("rows.geojson", [(0, 0), (14, 0)], [(0, 4), (14, 4)])
+    field = draw("field.geojson", box(-5, -5, 20, 10))
+    assert main(["init", "nodes.csv", "--lanes", rows, "--keep-in", field]) == 0
+    assert caplog.text.count("the lane has no effect") == 1
+
+
+def save(name, layer, shapes, crs="EPSG:32611"):
+    placed = shapely.transform(shapes, lambda xy: xy + TO_UTM.transform(LON, LAT))
+    kind = shapes[0].geom_type
+    pyogrio.raw.write(
+        name, shapely.to_wkb(placed), [], [], layer=layer, crs=crs, geometry_type=kind
+    )
+
+
+def test_layers_are_named_after_their_file(refused):
+    save("farm.gpkg", "nodes", shapely.points(NODES))
+    save("farm.gpkg", "trees", shapely.points([(1, 1)]))
+    save("farm.gpkg", "field", [shapely.box(0, 0, 14, 10)])
+    save("farm.gpkg", "ponds: 1/2", [shapely.box(11, 7, 12, 8)])
+    assert "as farm.gpkg:nodes." in refused("farm.gpkg")
+    assert "as farm.gpkg:field." in refused("farm.gpkg:nodes", "--keep-in", "farm.gpkg")
+    assert 'no layer "lake"' in refused("farm.gpkg:nodes", "--keep-in", "farm.gpkg:lake")
+    assert "node table" in refused("farm.gpkg:nodes", "-o", "farm.gpkg", "--force")
+    options = "--keep-in", "farm.gpkg:field", "--keep-out", "farm.gpkg:ponds: 1/2"
+    assert main(["init", "farm.gpkg:nodes", *options]) == 0
+    site = load_site(Path("site.toml"))
+    areas = [shapely.Polygon(each).area for each in (*site.keep_in, *site.keep_out)]
+    assert (len(site.nodes), areas) == (3, pytest.approx([140, 1], rel=0.01))
+
+
+def test_a_file_may_have_a_colon_in_its_name():
+    Path("nodes.csv").rename("a.gpkg:b.csv")
+    assert main(["init", "a.gpkg:b.csv"]) == 0
+
+
+@pytest.mark.filterwarnings("ignore:'crs' was not provided")
+def test_files_with_no_system_ask_for_crs(refused):
+    save("bare.shp", None, shapely.points(NODES), crs=None)
+    save("pond.shp", None, [shapely.box(11, 7, 12, 8)], crs=None)
+    dem = terrain(crs=None)
+    assert "--crs EPSG:32611" in refused("bare.shp")
+    assert "--crs EPSG:32611" in refused("nodes.csv", "--keep-out", "pond.shp")
+    assert "--crs EPSG:32611." in refused("nodes.csv", "--terrain", dem)
+    options = "--keep-out", "pond.shp", "--terrain", dem, "--crs", "EPSG:32611"
+    assert main(["init", "bare.shp", *options]) == 0
+
+
+@pytest.mark.parametrize(
+    ("crs", "mend"),
+    [("EPSG:2927", "EPSG:2927+6360"), ("+proj=tmerc +lon_0=-117.1 +units=ft", "EPSG:4326+6360")],
+)
+def test_heights_in_feet_are_explained_and_can_be_named(works, refused, crs, mend):
+    x, y = pyproj.Transformer.from_crs(4326, crs, always_xy=True).transform(LON, LAT)
+    cells = rasterio.Affine(2, 0, x - 100, 0, -2, y + 100)
+    with rasterio.open("ft.tif", "w", "GTiff", 100, 100, 1, crs, cells, "float32") as file:
+        file.write(np.tile(np.arange(100, dtype="float32") * 0.3, (100, 1)), 1)  # 8.5 degrees
+    message = refused("nodes.csv", "--terrain", "ft.tif")
+    assert "slope of 26.2 degrees" in message
+    assert "takes 15 at most" in message
+    assert message.count(f'crs = "{mend}" under [travel], or give init --terrain-crs {mend}') == 1
+    assert "--terrain FILE" in refused("nodes.csv", "--terrain-crs", mend)
+    works("--terrain", "ft.tif", "--terrain-crs", mend)
+
+
+@pytest.mark.parametrize(
+    ("heading", "height_m"),
+    [("Height", None), ("node_heigh", None), ("Height (m)", 12), ("mounting_h", 12)],
+)
+def test_only_clear_heights_raise_the_transmitter(caplog, heading, height_m):
+    table(f"x,y,{heading}", in_metres, ",12")
+    assert main(["init", "nodes.csv"]) == 0
+    assert ("heights are not used" in caplog.text) == (height_m is None)
+    assert load_site(Path("site.toml")).transmitter.height_m == height_m
 
 
 def test_heights_and_facing_are_put_to_use(works):

@@ -119,8 +119,24 @@ def test_bad_zones(write_site, refusal, shape, words):
     assert words in refusal(write_site(text, base=FARM, tail=ZONES))
 
 
-def test_a_site_in_metres_needs_an_origin_for_zones(write_site, refusal):
-    assert "GeoJSON is in degrees" in refusal(write_site(tail=ZONES))
+POND = '[[keep_out]]\nfile = "pond.csv"\n'
+
+
+@pytest.mark.parametrize("top", ["", 'crs = "local"'])
+@pytest.mark.parametrize("size", [1, 500])
+def test_a_site_in_metres_needs_an_origin_for_zones(write_site, refusal, top, size):
+    pond = collection(feature("Polygon", [ring(1, 1, 1 + size, 1 + size)]))
+    message = refusal(write_site(top=top, tail=POND, pond=pond))
+    assert "GeoJSON is in degrees" in message
+    assert "local" not in message
+
+
+def test_zones_in_the_site_s_own_metres(write_site, refusal):
+    corners = ((5, 5), (9, 5), (9, 8))
+    pond = collection(feature("Polygon", [[*corners, corners[0]]]))
+    assert 'write crs = "local" beside it' in refusal(write_site(tail=POND, pond=pond))
+    for mend in {"tail": f'{POND}crs = "local"'}, {"tail": POND, "top": 'crs = "local"'}:
+        assert load_site(write_site(pond=pond, **mend)).keep_out == (corners,)
 
 
 def test_a_traced_outline_is_simplified_outwards(write_site):

@@ -245,6 +245,68 @@ def test_the_rover_stays_within_both_the_map_and_keep_in(write_site, room):
     assert union(load_site(write_site(tail=room + half)).keep_in).area == pytest.approx(69)
 
 
+def holds(problem, *points):
+    return problem.ground.holds(np.array(points, float)).tolist()
+
+
+def test_a_map_adds_no_ground_to_lanes(write_site, room):
+    tail = MARGIN + room + lanes([[0, 0], [6, 0], [6, 6]])
+    problem = load_problem(write_site(tail=tail))
+    assert holds(problem, (6, 3), (1, 1), (0, 6)) == [True, False, False]
+    yard = table("keep_in", [[-9, -9], [2, -9], [2, 20], [-9, 20]])
+    problem = load_problem(write_site(tail=tail + yard))
+    assert holds(problem, (6, 3), (-1.5, 6), (-1.7, 6), (5, 6)) == [True, True, False, False]
+
+
+@pytest.mark.parametrize("blocks_beam", ["true", "false"])
+def test_unknown_ground_closes_a_lane(write_site, tmp_path, room, blocks_beam):
+    cells = np.full((104, 104), 254, np.uint8)
+    cells[77:87, 52:62] = 205  # x from 3 to 4, across y = 0
+    (tmp_path / "map.pgm").write_bytes(b"P5 104 104 255\n" + cells.tobytes())
+    ways = lanes([[0, 0], [7, 0]], [[0, 0], [0, 30]])  # the second runs off the map
+    path = write_site(tail=f"{MARGIN}{room}blocks_beam = {blocks_beam}\n{ways}")
+    problem = load_problem(path)
+    assert holds(problem, (2.5, 0), (2.7, 0), (3.5, 0), (6, 0)) == [True, False, False, False]
+    assert holds(problem, (0, 7.7), (0, 7.9), (0, 20)) == [True, False, False]
+    assert not problem.walls
+    assert "of ground that map.yaml does not show as free" in cautions(path)
+
+
+def test_lanes_inside_a_keep_in_area_give_one_caution(write_site):
+    rows = lanes([[0, 0], [9, 0]], [[0, 4], [9, 4]], one_way=True)
+    (caution,) = load_site(write_site(tail=MARGIN + rows + table("keep_in", FIELD))).cautions
+    assert "number 1: the lane has no effect" in caution.text
+    assert "1 more lane." in caution.text
+    assert "yards and headlands" in caution.mend
+
+
+@pytest.mark.parametrize("end", [[-4.8, 0], [-20, 0]], ids=["in the margin", "outside"])
+def test_a_lane_that_leaves_the_drivable_area_has_an_effect(write_site, end):
+    assert not cautions(write_site(tail=MARGIN + lanes([[0, 0], end]) + table("keep_in", FIELD)))
+
+
+@pytest.mark.parametrize(
+    ("tail", "words"),
+    [
+        ("clearance_m = 0.5\n", "within 0.5 m of node a ([rover] clearance_m"),
+        (table("keep_out", [[9, -1], [11, -1], [11, 1]]), "inside [[keep_out]] number 1."),
+        (
+            'mass_kg = 5.0\nmax_slope_deg = 18\n[travel]\nmodel = "terrain"\nfile = "bank.csv"\n',
+            "on ground steeper than max_slope_deg",
+        ),
+    ],
+    ids=["node", "zone", "slope"],
+)
+def test_what_closes_the_way_to_a_lane_is_named(write_site, tail, words):
+    row = " ".join("3" if x > 10 else "0" for x in range(-5, 35)) + "\n"
+    bank = "ncols 40\nnrows 40\nxllcenter -5\nyllcenter -5\ncellsize 1\n" + row * 40
+    harmless = table("keep_out", [[-1, 19], [1, 19], [1, 21], [-1, 21]])  # at a lane's dead end
+    ways = lanes([[20, 0], [20, 9]], [[0, 0], [20, 0]], [[0, 0], [0, 20]])
+    first, closure = cautions(write_site(tail=tail + harmless + ways, bank=bank)).splitlines()
+    assert "number 1: 9.0 m of it is not used" in first
+    assert words in closure
+
+
 def test_what_an_occupancy_map_does_not_go_with(write_site, refusal, room):
     assert "holds none of the free" in refusal(write_site(tail=room + table("keep_in", SHED)))
     for site in ({"base": FARM}, {"base": "{ x = 5e5, y = 5e6 }", "top": "crs = 32611"}):
