@@ -13,6 +13,7 @@ from controller.mission.faults import Grade
 from controller.mission.mission import Mission
 from controller.mission.states import State
 from controller.simulation.rover import SimulatedRover
+from controller.site.maps.travel import STEEP_DEG
 from planner import Plan, Totals
 from planner.geometry import Bools
 
@@ -25,7 +26,6 @@ BY_COMMAND = (State.PAUSED, State.ESTOP)
 PATIENCE = 10.0  # times the first plan's length, before a mission counts as endless
 PATIENCE_S = 3600.0
 PLANNER_TRIES = 3
-RISKY_DEG = 20.0  # of slope, where no limit is set
 PARKED = (State.IDLE, State.RECHARGING)
 
 
@@ -246,14 +246,9 @@ class Scorekeeper:
         return None
 
     def breach(self) -> str | None:
-        if self._rover.battery.ran_flat:
-            return "stopped: the rover's battery ran flat"
         if self._rover.beam_while_moving_s:
             return "stopped: the beam was on while the rover moved"
-        if zones := self._rover.zones_beamed:
-            return f"stopped: the beam touched no-beam zone {min(zones)}"
-        complaint = self._rover.trail.violations.complaint
-        return complaint and f"stopped: {complaint}"
+        return (breach := self._rover.breach) and f"stopped: {breach}"
 
     def summary(self, mission: Mission, trouble: str | None) -> Summary:
         world, nodes = self._world, self._world.nodes
@@ -338,7 +333,7 @@ class Scorekeeper:
         if has_heights and site.transmitter.height_m is None:
             found.append("the nodes' heights were ignored, as [transmitter] has no height_m")
         steepest_deg = violations.steepest_deg or 0.0
-        if steepest_deg > RISKY_DEG and not (site.rover.max_slope_deg or violations.too_steep):
+        if steepest_deg > STEEP_DEG and not (site.rover.max_slope_deg or violations.too_steep):
             found.append(
                 f"the rover drove on a slope of {steepest_deg:.1f}°, and [rover] has no"
                 " max_slope_deg"

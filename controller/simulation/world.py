@@ -140,6 +140,15 @@ class Body(ABC):
         return self.move_j + self.transmit_j + self.idle_j
 
     @property
+    def breach(self) -> str | None:
+        """What it has done that ends a simulation."""
+        if self.battery.ran_flat:
+            return "the rover's battery ran flat"
+        if self.zones_beamed:
+            return f"the beam touched no-beam zone {min(self.zones_beamed)}"
+        return self.trail.violations.complaint
+
+    @property
     def home_error_m(self) -> float:
         return math.dist(self.xy, self.site.base)
 

@@ -144,14 +144,6 @@ class _Run(GoalLevelHarness):
         moving_s = self.now_s - free_s - rover.beam_s
         return Tally(self.now_s, rover.beam_s, moving_s, rover.spent_j, len(self.trips), stored_j)
 
-    @property
-    def breach(self) -> str | None:
-        if complaint := self.rover.trail.violations.complaint:
-            return complaint
-        if zones := self.rover.zones_beamed:
-            return f"the beam touched no-beam zone {min(zones)}"
-        return "the rover's battery ran flat" if self.rover.battery.ran_flat else None
-
     def step(self, end_s: float = math.inf) -> None:
         super().step(end_s)
         self.work += A_STEP + len(self.nodes.ids) / NODES_A_UNIT
@@ -247,7 +239,7 @@ def rehearse(
     # Their turn will come, and the planner keeps every rule but a limit that nobody has set.
     if unvisited.any() and any(ground_cautions(site)):
         violations.inspect(_steepest_trip(survey.problem, survey.stops[unvisited]))
-    if not (measured.stored_j[served].any() or set_aside or run.breach):
+    if not (measured.stored_j[served].any() or set_aside or run.rover.breach):
         raise RunError(f"the simulated rover charged no node: {run.failure}.")
     return Rehearsal(
         measured=measured,
@@ -257,7 +249,7 @@ def rehearse(
         starved=run.watched.starved,
         set_aside=set_aside,
         cut_short=budget.cut_short,
-        breach=run.breach,
+        breach=run.rover.breach,
         steepest_deg=violations.steepest_deg,
     )
 
