@@ -71,10 +71,10 @@ def write(db: sqlite3.Connection, save: Save, saves: int, most_bytes: float) -> 
             "INSERT OR REPLACE INTO missions VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
             (astuple(it)[:-1] for it in save.tallies.values()),
         )
-        db.executemany(
-            "INSERT OR REPLACE INTO idle VALUES (?, ?)",
-            ((it.id, it.idle_j) for it in save.tallies.values() if it.idle_j),
-        )
+        if idle := [(it.id, it.idle_j) for it in save.tallies.values() if it.idle_j]:
+            db.execute(schema.IDLE)
+            db.executemany("INSERT OR REPLACE INTO idle VALUES (?, ?)", idle)
+            db.execute("DELETE FROM idle WHERE id < (SELECT min(id) FROM missions)")
         db.executemany(
             "INSERT INTO deliveries VALUES (?, ?, ?) ON CONFLICT (mission, node)"
             " DO UPDATE SET delivered_j = delivered_j + excluded.delivered_j",
@@ -109,6 +109,5 @@ def _drop_oldest(db: sqlite3.Connection) -> bool:
         return True
     if drop("missions", 1, kept=1):
         db.execute("DELETE FROM deliveries WHERE mission < (SELECT min(id) FROM missions)")
-        db.execute("DELETE FROM idle WHERE id < (SELECT min(id) FROM missions)")
         return True
     return bool(drop("events", 100, kept=0))

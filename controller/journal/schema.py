@@ -30,7 +30,8 @@ STEPS = [
         event TEXT NOT NULL, reason TEXT NOT NULL);
     """,
 ]
-# No step, since a failed upgrade rolls back to a release that would refuse a later version.
+# Made when first needed. It is no step, since a failed upgrade rolls back to a release that
+# would refuse a later version.
 IDLE = "CREATE TABLE IF NOT EXISTS idle (id INTEGER PRIMARY KEY, idle_j REAL NOT NULL)"
 
 Json = dict[str, Any]
@@ -112,7 +113,6 @@ def version_of(db: sqlite3.Connection) -> int:
 def migrate(db: sqlite3.Connection) -> None:
     for version in range(version_of(db), len(STEPS)):
         db.executescript(f"BEGIN; {STEPS[version]} PRAGMA user_version = {version + 1}; COMMIT;")
-    db.execute(IDLE)
 
 
 def encode(key: str, value: Json) -> tuple[str, str, int]:

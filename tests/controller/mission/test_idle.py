@@ -2,6 +2,8 @@
 
 import json
 import random
+import sqlite3
+from contextlib import closing
 
 import pytest
 
@@ -191,3 +193,6 @@ def test_the_report_counts_it(tmp_path, capsys):
     totals = json.loads(capsys.readouterr().out)["rovers"][0]["totals"]
     assert totals["idle_j"] == pytest.approx(truth["idle_j"], rel=0.05)
     assert totals["spent_j"] == pytest.approx(truth["spent_j"], rel=0.03)
+    (journal,) = state.glob("*.sqlite")
+    with closing(sqlite3.connect(journal)) as db:  # or an upgrade could not be rolled back
+        assert db.execute("PRAGMA user_version").fetchone() == (1,)
