@@ -180,6 +180,11 @@ class Rover:
     idle_w: NonNegative = 0.0
 
 
+def beam_w(transmitter: Transmitter, rover: Rover) -> float:
+    """What a beam takes from the battery, with `idle_w`."""
+    return transmitter.power_w + rover.idle_w
+
+
 @dataclass(frozen=True, kw_only=True, config=CHECKED)
 class Margins:
     """Errors of position and aim that a plan must survive."""
@@ -268,8 +273,7 @@ class Problem:
 
     @property
     def beam_w(self) -> float:
-        """What a beam takes from the battery, with `idle_w`."""
-        return self.transmitter.power_w + self.rover.idle_w
+        return beam_w(self.transmitter, self.rover)
 
     @property
     def start_point(self) -> Point:
@@ -284,10 +288,11 @@ class Problem:
         """Raises ValueError if the base is off limits, or the start has no path to it."""
         position_m, clearance_m = self.margins.position_m, self.rover.clearance_m
         half_width_m = self.rover.width_m / 2
-        felt = self.area.inset(-position_m - self.stopping_m - half_width_m)
+        margin_m = position_m + self.stopping_m + half_width_m
+        felt = self.area.inset(-margin_m)
         if self.keep_in or self.lanes:
             marks = np.vstack([*self.keep_in, *(lane.line for lane in self.lanes)])
-            felt &= Area.around(marks).inset(-position_m - self.stopping_m - half_width_m)
+            felt &= Area.around(marks).inset(-margin_m)
         limits = Limits(
             area=self.area.inset(self.stopping_m + position_m) if self.stopping_m else self.area,
             zones=tuple(map(tuple, self.keep_out)),

@@ -74,7 +74,7 @@ class Stage(InMemory):
     def _note_standing(self) -> None:
         holds = self.faults("hold", "latch") | ({self.broker.status.get("state")} & set(BY_COMMAND))
         hindered = self.taken & {"wheels", "planner"} or not self.computer.in_control
-        # A lost broker does not bar the way home.
+        # A hold for a lost broker is no excuse for a flat battery.
         bars = holds - {"broker_lost"}
         self.standing.note(
             bool(hindered or holds), bool(hindered or bars), bool(bars) and self.computer.running

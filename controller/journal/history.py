@@ -2,7 +2,7 @@
 
 import sqlite3
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import TypeVar
 
@@ -13,6 +13,11 @@ from controller.journal.reading import head_of, rows, snapshot
 from controller.journal.schema import DamageError, Delivery, Entry, Tally
 from controller.mission.nodes.record import Record
 from controller.mission.snapshot import Snapshot
+
+WITH_IDLE = (
+    "(SELECT missions.*, coalesce(idle_j, 0.0) AS idle_j FROM missions LEFT JOIN idle USING (id))"
+)
+WITHOUT_IDLE = "(SELECT *, 0.0 AS idle_j FROM missions)"
 
 Row = TypeVar("Row", Tally, Delivery, Entry)
 
@@ -62,7 +67,7 @@ def _read(path: Path, with_events: bool) -> History:
                     time_s = head.moment.wall_s - head.clock_s + record.read_s
                     history.readings[node_id] = Reading(time_s, record.energy_j)
         has_idle = db.execute("SELECT 1 FROM sqlite_master WHERE name = 'idle'").fetchone()
-        missions = "missions LEFT JOIN idle USING (id)" if has_idle else "missions"
+        missions = WITH_IDLE if has_idle else WITHOUT_IDLE
         history.missions = list(_sound(db, missions, "id", Tally, history))
         history.deliveries = list(_sound(db, "deliveries", "mission", Delivery, history))
         if with_events:
@@ -87,11 +92,9 @@ def _sound(
     db: sqlite3.Connection, table: str, order: str, kind: type[Row], history: History
 ) -> Iterator[Row]:
     """History has no checksums, and one spoilt row should not hide the rest."""
-    found, adapter = db.execute(f"SELECT * FROM {table} ORDER BY {order}"), TypeAdapter(kind)
-    names = [column[0] for column in found.description]
-    for row in found:
+    names, adapter = [each.name for each in fields(kind)], TypeAdapter(kind)
+    for row in db.execute(f"SELECT {', '.join(names)} FROM {table} ORDER BY {order}"):
         try:
-            cells = dict(zip(names, row, strict=True))
-            yield adapter.validate_python(cells | {"idle_j": cells.get("idle_j") or 0.0})
+            yield adapter.validate_python(dict(zip(names, row, strict=True)))
         except ValidationError:
             history.spoilt_rows += 1

@@ -9,9 +9,10 @@ import numpy as np
 import shapely
 
 from controller.site.model import ProblemSettings
-from planner.geometry import Point, as_xy
+from planner.geometry import Point
 from planner.ground.free_space import GRACE_M
 from planner.ground.limits import Limits
+from planner.outlines import tree_of
 
 
 @dataclass(frozen=True)
@@ -72,7 +73,7 @@ class Room:
     @cached_property
     def _lanes(self) -> shapely.STRtree:
         assert self._limits.lanes
-        return shapely.STRtree(np.asarray(shapely.linestrings(as_xy(self._limits.lanes.edges))))
+        return tree_of(self._limits.lanes.edges)
 
     @cached_property
     def _others(self) -> shapely.STRtree:

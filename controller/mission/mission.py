@@ -43,6 +43,7 @@ HOLD_TRIGGERS = {
     Activity.PAUSED: Trigger.PAUSE,
 }
 LOW = "the battery is low, so the rover recharges before it goes on"
+STOOD = "the rover has stood for as long as its battery allows, so it goes to recharge"
 
 
 class Mission:
@@ -163,6 +164,7 @@ class Mission:
                 holds.note_ending()
         self._settle()
         if self._standby.review():
+            self._doubt_the_battery(STOOD)
             self._settle()
         return machine.take_actions()
 

@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from controller.mission.event_names import EventName
-from controller.mission.faults import Fault
 from controller.mission.holds import Holds
 from controller.mission.machine import Machine
 from controller.mission.states import WORKING
@@ -31,28 +30,22 @@ class Standby:
         self._warned_s = {"soon": -math.inf, "now": -math.inf}
 
     def review(self) -> bool:
-        """True if the holds may have changed."""
-        if idle_w := self._settings.rover.idle_w:
-            self._review(idle_w, self._settings.rover.battery_j)
-        return bool(idle_w)
-
-    def _review(self, idle_w: float, battery_j: float | None) -> None:
+        """True if the rover must go home now. If it may not move, it warns instead."""
+        idle_w, battery_j = self._settings.rover.idle_w, self._settings.rover.battery_j
         machine, trip, self.wake_s = self._machine, self._trip, math.inf
-        if trip.is_home or machine.activity in WORKING:
+        if not idle_w or trip.is_home or machine.activity in WORKING:
             self._since_s = self._home_j = math.inf
-            return
+            return False
         self._since_s = min(self._since_s, machine.now_s)
         if not (battery_j and self._is_past(self._since_s + BRIEF_S)):
-            return
+            return False
         spare_j = battery_j - trip.battery.used_j - self._way_home_j()
         last_s = machine.now_s + spare_j / idle_w
         if obstacle := self._holds.bars_the_way_home:
             # A low voltage counts for more than the reckoning.
             self._warn_in_time(machine.now_s if trip.battery.suspect else last_s, obstacle)
-        elif self._is_past(last_s - trip.battery.reserve_j / 2 / idle_w):
-            trip.battery.doubt()
-            reason = "the rover has stood for as long as its battery allows, so it goes to recharge"
-            self._holds.occur(Fault.LOW_BATTERY, reason)
+            return False
+        return self._is_past(last_s - trip.battery.reserve_j / 2 / idle_w)
 
     def _warn_in_time(self, last_s: float, obstacle: str) -> None:
         """`last_s` is the last moment at which it could set off, and still get home."""

@@ -13,6 +13,7 @@ from controller.mission.states import MOVING, WORKING, Phase, Trigger
 from controller.site.model import MissionSettings
 from planner import Move, Problem, Recharge, Transmit
 from planner.geometry import Point, as_point
+from planner.problem import beam_w
 from planner.travel.model import idle_j_per_m
 
 NEAR = 0.75  # of the position margin; the follower stops within half of it
@@ -35,7 +36,7 @@ class Trip:
         self.itinerary: Itinerary | None = None
         self._one_way = any(lane.one_way for lane in settings.lanes)
         self._restored_waypoint: Point | None = None
-        self.beam_w = settings.transmitter.power_w + settings.rover.idle_w
+        self.beam_w = beam_w(settings.transmitter, settings.rover)
 
     @property
     def away(self) -> bool:

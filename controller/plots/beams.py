@@ -11,7 +11,8 @@ from controller.plots.canvas import INK, ORANGE
 from controller.plots.shapes import as_path, merged
 from planner import Plan, Problem, Transmit
 from planner.beam.coverage import watts_by_step
-from planner.geometry import Floats, as_complex, as_xy
+from planner.geometry import Complexes, as_xy
+from planner.outlines import outlines_of, tree_of
 
 BEAM, BEAM_EDGE = (ORANGE, 0.2), (ORANGE, 0.5)
 
@@ -61,8 +62,8 @@ def _full_ranges(axes: Axes, problem: Problem, steps: list[Transmit]) -> list[Ar
 
 
 def _cut_by_walls(wedges: list[Wedge], problem: Problem) -> list[Patch]:
-    sides = np.vstack([np.stack([wall, np.roll(wall, -1, 0)], axis=1) for wall in problem.walls])
-    tree = shapely.STRtree(np.asarray(shapely.linestrings(sides)))
+    sides = outlines_of(problem.walls)
+    tree = tree_of(sides)
     patches: list[Patch] = []
     for wedge in wedges:
         stop = complex(*wedge.center)
@@ -76,9 +77,9 @@ def _cut_by_walls(wedges: list[Wedge], problem: Problem) -> list[Patch]:
     return patches
 
 
-def _shadow(sides: Floats, stop: complex, radius_m: float) -> shapely.Geometry:
-    """What lies behind these walls' sides, by [side, end, axis], out to beyond the radius."""
-    ends = as_complex(sides.reshape(-1, 2)).reshape(-1, 2) - stop
+def _shadow(sides: Complexes, stop: complex, radius_m: float) -> shapely.Geometry:
+    """What lies behind these walls' sides, by [side, end], out to beyond the radius."""
+    ends = sides - stop
     rays = np.exp(1j * np.angle(ends))
     # With a ray between the two, the far edge clears the sector however near the wall is.
     rays = np.column_stack([rays, np.exp(1j * np.angle(rays.sum(axis=1)))])

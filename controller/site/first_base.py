@@ -24,10 +24,10 @@ from controller.site.text import beside
 from planner import Flat
 from planner.geometry import Area, Floats, Point
 from planner.ground.cells import nodata_boxes, steep_boxes, steepest_deg
+from planner.ground.lanes import JOIN_M
 from planner.travel import Travel
 
 SPARE_M = (1.5, 0.5, 0.02)  # beyond the rover's width and margin; the first that fits is taken
-JOINED_M = 0.05  # as the planner joins lanes
 
 
 class NoBaseError(InputError):
@@ -74,13 +74,13 @@ def drivable_bases(path: Path, file: SiteFile) -> Iterator[Place]:
 
     def stretches(ground: BaseGeometry) -> list[shapely.Polygon]:
         open_ground, *lines = drivable(ground, 0.0)
-        return polygons_of(shapely.union_all([open_ground, *shapely.buffer(lines, JOINED_M / 2)]))
+        return polygons_of(shapely.union_all([open_ground, *shapely.buffer(lines, JOIN_M / 2)]))
 
     gentle = ground - steep
     if not (parts := stretches(gentle)):
         if if_level := stretches(ground):
             place = shapely.shortest_line(shapely.union_all(if_level), shapely.Point(middle))
-            slope_deg = steepest_deg(travel, np.array(place.coords[:1]), margin_m + JOINED_M)
+            slope_deg = steepest_deg(travel, np.array(place.coords[:1]), margin_m + JOIN_M)
             raise NoBaseError(_too_steep(path, file, slope_deg or 0.0))
         raise no_place(file)
     places, reach_m = shapely.points(nodes), file.transmitter.reach_m

@@ -80,8 +80,7 @@ def load_site(path: Path, nodes_file: Path | None = None, *, needs_plugins: bool
     in_metres += [] if nodes_in_degrees else places
     cautions = list(unnamed_projection(path, file, in_metres, in_degrees))
     cautions += [*unread, *unused_values(nodes_path, file, nodes)]
-    doubts = transmitter_cautions(path, written["transmitter"], file.transmitter, nodes)
-    cautions += map(Caution._make, doubts)
+    cautions += transmitter_cautions(path, written["transmitter"], file.transmitter, nodes)
     cautions += [*_unused_slope_limit(path, file), *near_misses(lanes, keep_in)]
     if origin and origin.projection:
         reach_m = math.dist(bounds.south_west, bounds.north_east) + BEYOND_BOUNDS_M

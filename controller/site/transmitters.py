@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from controller.site.model import SiteNode
+from controller.site.model import Caution, SiteNode
 from controller.site.wording import shown
 from planner import Transmitter
 
@@ -102,8 +102,8 @@ def transmitter_cautions(
     path: Path,
     raw_table: Mapping[str, object],
     transmitter: Transmitter,
-    nodes: Sequence[SiteNode] = (),
-) -> list[tuple[str, str]]:
+    nodes: Sequence[SiteNode],
+) -> list[Caution]:
     """What may be wrong, each with its mend. `raw_table` is `[transmitter]` as it was written."""
     cautions = _of_preset(raw_table, nodes)
     unused = [key for key in ("tilt_deg", "beam_vertical_deg") if key in raw_table]
@@ -129,7 +129,7 @@ def transmitter_cautions(
                 "Remove one or the other.",
             )
         )
-    return [(f"{path}: [transmitter] {text}", mend) for text, mend in cautions]
+    return [Caution(f"{path}: [transmitter] {text}", mend) for text, mend in cautions]
 
 
 def _of_preset(raw_table: Mapping[str, object], nodes: Sequence[SiteNode]) -> list[tuple[str, str]]:

@@ -18,6 +18,7 @@ from planner.ground.inflation import (
 from planner.ground.lane_network import ON_LANE_M, LaneNetwork, lane_network
 from planner.ground.lanes import JOIN_M
 from planner.ground.limits import SLACK_M, Limits
+from planner.outlines import tree_of
 
 # Along and off an edge, for a point that rounding has left on the wrong side of it.
 NUDGES = EPSILON_M * np.array([0, *np.exp(1j * np.pi / 4 * np.array([2, 1, 3, 0, 4]))]) / 10
@@ -27,13 +28,14 @@ NO_ROOM = "there is no room to drive from it"
 
 
 class Boundary:
-    """`edges` is [edge, end], with the ground on the left of each."""
+    """Of oriented polygons, so that the ground is on the left of each edge."""
 
-    def __init__(self, edges: Complexes) -> None:
+    def __init__(self, polygons: shapely.Geometry) -> None:
+        edges = edges_of(rings_of(list(shapely.get_parts(polygons))))
         self._tails, self._heads = edges.T
         self._lengths_m = np.abs(self._heads - self._tails)
         self._along = np.exp(1j * np.angle(self._heads - self._tails))
-        self._tree = shapely.STRtree(np.asarray(shapely.linestrings(as_xy(edges))))
+        self._tree = tree_of(edges)
 
     def projections(self, z: Complexes) -> Complexes:
         """[point, try]: the nearest point of the boundary, then stand-ins for it.
@@ -172,7 +174,7 @@ class Ground:
 
     @cached_property
     def boundary(self) -> Boundary:
-        return Boundary(edges_of(rings_of(list(shapely.get_parts(self.polygon)))))
+        return Boundary(self.polygon)
 
     @cached_property
     def _zone_rings(self) -> list[shapely.Geometry]:
@@ -194,8 +196,7 @@ def _projected(polygon: shapely.Geometry, boundary: Boundary, area: Area, z: Com
 
 def _onto(parts: Shapes, area: Area, z: Complexes) -> Complexes:
     polygon = shapely.orient_polygons(shapely.MultiPolygon(list(parts)))
-    boundary = Boundary(edges_of(rings_of(list(shapely.get_parts(polygon)))))
-    return as_complex(_projected(polygon, boundary, area, z))
+    return as_complex(_projected(polygon, Boundary(polygon), area, z))
 
 
 def _check_escape(

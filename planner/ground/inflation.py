@@ -46,23 +46,21 @@ def open_parts(
 
 def inflated_zones(limits: Limits, base: complex, epsilons: int) -> list[shapely.Geometry]:
     """The zones, the steep cells and NODATA, merged into polygons."""
-    cells = limits.nodata.tobytes(), limits.steep.tobytes()
-    margins_m = limits.margin_m, limits.brink_m
-    return list(_zones(limits.zones, cells, margins_m, base, epsilons * EPSILON_M))
+    cells = limits.nodata.tobytes(), limits.steep.tobytes()  # as the cache needs them
+    spare_m = epsilons * EPSILON_M
+    return list(_zones(limits.zones, cells, limits.margin_m, limits.brink_m, base, spare_m))
 
 
 @lru_cache(KEPT)
 def _zones(
     zones: Polygons,
     cells: tuple[bytes, bytes],
-    margins_m: tuple[float, float],
+    margin_m: float,
+    brink_m: float,
     base: complex,
     spare_m: float,
 ) -> Shapes:
-    (nodata, steep), (margin_m, brink_m) = (
-        (np.frombuffer(b).reshape(-1, 4) for b in cells),
-        margins_m,
-    )
+    nodata, steep = (np.frombuffer(boxes).reshape(-1, 4) for boxes in cells)
     step_rad = math.tau / _sides(margin_m)
     pieces = [*map(inside_of, zones), *shapely.box(*(nodata + np.repeat([-spare_m, spare_m], 2)).T)]
     for zone in zones:

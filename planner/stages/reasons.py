@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import shapely
 
-from planner.beam.coverage import Coverage
+from planner.beam.model import Beam
 from planner.geometry import Ints
 from planner.ground.free_space import Ground
 from planner.problem import Problem
@@ -27,7 +27,7 @@ NO_LANE = "no lane that is connected to the base leads within range"
 
 
 def reasons_for(problem: Problem, nodes: Ints) -> list[str]:
-    beam = Coverage(problem, nodes).beam
+    beam = Beam(problem.transmitter, problem.margins)
     if not beam.usable:
         return [NO_BEAM] * len(nodes)
     points = shapely.points(problem.xy[nodes])

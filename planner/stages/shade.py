@@ -32,9 +32,9 @@ def with_shaded(problem: Problem, schedule: list[Step]) -> tuple[list[Step], lis
     wanting = [node for node in problem.shaded if problem.demand_j[node]]
     if not wanting:
         return schedule, []
-    stops, unserved = stops_of(problem, schedule), []
+    stops, unserved, coverage = stops_of(problem, schedule), [], Coverage(problem)
     for node in wanting:
-        if isinstance(stop := _own_stop(problem, node), str):
+        if isinstance(stop := _own_stop(problem, coverage, node), str):
             unserved.append(Unserved(id=problem.nodes[node].id, reason=stop))
         else:
             place = detours(problem, [each.point for each in stops], stop.point).argmin()
@@ -42,9 +42,8 @@ def with_shaded(problem: Problem, schedule: list[Step]) -> tuple[list[Step], lis
     return schedule_of(problem, stops) if len(unserved) < len(wanting) else schedule, unserved
 
 
-def _own_stop(problem: Problem, node: int) -> Stop | str:
+def _own_stop(problem: Problem, coverage: Coverage, node: int) -> Stop | str:
     """As near as can be, and then as far round from the shade. Or why there is none."""
-    coverage = Coverage(problem)
     beam, inner_m, outer_m = coverage.beam, coverage.nearest_m[node], coverage.farthest_m[node]
     if not (beam.usable and inner_m <= outer_m):
         return NO_OTHER_SIDE

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.ndimage import distance_transform_edt
 
-from planner.geometry import Complexes, Floats
+from planner.geometry import Complexes, Floats, Point
 from planner.travel.grid import Grid, Pieces
 from planner.travel.model import Field, NoData, Slopes, Traits, Travel, Vehicle, lengths_m
 
@@ -78,11 +78,16 @@ class Terrain(Travel):
     @cached_property
     def _slopes(self) -> Slopes:
         x, y = self.grid.x, self.grid.y
-        east = np.abs(np.diff(self._heights, axis=1)) / (x[1] - x[0])
-        north = np.abs(np.diff(self._heights, axis=0)) / (y[1] - y[0])
-        # Each corner joins one of a cell's two eastward sides with one of its northward sides.
-        east, north = np.maximum(east[1:], east[:-1]), np.maximum(north[:, 1:], north[:, :-1])
-        return Slopes(self.grid, np.where(self.nodata_grid().cells, 0, np.hypot(east, north)))
+        gradient = cell_slopes(self._heights, (x[1] - x[0], y[1] - y[0]))
+        return Slopes(self.grid, np.where(self.nodata_grid().cells, 0, gradient))
+
+
+def cell_slopes(heights: Floats, sides_m: Point) -> Floats:
+    """By [y, x] of a cell: the rise over the run at its steepest corner."""
+    east, north = (np.abs(np.diff(heights, axis=axis)) for axis in (1, 0))
+    # Each corner joins one of a cell's two eastward sides with one of its northward sides.
+    east, north = np.maximum(east[1:], east[:-1]), np.maximum(north[:, 1:], north[:, :-1])
+    return np.asarray(np.hypot(east / sides_m[0], north / sides_m[1]))
 
 
 def _weight_n(rover: Vehicle) -> float:

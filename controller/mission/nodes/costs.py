@@ -11,7 +11,10 @@ from scipy.spatial import KDTree
 from controller.site.model import MissionSettings, SiteNode
 from planner import Margins
 from planner.beam.model import Beam
-from planner.geometry import Floats
+from planner.geometry import Floats, as_complex
+from planner.outlines import tree_of
+from planner.problem import beam_w
+from planner.travel.model import idle_j_per_m
 
 NEIGHBOURS = 12
 LINED_UP = 1.5  # times as many neighbours share a planned beam as would a random one
@@ -23,8 +26,8 @@ class Costs:
 
     def __init__(self, settings: MissionSettings, nodes: Sequence[SiteNode]) -> None:
         self._rover = rover = settings.rover
-        self.beam_w = settings.transmitter.power_w + rover.idle_w
-        self.j_per_m = rover.move_j_per_m + rover.idle_w / rover.speed_mps
+        self.beam_w = beam_w(settings.transmitter, rover)
+        self.j_per_m = rover.move_j_per_m + idle_j_per_m(rover)
         xy = np.array([(node.x, node.y) for node in nodes], float)
         self.base_m: Floats = np.hypot(*(xy - settings.base).T)
         gaps_m = np.minimum(KDTree(xy).query(xy, range(2, NEIGHBOURS + 2))[0], 1e9)
@@ -87,8 +90,8 @@ def _off_the_ground_m(settings: MissionSettings, xy: Floats) -> Floats:
     for corners in settings.keep_in:
         outside &= ~shapely.contains_xy(shapely.Polygon(corners), *xy.T)
     if outside.any():
-        edges = np.array([ends for line in lines for ends in itertools.pairwise(line)])
-        tree = shapely.STRtree(np.asarray(shapely.linestrings(edges)))
+        edges = np.array([ends for line in lines for ends in itertools.pairwise(line)], float)
+        tree = tree_of(as_complex(edges).reshape(-1, 2))
         points = shapely.points(xy[outside])
         gaps_m[outside] = tree.query_nearest(points, return_distance=True, all_matches=False)[1]
     return gaps_m

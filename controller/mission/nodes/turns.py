@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 
 from controller.mission.nodes.index import NodeIndex
 from controller.site.model import MissionSettings
+from planner.problem import beam_w
 
 SERVED = 0.5  # of the watts of the best placed node in a beam; a node that gets less is waiting
 
@@ -13,8 +14,8 @@ class Turns:
         self._index, self._most_s = index, settings.policy.max_dwell_s
         battery_j = settings.rover.battery_j
         # A second of beam also takes the rover's time to win its joules back.
-        beam_w = settings.transmitter.power_w + settings.rover.idle_w
-        self._cost = 1 + (beam_w * settings.recharge_s / battery_j if battery_j else 0)
+        drawn_w = beam_w(settings.transmitter, settings.rover)
+        self._cost = 1 + (drawn_w * settings.recharge_s / battery_j if battery_j else 0)
         self._dwell: dict[str, tuple[float, str]] = {}  # seconds, and who has waited through them
         self._deferred: dict[str, int] = {}  # each one's place in the queue
 

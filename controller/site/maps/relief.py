@@ -7,6 +7,7 @@ from scipy.ndimage import binary_dilation
 
 from planner.geometry import Bools, Floats, Point
 from planner.travel.grid import Grid
+from planner.travel.terrain import cell_slopes
 
 SURELY = 1.01  # times the limit
 
@@ -22,18 +23,11 @@ class Relief(NamedTuple):
 
 def thinned(heights: Floats, sides_m: Point, every: int = 1) -> tuple[Floats, Floats, Bools]:
     """A Relief's arrays, with one row and column in `every`. Each cell keeps the worst in it."""
-    slopes = _slopes(heights, sides_m)
+    slopes = cell_slopes(heights, sides_m)
     rows, columns = (cells // every for cells in slopes.shape)
     blocks = slopes.reshape(rows, every, columns, every)
     steepest = np.nan_to_num(blocks).max(axis=1).max(axis=2)
     return heights[::every, ::every].copy(), steepest, np.isnan(blocks.max(axis=1).max(axis=2))
-
-
-def _slopes(heights: Floats, sides_m: Point) -> Floats:
-    """At each cell's steepest corner."""
-    east, north = (np.abs(np.diff(heights, axis=axis)) for axis in (1, 0))
-    east, north = np.maximum(east[1:], east[:-1]), np.maximum(north[:, 1:], north[:, :-1])
-    return np.asarray(np.hypot(east / sides_m[0], north / sides_m[1]))
 
 
 def steepened(heights: Floats, points: Bools, sides_m: Point, limit: float) -> Floats:
@@ -42,7 +36,7 @@ def steepened(heights: Floats, points: Bools, sides_m: Point, limit: float) -> F
     The planner, the evaluator and the simulation all tell steep ground by its heights alone. Only
     cells around `points` change, and the rover may not drive on those.
     """
-    gentle = np.pad(_slopes(heights, sides_m) <= SURELY * limit, ((0, 1), (0, 1)))
+    gentle = np.pad(cell_slopes(heights, sides_m) <= SURELY * limit, ((0, 1), (0, 1)))
     rows, columns = np.nonzero(points & binary_dilation(gentle, [[0, 0, 0], [0, 1, 1], [0, 1, 1]]))
     padded, own = np.pad(heights, 1, "edge"), heights[rows, columns]
     beside = [padded[rows + down, columns + along] for down, along in ((0, 1), (2, 1))]
