@@ -38,11 +38,12 @@ def copy_later(mission: Mission, settings: MissionSettings) -> Callable[[], Miss
     """The quick half of a deep copy, for the control loop. Any thread may do the rest."""
     shared = {"settings": settings, "travel": settings.travel}
     pickler = pickle.Pickler(file := io.BytesIO(), pickle.HIGHEST_PROTOCOL)
-    pickler.dispatch_table = copyreg.dispatch_table | {
+    reducers: dict[type, Callable[[Any], Any]] = {
         MissionSettings: lambda _: (_shared, ("settings",)),
         type(settings.travel): lambda _: (_shared, ("travel",)),
         **dict.fromkeys(CACHING, lambda it: (_rebuilt, (type(it), _arguments(it)))),
     }
+    pickler.dispatch_table = {**copyreg.dispatch_table, **reducers}
     pickler.dump(mission)
 
     class Unpickler(pickle.Unpickler):
