@@ -38,6 +38,9 @@ def as_text(history: History, view: str, lines: list[Line]) -> Iterator[str]:
         yield f"no {view} to show"
         return
     columns = [key for key in views.COLUMNS[view] if key not in NOT_IN_TEXT]
+    if view == "events":
+        columns = ["time", "mission", "severity", "place", "event", "reason"]
+        lines = [line | {"place": _place(line)} for line in lines]
     numeric = [any(isinstance(line[key], int | float) for line in lines) for key in columns]
     if view == "missions":
         lines = [*lines, views.totals(history) | {"start": "total"}]
@@ -47,6 +50,12 @@ def as_text(history: History, view: str, lines: list[Line]) -> Iterator[str]:
     for row in table:
         cells = zip(row, widths, numeric, strict=True)
         yield "  ".join(c.rjust(w) if right else c.ljust(w) for c, w, right in cells).rstrip()
+
+
+def _place(line: Line) -> str:
+    if line["lat"] is not None and line["lon"] is not None:
+        return f"{line['lat']:.6f}, {line['lon']:.6f}"
+    return "" if None in (line["x"], line["y"]) else f"({line['x']:.1f}, {line['y']:.1f})"
 
 
 def _standing(history: History) -> str:

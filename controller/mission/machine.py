@@ -14,6 +14,7 @@ from controller.mission.states import (
     Planning,
     Trigger,
 )
+from planner.geometry import Point
 
 FIRST_MODES = (Activity.IDLE, Phase.PARKED, Planning.NONE, Duty.ON, HomeOrder.NONE, Charge.TRUSTED)
 
@@ -62,8 +63,9 @@ class Machine:
     def ask(self, action: do.Action) -> None:
         self._actions.append(action)
 
-    def say(self, event: EventName, reason: str) -> None:
-        self.ask(do.Notice(event, reason))
+    def say(self, event: EventName, reason: str, place: Point | None = None, *nodes: str) -> None:
+        """With no place, it happened where the rover is."""
+        self.ask(do.Notice(event, reason, place=place, nodes=nodes))
 
     def take_actions(self) -> list[do.Action]:
         actions, self._actions = self._actions, []

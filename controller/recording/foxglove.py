@@ -4,11 +4,8 @@ import cmath
 import itertools
 import math
 
-import pymap3d
-
 from controller.mission.actions import Notice
-from controller.mission.event_names import ROUTINE, EventName
-from controller.mission.faults import Grade
+from controller.mission.event_names import ROUTINE, Severity
 from controller.recording.format import Json
 from controller.site.model import Origin
 from firmware_bridge.pose import Pose
@@ -18,6 +15,7 @@ from planner.schedule import route_of
 POSE, FIX, ROUTE, LOG = "/pose", "/fix", "/route", "/log"
 FRAME = "site"
 DEBUG, INFO, WARNING, ERROR = 1, 2, 3, 4
+LEVELS = {Severity.INFO: INFO, Severity.WARNING: WARNING, Severity.ALARM: ERROR}
 
 
 def table(**properties: str | Json) -> Json:
@@ -70,9 +68,8 @@ def route(start: Pose, plan: Plan) -> Json:
 
 
 def fix(at: Pose, origin: Origin) -> Json:
-    east, north = at.x - origin.base[0], at.y - origin.base[1]
-    lat, lon, _ = pymap3d.enu2geodetic(east, north, 0, origin.lat, origin.lon, 0)
-    place = {"latitude": round(float(lat), 7), "longitude": round(float(lon), 7), "altitude": 0}
+    lat, lon = origin.to_lat_lon(at.x, at.y)
+    place = {"latitude": round(lat, 7), "longitude": round(lon, 7), "altitude": 0}
     return {
         "frame_id": FRAME,
         **place,
@@ -82,9 +79,7 @@ def fix(at: Pose, origin: Origin) -> Json:
 
 
 def log(notice: Notice) -> Json:
-    level = WARNING if notice.fault else DEBUG if notice.event in ROUTINE else INFO
-    if notice.grade is Grade.LATCH or notice.event is EventName.ESTOP:
-        level = ERROR
+    level = DEBUG if notice.event in ROUTINE else LEVELS[notice.severity]
     return {"level": level, "name": notice.event, "message": notice.reason, "file": "", "line": 0}
 
 

@@ -13,8 +13,11 @@ from controller.mission.states import MOVING
 from controller.mqtt.messages import BadMessage
 from controller.runtime.inbox import Inbox
 from controller.runtime.services import BrokerLink, LoopListener, Scene
+from controller.site.model import Origin, Site
+from controller.site.place import place_of
 from firmware_bridge.rig import Rig
 from planner import Plan
+from planner.geometry import Point
 
 log = logging.getLogger(__name__)
 
@@ -25,17 +28,32 @@ COMPLAINTS_IN_A_ROW = 100  # then one a second, so that a flood cannot fill the 
 Watcher = Callable[[Notice | Plan], None]
 
 
-def event_of(notice: Notice) -> dict[str, str]:
-    time = datetime.now(UTC).isoformat(timespec="milliseconds")
-    event = {"event": notice.event, "reason": notice.reason, "time": time}
+def event_of(notice: Notice, origin: Origin | None = None) -> dict[str, object]:
+    event: dict[str, object] = {
+        "event": notice.event,
+        "severity": notice.severity,
+        "reason": notice.reason,
+        "time": datetime.now(UTC).isoformat(timespec="milliseconds"),
+        "place": notice.place and place_of(notice.place, origin),
+        "nodes": list(notice.nodes),
+    }
     return event | {key: it for key, it in (("fault", notice.fault), ("grade", notice.grade)) if it}
+
+
+def failed_start(site: Site, reason: str, xy: Point | None = None) -> dict[str, object]:
+    """`xy` is where the journal last had the rover."""
+    return event_of(Notice(EventName.START_FAILED, reason, place=xy or site.base), site.origin)
 
 
 class Publisher:
     def __init__(
-        self, link: BrokerLink, watcher: Watcher, listener: LoopListener | None = None
+        self,
+        link: BrokerLink,
+        watcher: Watcher,
+        listener: LoopListener | None = None,
+        origin: Origin | None = None,
     ) -> None:
-        self._link, self._watcher, self._listener = link, watcher, listener
+        self._link, self._watcher, self._listener, self._origin = link, watcher, listener, origin
         self.bad_messages = 0
         self.due_s = math.inf  # when the status must next be looked at
         self._status: dict[str, object] = {}
@@ -98,7 +116,7 @@ class Publisher:
         self._pass_on(plan)
 
     def notice(self, notice: Notice) -> None:
-        self._link.publish(self._link.topics.events, event_of(notice))
+        self._link.publish(self._link.topics.events, event_of(notice, self._origin))
         self._pass_on(notice)
 
     def reply(self, command_id: object, answer: Answer) -> None:
@@ -115,7 +133,7 @@ class Publisher:
         if self._listener:
             self._listener.look(Scene(mission, rig, inbox, self._link, clock_s))
 
-    def bad_message(self, message: BadMessage, now_s: float) -> None:
+    def bad_message(self, message: BadMessage, now_s: float, place: Point | None = None) -> None:
         self.bad_messages += 1
         if message.is_command:
             self.reply(message.id, Answer(False, message.reason))
@@ -124,7 +142,8 @@ class Publisher:
         self._complained_s = now_s
         if self._complaints_left >= 1:
             self._complaints_left -= 1
-            self.notice(Notice(EventName.BAD_MESSAGE, f"{message.topic!r:.300}: {message.reason}"))
+            reason = f"{message.topic!r:.300}: {message.reason}"
+            self.notice(Notice(EventName.BAD_MESSAGE, reason, place=place))
 
     def _pass_on(self, news: Notice | Plan) -> None:
         self._watcher(news)

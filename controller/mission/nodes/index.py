@@ -1,11 +1,12 @@
 """All the estimates, by id and by status. Each change passes through here, and is noted."""
 
-from collections.abc import ItemsView, Iterable, Iterator
+from collections.abc import ItemsView, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
 from controller.mission.actions import Notice
 from controller.mission.event_names import EventName
 from controller.mission.nodes.estimate import NodeEstimate
+from controller.site.model import SiteNode
 from planner.problem import MAX_NODES
 
 NAMED = 10  # in one notice
@@ -16,6 +17,14 @@ FLAGS = {
     EventName.SILENT: "no report has come for too long",
     EventName.HEARD: "reports come again",
 }
+
+
+def notice_about(nodes: Sequence[SiteNode], event: EventName, reason: str) -> Notice:
+    """One for all of them, at the first one's place."""
+    named = tuple(node.id for node in nodes[:NAMED])
+    more = f" and {len(nodes) - NAMED} more" * (len(nodes) > NAMED)
+    place = nodes[0].x, nodes[0].y
+    return Notice(event, f"{', '.join(named)}{more}: {reason}", place=place, nodes=named)
 
 
 class NodeIndex:
@@ -32,7 +41,7 @@ class NodeIndex:
         # So that a retained report does not revive them.
         self.forgotten: dict[str, NodeEstimate] = {}
         self._unreviewed: dict[str, NodeEstimate] = {}
-        self._flagged: dict[EventName, dict[str, None]] = {}
+        self._flagged: dict[EventName, dict[str, SiteNode]] = {}
         self._notices: list[Notice] = []
         for estimate in estimates:
             self.add(estimate)
@@ -103,8 +112,7 @@ class NodeIndex:
     def take_notices(self) -> list[Notice]:
         """Nodes that were flagged alike share one."""
         for event, flagged in self._flagged.items():
-            more = f" and {len(flagged) - NAMED} more" * (len(flagged) > NAMED)
-            self.say(event, f"{', '.join(list(flagged)[:NAMED])}{more}: {FLAGS[event]}")
+            self._notices.append(notice_about([*flagged.values()], event, FLAGS[event]))
         notices, self._notices, self._flagged = self._notices, [], {}
         return notices
 
@@ -113,7 +121,7 @@ class NodeIndex:
         return self._queued - 1
 
     def _flag(self, event: EventName, node_id: str) -> None:
-        self._flagged.setdefault(event, {})[node_id] = None
+        self._flagged.setdefault(event, {})[node_id] = self._estimates[node_id].node
 
     def _file(self, estimate: NodeEstimate) -> None:
         node_id, asks, aside = estimate.node.id, estimate.asks, estimate.set_aside
