@@ -21,7 +21,7 @@ from controller.recording.recorder import FlightRecorder
 from controller.runtime.assembly import check_tour_solver, open_controller
 from controller.runtime.planner_process import check_planner_plugin
 from controller.runtime.process import HeapTrimmer, Notifier, StopRequest, keep_prompt
-from controller.runtime.publisher import event_of
+from controller.runtime.publisher import failed_start
 from controller.site.loading import load_site, warn_of
 from controller.site.model import Site
 from controller.web.serving import open_map
@@ -65,7 +65,8 @@ def main(arguments: argparse.Namespace) -> int:
                 )
             )
         except RunError as error:
-            _tell_why_not(site, topics, str(error))
+            last = journal.recovered.mission
+            _tell_why_not(site, topics, failed_start(site, str(error), last.xy if last else None))
             raise
         stop.wake = controller.inbox.ring
         log.info("the journal is %s; commands go to %s", journal.path, topics.cmd)
@@ -80,12 +81,12 @@ def main(arguments: argparse.Namespace) -> int:
     return 0
 
 
-def _tell_why_not(site: Site, topics: Topics, reason: str) -> None:
+def _tell_why_not(site: Site, topics: Topics, event: dict[str, object]) -> None:
     """Not by the rover's own session, which would use up an e-stop that the broker keeps for it."""
     with suppress(InputError, RunError):  # the reason is in the log too
         remote = Remote(site.mqtt, site.path, topics)
         with remote.connected(TELL_WITHIN_S):
-            remote.tell(event_of(Notice(EventName.START_FAILED, reason)), TELL_WITHIN_S)
+            remote.tell(event, TELL_WITHIN_S)
 
 
 def _log(news: Notice | Plan) -> None:

@@ -80,7 +80,10 @@ def write(db: sqlite3.Connection, save: Save, saves: int, most_bytes: float) -> 
             " DO UPDATE SET delivered_j = delivered_j + excluded.delivered_j",
             ((m, *each) for m, by_node in save.deliveries.items() for each in by_node.items()),
         )
-        db.executemany("INSERT INTO events VALUES (NULL, ?, ?, ?, ?)", map(astuple, save.events))
+        db.execute(schema.EVENT_DETAILS)
+        for row in map(astuple, save.events):
+            number = db.execute("INSERT INTO events VALUES (NULL, ?, ?, ?, ?)", row[:4]).lastrowid
+            db.execute("REPLACE INTO event_details VALUES (?, ?, ?, ?, ?, ?)", (number, *row[4:]))
         _prune(db, most_bytes)
 
 
@@ -93,6 +96,9 @@ def _prune(db: sqlite3.Connection, most_bytes: float) -> None:
         while pragma("page_count") - pragma("freelist_count") > 0.98 * most_pages:
             if not _drop_oldest(db):
                 break
+            db.execute(
+                "DELETE FROM event_details WHERE id < (SELECT coalesce(min(id), 1e18) FROM events)"
+            )
         for _ in range(pragma("freelist_count")):  # Python runs it for one page only
             db.execute("PRAGMA incremental_vacuum(1)")
 

@@ -18,6 +18,10 @@ WITH_IDLE = (
     "(SELECT missions.*, coalesce(idle_j, 0.0) AS idle_j FROM missions LEFT JOIN idle USING (id))"
 )
 WITHOUT_IDLE = "(SELECT *, 0.0 AS idle_j FROM missions)"
+WITH_DETAILS = "events LEFT JOIN event_details USING (id)"
+WITHOUT_DETAILS = (
+    "(SELECT *, NULL AS severity, NULL AS x, NULL AS y, NULL AS lat, NULL AS lon FROM events)"
+)
 
 Row = TypeVar("Row", Tally, Delivery, Entry)
 
@@ -66,12 +70,13 @@ def _read(path: Path, with_events: bool) -> History:
                 if (record := Record.model_validate(stored)).read_s is not None:
                     time_s = head.moment.wall_s - head.clock_s + record.read_s
                     history.readings[node_id] = Reading(time_s, record.energy_j)
-        has_idle = db.execute("SELECT 1 FROM sqlite_master WHERE name = 'idle'").fetchone()
-        missions = WITH_IDLE if has_idle else WITHOUT_IDLE
+        tables = {name for (name,) in db.execute("SELECT name FROM sqlite_master")}
+        missions = WITH_IDLE if "idle" in tables else WITHOUT_IDLE
         history.missions = list(_sound(db, missions, "id", Tally, history))
         history.deliveries = list(_sound(db, "deliveries", "mission", Delivery, history))
         if with_events:
-            history.events = _from_setting_out(list(_sound(db, "events", "id", Entry, history)))
+            events = WITH_DETAILS if "event_details" in tables else WITHOUT_DETAILS
+            history.events = _from_setting_out(list(_sound(db, events, "id", Entry, history)))
     return history
 
 

@@ -12,15 +12,23 @@ from controller.journal.recovery import Found, recover
 from controller.journal.schema import Head
 from controller.journal.store import Store, Tune
 from controller.journal.writer import Writer
-from controller.site.model import Site
+from controller.site.model import Origin, Site
 
 CLOSING_S = 5.0
 
 
 class Journal:
-    def __init__(self, path: Path, lock: Lock, writer: Writer, found: Found, clocks: Clocks):
+    def __init__(
+        self,
+        path: Path,
+        lock: Lock,
+        writer: Writer,
+        found: Found,
+        clocks: Clocks,
+        origin: Origin | None,
+    ):
         self.path, self.recovered = path, found.recovered
-        self.recorder = Recorder(writer, found.head, clocks)
+        self.recorder = Recorder(writer, found.head, clocks, origin)
         self._lock, self._writer = lock, writer
 
     def abandon(self) -> None:
@@ -51,7 +59,7 @@ def open_journal(
     except BaseException:
         lock.release()
         raise
-    journal = Journal(files.journal, lock, writer, found, clocks)
+    journal = Journal(files.journal, lock, writer, found, clocks, site.origin)
     try:
         yield journal
     finally:

@@ -10,13 +10,16 @@ from controller.journal.sources import MissionSource
 from controller.mission.actions import Notice
 from controller.mission.event_names import EventName
 from controller.mission.faults import Grade
+from controller.site.model import Origin
+from controller.site.place import place_of
 
 LONGEST_REASON = 400
 SAME_STOP_M = 0.05
 
 
 class Logbook:
-    def __init__(self, head: Head) -> None:
+    def __init__(self, head: Head, origin: Origin | None) -> None:
+        self._origin = origin
         self._missions, self._outing = head.missions, copy.deepcopy(head.outing)
         self._notices: deque[tuple[Notice, float]] = deque(maxlen=MOST_EVENTS)
         self._spent = 0.0, 0.0, 0.0, 0.0
@@ -51,7 +54,11 @@ class Logbook:
                 self._begin(epoch_s, now_s)
         for notice, time_s in notices:
             within = self._outing.tally.id if self._outing and time_s >= from_s else None
-            save.events.append(Entry(epoch_s + time_s, within, notice.event, _fit(notice.reason)))
+            place = place_of(notice.place, self._origin) if notice.place else {}
+            reason = _fit(notice.reason)
+            save.events.append(
+                Entry(epoch_s + time_s, within, notice.event, reason, notice.severity, **place)
+            )
         if outing := self._outing:
             tally = outing.tally
             if not tally.restarts:  # the wall clock may have been set since

@@ -11,6 +11,7 @@ from controller.journal.sources import MissionSource, Nodes, RigSource
 from controller.journal.writer import Writer
 from controller.mission.actions import Notice
 from controller.mission.event_names import EventName
+from controller.site.model import Origin
 from planner import Plan
 
 EVERY_S = 300.0
@@ -65,9 +66,9 @@ class Reports:
 class Recorder:
     """For the control loop alone, but for `latch`. `tick` never waits for the disk."""
 
-    def __init__(self, writer: Writer, head: Head, clocks: Clocks) -> None:
+    def __init__(self, writer: Writer, head: Head, clocks: Clocks, origin: Origin | None) -> None:
         self._writer, self._head, self._clocks = writer, head, clocks
-        self._logbook, self._reports = Logbook(head), Reports()
+        self._logbook, self._reports = Logbook(head, origin), Reports()
         self._sources: tuple[MissionSource, RigSource] | None = None
         self._now_s = self._saved_s = self._due_s = -math.inf
         self._version: int | None = None

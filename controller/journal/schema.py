@@ -33,6 +33,10 @@ STEPS = [
 # Made when first needed. It is no step, since a failed upgrade rolls back to a release that
 # would refuse a later version.
 IDLE = "CREATE TABLE IF NOT EXISTS idle (id INTEGER PRIMARY KEY, idle_j REAL NOT NULL)"
+EVENT_DETAILS = (
+    "CREATE TABLE IF NOT EXISTS event_details"
+    " (id INTEGER PRIMARY KEY, severity TEXT, x REAL, y REAL, lat REAL, lon REAL)"
+)
 
 Json = dict[str, Any]
 
@@ -74,12 +78,17 @@ class Delivery:
 
 @dataclass(frozen=True)
 class Entry:
-    """A row of `events`."""
+    """A row of `events`, and its row of `event_details`, which earlier releases did not write."""
 
     time_s: float  # Unix time
     mission: int | None
     event: str
     reason: str
+    severity: str | None = None
+    x: float | None = None
+    y: float | None = None
+    lat: float | None = None
+    lon: float | None = None
 
 
 @dataclass(kw_only=True)

@@ -13,6 +13,7 @@ from controller.journal.reading import is_damage
 from controller.journal.recovery import Found
 from controller.journal.save import Save
 from controller.journal.schema import Entry, Json
+from controller.mission.event_names import Severity
 
 log = logging.getLogger(__name__)
 
@@ -98,7 +99,7 @@ class Store:
         reason = f"the journal is damaged ({error}), and is set aside as {self._files.last_aside}"
         log.warning(reason)
         wall_s = save.head.moment.wall_s if save.head.moment else 0.0
-        save.events.append(Entry(wall_s, None, "journal_damaged", reason))
+        save.events.append(Entry(wall_s, None, "journal_damaged", reason, Severity.ALARM))
         self._commit(save)
 
     def _write_essentials(self, save: Save) -> None:

@@ -11,10 +11,11 @@ Line = dict[str, Cell]
 
 SUMS = ["duration_s", "stops", "distance_m", "move_j", "transmit_j", "spent_j", "delivered_j"]
 COUNTS = ["faults", "restarts"]
+DETAILS = ["severity", "x", "y", "lat", "lon"]
 COLUMNS = {
     "missions": ["mission", "start", "outcome", *SUMS, "nodes_served", *COUNTS, "idle_j"],
     "nodes": ["node", "missions", "delivered_j", "last_served", "energy_j", "last_heard"],
-    "events": ["time", "mission", "event", "reason"],
+    "events": ["time", "mission", "event", "reason", *DETAILS],
 }
 
 
@@ -72,6 +73,7 @@ def nodes(history: History) -> list[Line]:
 def events(history: History) -> list[Line]:
     return [
         {"time": when(it.time_s), "mission": it.mission, "event": it.event, "reason": it.reason}
+        | {name: getattr(it, name) for name in DETAILS}
         for it in history.events
     ]
 

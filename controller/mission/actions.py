@@ -2,10 +2,11 @@
 
 from dataclasses import dataclass
 
-from controller.mission.event_names import EventName
+from controller.mission.event_names import SEVERITIES, EventName, Severity
 from controller.mission.faults import Fault, Grade
 from firmware_bridge.pose import Pose
 from planner import Plan, Problem
+from planner.geometry import Point
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -84,6 +85,14 @@ class Notice:
     reason: str
     fault: Fault | None = None
     grade: Grade | None = None
+    place: Point | None = None  # None is the rover's, which the control loop fills in
+    nodes: tuple[str, ...] = ()  # that it is about; the place is the first one's
+
+    @property
+    def severity(self) -> Severity:
+        if self.grade:
+            return Severity.ALARM if self.grade is Grade.LATCH else Severity.WARNING
+        return SEVERITIES.get(self.event, Severity.INFO)
 
 
 @dataclass(frozen=True)

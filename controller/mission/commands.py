@@ -145,9 +145,10 @@ class CommandHandler:
         return do.Answer(True, f"{where}: send {'reset' if self._holds.latched else 'resume'}")
 
     def _forget(self, node_id: str) -> do.Answer:
+        place = self._nodes.position(node_id) if node_id in self._nodes else None
         if refusal := self._nodes.forget(node_id):
             return do.Answer(False, refusal)
-        self._machine.say(EventName.FORGOTTEN, f"{node_id}: the forget command")
+        self._machine.say(EventName.FORGOTTEN, f"{node_id}: the forget command", place, node_id)
         if self._trip.away or Planning.NONE not in self._machine:
             self._replanner.start_afresh()
             self._timer.order("the forget command", self._machine.now_s)

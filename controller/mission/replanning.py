@@ -230,7 +230,8 @@ class Replanner:
         self._nodes.forecaster.planned(plan.totals.spent_j, self._machine.now_s + lasts_s)
         reasons = {entry.id: entry.reason for entry in plan.unserved}
         for node_id in self._nodes.mark_unreachable(reasons):
-            self._machine.say(EventName.UNSERVED, f"{node_id}: {reasons[node_id]}")
+            place = self._nodes.position(node_id)
+            self._machine.say(EventName.UNSERVED, f"{node_id}: {reasons[node_id]}", place, node_id)
         return self._sequencer.proceed(Trigger.END_WAIT)
 
     def _planner_is_well(self) -> None:

@@ -111,7 +111,7 @@ class Sequencer:
             if over := self._nodes.turns.count(itinerary.watts, self._nodes.need_j, seconds):
                 most_s = self._settings.policy.max_dwell_s
                 reason = f"{', '.join(over)}: others have waited {most_s:g} s, and come first"
-                self._machine.say(EventName.DEFERRED, reason)
+                self._machine.say(EventName.DEFERRED, reason, self._nodes.position(over[0]), *over)
                 self._timer.order("it is the turn of other nodes", now_s)
 
     def beam_refused(self) -> None:
@@ -120,7 +120,8 @@ class Sequencer:
         whom = f" for {', '.join(served)}" * bool(served)
         machine.say(EventName.BEAM_REFUSED, f"the beam{whom} might touch a no-beam zone")
         for node_id in self._nodes.count_refusal(served):
-            machine.say(EventName.UNSERVED, f"{node_id}: {REFUSED}")
+            place = self._nodes.position(node_id)
+            machine.say(EventName.UNSERVED, f"{node_id}: {REFUSED}", place, node_id)
         self._timer.order("a beam was refused", machine.now_s)
         self.proceed(Trigger.INTERRUPT)
 

@@ -70,7 +70,7 @@ def open_controller(
             planner=planner,
             inbox=inbox,
             link=link,
-            publisher=Publisher(link, watcher, listener),
+            publisher=Publisher(link, watcher, listener, site.origin),
             recorder=journal.recorder,
             flight=flight,
             ahead_s=recovered.clock_s - now_s,

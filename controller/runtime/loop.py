@@ -1,5 +1,6 @@
 """The one control loop. It alone touches the devices; its caller owns the clock."""
 
+import dataclasses
 import math
 
 from controller.journal import Recorder
@@ -23,6 +24,7 @@ from controller.runtime.services import BrokerLink, Planner
 from firmware_bridge.rig import Rig
 from firmware_bridge.transmitter import BRIDGED_S
 from planner import Plan
+from planner.geometry import Point
 
 ANSWERS_KEPT = 1000
 
@@ -137,12 +139,14 @@ class Controller:
                     self._publisher.heard(message.node_id)
                 except BadReportError as error:
                     topic = self.link.topics.node_state(message.node_id)
-                    self._publisher.bad_message(BadMessage(topic, str(error)), self._now_s)
+                    self._publisher.bad_message(
+                        BadMessage(topic, str(error)), self._now_s, self._xy
+                    )
             case on.Command():
                 answer = self._answers.recall(message) or self._obey(message)
                 self._publisher.reply(message.id, answer)
             case BadMessage():
-                self._publisher.bad_message(message, self._now_s)
+                self._publisher.bad_message(message, self._now_s, self._xy)
 
     def _obey(self, command: on.Command) -> do.Answer:
         answer = self._tell(command) or do.Answer(False, "not understood")
@@ -194,7 +198,13 @@ class Controller:
         self._recorder.tick(self.mission, self.rig, self._now_s + self._ahead_s)
         self._recorder.flush(timeout_s)
 
+    @property
+    def _xy(self) -> Point:
+        return self.rig.pose.x, self.rig.pose.y
+
     def _announce(self, news: do.Notice | Plan) -> None:
+        if isinstance(news, do.Notice) and not news.place:
+            news = dataclasses.replace(news, place=self._xy)
         self._recorder.watch(news, self._now_s + self._ahead_s)
         if isinstance(news, Plan):
             self._publisher.plan(news)

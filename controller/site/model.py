@@ -96,6 +96,11 @@ class Origin:
             raise ValueError(f"lat {lat:g}, lon {lon:g} is over 1,000 km from the base")
         return self.base[0] + float(east), self.base[1] + float(north)
 
+    def to_lat_lon(self, x: float, y: float) -> Point:
+        east, north = x - self.base[0], y - self.base[1]
+        lat, lon, _ = pymap3d.enu2geodetic(east, north, 0, self.lat, self.lon, 0)
+        return float(lat), float(lon)
+
     def from_map(self, projection: Projection, x: float, y: float) -> Point:
         """Raises ValueError for a place that is far away."""
         lat, lon = projection.lat_lon(x, y)

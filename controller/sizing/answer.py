@@ -9,7 +9,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-import pymap3d
 
 from controller.errors import InputError
 from controller.hardware.margins import with_working_margins
@@ -221,9 +220,8 @@ def _base(site: Site, survey: Survey, rehearsal: Rehearsal, day: Day) -> Base | 
 def _on_earth(origin: Origin | None, x: float, y: float) -> dict[str, float]:
     if not origin:
         return {}
-    east, north = x - origin.base[0], y - origin.base[1]
-    lat, lon, _ = pymap3d.enu2geodetic(east, north, 0, origin.lat, origin.lon, 0)
-    place = {"lat": float(lat), "lon": float(lon)}
+    lat, lon = origin.to_lat_lon(x, y)
+    place = {"lat": lat, "lon": lon}
     if origin.projection:
         in_crs = origin.projection.xy(np.array([lat]), np.array([lon]))
         place["crs_x"], place["crs_y"] = in_crs.ravel().tolist()

@@ -6,6 +6,7 @@ from typing import Literal
 
 from controller.mission.actions import Notice
 from controller.mission.event_names import EventName
+from controller.site.model import SiteNode
 from planner.geometry import Point
 
 Subject = Literal["time", "capacity", "place", "level", "demand"]
@@ -77,13 +78,13 @@ class DoubtNotices:
 
     def __init__(self) -> None:
         self._ready: list[Notice] = []
-        self._waiting: list[tuple[str, str]] = []
+        self._waiting: list[tuple[SiteNode, str]] = []
         self._unnamed = 0
         self._paid_s = -math.inf  # the notices so far are paid for by then
 
-    def add(self, node_id: str, reason: str, now_s: float) -> None:
+    def add(self, node: SiteNode, reason: str, now_s: float) -> None:
         if len(self._waiting) < NAMED:
-            self._waiting.append((node_id, reason))
+            self._waiting.append((node, reason))
         else:
             self._unnamed += 1
         self._release(now_s)
@@ -96,8 +97,9 @@ class DoubtNotices:
     def _release(self, now_s: float) -> None:
         if self._waiting and self._paid_s <= now_s:
             self._paid_s = max(self._paid_s, now_s - (IN_A_ROW - 1) * APART_S) + APART_S
-            (node_id, reason), *others = self._waiting
-            also = f"; also doubted: {', '.join(other for other, _ in others)}" * bool(others)
+            (node, reason), ids = self._waiting[0], tuple(it.id for it, _ in self._waiting)
+            also = f"; also doubted: {', '.join(ids[1:])}" * (len(ids) > 1)
             more = f" and {self._unnamed} more" * bool(self._unnamed)
-            self._ready.append(Notice(EventName.DOUBTED, f"{node_id}: {reason}{also}{more}"))
+            reason = f"{node.id}: {reason}{also}{more}"
+            self._ready.append(Notice(EventName.DOUBTED, reason, place=(node.x, node.y), nodes=ids))
             self._waiting, self._unnamed = [], 0

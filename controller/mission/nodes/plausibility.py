@@ -114,7 +114,7 @@ class Plausibility:
 
     def _tell(self, estimate: NodeEstimate, found: Found, now_s: float) -> None:
         for reason in estimate.doubts.news(found, now_s):
-            self.notices.add(estimate.node.id, reason, now_s)
+            self.notices.add(estimate.node, reason, now_s)
 
     # What an earlier run believed
 

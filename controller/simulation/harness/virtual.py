@@ -18,7 +18,7 @@ from controller.mission.faults import Grade
 from controller.mqtt.receiver import Incoming
 from controller.mqtt.topics import Topics
 from controller.runtime.inbox import Inbox
-from controller.runtime.publisher import Watcher, event_of
+from controller.runtime.publisher import Watcher, failed_start
 from controller.runtime.services import LoopListener, Planner, Services, planner_process
 from controller.simulation.bench import Bench
 from controller.simulation.brokers.memory import MemoryBroker
@@ -78,7 +78,9 @@ class VirtualHarness(ABC):
 
     def tell_of_a_failed_start(self, reason: str) -> None:
         """As `beamrover run` does before it ends."""
-        self._announce(event_of(Notice(EventName.START_FAILED, reason)))
+        self._announce(
+            failed_start(self.site, reason, (self.rover.chassis.x, self.rover.chassis.y))
+        )
 
     def kill(self) -> None:
         self.oracle.killed()
@@ -129,7 +131,7 @@ class VirtualHarness(ABC):
     def _tick(self) -> None:
         self.computer.tick()
 
-    def _announce(self, event: Mapping[str, str]) -> None:
+    def _announce(self, event: Mapping[str, object]) -> None:
         self.publish(self.topics.events, json.dumps(event))
 
     def _run_scripts(self) -> None:
@@ -251,7 +253,7 @@ class InMemory(VirtualHarness):
         listed: list[Mapping[str, str]] = self.broker.status.get("faults", [])
         return {str(it["fault"]) for it in listed if not grades or it["grade"] in grades}
 
-    def _announce(self, event: Mapping[str, str]) -> None:
+    def _announce(self, event: Mapping[str, object]) -> None:
         super()._announce(event)
         self.broker.on_said(self.topics.events, event)
 
