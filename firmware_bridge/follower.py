@@ -17,6 +17,7 @@ LONGEST_STEP_S = 0.1  # a late tick earns no larger jump in speed
 STUCK_S, BOOST_PER_S, MOST_BOOST = 0.2, 6.0, 4.0
 STOOD_DEG = 0.3
 GENTLER, GENTLEST = 0.7, 0.35
+REVERSE_MPS = 0.15
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -78,6 +79,24 @@ class PathFollower:
             )
         else:
             self._spin(off_deg, dt_s)
+        return False
+
+    def back_to(self, pose: Pose, x: float, y: float, dt_s: float) -> bool:
+        """It turns on the spot only if the point is well to one side of its tail."""
+        limits, distance_m = self.limits, pose.distance_m(x, y)
+        self._notice_sticking(pose, dt_s)
+        off_deg = wrap_deg(math.degrees(math.atan2(pose.y - y, pose.x - x)) - pose.heading_deg)
+        askew = abs(off_deg) > OFF_COURSE_DEG
+        if distance_m <= limits.position_m / (1 if askew or self.speeds_mps == STILL else 2):
+            return self.brake(dt_s)
+        if askew:
+            self._spin(off_deg, dt_s)
+            return False
+        back_mps = self._approach_mps(distance_m, min(REVERSE_MPS, limits.speed_mps))
+        back_mps = self._at_least_a_crawl(back_mps)
+        # Neither wheel turns forwards, towards what it backs away from.
+        turn_mps = min(max(self._turn_mps(off_deg), -back_mps / 3), back_mps / 3)
+        self._ease(-back_mps, turn_mps, dt_s)
         return False
 
     def turn_to(self, pose: Pose, heading_deg: float, dt_s: float) -> bool:

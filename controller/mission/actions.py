@@ -31,6 +31,14 @@ class GoTo(Goal):
 
 
 @dataclass(frozen=True)
+class Reverse(Goal):
+    """Back slowly to that point."""
+
+    x: float
+    y: float
+
+
+@dataclass(frozen=True)
 class Face(Goal):
     heading_deg: float
 

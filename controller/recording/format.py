@@ -46,6 +46,7 @@ NAMES: dict[type, str] = {kind: name for name, kind in EVENTS.items()} | {
     do.Hold: "hold",
     do.Halt: "halt",
     do.GoTo: "go_to",
+    do.Reverse: "reverse",
     do.Face: "face",
     do.Aim: "aim",
     do.Radiate: "radiate",

@@ -5,7 +5,7 @@ import math
 from controller.mission import actions as do
 from controller.mission.events import Disturbed, Reached
 from firmware_bridge.errors import DeviceError, NoProgressError
-from firmware_bridge.follower import Limits, PathFollower
+from firmware_bridge.follower import REVERSE_MPS, Limits, PathFollower
 from firmware_bridge.rig import HANG_S, Rig
 
 PATIENCE = 3.0  # times as long as a goal should take
@@ -66,6 +66,9 @@ class Executor:
                 self._watch_for_straying(rig.pose.distance_m(x, y))
                 careful = follower.limits.careful_mps < math.inf and rig.gate.is_near_off_limits
                 there = follower.go_to(rig.pose, x, y, dt_s, careful)
+            case do.Reverse(x, y):
+                self._watch_for_straying(rig.pose.distance_m(x, y))
+                there = follower.back_to(rig.pose, x, y, dt_s)
             case do.Face(heading_deg):
                 there = follower.turn_to(rig.pose, heading_deg, dt_s)
             case do.Aim(None):
@@ -141,6 +144,9 @@ class Executor:
             case do.GoTo(x, y):
                 self._nearest_m, self._unsure_m = rig.pose.distance_m(x, y), 0.0
                 expected_s += self._nearest_m / min(limits.speed_mps, limits.careful_mps)
+            case do.Reverse(x, y):
+                self._nearest_m, self._unsure_m = rig.pose.distance_m(x, y), 0.0
+                expected_s += self._nearest_m / min(limits.speed_mps, REVERSE_MPS)
             case do.Aim(heading_deg) if heading_deg is not None:
                 self._turret_deg = rig.nearest_aim_deg(heading_deg - rig.pose.heading_deg)
                 expected_s += rig.aim(self._turret_deg)

@@ -8,6 +8,7 @@ import numpy as np
 from controller.mission import actions as do
 from controller.simulation.world import Body, World
 from controller.site.model import Site
+from firmware_bridge.follower import REVERSE_MPS
 from firmware_bridge.pose import Pose, wrap_deg
 from planner.geometry import Point
 
@@ -67,6 +68,10 @@ class KinematicRover(Body):
                 self._to = complex(x, y)
                 if not self.at_rest:
                     busy_s += self._turn_s(math.degrees(cmath.phase(self._to - self._z)))
+            case do.Reverse(x, y):
+                self._to, speed_mps = complex(x, y), min(speed_mps, REVERSE_MPS)
+                if not self.at_rest:
+                    busy_s += self._turn_s(math.degrees(cmath.phase(self._z - self._to)))
             case do.Face(heading_deg):
                 busy_s += self._turn_s(heading_deg)
             case do.Aim(heading_deg) if heading_deg is not None:
@@ -77,7 +82,7 @@ class KinematicRover(Body):
                 self._servo_deg, self._aim_deg = servo_deg, heading_deg
         busy_s = 0.0 if self._ideal else busy_s
         self._rolls_s = now_s + busy_s
-        self._arrives_s = now_s + (busy_s + self._drive_s(abs(self._to - self._z)))
+        self._arrives_s = now_s + (busy_s + self._drive_s(abs(self._to - self._z), speed_mps))
         standing = isinstance(goal, do.Hold | do.Halt | do.Radiate)
         self.done_s = math.inf if standing else self._arrives_s
         self._switch_beam(isinstance(goal, do.Radiate))
@@ -93,8 +98,8 @@ class KinematicRover(Body):
         z = self._z + self._error
         return z.real, z.imag, math.radians(self._aim_deg + margins.aim_deg * rng.uniform(-1, 1))
 
-    def _drive_s(self, metres: float) -> float:
-        speed_mps, accel_mps2 = self.site.rover.speed_mps, self.site.drive.accel_mps2
+    def _drive_s(self, metres: float, speed_mps: float) -> float:
+        accel_mps2 = self.site.drive.accel_mps2
         if self._ideal or not metres:
             return metres / speed_mps
         # It speeds up at the limit, and brakes at half of it.
