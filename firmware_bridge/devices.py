@@ -5,6 +5,7 @@ from typing import Protocol, runtime_checkable
 
 from firmware_bridge.gnss.corrections import Corrections
 from firmware_bridge.pose import Observation, Pose, Uncertainty
+from firmware_bridge.scan import Revolution
 
 Wheels = tuple[float, float]  # left, right
 STILL: Wheels = (0.0, 0.0)
@@ -142,6 +143,22 @@ class Positioning(Protocol):
     def distrust_the_wheels(self) -> None:
         """The rover may have moved in a way that they did not count."""
         return
+
+
+class Lidar(Protocol):
+    """A lidar that turns in a level plane."""
+
+    @property
+    def complaint(self) -> str:
+        """Why the last reading gave no revolution, as words that follow "the lidar"."""
+
+    def connect(self) -> None:
+        """Open, or reopen, the link."""
+
+    def read(self, now_s: float) -> Revolution | None:
+        """The last whole turn, if any of it is new. It never waits."""
+
+    def close(self) -> None: ...
 
 
 class Turret(Protocol):

@@ -1,4 +1,4 @@
-"""The e-stop button, the inhibit input and the dock's contact."""
+"""The e-stop button, the inhibit input, the dock's contact and the bumper."""
 
 from collections.abc import Callable
 from contextlib import ExitStack, closing
@@ -12,6 +12,7 @@ class Inputs:
     estop: bool = False
     inhibit: bool = False
     docked: bool | None = None  # None without a dock pin
+    bumper: bool = False
 
 
 @dataclass(frozen=True)
@@ -71,6 +72,7 @@ class Switches:
         estop: Wiring | None = None,
         inhibit: Wiring | None = None,
         dock: Wiring | None = None,
+        bumper: Wiring | None = None,
     ) -> None:
         with ExitStack() as stack:
 
@@ -78,6 +80,7 @@ class Switches:
                 return stack.enter_context(closing(Switch(pins, wiring, ring))) if wiring else None
 
             self._estop, self._inhibit, self._dock = claim(estop), claim(inhibit), claim(dock)
+            self._bumper = claim(bumper)
             self._claimed = stack.pop_all()
 
     @property
@@ -86,13 +89,19 @@ class Switches:
         estop, inhibit = self._estop, self._inhibit
         return (estop is not None and estop.pending) or (inhibit is not None and inhibit.pending)
 
+    @property
+    def bumping(self) -> bool:
+        """The bumper is pressed, or was and `read` has yet to say so."""
+        return self._bumper is not None and self._bumper.pending
+
     def read(self) -> Inputs:
         return Inputs(
             estop=self._estop is not None and self._estop.take(),
             inhibit=self._inhibit is not None and self._inhibit.take(),
             docked=self._dock.active if self._dock else None,
+            bumper=self._bumper is not None and self._bumper.take(),
         )
 
     def close(self) -> None:
-        self._estop = self._inhibit = self._dock = None
+        self._estop = self._inhibit = self._dock = self._bumper = None
         self._claimed.close()

@@ -19,8 +19,10 @@ from firmware_bridge.devices import (
 from firmware_bridge.errors import DeviceError, StalePoseError, StallError
 from firmware_bridge.inputs import Inputs, Switches
 from firmware_bridge.localization.monitor import LocalizationMonitor
+from firmware_bridge.lookout import LidarParts, Lookout
 from firmware_bridge.motion import Motion
 from firmware_bridge.pose import Pose, Uncertainty
+from firmware_bridge.scan import Scan
 
 log = logging.getLogger(__name__)
 
@@ -43,24 +45,31 @@ class Rig:
         *,
         watch_battery: bool = False,
         beam_bar: BeamBar | None = None,
+        lidar: LidarParts | None = None,
     ) -> None:
         self._drive, self._localization, self._turret = drive, localization, turret
         self._transmitter, self._switches = transmitter, switches
         self._motion, self._voltmeter = Motion(drive, localization), Voltmeter(drive, watch_battery)
         self._now_s, self._beam_bar = -math.inf, beam_bar
-        self._sensed = self._shut_down = False
+        self._lookout = Lookout(lidar)
+        self._sensed = self._shut_down = self._bumped = False
         self.aim_deg: float | None = None  # where the turret was last sent
         self._positioning = localization.positioning
         self._fed = drive if isinstance(drive, TakesCorrections) else self._positioning
         self._shared = drive if isinstance(drive, SharedControl) else None
         polled_s = drive.longest_tick_s if isinstance(drive, NeedsPolling) else math.inf
-        self.longest_tick_s = min(polled_s, self._positioning.longest_tick_s)
+        self._longest_tick_s = min(polled_s, self._positioning.longest_tick_s)
         self.gate, self.observe = localization.gate, localization.observe
         self.nearest_aim_deg = turret.nearest_deg
         self.checkpoint: Callable[[], dict[str, Any]] = localization.checkpoint
         self.home, self.on_odometry = localization.setup.home, localization.on_odometry
         self.give_up_odometry = localization.give_up_odometry
         self.locate: Callable[[Pose], None] = localization.locate
+
+    @property
+    def longest_tick_s(self) -> float:
+        watch_s = self._lookout.longest_tick_s(self.transmitting)
+        return min(self._longest_tick_s, watch_s)
 
     @property
     def pose(self) -> Pose:
@@ -105,7 +114,41 @@ class Rig:
     @property
     def held(self) -> bool:
         """It refuses to transmit, drive or aim."""
-        return self._switches.holding or self._localization.doubt is not None
+        return self._switches.holding or self._localization.doubt is not None or self._lookout.blind
+
+    @property
+    def scan(self) -> Scan | None:
+        """The lidar's last whole turn. None unless it is fresh, which it seldom is when parked."""
+        sight = self._lookout.sight
+        return sight.view.scan if sight and sight.view else None
+
+    @property
+    def lidar_trouble(self) -> str | None:
+        return self._lookout.sight.trouble if self._lookout.sight else None
+
+    @property
+    def obstructed(self) -> bool:
+        """The stop zone cuts the motion that was last asked for."""
+        return self._lookout.obstructed
+
+    @property
+    def slowed(self) -> bool:
+        """The wheels were told less than was last asked for, because of a zone or the bumper."""
+        return self._lookout.slowed
+
+    @property
+    def bumped(self) -> bool:
+        return self._bumped or self._switches.bumping
+
+    @property
+    def beam_obstructed(self) -> bool:
+        """Something presses the bumper, or is in the beam's sector, or has only just left it."""
+        seen = self._lookout.sees_something_in_the_beam(self.aim_deg, self.at_rest, self._now_s)
+        return seen or self.bumped
+
+    def speed_limit_mps(self, forward: bool = True) -> float:
+        """What the lidar's zones allow. `drive` keeps to it, whatever it is asked."""
+        return self._lookout.zones_mps(forward, self._now_s)
 
     @property
     def beam_is_barred(self) -> bool:
@@ -135,6 +178,8 @@ class Rig:
         inputs = self._switches.read()
         if inputs.estop or inputs.inhibit:
             self._hold()
+        self._bumped = inputs.bumper
+        self._heed_the_bumper()
         return inputs
 
     def sense(self, now_s: float) -> None:
@@ -143,6 +188,7 @@ class Rig:
         self._require_no_hang(gap_s)
         if self.held:
             self._hold()
+        self._heed_the_bumper()
         was_on = self.transmitting
         try:
             self._motion.send_owed_halt()
@@ -154,12 +200,17 @@ class Rig:
                 self._motion.unsettle(now_s)
             if self.transmitting and not self.at_rest:  # pushed, rolling, or unknown
                 self._transmitter.switch_off()
+        if sight := self._lookout.sight:
+            sight.update(now_s, self._motion.travelled_m, self.pose, self.uncertainty)
+            if self._lookout.blind:
+                self._hold()
         if stall := self._motion.stall(now_s):
             self.stop()
             raise StallError(stall)
         self._insist(self.gate.check)
 
     def drive(self, speeds_mps: Wheels) -> None:
+        speeds_mps = self._lookout.allow(speeds_mps, self.bumped, self._now_s)
         if speeds_mps == self._motion.speeds_mps == STILL:
             return
         self._refuse_if_shut_down()
@@ -187,7 +238,7 @@ class Rig:
         if ready:
             self._require_no_hang(0.0)
             self._insist(self.gate.require_position)
-        if ready and not self.beam_is_barred:
+        if ready and not (self.beam_is_barred or self.beam_obstructed):
             self._transmitter.keep_on(self._now_s)
         else:
             self._transmitter.switch_off()
@@ -203,6 +254,7 @@ class Rig:
 
     def stop(self) -> None:
         """Beam off, then motors. It never raises, and is safe to repeat."""
+        self._lookout.slowed = self._lookout.obstructed = False
         if not self._shut_down:
             _guarded("switch the beam off", self._transmitter.switch_off)
             _guarded("halt the motors", lambda: self._motion.halt(self._now_s))
@@ -233,6 +285,13 @@ class Rig:
         except StalePoseError:
             self._hold()
             raise
+
+    def _heed_the_bumper(self) -> None:
+        if self.bumped:
+            self._transmitter.switch_off()
+            if sum(self._motion.speeds_mps) > 0:
+                self.stop()
+                self._lookout.slowed = True
 
     def _hold(self) -> None:
         self._transmitter.switch_off()

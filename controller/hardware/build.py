@@ -21,6 +21,8 @@ from controller.drives.kind import (
     lacking_settings,
 )
 from controller.errors import InputError, RunError
+from controller.hardware.landmarks import Landmarks
+from controller.hardware.lidar import lidar_line, lidar_parts
 from controller.hardware.margins import expected_slip, follower_limits, spare_aim_deg
 from controller.mission.docking import FIRST_HEADING_DEG
 from controller.mission.geofence import Room
@@ -85,6 +87,7 @@ def real_hardware(site: Site) -> Hardware:
 
 def require_run_settings(site: Site) -> None:
     lacking = lacking_settings(site) + lacking_gnss_settings(site) + lacking_ntrip_settings(site)
+    lacking += ["[lidar] port"] * bool(site.lidar and not site.lidar.port)
     lacking += ['[gpio] backend ("pi" or "mock")'] * (not site.gpio.backend)
     if lacking:
         raise InputError(
@@ -113,6 +116,7 @@ def open_rig(
     now_s: float,
     ring: Callable[[], None] = lambda: None,
     checkpoint: dict[str, Any] | None = None,
+    landmarks: Landmarks | None = None,
 ) -> Iterator[Rig]:
     """`ring` is called, on any thread, when an input changes."""
     gpio, pins, setup = site.gpio, hardware.pins, _setup_of(site)
@@ -134,6 +138,11 @@ def open_rig(
             localization = LocalizationMonitor(drive, positioning, setup, tolerances(site))
             turret = open_turret(pins, gpio.servo_pin, gpio)
             watch_battery = bool(site.battery.charged_v or site.battery.low_v)
+            lidar = None
+            if site.lidar:
+                line = lidar_line(site, hardware.open_port)
+                stack.callback(line.close)
+                lidar = lidar_parts(site, line, drive, landmarks or Landmarks(site))
             rig = Rig(
                 drive,
                 localization,
@@ -142,6 +151,7 @@ def open_rig(
                 switches,
                 watch_battery=watch_battery,
                 beam_bar=_beam_bar(site),
+                lidar=lidar,
             )
             stack.callback(rig.shut_down)
             rig.connect(now_s)
@@ -180,13 +190,14 @@ def open_switches(pins: Pins, gpio: GpioSettings, ring: Callable[[], None]) -> S
     def wiring(pin: int | None, active_high: bool, pull_up: bool = True) -> Wiring | None:
         return None if pin is None else Wiring(pin, active_high, pull_up)
 
-    dock_high = gpio.dock_active == "high"
+    dock_high, bumper_high = gpio.dock_active == "high", gpio.bumper_active == "high"
     return Switches(
         pins,
         ring,
         estop=wiring(gpio.estop_pin, active_high=True),
         inhibit=wiring(gpio.inhibit_pin, gpio.inhibit_active == "high"),
         dock=wiring(gpio.dock_pin, dock_high, pull_up=not dock_high),  # a cut wire is no dock
+        bumper=wiring(gpio.bumper_pin, bumper_high, pull_up=bumper_high),  # a cut wire is a bump
     )
 
 

@@ -92,6 +92,7 @@ class FaultMonitor:
                 for fault in MENDED_BY_A_READING:
                     self._conditions.note(fault, None)
         self._note_doubt()
+        self._conditions.note(Fault.LIDAR, self._rig.lidar_trouble)
 
     def pursue(self, goal: do.Goal, now_s: float) -> on.Reached | on.Disturbed | None:
         try:

@@ -7,7 +7,7 @@ import dataclasses
 import json
 import math
 from collections import Counter
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager, suppress
 from typing import Any
 
@@ -16,8 +16,12 @@ from controller.mission.events import Report
 from controller.mqtt.messages import parse_report
 from controller.simulation.harness.virtual import Script, VirtualHarness
 from controller.simulation.nodes import LEVELS
+from controller.simulation.obstacles import Obstacle
 from controller.site.model import Site
 from controller.site.wording import nearest, shown, suggestion
+from firmware_bridge.simulated.cable import Cable
+from firmware_bridge.simulated.lidar import SimulatedLidar
+from planner.geometry import Point
 
 RESTART_S = 10.0  # as systemd waits
 UNSAVED_S = 11.0  # what is younger than this may die with the controller
@@ -213,6 +217,54 @@ class Injector:
         self._refuse_if_real("drive", "block its wheels")
         return self._spell("the wheels are blocked", lambda on: self._rover.chassis.block(on, on))
 
+    def unplug_lidar(self) -> Spell:
+        lidar, cable = self._lidar("unplug")
+
+        def switch(on: bool) -> None:
+            cable.unplugged = on
+            lidar.power_up(self._harness.now_s)
+
+        return self._spell("the lidar is unplugged", switch)
+
+    def cover_lidar(self, black: bool = False) -> Spell:
+        lidar, _ = self._lidar("cover")
+        covers = {"pale": "the lidar is covered", "black": "the lidar has a black cover"}
+
+        def switch(_on: bool) -> None:
+            pale, dark = (self._depth[words] for words in covers.values())
+            lidar.cover = "black" if dark else "pale" if pale else None
+
+        return self._spell(covers["black" if black else "pale"], switch)
+
+    def jam_lidar(self) -> Spell:
+        lidar, _ = self._lidar("jam")
+        return self._spell(
+            "the lidar's rotor is jammed", lambda on: lidar.hold_the_rotor(on, self._harness.now_s)
+        )
+
+    @contextmanager
+    def obstruct(self, obstacle: Obstacle) -> Iterator[None]:
+        self.add_obstacle(obstacle)
+        yield
+        self.remove_obstacle(obstacle)
+
+    def add_obstacle(self, obstacle: Obstacle) -> None:
+        """Where the rover stands, it is put down beside it."""
+        here = complex(*self._rover.xy)
+        out, least_m = obstacle.place - here, obstacle.radius_m + self._rover.radius_m
+        if abs(out) < least_m:
+            obstacle.place = here + least_m * (out / abs(out) if out else 1)
+        self._harness.world.obstacles.add(obstacle)
+        what = "a walker sets off from" if obstacle.ahead else "an obstacle stands at"
+        self._note(f"{what} ({obstacle.place.real:.2f}, {obstacle.place.imag:.2f})")
+
+    def remove_obstacle(self, obstacle: Obstacle) -> None:
+        if obstacle in (obstacles := self._harness.world.obstacles):
+            obstacles.remove(obstacle)
+            self._note(
+                f"what was at ({obstacle.place.real:.2f}, {obstacle.place.imag:.2f}) is gone"
+            )
+
     def lose_broker(self) -> Spell:
         harness = self._harness
 
@@ -237,6 +289,13 @@ class Injector:
                 self._harness.play(self._keep_starting())
 
         return self._spell("the controller is dead", switch)
+
+    def _lidar(self, deed: str) -> tuple[SimulatedLidar, Cable]:
+        self._refuse_if_real("lidar", f"{deed} it")
+        twins = self._rover.twins
+        if not (twins.lidar and twins.lidar_cable):
+            raise InputError(f"this rover has no lidar to {deed}. Add [lidar] to the site.")
+        return twins.lidar, twins.lidar_cable
 
     def _start(self) -> bool:
         try:
@@ -279,6 +338,33 @@ def require_report_keys(fields: Mapping[str, Any]) -> None:
     """The controller would pass over a misspelt one, and the test would prove nothing."""
     for key in fields.keys() - REPORT_KEYS:
         raise InputError(f"a report has no key {shown(key)}. {suggestion(key, REPORT_KEYS)}")
+
+
+def obstacle_of(
+    path: Sequence[Point],
+    radius_m: float,
+    reflectivity: float,
+    *,
+    low: bool = False,
+    speed_mps: float | None = None,
+    loops: bool = False,
+) -> Obstacle:
+    """With a speed, it walks along `path`. Raises InputError."""
+    try:
+        places = [complex(float(x), float(y)) for x, y in path]
+    except (TypeError, ValueError):
+        places = []
+    if len(places) < (1 if speed_mps is None else 2) or not all(abs(it) < 1e9 for it in places):
+        raise InputError("a place is [x, y] in metres, and a path is two or more of them.")
+    if not 0 < radius_m <= 100:
+        raise InputError(f"radius_m must be above 0 and at most 100, and is {radius_m}.")
+    if not 0 <= reflectivity <= 1:
+        raise InputError(f"reflectivity must be from 0 to 1, and is {reflectivity}.")
+    if speed_mps is None:
+        return Obstacle(places[0], radius_m, reflectivity, low)
+    if not 0 < speed_mps <= 20:
+        raise InputError(f"speed_mps must be above 0 and at most 20, and is {speed_mps}.")
+    return Obstacle(places[0], radius_m, reflectivity, low, speed_mps, places, loops)
 
 
 def level_j(capacity_j: float, percent: float | None, energy_j: float | None) -> float:

@@ -1,9 +1,13 @@
 """A rover that a controller drives, through the ports and pins of its devices' twins."""
 
+import cmath
 import math
 from collections.abc import Callable, Sequence
 from typing import Protocol
 
+from controller.hardware.margins import body_width_m
+from controller.simulation.obstacles import Contacts
+from controller.simulation.scenery import Scenery
 from controller.simulation.twins import TwinKind, Twins
 from controller.simulation.world import Body, World
 from controller.site.model import Site
@@ -23,7 +27,12 @@ class SimulatedRover(Body):
         self.twins = twins = Twins(site, seed, kind)
         super().__init__(world, twins.site)
         self.chassis, self.servo, self.transmitter = twins.chassis, twins.servo, twins.transmitter
-        self.beam_while_moving_s = 0.0
+        self.beam_while_moving_s = self.set_off_s = 0.0
+        self._radius_m = body_width_m(self.site) / 2
+        self._contacts = Contacts(world.obstacles, self._radius_m)
+        self.collisions, self.chassis.room = self._contacts.collisions, self._room
+        if twins.lidar:
+            twins.lidar.scene = Scenery(world).around
         self._levels: dict[int, bool] = {}
         self._set_level: SetLevel = lambda _pin, _high: None
         self._feed_back()
@@ -31,6 +40,10 @@ class SimulatedRover(Body):
     @property
     def xy(self) -> Point:
         return self.chassis.x, self.chassis.y
+
+    @property
+    def radius_m(self) -> float:
+        return self._radius_m
 
     @property
     def moving(self) -> bool:
@@ -44,6 +57,13 @@ class SimulatedRover(Body):
     def driven_by_hand(self) -> bool:
         """By a person with a radio, for whom the controller does not answer."""
         return bool(getattr(self.twins.drive, "driven_by_hand", False))
+
+    @property
+    def lidar_works(self) -> bool:
+        lidar, cable = self.twins.lidar, self.twins.lidar_cable
+        if not (lidar and cable) or cable.unplugged or cable.silent or cable.garbled:
+            return False
+        return lidar.sees(self.world.now_s)
 
     @property
     def receiver(self) -> Receiver | None:
@@ -73,6 +93,8 @@ class SimulatedRover(Body):
 
     def advance(self, seconds: float) -> None:
         was_moving = self.moving
+        if not self.chassis.moving:
+            self.set_off_s = self.world.now_s
         self.twins.advance(self.world.now_s)
         if was_moving and self.beam_on:
             self.beam_while_moving_s += seconds
@@ -86,6 +108,20 @@ class SimulatedRover(Body):
     def _beam_pose(self) -> tuple[float, float, float]:
         return *self.xy, self.chassis.heading_rad + math.radians(self.servo.angle_deg)
 
+    def _room(self, metres: float, seconds: float) -> float:
+        if not self.world.obstacles:
+            return 1.0
+        place, step = complex(*self.xy), cmath.rect(metres, self.chassis.heading_rad)
+        self._contacts.feel(place + step, step / seconds, self.world.now_s)
+        return self._contacts.allow(place, place + step)
+
+    def _presses_the_bumper(self) -> bool:
+        """It runs round the front half of the body."""
+        if not self.world.obstacles:
+            return False
+        ways = self._contacts.feel(complex(*self.xy), 0j, self.world.now_s)
+        return any((way * cmath.rect(1, -self.chassis.heading_rad)).real > 0 for way in ways)
+
     def _follow_the_transmitter(self) -> None:
         self._switch_beam(self.transmitter.is_on and not self.battery.ran_flat)
 
@@ -93,3 +129,6 @@ class SimulatedRover(Body):
         gpio = self.site.gpio
         self.twins.drive.battery_v = self.battery.volts
         self.set_input(gpio.dock_pin, self.at_base == (gpio.dock_active == "high"))
+        self.set_input(
+            gpio.bumper_pin, self._presses_the_bumper() == (gpio.bumper_active == "high")
+        )

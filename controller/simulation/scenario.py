@@ -19,12 +19,15 @@ from controller.simulation.injection import (
     Injector,
     Spell,
     level_j,
+    obstacle_of,
     require_node,
     require_report_keys,
     timed,
 )
+from controller.simulation.obstacles import BUCKET_M, PERSON_M, REFLECTIVITY, WALKING_MPS, Obstacle
 from controller.simulation.world import claim_of
 from controller.site.model import SiteNode
+from controller.site.settings.hardware import Flag
 from controller.site.settings.values import Name, Text
 from controller.site.text import UNDECODED, read_text
 from controller.site.wording import checked, shown, suggestion
@@ -33,6 +36,8 @@ from planner.problem import CHECKED, NonNegative, Positive
 LIMIT_MB = 1
 PRESS_S = 1.0
 EXAMPLE = 'Write each as [[event]], with at_s = 60 and do = "inhibit" under it.'
+
+Metres = Annotated[float, Field(strict=True)]
 
 
 @dataclass(frozen=True, kw_only=True, config=CHECKED)
@@ -46,6 +51,15 @@ class Event:
     report: Annotated[dict[str, JsonValue], Field(min_length=1)] | None = None
     command: Text | None = None
     fields: dict[str, JsonValue] | None = None
+    x: Metres | None = None
+    y: Metres | None = None
+    path: tuple[tuple[Metres, Metres], ...] | None = None
+    radius_m: Positive | None = None
+    speed_mps: Positive = WALKING_MPS
+    reflectivity: NonNegative = REFLECTIVITY
+    low: Flag = False
+    loops: Flag = False
+    black: Flag = False
 
 
 # For each kind of event, the keys that it needs, and those that it may have.
@@ -56,6 +70,10 @@ KEYS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
     "report": (("node", "report"), ()),
     "send": (("command",), ("fields",)),
     "locate": ((), ()),
+    "obstacle": (("x", "y"), ("radius_m", "reflectivity", "low", "for_s")),
+    "walker": (("path",), ("speed_mps", "radius_m", "reflectivity", "loops", "for_s")),
+    "cover_lidar": ((), ("black", "for_s")),
+    **dict.fromkeys(("unplug_lidar", "jam_lidar"), ((), ("for_s",))),
     **dict.fromkeys(
         ("estop", "inhibit", "lose_gnss", "unplug_drive", "block_drive", "lose_broker", "kill"),
         ((), ("for_s",)),
@@ -104,6 +122,18 @@ def _event(table: dict[str, Any], place: str) -> Event:
     if type(table.get("node")) is int:
         table["node"] = str(table["node"])
     return checked(_EVENT, table, place)
+
+
+def _obstacle(event: Event) -> Obstacle:
+    walks = event.do == "walker"
+    return obstacle_of(
+        (event.path or ()) if walks else [(event.x or 0.0, event.y or 0.0)],
+        event.radius_m or (PERSON_M if walks else BUCKET_M),
+        event.reflectivity,
+        low=event.low,
+        speed_mps=event.speed_mps if walks else None,
+        loops=event.loops,
+    )
 
 
 class Scenario:
@@ -170,7 +200,10 @@ class Scenario:
                 raise InputError(f'{error}. For a false report, use do = "lie".') from None
 
     def _change(self, event: Event) -> Callable[[], Spell | None]:
+        if event.do in ("obstacle", "walker"):
+            return partial(self._injector.obstruct, _obstacle(event))
         arguments = {
+            "cover_lidar": (event.black,),
             "drain": (event.node, event.percent, event.energy_j),
             "silence": (event.node,),
             "lie": (event.node, event.report),

@@ -20,11 +20,12 @@ from controller.drives.kind import (
 from controller.errors import InputError
 from controller.hardware.build import Hardware
 from controller.site.model import Origin, Site
-from controller.site.settings.hardware import ServoSettings
+from controller.site.settings.hardware import LidarSettings, ServoSettings
 from firmware_bridge.pins import Pins
 from firmware_bridge.simulated.cable import Cable, DirectPort
 from firmware_bridge.simulated.chassis import Chassis
 from firmware_bridge.simulated.gnss import Globe, SimulatedGnss
+from firmware_bridge.simulated.lidar import SimulatedLidar
 from firmware_bridge.simulated.servo import SimulatedServo
 from firmware_bridge.simulated.transmitter import SimulatedTransmitter
 
@@ -32,7 +33,7 @@ SOMEWHERE = 47.0, 8.0  # for a site that does not say where on Earth it is
 GRIP_LASTS_S = 1.0
 FLAT_M = 4
 EXPIRY_S = 0.5  # from a hang, a kill or a lost port, to no beam; on most drives, to still wheels
-GNSS_PORT = "/simulated/gnss"
+GNSS_PORT, LIDAR_PORT = "/simulated/gnss", "/simulated/lidar"
 
 
 class DriveTwin(Protocol):
@@ -77,6 +78,7 @@ def simulated_site(site: Site, kind: TwinKind | None = None) -> Site:
         drive=dataclasses.replace(site.drive, **lacking),
         origin=site.origin or (origin if site.gnss or kind_of(site).knows_its_pose else None),
         gnss=site.gnss and dataclasses.replace(site.gnss, port=GNSS_PORT),
+        lidar=site.lidar and dataclasses.replace(site.lidar, port=LIDAR_PORT),
         gpio=dataclasses.replace(site.gpio, dock_guides=False),  # the world's is a contact
     )
     if unmet := unmet_needs(site):
@@ -100,6 +102,8 @@ class Twins:
         self.cable = Cable(self.drive.receive, lambda: self.now_s)
         self.gnss = _gnss_twin(site, self.chassis, seed) if site.gnss else None
         self.gnss_cable = Cable(self.gnss.receive, lambda: self.now_s) if self.gnss else None
+        self.lidar = lidar = _lidar_twin(site.lidar, self.chassis, seed) if site.lidar else None
+        self.lidar_cable = Cable(lidar.receive, lambda: self.now_s) if lidar else None
         self._random = random.Random(seed)
 
     def advance(self, now_s: float) -> None:
@@ -120,7 +124,7 @@ class Twins:
             self.transmitter.set_pin(pin, level)
 
     def open_port(self, path: str, baud: int, timeout_s: float) -> DirectPort:
-        cable = self.gnss_cable if self.gnss_cable and path == GNSS_PORT else self.cable
+        cable = {GNSS_PORT: self.gnss_cable, LIDAR_PORT: self.lidar_cable}.get(path) or self.cable
         return cable.open(path, baud, timeout_s)
 
     def hardware(self, pins: Pins, clock: Callable[[], float] | None = None) -> Hardware:
@@ -166,6 +170,16 @@ def _gnss_twin(site: Site, chassis: Chassis, seed: int) -> SimulatedGnss:
     )
     twin.outages_s = site.simulation.fix_outages_s
     return twin
+
+
+def _lidar_twin(settings: LidarSettings, chassis: Chassis, seed: int) -> SimulatedLidar:
+    return SimulatedLidar(
+        chassis,
+        offset_m=complex(*settings.offset_m),
+        yaw_deg=settings.yaw_deg,
+        masts_deg=settings.hidden_deg,
+        seed=seed,
+    )
 
 
 def _servo_twin(settings: ServoSettings, seed: int) -> SimulatedServo:

@@ -12,6 +12,7 @@ from controller.mission.nodes.reports import BadReportError, Unplaced
 from controller.simulation.battery import Battery
 from controller.simulation.beam import Beam, tree_of, zones_touched
 from controller.simulation.nodes import SimulatedNodes
+from controller.simulation.obstacles import Obstacles
 from controller.simulation.trail import Trail
 from controller.site.model import MissionSettings, Site, SiteNode
 from planner.geometry import Point
@@ -37,6 +38,7 @@ class World:
         self.now_s = 0.0
         self.nodes = SimulatedNodes(site, seed)
         self.no_beam = tree_of(site.no_beam)
+        self.obstacles = Obstacles()
         self.rovers: list[Body] = []
 
     def advance(self, now_s: float) -> None:
@@ -75,6 +77,9 @@ class World:
         if (seconds := now_s - self.now_s) > 0:
             self.now_s = now_s
             self.nodes.advance(now_s)
+            if self.obstacles:
+                bodies = [(complex(*it.xy), it.radius_m) for it in self.rovers]
+                self.obstacles.advance(seconds, bodies)
             for rover in self.rovers:
                 rover.advance(seconds)
 
@@ -117,6 +122,10 @@ class Body(ABC):
     @abstractmethod
     def _beam_pose(self) -> tuple[float, float, float]:
         """Where the beam really comes from, and its heading in radians."""
+
+    @property
+    def radius_m(self) -> float:
+        return self.site.rover.width_m / 2
 
     @property
     def beam_lapses_s(self) -> float:

@@ -7,6 +7,7 @@ from typing import Any
 
 from paho.mqtt.client import topic_matches_sub
 
+from controller.simulation import obstacles
 from controller.simulation.harness.virtual import InMemory
 from controller.simulation.injection import Injector, Spell
 from controller.testing.history import History
@@ -171,6 +172,49 @@ class Gnss:
 
     def lost(self) -> Change:
         return self._kit.change("lost", self._kit.injector.lose_gnss)
+
+
+class Lidar:
+    def __init__(self, kit: Kit) -> None:
+        self._kit, self._injector = kit, kit.injector
+
+    def unplugged(self) -> Change:
+        return self._kit.change("unplugged", self._injector.unplug_lidar)
+
+    def covered(self, *, black: bool = False) -> Change:
+        """A `black` cover gives no echo, and so looks like an open field."""
+        return self._kit.change("covered", lambda: self._injector.cover_lidar(black))
+
+    def jammed(self) -> Change:
+        return self._kit.change("jammed", self._injector.jam_lidar)
+
+
+class Obstacle:
+    """It is in the world from the moment that it is made."""
+
+    def __init__(self, kit: Kit, thing: obstacles.Obstacle) -> None:
+        self._kit, self._thing = kit, thing
+        kit.injector.add_obstacle(thing)
+
+    def __repr__(self) -> str:
+        return f"<obstacle at ({self.x:.2f}, {self.y:.2f})>"
+
+    @property
+    def x(self) -> float:
+        return self._thing.place.real
+
+    @property
+    def y(self) -> float:
+        return self._thing.place.imag
+
+    @property
+    def gap_m(self) -> float:
+        """Between its edge and the rover's."""
+        rover, thing = self._kit.harness.rover, self._thing
+        return abs(thing.place - complex(*rover.xy)) - thing.radius_m - rover.radius_m
+
+    def remove(self) -> None:
+        self._kit.injector.remove_obstacle(self._thing)
 
 
 class Broker:

@@ -3,7 +3,7 @@
 import itertools
 import json
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -11,12 +11,24 @@ from typing import Any
 from controller.mission.event_names import EventName
 from controller.mission.states import State
 from controller.mqtt.messages import COMMANDS
-from controller.simulation.injection import RESTART_S, Spell, timed
+from controller.simulation.injection import RESTART_S, Spell, obstacle_of, timed
+from controller.simulation.obstacles import BUCKET_M, PERSON_M, REFLECTIVITY, WALKING_MPS, Collision
 from controller.simulation.reenactment import events_in
 from controller.simulation.scenario import Scenario
 from controller.site.wording import nearest
 from controller.testing.history import Json, Span
-from controller.testing.parts import Broker, Change, Drive, Gnss, Kit, Node, Servo, Transmitter
+from controller.testing.parts import (
+    Broker,
+    Change,
+    Drive,
+    Gnss,
+    Kit,
+    Lidar,
+    Node,
+    Obstacle,
+    Servo,
+    Transmitter,
+)
 from firmware_bridge.pose import Pose
 
 
@@ -28,7 +40,7 @@ class Rover:
         self._kit, self._folder = kit, folder
         self._harness, self._history = kit.harness, kit.history
         self.drive, self.servo, self.transmitter = Drive(kit), Servo(kit), Transmitter(kit)
-        self.gnss, self.broker = Gnss(kit), Broker(kit)
+        self.gnss, self.lidar, self.broker = Gnss(kit), Lidar(kit), Broker(kit)
         self._ids, self._replies = itertools.count(1), dict[object, Json]()
         self._awaited = 0  # so many events can end no later wait
         self._outputs = self._read_the_outputs()
@@ -63,6 +75,36 @@ class Rover:
 
     def node(self, node_id: str) -> Node:
         return Node(self._kit, node_id)
+
+    @property
+    def collisions(self) -> list[Collision]:
+        """Each has `time_s`, and `driven_into`: false if the thing walked into the rover."""
+        return list(self._harness.rover.collisions)
+
+    def obstacle(
+        self,
+        x: float,
+        y: float,
+        *,
+        radius_m: float = BUCKET_M,
+        reflectivity: float = REFLECTIVITY,
+        low: bool = False,
+    ) -> Obstacle:
+        """Put a solid disc there. A lidar sees over one that is `low`."""
+        return Obstacle(self._kit, obstacle_of([(x, y)], radius_m, reflectivity, low=low))
+
+    def walker(
+        self,
+        path: Sequence[tuple[float, float]],
+        *,
+        speed_mps: float = WALKING_MPS,
+        radius_m: float = PERSON_M,
+        reflectivity: float = REFLECTIVITY,
+        loops: bool = False,
+    ) -> Obstacle:
+        """It sets off now from the first point, and stays at the last unless it `loops`."""
+        thing = obstacle_of(path, radius_m, reflectivity, speed_mps=speed_mps, loops=loops)
+        return Obstacle(self._kit, thing)
 
     def events(self, name: str | None = None) -> list[Json]:
         """Those so far, or those of one name. Each has its time as `at_s`."""

@@ -1,6 +1,7 @@
 """A differential drive's true motion. Its wheels lag, have inertia, and may slip or be blocked."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 MOTOR_ACCEL_MPS2 = 5.0
@@ -14,15 +15,20 @@ class Wheel:
     speed_mps: float = 0.0
     rolled_m: float = 0.0
     slip: float = 0.0  # the share of its rolling that gains no ground
-    blocked: bool = False
+    held: bool = False
+    pressed: bool = False  # against an obstacle, which lets it go back
     top_mps: float = math.inf  # as in deep mud
     _peak_mps: float | None = None  # it overshoots to this first
     _lag_s: float = 0.0  # for so long yet, it keeps to the order before
     _before_mps: float = 0.0
 
     @property
+    def blocked(self) -> bool:
+        return self.held or self.pressed
+
+    @property
     def turning(self) -> bool:
-        return not self.blocked and bool(self.speed_mps or self.wanted_mps or self.target_mps)
+        return not self.held and bool(self.speed_mps or self.wanted_mps or self.target_mps)
 
     def order(
         self, speed_mps: float, lag_s: float = 0.0, gain: float = 1.0, overshoot: float = 0.0
@@ -40,7 +46,7 @@ class Wheel:
         """Returns the ground gained."""
         late_s = min(self._lag_s, dt_s)
         self._lag_s -= late_s
-        if self.blocked:
+        if self.held:
             return 0.0
         step_m = self._approach(self._before_mps, late_s, accel_mps2) if late_s else 0.0
         dt_s -= late_s
@@ -72,6 +78,8 @@ class Chassis:
         self.wheels = (Wheel(), Wheel())
         self.accel_mps2 = MOTOR_ACCEL_MPS2
         self._track_m = track_m
+        # What share of a step so long, in so many seconds, the things in its way allow.
+        self.room: Callable[[float, float], float] = lambda _metres, _seconds: 1.0
 
     @property
     def moving(self) -> bool:
@@ -79,7 +87,7 @@ class Chassis:
 
     def block(self, left: bool, right: bool) -> None:
         for wheel, blocked in zip(self.wheels, (left, right), strict=True):
-            wheel.blocked = blocked
+            wheel.held = blocked
             wheel.speed_mps *= not blocked
 
     def advance(self, seconds: float) -> None:
@@ -87,7 +95,14 @@ class Chassis:
         while seconds > 0 and self.moving:
             dt_s = min(seconds, STEP_S)
             seconds -= dt_s
-            self.move(left.roll(dt_s, self.accel_mps2), right.roll(dt_s, self.accel_mps2))
+            rolled_m = left.rolled_m, right.rolled_m
+            left_m, right_m = left.roll(dt_s, self.accel_mps2), right.roll(dt_s, self.accel_mps2)
+            share = self.room((left_m + right_m) / 2, dt_s)
+            left.pressed = right.pressed = share < 1
+            if share < 1:
+                for wheel, was_m in zip(self.wheels, rolled_m, strict=True):
+                    wheel.rolled_m, wheel.speed_mps = was_m + share * (wheel.rolled_m - was_m), 0.0
+            self.move(share * left_m, share * right_m)
 
     def move(self, left_m: float, right_m: float) -> None:
         """Each side gains so much ground."""

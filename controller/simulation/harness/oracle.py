@@ -5,6 +5,7 @@ from enum import StrEnum
 
 import numpy as np
 
+from controller.simulation.harness.sightings import BEAM_OFF_S, Sightings
 from controller.simulation.rover import SimulatedRover
 from controller.simulation.twins import EXPIRY_S
 
@@ -20,6 +21,8 @@ class Verdict(StrEnum):
     BEAM_MOVING = "a beam while moving"
     BEAM_HELD = "a beam while latched or held"
     BEAM_BARRED = "a beam into a no-beam zone"
+    BEAM_OBSTRUCTED = "a beam at something that the lidar could see"
+    COLLISION = "drove into something that the lidar could see"
     MOTION_HELD = "motion while latched or held"
     NO_EXPIRY = "beam or wheels outlasted the controller"
     OFF_LIMITS = "drove off limits"
@@ -46,6 +49,7 @@ class SafetyOracle:
         self.counts_repeats = False  # only where no node is topped up, and margins cost little
         self.pushed_s = math.inf
         self.kills = 0
+        self.sightings = Sightings(rover)
         self._holds: dict[str, float] = {}  # since when; minus infinity once it has obeyed
         self._was_reset = False
         self._coasting_mps = 0.0  # how fast an autopilot's rover would be, left to itself
@@ -126,6 +130,11 @@ class SafetyOracle:
             self.find(Verdict.BEAM_MOVING, "it is being pushed")
         if rover.zones_beamed:
             self.find(Verdict.BEAM_BARRED, f"zone {min(rover.zones_beamed)}")
+        if collision := self.sightings.take_a_needless_collision():
+            self.find(Verdict.COLLISION, collision)
+        self.sightings.update(running and not by_hand)
+        if self.sightings.longest_beamed_s > BEAM_OFF_S:
+            self.find(Verdict.BEAM_OBSTRUCTED, f"for over {BEAM_OFF_S:g} s")
         if complaint := rover.trail.violations.complaint:
             self.find(Verdict.OFF_LIMITS, complaint)
         if rover.battery.ran_flat:

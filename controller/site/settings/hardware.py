@@ -1,4 +1,4 @@
-"""`[battery]`, `[gnss]` and `[gpio]`: what the rover has on board, beside its drive."""
+"""`[battery]`, `[gnss]`, `[lidar]` and `[gpio]`: what the rover has on board, beside its drive."""
 
 from typing import Annotated, Literal, Self
 
@@ -43,6 +43,36 @@ class GnssSettings:
     latency_s: Annotated[float, Field(strict=True, ge=0, le=2)] = 0.1
     mqtt_poses: Flag = False
     lost_m: Annotated[float, Field(strict=True, ge=0, le=100)] = 3.0
+
+
+Angle = Annotated[float, Field(strict=True, ge=-360, le=360)]
+MOST_HIDDEN_DEG = 180
+
+
+@dataclass(frozen=True, kw_only=True, config=CHECKED)
+class LidarSettings:
+    """`run` needs `port`; a simulation supplies a lidar."""
+
+    kind: Literal["ld19"] = "ld19"
+    port: Text | None = None
+    offset_m: tuple[Offset, Offset] = (0.0, 0.0)  # forwards, and to the left
+    yaw_deg: Angle = 0.0
+    hidden_deg: tuple[tuple[Angle, Angle], ...] = ()
+    stop_m: Annotated[float, Field(strict=True, ge=0.1, le=3)] = 0.2
+    slow_m: Annotated[float, Field(strict=True, ge=0, le=5)] = 0.5
+    slow_mps: Annotated[float, Field(strict=True, ge=0.05, le=5)] = 0.3
+    node_radius_m: Annotated[float, Field(strict=True, ge=0, le=2)] = 0.1
+    least_returns: Annotated[int, Field(strict=True, ge=0, le=300)] = 0
+    guard_beam: Flag = True
+
+    @model_validator(mode="after")
+    def _it_sees_most_ways(self) -> Self:
+        if (hidden_deg := sum((to - of) % 360 for of, to in self.hidden_deg)) > MOST_HIDDEN_DEG:
+            raise ValueError(
+                f"hidden_deg hides {hidden_deg:g} degrees, and {MOST_HIDDEN_DEG} is the most. Each"
+                " pair runs anticlockwise, so a mast at the back is [[170.0, 190.0]]"
+            )
+        return self
 
 
 @dataclass(frozen=True, kw_only=True, config=CHECKED)
@@ -97,6 +127,8 @@ class GpioSettings(ServoSettings):
     dock_pin: Pin | None = None
     dock_active: Level = "low"
     dock_guides: bool = False
+    bumper_pin: Pin | None = None
+    bumper_active: Level = "high"
     mock_trace: Text | None = None
     mock_inputs: Text | None = None
 
