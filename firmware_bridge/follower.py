@@ -124,6 +124,11 @@ class PathFollower:
         """Something else has stopped the wheels."""
         self._forward_mps, self._steer_mps, self._on_course = 0.0, 0.0, False
 
+    def go_on_from(self, speeds_mps: Wheels) -> None:
+        """Something else has slowed the wheels to this."""
+        left_mps, right_mps = speeds_mps
+        self._forward_mps, self._steer_mps = (left_mps + right_mps) / 2, (right_mps - left_mps) / 2
+
     def _spin(self, off_deg: float, dt_s: float) -> None:
         """Each time that it swings past, it comes back more gently."""
         turn_mps = self._turn_mps(off_deg)

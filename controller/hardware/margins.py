@@ -36,6 +36,7 @@ ONE_ANTENNA_DEG = 3.0  # with less for the heading's uncertainty, a turn blurs i
 ROOM_TO_CREEP_M = 0.25
 NOTICED_S = 0.1  # from an encoder's death to the halt
 SLOWEST_CARE_MPS = 0.2
+BODY_TRACKS = 1.4  # a square rover sweeps a circle of so many times its track
 RANGE_SHARE = 0.1  # the most that a default position margin takes of the transmitter's range
 
 
@@ -87,7 +88,7 @@ def with_working_margins(site: Site) -> Site:
             " its own position.\nConnect the receiver to the autopilot, and remove the table."
         )
     site = _with_a_speed_that_it_can_keep(site)
-    site = _with_the_widest_defaults(site)
+    site = _with_the_widest_defaults(_with_a_body(site))
     if _has_only_odometry(site) and not expected_slip(site):
         log.info(
             "odometry alone, on wheels that are taken never to slip: for real ground set [drive]"
@@ -160,6 +161,19 @@ def spare_aim_deg(site: Site) -> float:
     if site.transmitter.beam_deg >= 360:
         return math.inf
     return site.margins.aim_deg - follower_limits(site).heading_deg
+
+
+def body_width_m(site: Site) -> float:
+    return site.rover.width_m or BODY_TRACKS * drive_traits(site).track_m
+
+
+def _with_a_body(site: Site) -> Site:
+    """A rover that can see or feel a wall must not be sent closer to it than it can go."""
+    if site.rover.width_m or not (site.lidar or site.gpio.bumper_pin is not None):
+        return site
+    log.info("width_m = %.2g (the default with a lidar or a bumper)", body_width_m(site))
+    rover = dataclasses.replace(site.rover, width_m=body_width_m(site))
+    return dataclasses.replace(site, rover=rover)
 
 
 def _with_a_speed_that_it_can_keep(site: Site) -> Site:

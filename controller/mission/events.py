@@ -61,9 +61,10 @@ class Reached:
 
 @dataclass(frozen=True)
 class Disturbed:
-    """The beam is off: the rover moved, or the beam is `barred` by a no-beam zone."""
+    """The beam is off: the rover moved, a no-beam zone has `barred` it, or it is `obstructed`."""
 
     barred: bool = False
+    obstructed: bool = False  # told once for each goal; an Aim is reached when the way is clear
 
 
 @dataclass(frozen=True)

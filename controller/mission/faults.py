@@ -23,6 +23,7 @@ class Fault(StrEnum):
     DRIVE_NOT_READY = auto()
     DRIVE_FAILED = auto()
     POSE_UNKNOWN = auto()
+    LIDAR = auto()
     OFF_LIMITS = auto()
     DOCK_MISMATCH = auto()
     INHIBIT = auto()
@@ -57,6 +58,7 @@ RULES = {
     Fault.DRIVE_NOT_READY: Rule(Grade.HOLD, wait_s=2.0, backs_off=True),
     Fault.DRIVE_FAILED: Rule(Grade.LATCH),
     Fault.POSE_UNKNOWN: Rule(Grade.HOLD),
+    Fault.LIDAR: Rule(Grade.HOLD, wait_s=2.0, backs_off=True),
     Fault.OFF_LIMITS: Rule(Grade.LATCH),
     # Whoever has put it back on the dock needs time to step away.
     Fault.DOCK_MISMATCH: Rule(Grade.HOLD, wait_s=10.0),

@@ -149,6 +149,9 @@ class Mission:
                 sequencer.reached()
             case on.Disturbed(barred=True) if self.activity in (Activity.AIMING, Activity.CHARGING):
                 sequencer.beam_refused()
+            case on.Disturbed(obstructed=True) if self.activity is Activity.CHARGING:
+                machine.say(EventName.DISTURBED, "something is in the beam; the rover waits")
+                sequencer.proceed(Trigger.END_BEAM)
             case on.Disturbed() if self.activity is Activity.CHARGING:
                 machine.say(EventName.DISTURBED, "the beam was cut short; the rover will aim again")
                 sequencer.proceed(Trigger.END_BEAM)

@@ -6,6 +6,7 @@ from contextlib import ExitStack, contextmanager
 
 from controller.errors import InputError
 from controller.hardware.build import Hardware, open_rig
+from controller.hardware.landmarks import Landmarks
 from controller.hardware.margins import follower_limits
 from controller.journal import Journal
 from controller.mqtt.topics import Topics
@@ -58,7 +59,9 @@ def open_controller(
     link = services.link(site, topics, inbox)  # before the rig: it may refuse a secret
     with ExitStack() as stack:
         checkpoint = {} if recovered.damage else recovered.rig  # an empty one casts doubt
-        rig = stack.enter_context(open_rig(site, hardware, now_s, inbox.ring, checkpoint))
+        landmarks = Landmarks(site, lambda: map(mission.nodes.position, mission.nodes.ids))
+        opening = open_rig(site, hardware, now_s, inbox.ring, checkpoint, landmarks)
+        rig = stack.enter_context(opening)
         planner = services.planner(site, seed, inbox)
         stack.callback(planner.close)
         flight.begin(site, settings, recovered)

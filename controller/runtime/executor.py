@@ -32,19 +32,23 @@ class Executor:
         self._turret_deg = self._nearest_m = self._unsure_m = 0.0
         self._probe: HeadingProbe | None = None
         self._probes = 0
+        self._obstructed: do.Goal | None = None  # the last whose beam was
         self._unsure_s = 0.0  # how long it has stood aimed, with too rough a heading
 
     def pursue(self, goal: do.Goal, now_s: float) -> Reached | Disturbed | None:
         """Raises DeviceError if a device fails, or the rover does not get there."""
         rig, follower = self._rig, self._follower
         dt_s, self._last_s = max(now_s - self._last_s, 0.0), now_s
-        if dt_s > HANG_S:
+        if dt_s > HANG_S or rig.slowed:
             self._deadline_s += dt_s
+        if rig.slowed:
+            follower.go_on_from(rig.speeds_mps)
         if isinstance(goal, do.Radiate):
             self._goal = goal
             if rig.beam(True):
                 return None
-            return Disturbed(barred=rig.at_rest and rig.gate.can_aim and rig.beam_is_barred)
+            aimed = rig.at_rest and rig.gate.can_aim
+            return Disturbed(aimed and rig.beam_is_barred, aimed and rig.beam_obstructed)
         rig.beam(False)
         if not rig.gate.is_placed and self._is_work(goal):
             rig.give_up_odometry()
@@ -90,6 +94,10 @@ class Executor:
         self._probes = 0
         if isinstance(goal, do.Aim) and rig.beam_is_barred:
             return Disturbed(barred=True)
+        if isinstance(goal, do.Aim) and rig.beam_obstructed:
+            self._deadline_s += dt_s
+            told, self._obstructed = self._obstructed is goal, goal
+            return None if told else Disturbed(obstructed=True)
         return Reached()
 
     def halt(self) -> None:

@@ -3,7 +3,12 @@
 from dataclasses import dataclass, field
 
 from controller.site.settings.drive import DriveSettings
-from controller.site.settings.hardware import BatterySettings, GnssSettings, GpioSettings
+from controller.site.settings.hardware import (
+    BatterySettings,
+    GnssSettings,
+    GpioSettings,
+    LidarSettings,
+)
 from controller.site.settings.network import (
     HomeAssistantSettings,
     MqttSettings,
@@ -35,6 +40,7 @@ class Settings:
     recording: RecordingSettings = field(default_factory=RecordingSettings)
     drive: DriveSettings = field(default_factory=DriveSettings)
     gnss: GnssSettings | None = None
+    lidar: LidarSettings | None = None
     ntrip: NtripSettings | None = None
     gpio: GpioSettings = field(default_factory=GpioSettings)
     simulation: SimulationSettings = field(default_factory=SimulationSettings)
