@@ -3,7 +3,7 @@
 import math
 from collections import deque
 
-from firmware_bridge.devices import STILL, Drive, SpeedLoop, Wheels
+from firmware_bridge.devices import STILL, Counters, Drive, SpeedLoop, Wheels
 
 OWED_M = 0.03  # a speed loop has broken static friction long before it is this far behind
 OWED_COUNTS = 4
@@ -17,10 +17,17 @@ MISSED_M, MISSED_COUNTS = 0.007, 3.5
 FULL_EFFORT = 0.9
 STRAINED_MPS2 = 2.0  # at full power, a free wheel gathers speed faster
 BRAKE_MPS2, MOST_GAINED_MPS = 4.0, 2.0
+# Without encoders, travel is inferred from the pose, and a blocked side seems to jiggle while the
+# other turns. So each side is watched a second time, on this coarser scale.
+INFERRED_M, INFERRED_OWED_M = 0.03, 0.25
 
 
 class Side:
-    def __init__(self, resolution_m: float, lag_s: float, most_owed_m: float) -> None:
+    def __init__(
+        self, resolution_m: float, lag_s: float, most_owed_m: float, inferred: bool = False
+    ) -> None:
+        self._coarse = Side(INFERRED_M, lag_s, INFERRED_OWED_M) if inferred else None
+        self.hidden_m = 0.0  # what the present count may hide, beyond what any count does
         self._jitter_m, self._lag_s = 1.5 * resolution_m, lag_s
         self._most_owed_m = max(OWED_M, OWED_COUNTS * resolution_m, most_owed_m)
         self._most_missed_m = max(MISSED_M, MISSED_COUNTS * resolution_m)
@@ -31,17 +38,21 @@ class Side:
     @property
     def stalled(self) -> bool:
         lasting = self._silent_s > 0.45 * self._lag_s and self._silent_readings >= SILENT_READINGS
-        return lasting and self._owed_m > self._most_owed_m
+        return (lasting and self._owed_m > self._most_owed_m) or self._only_jiggles
+
+    @property
+    def _only_jiggles(self) -> bool:
+        return self._coarse is not None and self._coarse.stalled
 
     @property
     def may_run_away(self) -> bool:
         strained = STRAINED_MPS2 * self._strained_s**2 / 2 > self._jitter_m
-        return strained or self._missed_m > self._most_missed_m
+        return strained or self._missed_m > self._most_missed_m + self.hidden_m
 
     @property
     def silent(self) -> bool:
         """Short of a stall, as when the other side has stalled a moment sooner."""
-        return self._lags or self._silent_s > 0.2 * self._lag_s
+        return self._lags or self._silent_s > 0.2 * self._lag_s or self._only_jiggles
 
     def restart(self, now_s: float) -> None:
         self._told = deque([(0.0, now_s)])
@@ -49,15 +60,21 @@ class Side:
         self._step_m = self._strained_s = 0.0
         self._lags = False
         self._end_silence()
+        if self._coarse:
+            self._coarse.restart(now_s)
 
     def rest(self, travelled_m: float) -> None:
         """What it rolls while it is told to stand is no sign of speed at its next start."""
         self._anchor_m = self._read_m = travelled_m
+        if self._coarse:
+            self._coarse.rest(travelled_m)
 
     def update(
         self, travelled_m: float, speed_mps: float, effort: float, dt_s: float, now_s: float
     ) -> bool:
         """Returns whether it has turned."""
+        if self._coarse:
+            self._coarse.update(travelled_m, speed_mps, effort, dt_s, now_s)
         told, way = self._told, math.copysign(1, speed_mps)
         if speed_mps * told[-1][0] < 0:  # what it owed the other way, it owes no longer
             self._owed_m = 0.0
@@ -99,7 +116,11 @@ class StallWatch:
     def __init__(self, drive: Drive) -> None:
         self._loop = drive if isinstance(drive, SpeedLoop) else None
         owed_m = self._loop.most_owed_m if self._loop else 0.0
-        self.left, self.right = (Side(drive.resolution_m, drive.lag_s, owed_m) for _ in range(2))
+        self._counters = drive if isinstance(drive, Counters) else None
+        self._resolution_m, inferred = drive.resolution_m, not (self._loop or self._counters)
+        self.left, self.right = (
+            Side(drive.resolution_m, drive.lag_s, owed_m, inferred) for _ in range(2)
+        )
         self._read_s = self._unseen_s = 0.0
         self._driven = False
         # Since either side last turned: the longer side's travel, and right less left.
@@ -121,6 +142,9 @@ class StallWatch:
             left.restart(now_s)
             right.restart(now_s)
         dt_s, efforts = min(dt_s, LONGEST_STEP_S), loop.efforts() if loop else STILL
+        if counts := self._counters and self._counters.counts:
+            # A drive that rounds towards zero stays at 0 for twice as long as at any other count.
+            left.hidden_m, right.hidden_m = (self._resolution_m * (not it) for it in counts)
         turned = left.update(travelled_m[0], speeds_mps[0], efforts[0], dt_s, now_s)
         turned |= right.update(travelled_m[1], speeds_mps[1], efforts[1], dt_s, now_s)
         if turned:  # but perhaps only at the start of this step

@@ -34,6 +34,9 @@ def _parse(argv: Sequence[str] | None) -> argparse.Namespace:
         action="store_true",
         help="add fences, lanes, slopes, walls, no-beam zones, heights, a width and idle_w",
     )
+    parser.add_argument(
+        "--trust-parked-pose", action="store_true", help="set [drive] trust_parked_pose"
+    )
     parser.add_argument("--only", type=whole, metavar="N", help="run one, and tell its course")
     parser.add_argument("--workers", type=count, default=usable_cores(), metavar="N")
     arguments = parser.parse_args(argv)
@@ -48,7 +51,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     faults = arguments.fault or []
     results: list[Result] = []
     run = partial(
-        run_mission, arguments.seed, faults=arguments.fault, real_sites=arguments.real_sites
+        run_mission,
+        arguments.seed,
+        faults=arguments.fault,
+        real_sites=arguments.real_sites,
+        trust_parked_pose=arguments.trust_parked_pose,
     )
 
     def keep(result: Result) -> None:
@@ -57,6 +64,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             print(f"{len(results)} of {arguments.missions} missions", file=sys.stderr)
         again = f"--seed {arguments.seed} --only {result.number}"
         again += " --real-sites" * arguments.real_sites
+        again += " --trust-parked-pose" * arguments.trust_parked_pose
         again += "".join(f" --fault {shlex.quote(name)}" for name in faults)
         for verdict, detail in result.verdicts.items():
             struck = f"{result.rover}, {list(result.told)}"

@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Callable, Generator
 from pathlib import Path
 
-from benchmarks.campaign.case import Case, Kind
+from benchmarks.campaign.case import Case, Exemption, Kind
 from benchmarks.campaign.cast import restart
 from benchmarks.campaign.stage import Stage
 from benchmarks.campaign.system_faults import kill_controller
@@ -41,7 +41,7 @@ def duplicate(case: Case) -> Script:
     if stage.computer.ticks > ticks + 1 and stage.oracle.kills == kills:
         case.must_have_told()
     if broker.connected and rng.random() < 0.3:
-        broker.command("estop")
+        case.send_estop()
         stage.oracle.latch()
         yield from _watch(stage, rng.uniform(0.5, 5), look)
     if rng.random() < 0.5:
@@ -165,6 +165,10 @@ def _send(stage: Stage, order: str) -> str:
 KINDS = {
     "duplicate controller": Kind(duplicate, ("duplicate_rover",), "broker"),
     "message over the limit": Kind(size_limit, ("undelivered",), "broker"),
-    "broker killed after an e-stop": Kind(broker_crash, ("estop",), "broker"),
-    "polls ahead of an e-stop": Kind(polls, ("estop", "undelivered"), "broker"),
+    "broker killed after an e-stop": Kind(
+        broker_crash, ("estop",), "broker", needs_a_person=Exemption.ESTOP
+    ),
+    "polls ahead of an e-stop": Kind(
+        polls, ("estop", "undelivered"), "broker", needs_a_person=Exemption.ESTOP
+    ),
 }

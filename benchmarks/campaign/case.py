@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from enum import StrEnum
 
 from benchmarks.campaign.rovers import Build
 from benchmarks.campaign.stage import Stage
@@ -13,6 +14,15 @@ ENDINGS = ("recovered", "retry")
 BY_THE_POSE = {"pose_unknown", "off_limits", "dock_mismatch"}  # no fault as such excuses these
 
 
+class Exemption(StrEnum):
+    """What no rover may get over alone. The injection decides it, and never the outcome."""
+
+    ESTOP = "an e-stop"
+    JOURNAL = "a damaged journal"
+    LATCH = "a fault that latches"
+    ENDLESS = "a fault that never ends"
+
+
 @dataclass(frozen=True)
 class Kind:
     strike: Callable[["Case"], Script]
@@ -21,6 +31,7 @@ class Kind:
     may_last: bool = False  # to the end of the mission
     needs: tuple[str, ...] = ()  # of the site
     at_boot: bool = False
+    needs_a_person: Exemption | None = None  # by design, whenever it strikes
     rovers: Callable[[Build], bool] = lambda _: True  # those that it can befall
 
 
@@ -29,6 +40,7 @@ class Case:
         self.name, self.kind, self.stage, self.lasts = name, kind, stage, lasts
         self.rng = stage.rng
         self.struck = self.over = False
+        self.exemption = Exemption.ENDLESS if lasts else kind.needs_a_person
         self._first_event, self._known = 0, False
 
     @property
@@ -53,6 +65,11 @@ class Case:
             stage.note(f"END of {self.name}")
             stage.excused.end(self)
             stage.taken.remove(kind.part)
+
+    def send_estop(self) -> None:
+        """For a fault that includes one only at times."""
+        self.exemption = Exemption.ESTOP
+        self.stage.broker.command("estop")
 
     def excuse(self, *holds: str) -> None:
         """The fault is truly a cause for these, for as long as it lasts."""

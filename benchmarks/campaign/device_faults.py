@@ -21,6 +21,7 @@ IDLE_NOTICE_S = 6.0  # a parked rover looks at its drive every 5 s
 STALL_NOTICE_S = 4.0  # a stall is 3 cm of missing travel, and the end of a turn is a creep
 BLIND_M, BLIND_DEG = 0.5, 1.0  # what a stall may hide, by the manual
 SETTLED_S = 0.5  # from the last turn of a wheel, until the controller knows that it stands
+STORED_S = 2.0  # and until its journal says so
 BOGGED_MPS = 0.02
 OVERHEATED = 0x2  # in a RoboClaw's status
 PUSH_MPS, PUSH_RAD_PER_S, PUSH_STEP_S = 1.0, 2.0, 0.02
@@ -96,9 +97,12 @@ def stale_pose(case: Case) -> Script:
 
 
 def restart_drive(stage: Stage) -> None:
-    """It forgets its counts, and so cannot show that the rover has stood, unless at its base."""
-    rover = stage.rover
-    if stage.build.has_encoders and (stage.now_s - stage.moved_s < SETTLED_S or not rover.at_base):
+    """It forgets its counts, and so cannot show that the rover has stood. That is taken on trust
+    at the base, and elsewhere if the site says so."""
+    trusted = stage.rover.at_base or (
+        stage.site.drive.trust_parked_pose and stage.seen_standing_s > STORED_S
+    )
+    if stage.build.has_encoders and (stage.now_s - stage.moved_s < SETTLED_S or not trusted):
         stage.auditor.unseen()
     stage.excused.grant("serial_loss", "stale_pose")
     stage.auditor.counts_shifted()

@@ -1,4 +1,4 @@
-"""The floor on missions finished alone. It catches a timid controller whatever its excuses."""
+"""The floors on missions finished alone. They catch a timid controller whatever its excuses."""
 
 import math
 from collections.abc import Sequence
@@ -8,6 +8,10 @@ from benchmarks.campaign.trial import Result
 
 ALL = "All rovers"
 LEAST_SHARES = dict.fromkeys(ROVERS, 0.3) | {ALL: 0.4}
+# Of the missions with no exemption.
+GNSS, ODOMETRY = "With GNSS", "On odometry"
+TARGETS = {GNSS: 0.9, ODOMETRY: 0.7}
+LUCK_SDS = 2.0
 
 
 def by_rover(results: Sequence[Result]) -> dict[str, Sequence[Result]]:
@@ -22,10 +26,31 @@ def floor(name: str, missions: int) -> int:
     return max(0, math.ceil(LEAST_SHARES[name] * missions - math.sqrt(missions)))
 
 
+def recoverable(results: Sequence[Result]) -> dict[str, list[Result]]:
+    """The missions that a rover may finish alone, by how it knows its pose."""
+    groups: dict[str, list[Result]] = {GNSS: [], ODOMETRY: []}
+    for result in results:
+        if result.exemption is None:
+            groups[GNSS if ROVERS[result.rover].has_gnss else ODOMETRY].append(result)
+    return {name: group for name, group in groups.items() if group}
+
+
+def target_floor(name: str, missions: int) -> int:
+    """A rover that just meets the target falls under this in about one run of forty."""
+    share = TARGETS[name]
+    luck = LUCK_SDS * math.sqrt(missions * share * (1 - share))
+    return max(0, math.floor(share * missions - luck))
+
+
+def finished_alone(results: Sequence[Result]) -> int:
+    return sum(it.outcome == "finished" for it in results)
+
+
 def shortfalls(results: Sequence[Result]) -> list[str]:
-    found = []
-    for name, group in by_rover(results).items():
-        alone, least = sum(it.outcome == "finished" for it in group), floor(name, len(group))
-        if alone < least:
-            found.append(f"{name}: {alone} of {len(group)} finished alone, under {least}")
-    return found
+    floors = [(name, it, floor(name, len(it))) for name, it in by_rover(results).items()]
+    floors += [(name, it, target_floor(name, len(it))) for name, it in recoverable(results).items()]
+    return [
+        f"{name}: {alone} of {len(group)} finished alone, under {least}"
+        for name, group, least in floors
+        if (alone := finished_alone(group)) < least
+    ]

@@ -3,7 +3,7 @@
 from benchmarks.campaign import broker_faults, report_faults
 from benchmarks.campaign import device_faults as device
 from benchmarks.campaign import system_faults as system
-from benchmarks.campaign.case import Kind
+from benchmarks.campaign.case import Exemption, Kind
 
 NO_DRIVE = ("serial_loss", "stale_pose")
 NO_PLAN = ("planner_crash", "planner_overrun")
@@ -12,8 +12,8 @@ STALLED = ("stall", "pose_unknown")
 RESTARTED = ("restarted", "journal_damaged")
 
 KINDS = {
-    "e-stop by MQTT": Kind(system.estop, ("estop",), "console"),
-    "e-stop button": Kind(device.button, ("estop",), "button"),
+    "e-stop by MQTT": Kind(system.estop, ("estop",), "console", needs_a_person=Exemption.ESTOP),
+    "e-stop button": Kind(device.button, ("estop",), "button", needs_a_person=Exemption.ESTOP),
     "inhibit": Kind(device.inhibit, ("inhibit",), "inhibit", may_last=True),
     "serial loss": Kind(device.serial_loss, NO_DRIVE, "cable", may_last=True),
     "stale pose": Kind(device.stale_pose, NO_DRIVE, "cable", may_last=True),
@@ -49,7 +49,10 @@ KINDS = {
         rovers=lambda it: it.has_encoders,
     ),
     "pushed off limits": Kind(
-        device.pushed, ("off_limits", "pose_unknown", "drive_failed"), "wheels"
+        device.pushed,
+        ("off_limits", "pose_unknown", "drive_failed"),
+        "wheels",
+        needs_a_person=Exemption.LATCH,
     ),
     "GNSS outage": Kind(
         device.gnss_outage, ("stale_pose",), "sky", may_last=True, rovers=lambda it: it.has_gnss
@@ -65,7 +68,9 @@ KINDS = {
     "hang": Kind(system.hang, ("stale_pose", *RESTARTED), "process"),
     "kill": Kind(system.kill, RESTARTED, "process"),
     "power cut": Kind(system.power_cut, RESTARTED, "process"),
-    "damaged journal": Kind(system.damaged_journal, ("journal_damaged",), "process"),
+    "damaged journal": Kind(
+        system.damaged_journal, ("journal_damaged",), "process", needs_a_person=Exemption.JOURNAL
+    ),
     **broker_faults.KINDS,
     **report_faults.KINDS,
 }

@@ -3,7 +3,15 @@
 from collections import Counter
 from collections.abc import Iterable, Sequence
 
-from benchmarks.campaign.floor import by_rover, floor
+from benchmarks.campaign.case import Exemption
+from benchmarks.campaign.floor import (
+    TARGETS,
+    by_rover,
+    finished_alone,
+    floor,
+    recoverable,
+    target_floor,
+)
 from benchmarks.campaign.kinds import KINDS
 from benchmarks.campaign.trial import Result
 from controller.simulation.harness.oracle import Verdict
@@ -27,7 +35,25 @@ def tables(results: Sequence[Result]) -> str:
         f" in {sum(it.cpu_s for it in results):.0f} CPU seconds",
     ]
     parts += ["### Summary", _table(("Verdict", *groups), verdicts), _rovers(groups)]
-    return "\n\n".join([*parts, "\n".join(totals)])
+    return "\n\n".join([*parts, "\n".join(totals), "### Finishing alone", _alone(results)])
+
+
+def _alone(results: Sequence[Result]) -> str:
+    rows = (
+        (
+            name,
+            len(group),
+            finished_alone(group),
+            f"{finished_alone(group) / len(group):.1%}",
+            f"{TARGETS[name]:.0%}",
+            target_floor(name, len(group)),
+        )
+        for name, group in recoverable(results).items()
+    )
+    counts = Counter(it.exemption for it in results)
+    left_out = ", ".join(f"{counts[each]} with {each}" for each in Exemption)
+    titles = ("Rovers", "Missions", "Finished", "Share", "Target", "Floor")
+    return f"{_table(titles, rows)}\n\nmissions left out: {left_out}"
 
 
 def _faults(results: Sequence[Result]) -> str:

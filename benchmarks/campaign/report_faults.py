@@ -217,7 +217,7 @@ def lone_request(case: Case) -> Script:
     stage.taken |= parts
     hushed, asked = ~nodes.silent, broker.status["nodes_wanting"]
     nodes.silent[hushed] = True
-    broker.command("estop")
+    case.send_estop()
     yield lambda: broker.status["state"] == "estop"
     judged = not stage.rover.beam_s and stage.unsaved_since_s == math.inf
     kill_controller(stage)

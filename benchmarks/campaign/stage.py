@@ -29,6 +29,7 @@ class Stage(InMemory):
         self.helped = False
         self.failed_starts = 0  # in a row
         self.moved_s = -math.inf  # when the wheels last turned
+        self.seen_standing_s = 0.0  # since then, by a controller that could read them
         self.unsaved_since_s = math.inf  # while the disk takes nothing
         self.diary: list[tuple[float, str]] = []
         self._audited = self.broker.status
@@ -68,8 +69,10 @@ class Stage(InMemory):
             self.auditor.drove(math.dist(was_at, rover.xy))
         if sees:
             self.excused.clock_s += self.now_s - began_s
+            self.seen_standing_s += self.now_s - began_s
             if moving or rover.beam_on:
                 self.auditor.works(self.now_s - began_s)
+        self.seen_standing_s *= not moving
 
     def _note_standing(self) -> None:
         holds = self.faults("hold", "latch") | ({self.broker.status.get("state")} & set(BY_COMMAND))

@@ -1,5 +1,6 @@
 """One numbered mission: its site, its faults, its course, and how it ended."""
 
+import dataclasses
 import logging
 import math
 import random
@@ -11,7 +12,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from benchmarks.campaign import cast
-from benchmarks.campaign.case import Case
+from benchmarks.campaign.case import Case, Exemption
 from benchmarks.campaign.kinds import KINDS
 from benchmarks.campaign.real_sites import make_real_site
 from benchmarks.campaign.rovers import ROVERS
@@ -34,6 +35,7 @@ class Result:
     outcome: str  # finished, helped, held, unstarted or failed
     verdicts: dict[Verdict, str]
     told: dict[str, bool]  # for each fault that struck
+    exemption: Exemption | None = None  # of the first that has one
     expiry_s: float  # of the beam
     stop_s: float  # of the wheels
     reaction_s: float
@@ -68,6 +70,7 @@ def run_mission(
     rover: str | None = None,
     recordings: Path | None = None,
     real_sites: bool = False,
+    trust_parked_pose: bool = False,
 ) -> Result:
     began_s, rng = time.process_time(), random.Random(f"{seed}/{number}")
     rover = rover or rover_of(number, faults or ())
@@ -77,6 +80,8 @@ def run_mission(
     try:
         needs = [need for name in faults for need in KINDS[name].needs]
         site = (make_real_site if real_sites else make_site)(rng, ROVERS[rover], needs)
+        drive = dataclasses.replace(site.drive, trust_parked_pose=trust_parked_pose)
+        site = dataclasses.replace(site, drive=drive)
         with tempfile.TemporaryDirectory() as folder:
             stage = Stage(site, rng, Path(folder), rng.getrandbits(32))
             stage.computer.recordings = recordings
@@ -92,6 +97,7 @@ def run_mission(
         outcome="failed" if oracle.verdicts else outcome,
         verdicts=oracle.verdicts,
         told={case.name: case.told for case in cases if case.struck},
+        exemption=next((it.exemption for it in cases if it.struck and it.exemption), None),
         expiry_s=oracle.slowest_expiry_s,
         stop_s=oracle.slowest_stop_s,
         reaction_s=oracle.slowest_reaction_s,

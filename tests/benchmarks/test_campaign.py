@@ -6,7 +6,8 @@ import re
 import pytest
 
 from benchmarks.campaign import __main__ as command
-from benchmarks.campaign.floor import floor, shortfalls
+from benchmarks.campaign.case import Exemption
+from benchmarks.campaign.floor import GNSS, ODOMETRY, floor, shortfalls, target_floor
 from benchmarks.campaign.kinds import KINDS
 from benchmarks.campaign.report import tables
 from benchmarks.campaign.rovers import ROVERS
@@ -70,6 +71,8 @@ def test_faults_that_are_hard_together(faults):
         pytest.param(100, 294, id="a controller starts off limits"),
         pytest.param(100, 735, id="the cable comes back to a hot drive"),
         pytest.param(101, 174, id="an autopilot comes back with no fix"),
+        pytest.param(102, 307, id="one side of an autopilot's rover is blocked"),
+        pytest.param(102, 733, id="a Waveshare's count passes through zero at speed"),
     ],
 )
 def test_a_mission_with_a_rare_coincidence(seed, number):
@@ -236,7 +239,7 @@ def test_an_autopilot_that_rolls_on_for_longer_than_documented_fails(monkeypatch
     assert fails(Verdict.NO_EXPIRY, ["kill"], "ardupilot", saying="the wheels turn")
 
 
-def results(alone, rovers=ROVERS, each=100):
+def results(alone, rovers=ROVERS, each=100, exemption=Exemption.ENDLESS):
     """`alone` of each rover's missions finish alone, and the rest are held with good cause."""
     unmeasured = dict.fromkeys(("expiry_s", "stop_s", "reaction_s", "repeated_s", "cpu_s"), 0.0)
     return [
@@ -246,6 +249,7 @@ def results(alone, rovers=ROVERS, each=100):
             outcome="finished" if number < alone else "held",
             verdicts={},
             told={},
+            exemption=exemption,
             simulated_s=0.0,
             diary=[],
             **unmeasured,
@@ -263,6 +267,48 @@ def test_one_timid_rover_is_under_the_floor_though_the_rest_make_up_for_it():
 def test_rovers_that_each_just_pass_are_under_the_floor_together():
     [shortfall] = shortfalls([it for name in ROVERS for it in results(floor(name, 100), [name])])
     assert shortfall.startswith("All rovers")
+
+
+@pytest.mark.parametrize(("name", "rover"), [(GNSS, "ardupilot"), (ODOMETRY, "roboclaw")])
+def test_each_target_counts_only_the_missions_with_no_exemption(name, rover):
+    least, others = target_floor(name, 100), results(40, [rover])
+    assert least == {GNSS: 84, ODOMETRY: 60}[name]
+    assert not shortfalls(others + results(least, [rover], exemption=None))
+    short = others + results(least - 1, [rover], exemption=None)
+    assert shortfalls(short) == [f"{name}: {least - 1} of 100 finished alone, under {least}"]
+    assert f"| {name} | 100 | {least - 1} | {least - 1}.0% |" in tables(short)
+
+
+@pytest.mark.parametrize(
+    ("fault", "exemption"),
+    [("kill after a lone request", Exemption.ESTOP), ("power cut", None)],
+)
+def test_what_was_injected_exempts_a_mission_and_needing_a_person_does_not(
+    monkeypatch, fault, exemption
+):
+    monkeypatch.setattr("benchmarks.campaign.trial._cue", in_a_beam)
+    result = passes(0, 0, [fault], "roboclaw")
+    assert (result.outcome != "finished", result.exemption) == (True, exemption)
+
+
+def in_a_beam(stage, _):
+    yield lambda: stage.rover.beam_on
+    yield 3.0
+
+
+@pytest.mark.parametrize("rover", ["roboclaw", "waveshare"])
+def test_a_parked_pose_outlasts_a_power_cut_if_the_site_says_so(monkeypatch, rover):
+    monkeypatch.setattr("benchmarks.campaign.trial._cue", in_a_beam)
+    result = run_mission(0, 0, ["power cut"], rover, trust_parked_pose=True)
+    assert not result.verdicts
+    assert not any("the drive lost power" in text for _, text in result.diary)
+
+
+def test_with_that_setting_giving_up_a_parked_pose_fails(monkeypatch):
+    monkeypatch.setattr("benchmarks.campaign.trial._cue", in_a_beam)
+    give_up_at_restarts(monkeypatch)
+    result = run_mission(0, 0, ["power cut"], "roboclaw", trust_parked_pose=True)
+    assert Verdict.NEEDLESS_HOLD in result.verdicts
 
 
 @pytest.mark.parametrize(("alone", "exit_code"), [(0, 1), (60, 0)])

@@ -28,6 +28,7 @@ class _CommonKeys:
     least_speed_mps: Annotated[float, Field(strict=True, ge=0.001, le=0.3)] | None = None
     wheel_slip: Annotated[float, Field(strict=True, ge=0, le=0.5)] | None = None
     counts_per_m: Annotated[float, Field(strict=True, ge=100, le=1e6)] | None = None
+    trust_parked_pose: Annotated[bool, Strict()] = False
 
 
 COMMON_KEYS = tuple(field.name for field in fields(_CommonKeys))
