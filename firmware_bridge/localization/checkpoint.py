@@ -33,9 +33,12 @@ class Setup:
     position_m: float  # the site's margin
     hazards: bool  # whether there is anything to run into
     slip: float = 0.0
+    trust_parked_pose: bool = False
 
-    def is_home(self, pose: Pose) -> bool:
-        return pose.distance_m(self.home.x, self.home.y) <= self.position_m
+    def stays_put(self, pose: Pose) -> bool:
+        """Whether a rover that stood there is taken not to have moved while its drive was off."""
+        at_home = pose.distance_m(self.home.x, self.home.y) <= self.position_m
+        return at_home or self.trust_parked_pose
 
     def ambiguity_m(self, rolled_m: Wheels) -> float:
         """The encoders tell the distance and the turn, but not which came first."""
@@ -98,7 +101,7 @@ def recover(stored: dict[str, Any], setup: Setup, counters: Counters | None) -> 
         counted_m = counters.rolled_since((0, 0))  # first: it goes on from the counts last given
         rolled_m = last.counts and counters.rolled_since(last.counts)
     if rolled_m is None:
-        if last.at_rest and setup.is_home(pose):
+        if last.at_rest and setup.stays_put(pose):
             return Recovered(pose, last.doubt, last.drift)
         when = "away from the base" if last.at_rest else "moving"
         return doubted(pose, f"the drive lost power while the rover was {when}")

@@ -10,7 +10,7 @@ from firmware_bridge.localization.ekf import GATE, MESSAGES, NOWHERE_M, RECEIVER
 from firmware_bridge.pose import Observation, Pose, Uncertainty, wrap_deg
 
 LEAST_M = 0.5
-LEAST_ON_LANES_M = 0.1  # a rougher first heading, for a run that stays within a lane's margin
+LEAST_CRAMPED_M = 0.1  # a rougher first heading, for a run that stays within a plan's margin
 LEAST_SDS = 8.0
 SLIP_SD_RAD = math.radians(3)
 
@@ -33,8 +33,8 @@ FRESH_S = 2.0
 
 
 class Course:
-    def __init__(self, least_m: float) -> None:
-        self._least_m = least_m
+    def __init__(self) -> None:
+        self.least_m = LEAST_M
         self._first: tuple[complex, complex, float] | None = None
 
     def forget(self) -> None:
@@ -46,7 +46,7 @@ class Course:
             first_fix, first_reckoned, first_sd_m = self._first
             seen, rolled = fix - first_fix, reckoned - first_reckoned
             worst_m = max(sd_m, first_sd_m)
-            if rolled and abs(rolled) < max(self._least_m, LEAST_SDS * worst_m):
+            if rolled and abs(rolled) < max(self.least_m, LEAST_SDS * worst_m):
                 return None
             if rolled and 0.7 < abs(seen / rolled) < 1.3:
                 sd_rad = math.hypot(math.sqrt(2) * worst_m / abs(rolled), SLIP_SD_RAD)
@@ -130,7 +130,6 @@ class Fusion(Positioning):
         receiver: Receiver | None,
         antenna_m: complex,
         takes_messages: bool,
-        on_lanes: bool = False,
     ) -> None:
         self.pose = start
         self._receiver, self._antenna_m = receiver, antenna_m
@@ -138,7 +137,7 @@ class Fusion(Positioning):
         self._count_sd_rad = resolution_m / track_m / math.sqrt(6)
         self._filter = PoseFilter(start, track_m)
         self._history = MotionHistory()
-        self._course = Course(LEAST_ON_LANES_M if on_lanes else LEAST_M)
+        self._course = Course()
         self._position_outliers, self._heading_outliers = OutlierRun(), OutlierRun()
         self._travelled_m = STILL
         self._now_s = self._rolled_s = self._fixed_s = -math.inf
@@ -210,6 +209,10 @@ class Fusion(Positioning):
         self._oriented = self._heading_at_rest = True
         self._heading_outliers.end()
         self._sum_up()
+
+    def expect_run(self, cramped: bool) -> None:
+        """Whether the run that is to show the heading must be a short one."""
+        self._course.least_m = LEAST_CRAMPED_M if cramped else LEAST_M
 
     def distrust_the_wheels(self) -> None:
         self._lose_heading()

@@ -21,7 +21,6 @@ class Tolerances:
     lost_m: float  # with more, it drives nowhere
     stopping_m: float
     room_m: Callable[[float, float], float]  # from a point to the nearest that is off limits
-    on_lanes: bool = False
 
 
 class UncertaintyGate:
@@ -54,8 +53,8 @@ class UncertaintyGate:
         return self._is_found() and not self.is_near_off_limits
 
     def must_creep(self, metres: float) -> bool:
-        """Whether it is on a lane, with no room to drive that far whichever way it faces."""
-        return self._tolerances.on_lanes and self._spare_m < metres
+        """Whether it lacks the room to drive that far whichever way it faces, as on a lane."""
+        return self._spare_m < metres
 
     def has_room_along(self, heading_deg: float, metres: float) -> bool:
         """The way may be as askew as the heading is uncertain."""

@@ -8,8 +8,9 @@ from typing import Any
 from firmware_bridge.devices import STILL, Counters, Drive, Positioning, Wheels, rolled_between
 from firmware_bridge.localization import checkpoint
 from firmware_bridge.localization.checkpoint import Checkpoint, Setup
+from firmware_bridge.localization.fusion import Fusion
 from firmware_bridge.localization.gate import Tolerances, UncertaintyGate
-from firmware_bridge.localization.odometry import Drift, Odometry
+from firmware_bridge.localization.odometry import SDS, Drift, Odometry
 from firmware_bridge.pose import Observation, Pose, Uncertainty
 from firmware_bridge.stall import StallWatch
 
@@ -18,6 +19,7 @@ log = logging.getLogger(__name__)
 BLIND_M = 0.5  # what a stall may hide, on a site with nothing to run into
 BLIND_DEG = 1.0  # what a stall may hide of a turn; every later leg would swing by it
 BROWN_OUT_S = 3.0  # with the drive off for longer, someone may have wheeled the rover away
+PROBE_ROOM_M = 1.7  # for the longest run by which one antenna finds the heading
 UNWATCHED_S = 1.0  # between two readings; the way is then no longer surely an arc
 
 
@@ -32,6 +34,7 @@ class LocalizationMonitor:
         setup = dataclasses.replace(setup, position_m=max(setup.position_m, positioning.mends_m))
         self.positioning, self.setup = positioning, setup
         self.gate = UncertaintyGate(positioning, tolerances)
+        self._spare_m = tolerances.position_m
         self.doubt: str | None = None
         self.moving = False  # as far as is known: a lost link leaves it as it was
         self._warned = False
@@ -80,6 +83,20 @@ class LocalizationMonitor:
             self.positioning.locate(pose)
         self.doubt, self._lost, self._changed = None, False, True
 
+    def shift(self, by_m: complex, within_m: float, lever_m: float) -> None:
+        """See Odometry.shift. A pose that is measured from outside knows better."""
+        if not self._odometry or self._lost:
+            return
+        unexplained_m, self._changed = self._odometry.shift(by_m, within_m, lever_m), True
+        # If another such trip would end in a hold, the dock is the better place for it.
+        if within_m + SDS * unexplained_m > self._spare_m or not self.gate.can_aim:
+            unsure = self.uncertainty
+            self.doubt = (
+                f"the dock was {abs(by_m):.2f} m from where odometry had it, so the rover may be"
+                f" {unsure.position_m:.2f} m and {unsure.heading_deg:.1f}° out, which is too much"
+                " for another trip"
+            )
+
     def distrust(self, reason: str) -> None:
         """A pose that is measured from outside mends by itself. One from odometry cannot."""
         self.positioning.distrust_the_wheels()
@@ -94,7 +111,7 @@ class LocalizationMonitor:
                 self.distrust("the drive lost power while the rover was moving")
             elif breaks[0] != self._breaks[0]:
                 self.distrust("the encoders jumped")
-            elif now_s - self._read_s > BROWN_OUT_S and not self.setup.is_home(
+            elif now_s - self._read_s > BROWN_OUT_S and not self.setup.stays_put(
                 self.positioning.pose
             ):
                 self.distrust("the drive lost power while the rover was away from the base")
@@ -129,6 +146,8 @@ class LocalizationMonitor:
         self._travelled_m, self._read_s, self._counts = travelled_m, now_s, self._present_counts
         self.positioning.update(travelled_m, now_s)
         gate = self.gate
+        if not (self.moving or gate.has_heading) and isinstance(self.positioning, Fusion):
+            self.positioning.expect_run(cramped=gate.must_creep(PROBE_ROOM_M))
         if self._odometry and not gate.is_placed and not gate.is_in_the_open:
             self.give_up_odometry()
 

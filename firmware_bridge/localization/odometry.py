@@ -96,6 +96,18 @@ class Odometry(Positioning):
         """The rover may have moved so far uncounted."""
         self._position_m2 += (error_m / SDS) ** 2
 
+    def shift(self, by_m: complex, within_m: float, lever_m: float) -> float:
+        """A landmark puts the rover `by_m` from where it was reckoned, and says nothing of the
+        heading. Returns how much of that is beyond the uncertainty. A slip of the heading, up to
+        `lever_m` from here, may have caused that part."""
+        unexplained_m = max(0.0, abs(by_m) - within_m - self.uncertainty.position_m - self.unseen_m)
+        x, y, heading_deg = self.pose.x, self.pose.y, self.pose.heading_deg
+        self.pose = Pose(x + by_m.real, y + by_m.imag, heading_deg)
+        own_rad2 = self._heading_rad2 + (self._slip * self._turned_rad / SDS) ** 2
+        heading_rad2 = own_rad2 + (unexplained_m / lever_m) ** 2
+        self.restore(Drift(heading_rad2=heading_rad2, position_m2=(within_m / SDS) ** 2))
+        return unexplained_m
+
     def lose_fractions(self) -> None:
         """The count starts afresh, so what it left out is now an error that stays."""
         self._heading_rad2 += self._count_rad2

@@ -6,7 +6,7 @@ from controller.mission import actions as do
 from controller.mission import events as on
 from controller.mission.faults import Fault
 from firmware_bridge.pose import Pose
-from tests.controller.mission.ideal import Ideal, broken
+from tests.controller.mission.ideal import Ideal, broken, complaint
 from tests.yard import make_site
 
 VOLTS = {"charged_v": 12.4, "low_v": 10.5}
@@ -216,3 +216,81 @@ class TestSentHome:
         charging.finish()
         assert Fault.PLANNER_CRASH not in charging.mission.faults
         assert not charging.mission.may_plan_soon
+
+
+def missing_its_dock(tmp_path, **changes):
+    rover = Ideal(make_site(tmp_path, **({"gpio": {"dock_pin": 24}} | changes)))
+    rover.dock = lambda: True
+    rover.report("north", energy_j=10.0)
+    rover.run_until("planning")
+    rover.run_until("driving")
+    rover.dock = lambda: False
+    rover.run_until("returning")
+    while not rover.said("retry") and rover.state != "fault":
+        rover.tick()
+    rover.trail = []
+    return rover
+
+
+def wall(west, south, east, north):
+    return {"polygon": [[west, south], [east, south], [east, north], [west, north]]}
+
+
+@pytest.mark.parametrize(
+    ("walls", "tries", "span_m"),
+    [
+        pytest.param([], 7, (-0.3, -0.2, 0.2, 0.2), id="in the open"),
+        pytest.param([wall(0.15, -2, 1, 2)], 7, (-0.3, -0.2, 0, 0.2), id="a wall ahead"),
+        pytest.param([wall(-1, -2, -0.15, 2)], 7, (0, -0.2, 0.3, 0.2), id="a wall behind"),
+        pytest.param([wall(-2, -1, 2, -0.15)], 5, (-0.3, 0, 0.2, 0.2), id="a wall beside"),
+    ],
+)
+def test_the_search_comes_no_nearer_to_a_zone_than_the_base_is(tmp_path, walls, tries, span_m):
+    rover = missing_its_dock(tmp_path, keep_out=walls)
+    rover.run_until("fault")
+    east_m, north_m = zip(*rover.trail, strict=True)
+    assert (min(east_m), min(north_m), max(east_m), max(north_m)) == pytest.approx(span_m)
+    assert (len(rover.said("retry")), complaint(rover)) == (tries, None)
+
+
+def test_with_no_room_to_back_out_it_holds_at_once(tmp_path):
+    rover = missing_its_dock(tmp_path, keep_out=[wall(0.15, -2, 1, 2), wall(-1, -2, -0.15, 2)])
+    assert (rover.faults(), rover.said("retry")) == ([("dock_mismatch", "hold")], [])
+
+
+def test_the_search_ends_before_the_battery_does(tmp_path):
+    rover = missing_its_dock(tmp_path, rover={"battery_j": 225.0}, battery={"reserve": 0.0})
+    rover.run_until("fault")
+    assert 0 < len(rover.said("retry")) < 7
+    assert not rover.battery.ran_flat
+
+
+def test_a_contact_that_closes_at_the_second_try_moves_no_pose(tmp_path):
+    rover = missing_its_dock(tmp_path)
+    rover.dock = lambda: rover.pose.distance_m(0, 0) < 0.05
+    rover.run_until("idle")
+    assert (len(rover.said("retry")), rover.faults()) == (1, [])
+    assert not [it for it in rover.actions if isinstance(it, do.Locate | do.Shift)]
+
+
+def test_a_dock_that_guides_gives_the_whole_pose_at_the_first_touch(tmp_path):
+    rover = missing_its_dock(tmp_path, gpio={"dock_pin": 24, "dock_guides": True})
+    rover.dock = lambda: rover.pose.x > 0.15 or bool(rover.said("docked"))
+    rover.run_until("idle")
+    assert (rover.pose, rover.faults(), len(rover.said("retry"))) == (Pose(0, 0, 0), [], 2)
+
+
+def test_with_its_journal_lost_in_the_field_it_comes_home_though_no_node_asks(rover):
+    rover.pose = Pose(2.0, 1.0, 0)
+    rover.mission.start_held("the journal is damaged", rover.now_s)
+    rover.sense()
+    rover.command("resume")
+    rover.finish()
+
+
+def test_carried_to_a_base_with_no_dock_it_parks_as_it_was_set_down(charging):
+    charging.command("pause")
+    charging.command("locate", Pose(0, 0, 40))
+    charging.command("resume")
+    charging.finish()
+    assert charging.pose.heading_deg == 40

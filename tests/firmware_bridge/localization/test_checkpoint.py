@@ -202,3 +202,20 @@ def test_counts_of_zero_are_doubted_if_it_had_just_set_off_from_zero(bench):
     bench.run(0.5)
     bench.twin.set_encoders(0, 0)  # as on a board that gives no other sign of a restart
     assert "may have lost power" in restart(bench, stored)
+
+
+@pytest.mark.parametrize("moving", [False, True])
+@pytest.mark.parametrize("controller_too", [False, True])
+def test_a_site_may_trust_a_pose_across_a_power_cut_but_only_a_parked_one(moving, controller_too):
+    bench = Bench(drive={"trust_parked_pose": True})
+    drive(bench, (0.5, 0.5), 2)
+    bench.rig.drive((0.5 * moving, 0.5 * moving))
+    bench.run(0.5)
+    if controller_too:
+        restart(bench, bench.rig.checkpoint(), power_cycle=True)
+    else:
+        bench.twin.restart()
+        bench.wait(20)
+        bench.rig.connect(bench.now_s)
+    assert bool(bench.rig.pose_doubt) == moving
+    assert moving or bench.error_m < 0.01

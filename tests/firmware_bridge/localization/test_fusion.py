@@ -207,8 +207,18 @@ def test_to_aim_from_where_it_starts_it_drives_out_and_back(field):
     assert rover.off_deg < 4
 
 
-def test_with_no_room_to_find_its_heading_it_says_what_it_needs(field):
-    rover = field(heading_deg=180, keep_out=zone(0.5, -4.0))
+@pytest.mark.parametrize("heading_deg", [0, 100, 180])
+def test_beside_a_zone_it_creeps_to_find_its_heading(field, heading_deg):
+    rover = field(heading_deg=heading_deg, keep_out=zone(0.35, -4.0))
+    east_m = []
+    rover.each_tick = lambda: east_m.append(rover.xy[0])
+    rover.reach(-3.0, 0.0)
+    assert max(east_m) < 0.25
+
+
+def test_with_no_room_even_to_creep_it_says_what_it_needs(field):
+    margins = {"position_m": 0.15, "aim_deg": 8.0}
+    rover = field(heading_deg=180, keep_out=zone(0.16, -4.0), margins=margins)
     assert not rover.pursue(do.GoTo(-3.0, 0.0), 5)
     assert rover.xy == (0, 0)
     assert "send locate" in rover.held
