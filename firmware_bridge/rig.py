@@ -65,6 +65,7 @@ class Rig:
         self.home, self.on_odometry = localization.setup.home, localization.on_odometry
         self.give_up_odometry = localization.give_up_odometry
         self.locate: Callable[[Pose], None] = localization.locate
+        self.shift = localization.shift
 
     @property
     def longest_tick_s(self) -> float:

@@ -271,7 +271,6 @@ def _open_positioning(
         receiver,
         antenna_m,
         gnss.mqtt_poses,
-        bool(site.lanes),
     )
 
 
@@ -294,6 +293,7 @@ def _setup_of(site: Site) -> Setup:
         position_m=site.margins.position_m,
         hazards=has_hazards(site),
         slip=expected_slip(site),
+        trust_parked_pose=site.drive.trust_parked_pose,
     )
 
 
@@ -308,7 +308,6 @@ def tolerances(site: Site) -> Tolerances:
         lost_m=max((site.gnss or GnssSettings()).lost_m, position_m),
         stopping_m=max(braking_m, site.stopping_m),
         room_m=Room(site).least_m,
-        on_lanes=bool(site.lanes),
     )
 
 

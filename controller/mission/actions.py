@@ -28,6 +28,7 @@ class Halt(Goal):
 class GoTo(Goal):
     x: float
     y: float
+    docking: bool = False  # a leg of the search for the dock
 
 
 @dataclass(frozen=True)
@@ -81,6 +82,16 @@ class Locate:
 
 
 @dataclass(frozen=True)
+class Shift:
+    """The dock shows how far the pose is out, and how well that is known."""
+
+    east_m: float
+    north_m: float
+    within_m: float
+    lever_m: float  # the furthest that the rover has been, where its heading may have slipped
+
+
+@dataclass(frozen=True)
 class Adopt:
     plan: Plan
 
@@ -109,4 +120,6 @@ class Answer:
     reason: str
 
 
-Action = StartPlanner | CancelPlanner | Reconnect | TakeBack | Locate | Adopt | Notice | Answer
+Action = (
+    StartPlanner | CancelPlanner | Reconnect | TakeBack | Locate | Shift | Adopt | Notice | Answer
+)

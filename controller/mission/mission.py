@@ -55,7 +55,7 @@ class Mission:
         self._machine = machine = Machine()
         self._holds = holds = Holds(machine, settings.needs_broker)
         self._trip = trip = Trip(settings, machine, nodes)
-        self._docking = docking = Docking(settings, machine, holds, trip)
+        self._docking = docking = Docking(settings, machine, holds, nodes, trip)
         self._sequencer = sequencer = Sequencer(
             settings, machine, holds, nodes, timer, trip, docking
         )
@@ -226,7 +226,8 @@ class Mission:
         """Changes with whatever must be saved at once."""
         holds = self._holds
         latches = (*holds.latches, self._docking.doubt) if holds.faults else ()
-        return hash((holds.estop, holds.paused, latches, self.recalled, self.away))
+        seeks = self._trip.seeks_dock
+        return hash((holds.estop, holds.paused, latches, self.recalled, self.away, seeks))
 
     def snapshot(self) -> dict[str, Any]:
         holds, trip, beam_s = self._holds, self._trip, 0.0
@@ -279,6 +280,7 @@ class Mission:
         """What an earlier run knew is lost: there may have been a latch, and a spent battery."""
         self._machine.set_time(now_s)
         self._holds.pause()
+        self._docking.lose_the_trip()
         self._machine.say(EventName.JOURNAL_DAMAGED, reason)
         if self._settings.rover.battery_j:
             self._doubt_the_battery("the battery may be low, so it recharges first")

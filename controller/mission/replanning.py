@@ -213,6 +213,8 @@ class Replanner:
         machine = self._machine
         if machine.activity not in FREE or Planning.NONE not in machine or self._trip.must_recharge:
             return False
+        if self._trip.seeks_dock:
+            return False
         # On the way to a recharge there is nothing to gain before it.
         return self._timer.ordered or not (self._sequencer.off_duty or self._trip.bound_to_recharge)
 

@@ -68,6 +68,8 @@ class Sequencer:
 
     def tick(self) -> None:
         machine, itinerary = self._machine, self._trip.itinerary
+        if self._trip.seeks_dock:
+            return
         if machine.activity is Activity.RECHARGING:
             if self._docking.recharge_has_ended():
                 self.proceed(Trigger.END_RECHARGE)
@@ -83,6 +85,8 @@ class Sequencer:
     def reached(self) -> None:
         machine, itinerary = self._machine, self._trip.itinerary
         step = itinerary.step if itinerary else None
+        if self._docking.search_goes_on():
+            return self.proceed(Trigger.REACH_GOAL)
         if isinstance(machine.goal, do.Face):
             return self._parked()
         if itinerary and isinstance(step, Move):
@@ -130,6 +134,8 @@ class Sequencer:
     def proceed(self, ending: Trigger) -> None:
         """End the activity, and set the goal for the plan's next step that is still of use."""
         self._machine.fire(ending)
+        if self._docking.search_on():
+            return None
         itinerary = self._trip.itinerary
         if self._timer.ordered and not self._trip.must_recharge:
             return self._wait_for_a_plan(do.Hold())

@@ -7,7 +7,7 @@ from pydantic import BaseModel, ConfigDict
 from controller.mission.faults import Fault
 from planner.geometry import Point
 
-DockDoubt = Literal["missed", "elsewhere"]
+DockDoubt = Literal["missed", "elsewhere", "searching"]
 
 
 class Snapshot(BaseModel):

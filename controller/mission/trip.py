@@ -34,6 +34,8 @@ class Trip:
         self.meter = Meter(settings)
         self.battery = Battery(settings, machine, self.meter)
         self.itinerary: Itinerary | None = None
+        self.seeks_dock = False  # it has missed it, and no plan begins until the search is over
+        self.dock_xy: Point | None = None  # where it stands on a dock that it found off the base
         self._one_way = any(lane.one_way for lane in settings.lanes)
         self._restored_waypoint: Point | None = None
         self.beam_w = beam_w(settings.transmitter, settings.rover)
@@ -103,7 +105,7 @@ class Trip:
 
     @property
     def is_home(self) -> bool:
-        return self.is_at(self._settings.base)
+        return self.is_at(self._settings.base) or bool(self.dock_xy and self.is_at(self.dock_xy))
 
     def is_at(self, point: Point) -> bool:
         return math.dist(self.meter.xy, point) <= self._near_m

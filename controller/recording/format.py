@@ -55,6 +55,7 @@ NAMES: dict[type, str] = {kind: name for name, kind in EVENTS.items()} | {
     do.Reconnect: "reconnect",
     do.TakeBack: "take_back",
     do.Locate: "locate",
+    do.Shift: "shift",
     do.Adopt: "adopt",
     do.Notice: "notice",
     do.Answer: "answer",

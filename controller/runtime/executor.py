@@ -111,7 +111,7 @@ class Executor:
 
     def _is_work(self, goal: do.Goal) -> bool:
         """A rover whose odometry has drifted may still go home, where a dock may mend it."""
-        if isinstance(goal, do.GoTo):
+        if isinstance(goal, do.GoTo) and not goal.docking:
             return self._rig.home.distance_m(goal.x, goal.y) > self._follower.limits.position_m
         return isinstance(goal, do.Aim)
 

@@ -111,10 +111,15 @@ class FaultMonitor:
         if self._error is not errors.LinkLostError:  # else connecting again will halt it
             self._executor.halt()
 
-    def carry_out(self, action: do.Reconnect | do.TakeBack | do.Locate, now_s: float) -> None:
+    def carry_out(
+        self, action: do.Reconnect | do.TakeBack | do.Locate | do.Shift, now_s: float
+    ) -> None:
         match action:
             case do.Locate(pose):
                 self._rig.locate(pose)
+                self._note_doubt()
+            case do.Shift(east_m, north_m, within_m, lever_m):
+                self._rig.shift(complex(east_m, north_m), within_m, lever_m)
                 self._note_doubt()
             case do.TakeBack():
                 self._rig.take_back()
