@@ -18,6 +18,7 @@ STUCK_S, BOOST_PER_S, MOST_BOOST = 0.2, 6.0, 4.0
 STOOD_DEG = 0.3
 GENTLER, GENTLEST = 0.7, 0.35
 REVERSE_MPS = 0.15
+SLIGHT_DEG = 15.0  # it rolls through such a turn, and makes a sharper one on the spot
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,6 +32,11 @@ class Limits:
     least_mps: float = 0.0  # under it, a wheel may not turn at all
     resolution_m: float = 0.0  # of the encoders
     careful_mps: float = math.inf  # near what is off limits
+
+
+def braking_m(speed_mps: float, accel_mps2: float) -> float:
+    """How far before a goal the follower begins to brake."""
+    return speed_mps**2 / accel_mps2 + speed_mps / GAIN_PER_S
 
 
 class PathFollower:
@@ -60,26 +66,42 @@ class PathFollower:
         """The next leg runs from here."""
         self._from = complex(pose.x, pose.y)
 
-    def go_to(self, pose: Pose, x: float, y: float, dt_s: float, careful: bool = False) -> bool:
+    def go_to(
+        self,
+        pose: Pose,
+        x: float,
+        y: float,
+        dt_s: float,
+        careful: bool = False,
+        then: complex | None = None,
+    ) -> bool:
+        """With a point to drive on to `then`, it is there without having come to rest."""
         limits, distance_m = self.limits, pose.distance_m(x, y)
+        here, goal = complex(pose.x, pose.y), complex(x, y)
         self._notice_sticking(pose, dt_s)
+        through_m = 0.0 if then is None else self._roll_through_m(here, goal, then)
         # Making for half the tolerance leaves the other half for stopping.
-        if distance_m <= limits.position_m / (1 if self.speeds_mps == STILL else 2):
-            return self.brake(dt_s)
-        here = complex(pose.x, pose.y)
-        bearing_rad = cmath.phase(self._steering_mark(here, complex(x, y)) - here)
+        if not through_m and distance_m <= limits.position_m / (
+            1 if self.speeds_mps == STILL else 2
+        ):
+            crawls = abs(self._forward_mps) <= self._approach_mps(limits.position_m, math.inf)
+            if then is not None and crawls:
+                self._on_course = False
+            return self.brake(dt_s) or (then is not None and crawls)
+        bearing_rad = cmath.phase(self._steering_mark(here, goal, bool(through_m)) - here)
         off_deg = wrap_deg(math.degrees(bearing_rad) - pose.heading_deg)
         set_off_deg = max(SET_OFF_DEG, self._near_deg)
         self._on_course = abs(off_deg) <= (OFF_COURSE_DEG if self._on_course else set_off_deg)
         turn_mps = self._turn_mps(off_deg)
         top_mps = min(limits.speed_mps - abs(turn_mps), limits.careful_mps if careful else math.inf)
         if self._on_course:
-            self._ease(
-                self._at_least_a_crawl(self._approach_mps(distance_m, top_mps)), turn_mps, dt_s
-            )
+            forward_mps = self._approach_mps(distance_m + through_m, top_mps)
+            self._ease(self._at_least_a_crawl(forward_mps), turn_mps, dt_s)
         else:
             self._spin(off_deg, dt_s)
-        return False
+        next_tick_m = self._forward_mps * min(dt_s, LONGEST_STEP_S)
+        left_m = ((goal - here) / self._along(goal)).real
+        return bool(through_m) and left_m <= max(next_tick_m, limits.position_m / 2)
 
     def back_to(self, pose: Pose, x: float, y: float, dt_s: float) -> bool:
         """It turns on the spot only if the point is well to one side of its tail."""
@@ -155,12 +177,31 @@ class PathFollower:
         least_mps = min(self._boost * self.limits.least_mps, self.limits.speed_mps)
         return math.copysign(max(abs(speed_mps), least_mps), speed_mps)
 
-    def _steering_mark(self, here: complex, goal: complex) -> complex:
+    def _along(self, goal: complex) -> complex:
+        return cmath.rect(1, cmath.phase(goal - self._from))
+
+    def _roll_through_m(self, here: complex, goal: complex, then: complex) -> float:
+        """It may pass the goal as fast as if it were to stop this far beyond. 0 if it may not.
+
+        It swings wide while it turns, and may take half of the tolerance that it has left.
+        """
+        limits, along = self.limits, self._along(goal)
+        turn_rad, left = abs(cmath.phase((then - goal) / along)), (goal - here) / along
+        spare_m = (limits.position_m - abs(left.imag)) / 2
+        is_slight = turn_rad <= math.radians(SLIGHT_DEG)
+        if not (self._on_course and is_slight and spare_m > 0 and left.real > -limits.position_m):
+            return 0.0
+        turning_s = 1 / GAIN_PER_S + math.sqrt(turn_rad * limits.track_m / limits.accel_mps2)
+        turning_s += math.degrees(turn_rad) / limits.turn_deg_per_s / 2
+        speed_mps = min(spare_m / max(turn_rad * turning_s, 1e-9), limits.speed_mps)
+        return min(braking_m(speed_mps, limits.accel_mps2), abs(then - goal))
+
+    def _steering_mark(self, here: complex, goal: complex, beyond: bool) -> complex:
         """Steering for the goal itself, a rover that pulls to one side would bow off a long leg."""
-        along = cmath.rect(1, cmath.phase(goal - self._from))
-        limits = self.limits
+        along, limits = self._along(goal), self.limits
         ahead_m = max(AHEAD_M, AHEAD_S * limits.speed_mps, AHEAD_TOLERANCES * limits.position_m)
-        return goal - along * max(((goal - here) / along).real - ahead_m, 0.0)
+        short_m = ((goal - here) / along).real - ahead_m
+        return goal - along * (short_m if beyond else max(short_m, 0.0))
 
     def _turn_mps(self, off_deg: float) -> float:
         m_per_deg = math.radians(self.limits.track_m / 2)

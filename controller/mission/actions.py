@@ -1,6 +1,6 @@
 """What the mission asks for: one standing goal for the devices, and one-off actions."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from controller.mission.event_names import SEVERITIES, EventName, Severity
 from controller.mission.faults import Fault, Grade
@@ -29,6 +29,7 @@ class GoTo(Goal):
     x: float
     y: float
     docking: bool = False  # a leg of the search for the dock
+    then: Point | None = field(default=None, compare=False)  # where it drives on to, if it does
 
 
 @dataclass(frozen=True)

@@ -41,7 +41,7 @@ class Meter:
         self._settings = settings
         self._move_j = self._transmit_j = self._distance_m = self._leg_m = 0.0
         self._idle_j = self._moving_s = 0.0
-        self._halts = 0
+        self._halts, self._stood_at_m = 0, 0.0
         self._leg_start = self._chord_start = self.xy = settings.base
         self._stop_at_m, self._stands = -math.inf, True
         # A measured position wanders. Summed reading by reading, that would pass for driving.
@@ -86,9 +86,15 @@ class Meter:
         self._idle_j += self._settings.rover.idle_w * seconds
         self._moving_s += seconds * moving
 
+    @property
+    def rolled_m(self) -> float:
+        """Since it last stood."""
+        return self._driven_m - self._stood_at_m
+
     def halted(self) -> None:
-        """It has driven a leg, or turned, or aimed."""
+        """It has driven a leg, or turned, or aimed. It may be rolling on, into another leg."""
         self._halts += 1
+        self._end_leg(self.xy)
 
     def track(self, xy: Point, at_rest: bool) -> None:
         if not (at_rest and self._stands and math.dist(self.xy, xy) < self._noise_m):
@@ -100,10 +106,8 @@ class Meter:
 
     def place(self, xy: Point) -> None:
         """It is here, and has spent nothing on getting here from where it last was."""
-        self._end_chord()
-        self._move_j += self._leg_j()
-        self._leg_start = self._chord_start = self.xy = xy
-        self._leg_m, self._stands = 0.0, True
+        self._end_leg(xy)
+        self._stands, self._stood_at_m = True, self._driven_m
 
     def begin_beam(self) -> None:
         self._move_j += self.stop_due_j
@@ -120,12 +124,18 @@ class Meter:
     def _driven_m(self) -> float:
         return self._distance_m + self._chord_m
 
+    def _end_leg(self, next_start: Point) -> None:
+        self._end_chord()
+        self._move_j += self._leg_j()
+        self._leg_start = self._chord_start = self.xy = next_start
+        self._leg_m = 0.0
+
     def _end_chord(self) -> None:
         self._leg_m += self._chord_m
         self._distance_m, self._chord_start = self._driven_m, self.xy
 
     def _leg_j(self) -> float:
-        """Since the last standstill: the straight leg's price, and level ground for any detour."""
+        """Since the leg began: the straight leg's price, and level ground for any detour."""
         if not (leg_m := self._leg_m + self._chord_m):
             return 0.0
         detour_m = leg_m - math.dist(self._leg_start, self.xy)
@@ -178,7 +188,8 @@ class Battery:
     @property
     def used_when_planned_j(self) -> float:
         """With the halt for a plan that is asked for now, if that is on the way."""
-        return self.used_j + self.planning_j * (self.used_j > 0)
+        used_j = self.used_j - self._regained_j
+        return used_j + self.planning_j * (used_j > 0)
 
     def expect_delays(self, joules: float) -> None:
         """It rises by steps, or a far node's winding way would put near ones out of reach."""
@@ -206,7 +217,7 @@ class Battery:
         if homeward and self._settings.rover.idle_w:
             return True  # to stand would flatten it too, and further from the base
         most_j = self._capacity_j if homeward else TOLERATED_SHARE * self._usable_j
-        return self.used_j + ahead_j <= most_j
+        return self.used_j - self._regained_j + ahead_j <= most_j
 
     def count_used(self, used_j: float) -> None:
         self._full_at_j = self._meter.spent_j - used_j
@@ -238,9 +249,23 @@ class Battery:
         self._machine.fire(Trigger.GO_ON_CHARGE)
 
     def come_off_charge(self) -> None:
-        """A part of a recharge counts for nothing."""
+        """Unless the rover leaves by `cut_short`, a part of a recharge counts for nothing."""
         if self.on_charge:
             self._machine.fire(Trigger.COME_OFF_CHARGE)
+
+    def cut_short(self) -> None:
+        self.count_used(self.used_j - self._regained_j)
+        self.come_off_charge()
+
+    @property
+    def _regained_j(self) -> float:
+        """So far, by the clock. One that goes by its voltage may have had no charge at all."""
+        if not self.on_charge or self.suspect or self._settings.battery.charged_v:
+            return 0.0
+        if not (recharge_s := self._settings.recharge_s):
+            return self.used_j
+        share = (self._machine.now_s - self._began_s) / recharge_s - (1 - PLANNED_SHARE)
+        return min(max(share, 0.0) * self._capacity_j, self.used_j)
 
     @property
     def on_charge(self) -> bool:

@@ -149,7 +149,9 @@ class CommandHandler:
         if refusal := self._nodes.forget(node_id):
             return do.Answer(False, refusal)
         self._machine.say(EventName.FORGOTTEN, f"{node_id}: the forget command", place, node_id)
-        if self._trip.away or Planning.NONE not in self._machine:
+        if self._sequencer.is_on_a_step and not self._sequencer.off_duty:
+            self._replanner.hurry("the forget command")
+        elif self._trip.away or Planning.NONE not in self._machine:
             self._replanner.start_afresh()
             self._timer.order("the forget command", self._machine.now_s)
         return do.Answer(True, f"{node_id} is forgotten, unless it reports again")
@@ -169,12 +171,16 @@ class CommandHandler:
 
     def _set_to_work(self, name: str) -> do.Answer:
         activity = self._machine.activity
+        keeps_working = self._sequencer.is_on_a_step and not self._sequencer.off_duty
         self._machine.fire(Trigger.RELEASE)
         self._nodes.try_again()
         if name != "replan" and activity is Activity.IDLE and not self._nodes.wanting:
             self._sequencer.finish(Trigger.INTERRUPT)
             return do.Answer(True, "no node wants charge")
-        self._timer.order(f"the {name} command", self._machine.now_s)
+        if keeps_working:
+            self._replanner.hurry(f"the {name} command")
+        else:
+            self._timer.order(f"the {name} command", self._machine.now_s)
         if activity not in FREE:
             return do.Answer(True, "on resume" if self._holds.paused else "when the hold ends")
         return do.Answer(

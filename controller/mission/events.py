@@ -24,6 +24,7 @@ class Report:
     demand_j: float | None = None
     capacity_j: float | None = None
     xy: Point | None = None
+    within_s: float | None = None  # it asks to be reached so soon
     no_fix: bool = False  # it gave lat 0, lon 0
     stamp_s: float | None = None  # by the node's clock, in Unix time
     age_s: float = field(default=0.0, compare=False)  # that stamp, before our clock on arrival

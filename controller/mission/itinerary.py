@@ -35,7 +35,6 @@ class Route:
 
     def __init__(self, problem: Problem, steps: Sequence[Step]) -> None:
         self._problem = problem
-        # The ground is slow to build, so that is done now, while the rover stands.
         self._berth_m = problem.ground.limits.berth_m
         self._planned_at = {node.id: (node.x, node.y) for node in problem.nodes}
         self._strays: dict[str, tuple[Point, Bools]] = {}  # and the legs that each one blocks
@@ -64,6 +63,10 @@ class Route:
         self._strays[node_id] = xy, blocks
         return bool(blocks[index:].any())
 
+    def nearest(self, index: int, at: Point) -> Point:
+        """On this step's leg."""
+        return as_point(_nearest(at, self._points[index], self._points[index + 1]))
+
     def off_course_m(self, index: int, at: Point) -> float:
         return float(_gap_m(at, self._points[index], self._points[index + 1]))
 
@@ -81,11 +84,16 @@ class Route:
         return _gap_m(xy, a, b) < self._berth_m - ROUNDING_M
 
 
+def _nearest(point: Point, a: Floats, b: Floats) -> Floats:
+    """On each of the legs a -> b."""
+    leg = b - a
+    share = (leg * (point - a)).sum(-1) / np.maximum((leg * leg).sum(-1), ROUNDING_M**2)
+    nearest: Floats = a + share.clip(0, 1)[..., None] * leg
+    return nearest
+
+
 def _gap_m(point: Point, a: Floats, b: Floats) -> Floats:
-    """From a point to the legs a -> b."""
-    leg, to_point = b - a, point - a
-    share = (leg * to_point).sum(-1) / np.maximum((leg * leg).sum(-1), ROUNDING_M**2)
-    gap_m: Floats = np.linalg.norm(to_point - share.clip(0, 1)[..., None] * leg, axis=-1)
+    gap_m: Floats = np.linalg.norm(point - _nearest(point, a, b), axis=-1)
     return gap_m
 
 
@@ -108,11 +116,12 @@ def _trip_after(problem: Problem, steps: Sequence[Step], points: Floats) -> list
 
 class Itinerary:
     def __init__(self, problem: Problem, plan: Plan) -> None:
-        self._problem, self.plan, self.steps = problem, plan, plan.schedule
+        self.problem, self.plan, self.steps = problem, plan, plan.schedule
         self._footprint: tuple[int, BeamFootprint] | None = None
         self.route = Route(problem, self.steps)
         self.index = 0
         self.beamed_s = 0.0  # of the present step
+        self.continues_a_beam = False  # its first step is the beam in hand of the plan before
         self._watts = {
             index: {problem.nodes[node].id: node_w for node, node_w in watts.items()}
             for index, watts in watts_by_step(problem, self.steps).items()
@@ -121,6 +130,9 @@ class Itinerary:
         self._planned_j: dict[str, float] = defaultdict(float)  # by this step and those after it
         for index in self._watts:
             self._count(index, +1)
+        self.last_beam = max(self._watts, default=-1)  # its index
+        self.urgent_until = -1  # the index of the last beam for the nodes that go first
+        self._recharges = [k for k, step in enumerate(self.steps) if isinstance(step, Recharge)]
 
     @property
     def step(self) -> Step | None:
@@ -129,12 +141,34 @@ class Itinerary:
     @property
     def watts(self) -> Mapping[str, float]:
         """What each node surely gets from the present step."""
-        return self._watts.get(self.index, {})
+        return self.watts_of(self.index)
+
+    def watts_of(self, index: int) -> Mapping[str, float]:
+        return self._watts.get(index, {})
+
+    @property
+    def trip_end(self) -> int:
+        """The index of the first step that is not of this trip."""
+        return next((index for index in self._recharges if index >= self.index), len(self.steps))
+
+    def trip_gives_j(self) -> dict[str, float]:
+        """To each node that the beams before the first recharge reach."""
+        given_j: dict[str, float] = defaultdict(float)
+        for index in range(self.trip_end):
+            for node, watts in self.watts_of(index).items():
+                given_j[node] += watts * self._seconds[index]
+        return given_j
+
+    @property
+    def then(self) -> Point | None:
+        """Where the rover drives on to, if the present leg ends at a mere waypoint."""
+        after = self.steps[self.index + 1] if self.index + 1 < len(self.steps) else None
+        return (after.x, after.y) if isinstance(after, Move) else None
 
     def footprint(self, step: Transmit) -> BeamFootprint:
         """Of the present step."""
         if not self._footprint or self._footprint[0] != self.index:
-            self._footprint = self.index, footprint_of(self._problem, step, self.watts)
+            self._footprint = self.index, footprint_of(self.problem, step, self.watts)
         return self._footprint[1]
 
     @property
@@ -156,8 +190,13 @@ class Itinerary:
         return {node for i, watts in self._watts.items() if i >= self.index for node in watts}
 
     @property
+    def planned_s(self) -> float:
+        """Of the present beam."""
+        return self._seconds[self.index]
+
+    @property
     def planned_left_s(self) -> float:
-        return max(0.0, self._seconds[self.index] - self.beamed_s)
+        return max(0.0, self.planned_s - self.beamed_s)
 
     def remainder(self) -> Plan:
         """What is left to do, as a warm start. Its totals are still those of the whole."""
@@ -171,6 +210,16 @@ class Itinerary:
     def beamed(self, seconds: float) -> None:
         self.beamed_s += seconds
 
+    def continue_beam(self, beamed_s: float) -> None:
+        """The first step is the rest of a beam that has been on for so long."""
+        self._count(0, -1)
+        self._seconds[0] += beamed_s
+        self._count(0, +1)
+        self.beamed_s, self.continues_a_beam = beamed_s, True
+
+    def put_first(self, until: int) -> None:
+        self.urgent_until = min(until, self.last_beam)
+
     def advance(self) -> None:
         self._count(self.index, -1)
         self.index, self.beamed_s = self.index + 1, 0.0
@@ -180,7 +229,7 @@ class Itinerary:
 
         The battery allows it `spare_s` beyond what is planned.
         """
-        planned_s = self._seconds[self.index]
+        planned_s = self.planned_s
         needed_s = max(
             (
                 (need_j(node) - self._planned_j[node]) / watts + planned_s
@@ -193,16 +242,16 @@ class Itinerary:
         return left_s if left_s > DONE_S * min(planned_s, 1.0) else 0.0
 
     def next_stop_is_needless(self, need_j: Need) -> bool:
-        """Whether the stops after the next one could do its work too."""
-        ahead = itertools.dropwhile(
-            lambda index: index not in self._watts, range(self.index, len(self.steps))
-        )
+        """Whether the other stops could do the work of the next that it is to drive to."""
+        ahead = itertools.dropwhile(self._watts.__contains__, range(self.index, len(self.steps)))
+        ahead = itertools.dropwhile(lambda index: index not in self._watts, ahead)
         stop_j: dict[str, float] = defaultdict(float)
         for index in itertools.takewhile(self._watts.__contains__, ahead):
             for node, watts in self._watts[index].items():
                 stop_j[node] += watts * self._seconds[index]
         return bool(stop_j) and all(
-            need_j(node) <= self._planned_j[node] - here_j * (1 - 1e-6)
+            need_j(node) + self.watts.get(node, 0.0) * self.beamed_s
+            <= self._planned_j[node] - here_j * (1 - 1e-6)
             for node, here_j in stop_j.items()
         )
 

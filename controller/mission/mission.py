@@ -115,11 +115,15 @@ class Mission:
 
     @property
     def replan_pending(self) -> bool:
-        return self._timer.pending
+        return self._timer.pending or self.replanning
 
     @property
     def may_plan_soon(self) -> bool:
-        return self.activity in BUSY or self._replanner.is_pending
+        return self.activity in BUSY or self.replanning or self._replanner.is_pending
+
+    @property
+    def replanning(self) -> bool:
+        return Planning.WORKING in self._machine
 
     @property
     def wake_s(self) -> float:

@@ -12,7 +12,8 @@ class ReplanTimer:
     def __init__(self, settle_s: float) -> None:
         self._settle_s = settle_s
         self.due_s = math.inf
-        self.ordered = False  # the replan is due now, whatever the rover is doing
+        self.ordered = False  # the rover is to stand and plan now, whatever it is doing
+        self.hurried = False  # no back-off delays it
         self._reason = ""
         self._changes = 0
         self._backoff_s = 0.0
@@ -31,6 +32,12 @@ class ReplanTimer:
                 self._backoff_s = 0.0
             self.due_s, self._reason = max(now_s + self._settle_s, self._not_before_s), reason
 
+    def hurry(self, reason: str, due_s: float) -> None:
+        self._changes += 1
+        if not (self.ordered or self.hurried):
+            self._reason = reason
+        self.due_s, self.hurried = min(self.due_s, due_s), True
+
     def order(self, reason: str, now_s: float) -> None:
         self.due_s, self._reason, self._changes, self.ordered = now_s, reason, 1, True
 
@@ -38,7 +45,7 @@ class ReplanTimer:
         """Start afresh, and say what was noted."""
         others = self._changes - 1
         more = f", and {others} more change{'s' * (others > 1)}" if others > 0 else ""
-        self.due_s, self._changes, self.ordered = math.inf, 0, False
+        self.due_s, self._changes, self.ordered, self.hurried = math.inf, 0, False, False
         return self._reason + more
 
     def planned(self, now_s: float) -> None:
@@ -61,5 +68,5 @@ class ReplanTimer:
 
     def _back_off(self, until_s: float) -> None:
         self._not_before_s = until_s
-        if not self.ordered:
+        if not (self.ordered or self.hurried):
             self.due_s = max(self.due_s, until_s)

@@ -1,96 +1,33 @@
-"""When the planner is asked, what it is asked, and what becomes of its answer."""
+"""When the planner is asked, and what becomes of its answer."""
 
-import dataclasses
-import itertools
 import math
-from collections.abc import Iterator, Sequence
-
-import numpy as np
-import shapely
 
 from controller.mission import actions as do
 from controller.mission import events as on
 from controller.mission.event_names import EventName
 from controller.mission.faults import Fault
+from controller.mission.handover import Handover
 from controller.mission.holds import Holds
 from controller.mission.itinerary import Itinerary
 from controller.mission.machine import Machine
 from controller.mission.nodes.table import HASTE, NodeTable
+from controller.mission.nodes.urgency import RELIEVED
+from controller.mission.planner_request import Request, job_for, problem_for, with_true_stops
 from controller.mission.replan_timer import ReplanTimer
 from controller.mission.sequencer import NEEDLESS, Sequencer
-from controller.mission.states import FREE, Activity, Planning, Trigger
-from controller.mission.trip import Trip, path_home
-from controller.site.model import MissionSettings, Polygon
-from planner import Move, Plan, Problem
-from planner.evaluation import replay
-from planner.geometry import Point, as_point
+from controller.mission.states import FREE, WORKING, Activity, Planning, Trigger
+from controller.mission.trip import Trip
+from controller.mission.ways_home import ways_home
+from controller.site.model import MissionSettings
+from planner import Node, Plan, Problem
 from planner.stages.deadlines import timeline
 
-ROUNDS_PER_NODE = 2
-LEAST_ROUNDS = 50
-
-
-def _job_for(problem: Problem, in_force: Itinerary | None) -> do.StartPlanner:
-    """What is left of the plan in force is the warm start, so only the other nodes need rounds."""
-    wanting = {node.id for node in problem.nodes if node.demand_j}
-    if not wanting:
-        return do.StartPlanner(problem, rounds=0)
-    provided_for = wanting & in_force.nodes_ahead if in_force else set()
-    return do.StartPlanner(
-        problem,
-        rounds=LEAST_ROUNDS + ROUNDS_PER_NODE * len(wanting - provided_for),
-        warm_start=in_force.remainder() if in_force and provided_for else None,
-    )
-
-
-def _with_dearer_stops(problem: Problem, delay_j: float) -> Problem:
-    """The planner knows no time to turn or aim. So it is told what that draws, at each stop."""
-    if not delay_j:
-        return problem
-    rover = dataclasses.replace(problem.rover, stop_j=problem.rover.stop_j + delay_j)
-    return dataclasses.replace(problem, rover=rover)
-
-
-def _with_true_stops(plan: Plan, delay_j: float) -> Plan:
-    """Its totals, as the site file prices them."""
-    totals, less_j = plan.totals, delay_j * plan.totals.stops
-    lower = {key: getattr(totals, key) - less_j for key in ("move_j", "spent_j", "loss_j")}
-    return dataclasses.replace(plan, totals=dataclasses.replace(totals, **lower))
-
-
-def _widened(zone: Polygon, by_m: float) -> Polygon:
-    ring = shapely.LineString([*zone, zone[0]]).buffer(by_m, join_style="mitre")
-    return tuple(map(as_point, shapely.get_coordinates(shapely.get_exterior_ring(ring))[:-1]))
-
-
-def ways_home(problem: Problem, waypoints: Sequence[Point]) -> Iterator[Plan]:
-    """Straight there, and by `waypoints`, where those are clear. The caller minds the battery.
-
-    A rover that pays for standing cannot wait for the planner, so its path is searched for here.
-    """
-    problem = dataclasses.replace(
-        problem,
-        nodes=[dataclasses.replace(node, demand_j=0.0) for node in problem.nodes],
-        rover=dataclasses.replace(problem.rover, battery_j=None),
-    )
-    try:
-        entry = problem.ground.entry
-    except ValueError:  # the rover or the base is off limits
-        return
-    escape = [entry] * (entry != problem.start_point)
-    found = [path_home(problem, entry)] if problem.rover.idle_w else []
-    onward = list(itertools.takewhile(lambda point: point != problem.base, waypoints))
-    for way in ([], *found, onward):
-        points = np.array([problem.start_point, *escape, *way, problem.base], float)
-        seconds = problem.legs(points[:-1], points[1:])[0] / problem.rover.speed_mps
-        schedule = tuple(
-            Move(x=x, y=y, seconds=leg_s)
-            for (x, y), leg_s in zip(points[1:].tolist(), seconds.tolist(), strict=True)
-        )
-        verdict = replay(problem, schedule, ())
-        if not verdict.faults:
-            totals = verdict.totals
-            yield Plan(algorithm="way-home", solve_seconds=0.0, schedule=schedule, totals=totals)
+# An urgent node waits this long at most for others that report with it.
+URGENT_SETTLE_S, URGENT_SETTLE_UNDER_WAY_S = 2.0, 0.2
+PATIENCE_S = 2.0  # and this long for a plan that was begun without it
+LEAST_LEAD_S, CAUTION, FADING = 0.5, 1.5, 0.5
+MOST_MISSES = 3  # plans in a row that came too late; the rover then stands for the next
+TRIES_A_RECHARGE, LEAST_RETRY_S = 40, 5.0
 
 
 class Replanner:
@@ -106,7 +43,12 @@ class Replanner:
     ) -> None:
         self._settings, self._machine, self._holds = settings, machine, holds
         self._nodes, self._timer, self._trip, self._sequencer = nodes, timer, trip, sequencer
-        self._problem: Problem | None = None  # while the planner has it
+        self._request: Request | None = None  # while the planner has it
+        self._lead_s = LEAST_LEAD_S  # that the next plan is expected to take, at most
+        self._misses = 0
+        self._put_first: set[str] = set()  # the urgent nodes that the plan in force is for
+        self._shelved: Itinerary | None = None  # the plan that gave way to them
+        self._leave_s = -math.inf  # when next to see if an urgent trip fits a part-charged battery
 
     @property
     def is_pending(self) -> bool:
@@ -114,40 +56,71 @@ class Replanner:
 
     @property
     def wake_s(self) -> float:
-        return min(self._timer.due_s if self._may_plan else math.inf, self._nodes.forecaster.wake_s)
+        return min(
+            self._timer.due_s if self._may_plan else math.inf,
+            self._leave_s if self._may_leave_early else math.inf,
+            self._nodes.forecaster.wake_s,
+            self._nodes.urgency.wake_s,
+        )
 
     def report(self, report: on.Report) -> None:
-        now_s = self._machine.now_s
-        if reason := self._nodes.take(report, now_s, self._trip.rover_state):
+        now_s, nodes, node_id = self._machine.now_s, self._nodes, report.node_id
+        reason = nodes.take(report, now_s, self._trip.rover_state)
+        if node_id in nodes and (urgency := nodes.urgency.heed(nodes[node_id], now_s)):
+            self._put_ahead(urgency)
+        elif reason:
             self._timer.note(reason, now_s)
         elif not self._timer.pending and self._sequencer.stop_is_needless():
             self._timer.note(NEEDLESS, now_s)
-        if report.node_id in self._nodes:
-            self._sequencer.notice_node(report.node_id)
+        if reason:
+            self._put_first.discard(node_id)
+        if node_id in nodes:
+            self._sequencer.notice_node(node_id)
+
+    def hurry(self, reason: str) -> None:
+        """Plan all of it again at once, without stopping."""
+        self._put_first.clear()
+        self._timer.hurry(reason, self._machine.now_s)
 
     def tick(self, at_rest: bool) -> None:
         machine, timer = self._machine, self._timer
         self._look_ahead()
+        self._give_way_to_the_urgent()
         if machine.now_s >= timer.due_s and self._may_plan:
             if machine.activity is Activity.IDLE and not (timer.ordered or self._nodes.wanting):
                 timer.take()  # the request was withdrawn
-            else:
+            elif timer.ordered or machine.activity not in WORKING:
                 self._sequencer.stop_to_plan(do.Hold())
+            else:
+                machine.say(EventName.REPLAN, timer.take())
+                self._ask(Trigger.PLAN_AHEAD)
+        elif machine.now_s >= self._leave_s and self._may_leave_early:
+            self._ask(Trigger.PLAN_AHEAD)
         if self._holds.faults and machine.activity is Activity.IDLE and not self.is_pending:
             self._planner_is_well()  # or at any rate not needed
         retry_is_due = Planning.BACKING_OFF in machine and machine.now_s >= timer.due_s
-        # A plan starts from a standstill, so that it starts from where the rover really is.
+        # A rover that has to stand is planned for from where it really comes to rest.
         if at_rest and (Planning.CALLED in machine or retry_is_due):
-            self._ask()
+            timer.take()  # what changed while it braked is in this plan
+            self._ask(Trigger.START_PLANNER)
 
     def answered(self, answer: on.Planned | on.PlanFailed) -> None:
-        if problem := self._problem:
-            self._problem = None
-            self._machine.fire(Trigger.END_PLANNING)
-            if isinstance(answer, on.Planned):
-                self._adopt(problem, _with_true_stops(answer.plan, self._trip.meter.stop_delay_j))
-            else:
-                self._do_without_plan(problem, answer)
+        request, self._request = self._request, None
+        if not request or Planning.WORKING not in self._machine:
+            return None
+        self._machine.fire(Trigger.END_PLANNING)
+        if isinstance(answer, on.PlanFailed):
+            return self._failed(request.problem, answer)
+        took_s = self._machine.now_s - request.asked_s
+        if not request.leaves_some_out:  # which is quicker than others
+            self._lead_s *= FADING
+        self._lead_s = max(self._lead_s, CAUTION * took_s, LEAST_LEAD_S)
+        plan = with_true_stops(answer.plan, self._trip.meter.stop_delay_j)
+        if request.handover:
+            return self._change_over(request, request.handover, plan)
+        if request.on_charge:
+            return self._leave_early(request, plan)
+        return self._adopt(request, plan)
 
     def cancel(self) -> None:
         """No plan is wanted any more."""
@@ -157,43 +130,18 @@ class Replanner:
 
     def start_afresh(self) -> None:
         """What the planner is working on is out of date."""
-        if Planning.WORKING in self._machine:
+        if self._machine.activity is not Activity.WAITING:
+            self.cancel()
+        elif Planning.WORKING in self._machine:
             self._stop_the_planner()
             self._machine.fire(Trigger.CALL_PLANNER)
 
     def _stop_the_planner(self) -> None:
-        if self._problem is not None:
-            self._problem = None
+        if self._request is not None:
+            self._request = None
             self._machine.ask(do.CancelPlanner())
 
-    def _ask(self) -> None:
-        settings, trip = self._settings, self._trip
-        self._timer.take()  # what changed while it braked is in this plan
-        self._machine.fire(Trigger.START_PLANNER)
-        try:
-            self._nodes.forecaster.book(self._machine.now_s, at_base=trip.is_home)
-            nodes = self._nodes.for_planning(with_demands=not self._sequencer.off_duty)
-            self._nodes.note_planning(nodes)
-            settings = dataclasses.replace(settings, rover=trip.battery.rover_for_planning)
-            if settings.no_beam:
-                settings = dataclasses.replace(settings, no_beam=self._no_beam_zones())
-            problem = settings.problem(
-                nodes, None if trip.is_home else trip.start, trip.battery.used_when_planned_j
-            )
-            self._problem = dataclasses.replace(problem, recharge_s=settings.recharge_s)
-        except ValueError as error:  # the rover is outside the bounds
-            self._machine.fire(Trigger.END_PLANNING)
-            self._do_without_plan(None, on.PlanFailed(str(error)))
-        else:
-            self._machine.ask(
-                _job_for(_with_dearer_stops(self._problem, trip.meter.stop_delay_j), trip.itinerary)
-            )
-
-    def _no_beam_zones(self) -> tuple[Polygon, ...]:
-        """After one refusal it is enough to stop and aim afresh. More call for another stop."""
-        zones = self._settings.no_beam
-        by_m = (self._nodes.refusals - 1) * self._settings.margins.position_m
-        return tuple(_widened(zone, by_m) for zone in zones) if by_m > 0 else zones
+    # When
 
     def _look_ahead(self) -> None:
         now_s, forecaster = self._machine.now_s, self._nodes.forecaster
@@ -205,36 +153,206 @@ class Replanner:
         reason = forecaster.review(now_s) if now_s >= forecaster.wake_s else None
         if reason and not (self._timer.pending or self._sequencer.off_duty):
             self._timer.note(reason, now_s)
+        if now_s >= self._nodes.urgency.wake_s:
+            for reason in self._nodes.urgency.review(now_s):
+                self._put_ahead(reason)
         for notice in self._nodes.take_notices(now_s):
             self._machine.ask(notice)
 
+    def _put_ahead(self, reason: str) -> None:
+        """A node has become urgent."""
+        under_way = self._machine.activity in WORKING
+        wait_s = URGENT_SETTLE_UNDER_WAY_S if under_way else URGENT_SETTLE_S
+        self._timer.hurry(reason, self._machine.now_s + min(self._settings.policy.settle_s, wait_s))
+        self._leave_s = self._timer.due_s
+
+    def _give_way_to_the_urgent(self) -> None:
+        """A long search that was begun without them is broken off."""
+        request, timer = self._request, self._timer
+        overdue = timer.hurried and self._machine.now_s >= timer.due_s + PATIENCE_S
+        if request and overdue and not request.urgent and self._not_yet_first:
+            self.start_afresh()
+
+    @property
+    def _not_yet_first(self) -> bool:
+        return not self._nodes.urgency.ids <= self._put_first
+
+    @property
+    def _serves_the_urgent(self) -> bool:
+        """The plan in force still has beams for them, and no other has become urgent."""
+        itinerary = self._trip.itinerary
+        if not (self._put_first and itinerary and itinerary.index <= itinerary.urgent_until):
+            return False
+        urgent = self._nodes.urgency.ids
+        return bool(urgent) and urgent <= self._put_first
+
     @property
     def _may_plan(self) -> bool:
-        machine = self._machine
+        machine, timer, itinerary = self._machine, self._timer, self._trip.itinerary
         if machine.activity not in FREE or Planning.NONE not in machine or self._trip.must_recharge:
             return False
         if self._trip.seeks_dock:
             return False
+        if timer.ordered or not timer.pending:
+            return timer.ordered
+        if self._sequencer.off_duty:
+            return False
+        if machine.activity in WORKING and not self._sequencer.is_on_a_step:
+            return False
+        if itinerary and itinerary.urgent_until > itinerary.trip_end and self._serves_the_urgent:
+            return False  # the others follow in their last trip
         # On the way to a recharge there is nothing to gain before it.
-        return self._timer.ordered or not (self._sequencer.off_duty or self._trip.bound_to_recharge)
+        return timer.hurried or not self._trip.bound_to_recharge
 
-    def _adopt(self, problem: Problem, plan: Plan) -> None:
-        if not self._put_in_force(itinerary := Itinerary(problem, plan)):
+    @property
+    def _may_leave_early(self) -> bool:
+        machine = self._machine
+        if machine.activity is not Activity.RECHARGING or Planning.NONE not in machine:
+            return False
+        return bool(self._nodes.urgency.ids) and not (self._holds.held or self._sequencer.off_duty)
+
+    # What
+
+    def _ask(self, trigger: Trigger) -> None:
+        machine, trip, table, now_s = self._machine, self._trip, self._nodes, self._machine.now_s
+        on_charge, on_duty = machine.activity is Activity.RECHARGING, not self._sequencer.off_duty
+        machine.fire(trigger)
+        if not on_charge:
+            table.forecaster.book(now_s, at_base=trip.is_home and machine.activity not in WORKING)
+        table.urgency.review(now_s)
+        nodes = table.for_planning(with_demands=on_duty, now_s=now_s)
+        if not on_charge:
+            self._note_planning(nodes)
+        follows_them = machine.activity in WORKING and self._serves_the_urgent
+        urgent = table.urgency.ids if on_duty and not follows_them else set()
+        handover = self._handover(nodes, bool(urgent), follows_them)
+        try:
+            problem = problem_for(self._settings, trip, nodes, urgent, handover, table.refusals)
+        except ValueError as error:  # the rover is outside the bounds
+            machine.fire(Trigger.END_PLANNING)
+            return self._failed(None, on.PlanFailed(str(error)))
+        self._request = request = Request(
+            problem=problem,
+            nodes=nodes,
+            asked_s=now_s,
+            handover=handover,
+            urgent=urgent,
+            on_charge=on_charge,
+        )
+        return machine.ask(
+            job_for(request, self._shelved or trip.itinerary, trip.meter.stop_delay_j)
+        )
+
+    def _note_planning(self, nodes: list[Node]) -> None:
+        self._nodes.note_planning(nodes)
+        if self._machine.activity is Activity.CHARGING:
+            self._sequencer.note_visit()
+
+    def _handover(self, nodes: list[Node], urgent: bool, follows_them: bool) -> Handover | None:
+        """The rover finishes the stop that it is at by then, if no node would suffer for it."""
+        settings, trip, itinerary = self._settings, self._trip, self._trip.itinerary
+        if not itinerary or self._machine.activity not in WORKING:
+            return None
+        if not urgent:
+            last_beam = itinerary.urgent_until if follows_them else math.inf
+            handover = Handover(settings, trip, itinerary, self._lead_s, last_beam)
+            if follows_them or handover.delays_nobody(nodes):
+                return handover
+        return Handover(settings, trip, itinerary, self._lead_s, last_beam=-1)
+
+    # The answer
+
+    def _adopt(self, request: Request, plan: Plan) -> None:
+        """The rover has stood for it."""
+        if not self._take_up(request, itinerary := Itinerary(request.problem, plan)):
             if self._trip.leave_more_for_delays(itinerary):
                 reason = "the plan leaves too little battery for turning and aiming"
                 self._timer.order(reason, self._machine.now_s)
                 return self._sequencer.proceed(Trigger.END_WAIT)
             failure = on.PlanFailed("the battery would not last the way home")
             return self._do_without_plan(None, failure)
-        self._planner_is_well()
-        self._timer.planned(self._machine.now_s)
-        lasts_s = timeline(problem, plan.schedule)[-1] / HASTE
-        self._nodes.forecaster.planned(plan.totals.spent_j, self._machine.now_s + lasts_s)
-        reasons = {entry.id: entry.reason for entry in plan.unserved}
-        for node_id in self._nodes.mark_unreachable(reasons):
-            place = self._nodes.position(node_id)
-            self._machine.say(EventName.UNSERVED, f"{node_id}: {reasons[node_id]}", place, node_id)
         return self._sequencer.proceed(Trigger.END_WAIT)
+
+    def _change_over(self, request: Request, handover: Handover, plan: Plan) -> None:
+        machine, timer, reason = self._machine, self._timer, "the last plan came too late"
+        joined = handover.join(request.problem, plan) if self._sequencer.is_on_a_step else None
+        if joined and self._take_up(request, joined):
+            return self._sequencer.change_over()
+        if joined:
+            self._trip.leave_more_for_delays(joined)
+        self._misses += 1
+        self._lead_s *= CAUTION
+        if self._misses >= MOST_MISSES and self._sequencer.is_on_a_step:
+            return timer.order(reason, machine.now_s)
+        return self.hurry(reason)
+
+    def _leave_early(self, request: Request, plan: Plan) -> None:
+        if not self._may_leave_early:
+            return None
+        itinerary, reason = (
+            Itinerary(request.problem, plan),
+            "a node cannot wait for a full battery",
+        )
+        given_j = itinerary.trip_gives_j()
+        fits = any(
+            given_j[it.id] >= min(it.demand_j, RELIEVED * it.capacity_j) * (1 - 1e-3)
+            for it in request.problem.nodes
+            if it.id in request.urgent and it.id in given_j
+        )
+        if not (fits and self._trip.battery_lasts(itinerary)):
+            return self._try_leaving_later()
+        self._machine.say(EventName.SET_OUT, reason)
+        self._trip.battery.cut_short()
+        self._timer.take()
+        self._nodes.note_planning(request.nodes)
+        self._take_up(request, itinerary)
+        return self._sequencer.proceed(Trigger.END_RECHARGE)
+
+    def _try_leaving_later(self) -> None:
+        wait_s = max(self._settings.recharge_s / TRIES_A_RECHARGE, LEAST_RETRY_S)
+        self._leave_s = self._machine.now_s + wait_s
+
+    def _take_up(self, request: Request, itinerary: Itinerary) -> bool:
+        """False if the battery would not last."""
+        machine, nodes, plan, earlier = (
+            self._machine,
+            self._nodes,
+            itinerary.plan,
+            self._trip.itinerary,
+        )
+        if not self._put_in_force(itinerary):
+            return False
+        self._planner_is_well()
+        # A plan that follows the urgent nodes' beams has more after them.
+        self._misses, self._put_first = 0, set(request.urgent or self._put_first)
+        if request.urgent:
+            itinerary.put_first(itinerary.last_beam)
+        elif request.handover and earlier:
+            itinerary.put_first(earlier.urgent_until - earlier.index)
+        if request.leaves_some_out:
+            self._shelved = self._shelved or earlier
+            self._timer.hurry("the other nodes come after the urgent ones", machine.now_s)
+        else:
+            self._shelved = None
+            self._timer.planned(machine.now_s)
+            lasts_s = timeline(itinerary.problem, plan.schedule)[-1] / HASTE
+            nodes.forecaster.planned(plan.totals.spent_j, machine.now_s + lasts_s)
+        reasons = {entry.id: entry.reason for entry in plan.unserved}
+        for node_id in nodes.note_plan(request.problem.nodes, reasons):
+            place = nodes.position(node_id)
+            machine.say(EventName.UNSERVED, f"{node_id}: {reasons[node_id]}", place, node_id)
+        return True
+
+    def _failed(self, problem: Problem | None, failure: on.PlanFailed) -> None:
+        if self._machine.activity is Activity.WAITING:
+            return self._do_without_plan(problem, failure)
+        self._try_leaving_later()
+        return self._note_failure(failure)
+
+    def _note_failure(self, failure: on.PlanFailed) -> None:
+        fault = Fault.PLANNER_OVERRUN if failure.overran else Fault.PLANNER_CRASH
+        self._holds.occur(fault, failure.reason, again=True)
+        self._timer.failed(self._machine.now_s)
 
     def _planner_is_well(self) -> None:
         for fault in (Fault.PLANNER_CRASH, Fault.PLANNER_OVERRUN, Fault.STRANDED):
@@ -253,9 +371,7 @@ class Replanner:
     def _do_without_plan(self, problem: Problem | None, failure: on.PlanFailed) -> None:
         """Keep to the last plan if that is safe, or else go home if that is, or else stand."""
         machine, sequencer, trip = self._machine, self._sequencer, self._trip
-        fault = Fault.PLANNER_OVERRUN if failure.overran else Fault.PLANNER_CRASH
-        self._holds.occur(fault, failure.reason, again=True)
-        self._timer.failed(machine.now_s)
+        self._note_failure(failure)
         may_go_on = not trip.away or not (sequencer.off_duty or trip.hindrance())
         if problem and not may_go_on:
             ways = ways_home(problem, trip.itinerary.waypoints if trip.itinerary else ())

@@ -13,7 +13,7 @@ from controller.mission.itinerary import Itinerary
 from controller.mission.machine import Machine
 from controller.mission.nodes.table import NodeTable
 from controller.mission.replan_timer import ReplanTimer
-from controller.mission.states import Activity, Duty, Trigger
+from controller.mission.states import Activity, Duty, Planning, Trigger
 from controller.mission.trip import Trip
 from controller.site.model import MissionSettings
 from planner import Move, Transmit
@@ -51,6 +51,14 @@ class Sequencer:
             return self._trip.battery.full_s
         return math.inf
 
+    @property
+    def is_on_a_step(self) -> bool:
+        """It carries out a step of its plan, and is not on its way back to one."""
+        goal, step = self._machine.goal, self._trip.itinerary and self._trip.itinerary.step
+        if isinstance(goal, do.GoTo):
+            return isinstance(step, Move) and (goal.x, goal.y) == (step.x, step.y)
+        return isinstance(goal, do.Aim | do.Radiate)
+
     def notice_node(self, node_id: str) -> None:
         itinerary, xy = self._trip.itinerary, self._nodes.position(node_id)
         if itinerary and itinerary.route.place_node(node_id, xy, itinerary.index):
@@ -58,7 +66,7 @@ class Sequencer:
 
     def stop_is_needless(self) -> bool:
         return (
-            self._machine.activity is Activity.DRIVING
+            self._machine.activity in (Activity.DRIVING, Activity.CHARGING)
             and self._trip.itinerary is not None
             and self._nodes.news_since_plan
             and self._trip.itinerary.next_stop_is_needless(self._nodes.need_j)
@@ -99,12 +107,16 @@ class Sequencer:
             and self._trip.is_at((step.x, step.y))
             and (seconds := self._trip.beam_left_s(itinerary))
         ):
-            self._nodes.visit(itinerary.footprint(step))
+            self.note_visit()
             self._trip.meter.begin_beam()
             served = ", ".join(filter(self._nodes.need_j, itinerary.watts))
             machine.say(EventName.BEAM, f"{seconds:.1f} s for {served}")
             return machine.begin(Trigger.TRANSMIT, do.Radiate(), f"for {served}")
         return self.proceed(Trigger.REACH_GOAL)
+
+    def note_visit(self) -> None:
+        if (itinerary := self._trip.itinerary) and isinstance(itinerary.step, Transmit):
+            self._nodes.visit(itinerary.footprint(itinerary.step))
 
     def beamed(self, seconds: float) -> None:
         self._trip.meter.beamed(seconds)
@@ -116,7 +128,7 @@ class Sequencer:
                 most_s = self._settings.policy.max_dwell_s
                 reason = f"{', '.join(over)}: others have waited {most_s:g} s, and come first"
                 self._machine.say(EventName.DEFERRED, reason, self._nodes.position(over[0]), *over)
-                self._timer.order("it is the turn of other nodes", now_s)
+                self._timer.hurry("it is the turn of other nodes", now_s)
 
     def beam_refused(self) -> None:
         machine, itinerary = self._machine, self._trip.itinerary
@@ -150,8 +162,9 @@ class Sequencer:
         self._trip.set_out()
         if itinerary and isinstance(step, Move):
             trigger = Trigger.GO_HOME if itinerary.homeward else Trigger.DRIVE
-            x, y = self._trip.overshot or (step.x, step.y)
-            return self._machine.begin(trigger, do.GoTo(x, y), f"to ({x:.2f}, {y:.2f})")
+            back = self._trip.overshot
+            goal = do.GoTo(*back) if back else do.GoTo(step.x, step.y, then=itinerary.then)
+            return self._machine.begin(trigger, goal, f"to ({goal.x:.2f}, {goal.y:.2f})")
         if isinstance(step, Transmit):
             return self._aim(step)
         parking = (
@@ -160,6 +173,12 @@ class Sequencer:
             else do.GoTo(*self._settings.base)
         )
         return self._machine.begin(Trigger.GO_HOME, parking, "parking at the base")
+
+    def change_over(self) -> None:
+        """To a plan that was made under way. A beam or an aim that it begins with goes on."""
+        itinerary = self._trip.itinerary
+        if not (itinerary and itinerary.continues_a_beam):
+            self.proceed(Trigger.INTERRUPT)
 
     def stop_to_plan(self, goal: do.Hold | do.Halt) -> None:
         self._machine.fire(Trigger.INTERRUPT)
@@ -189,10 +208,10 @@ class Sequencer:
 
     def _end_beam_if_done(self, itinerary: Itinerary) -> None:
         if isinstance(itinerary.step, Transmit) and not self._trip.beam_left_s(itinerary):
-            took_s, planned_s = itinerary.beamed_s, itinerary.step.seconds
+            took_s, planned_s = itinerary.beamed_s, itinerary.planned_s
             early = (
                 ": its nodes have enough"
-                if took_s < 0.99 * planned_s and not self._timer.ordered
+                if took_s < 0.99 * planned_s and not (self._timer.ordered or self._timer.hurried)
                 else ""
             )
             self._machine.say(
@@ -202,8 +221,8 @@ class Sequencer:
             itinerary.advance()
             self._timer.progressed(self._machine.now_s)
             self.proceed(Trigger.END_BEAM)
-            if self.stop_is_needless():
-                self._timer.order(NEEDLESS, self._machine.now_s)
+            if Planning.NONE in self._machine and self.stop_is_needless():
+                self._timer.hurry(NEEDLESS, self._machine.now_s)
 
     # At the base
 

@@ -40,7 +40,7 @@ class Planning(Enum):
 
     NONE = auto()
     CALLED = auto()  # it is asked once the rover is at rest
-    WORKING = auto()
+    WORKING = auto()  # while the rover waits, or goes on with the plan in force
     BACKING_OFF = auto()  # it has left the rover stranded, and is asked again when the timer says
 
 
@@ -135,6 +135,7 @@ class Trigger(Enum):
 
     CALL_PLANNER = _to(Planning.CALLED, Planning.NONE, Planning.WORKING)
     START_PLANNER = _to(Planning.WORKING, Planning.CALLED, Planning.BACKING_OFF)
+    PLAN_AHEAD = _to(Planning.WORKING, Planning.NONE, only_if=(*WORKING, Activity.RECHARGING))
     END_PLANNING = _to(Planning.NONE, Planning.CALLED, Planning.WORKING, Planning.BACKING_OFF)
     BACK_OFF = _to(Planning.BACKING_OFF, Planning.NONE)
 

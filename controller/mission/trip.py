@@ -11,6 +11,7 @@ from controller.mission.nodes.obstruction import RoverState
 from controller.mission.nodes.table import NodeTable
 from controller.mission.states import MOVING, WORKING, Phase, Trigger
 from controller.site.model import MissionSettings
+from firmware_bridge.follower import braking_m
 from planner import Move, Problem, Recharge, Transmit
 from planner.geometry import Point, as_point
 from planner.problem import beam_w
@@ -30,7 +31,8 @@ def path_home(problem: Problem, start: Point) -> list[Point]:
 class Trip:
     def __init__(self, settings: MissionSettings, machine: Machine, nodes: NodeTable) -> None:
         self._settings, self._machine, self._nodes = settings, machine, nodes
-        self._area, self._near_m = settings.area, NEAR * settings.margins.position_m
+        self._area, self.near_m = settings.area, NEAR * settings.margins.position_m
+        self.speed_mps = settings.rover.speed_mps
         self.meter = Meter(settings)
         self.battery = Battery(settings, machine, self.meter)
         self.itinerary: Itinerary | None = None
@@ -63,6 +65,20 @@ class Trip:
         return self.waypoint or self._within_bounds
 
     @property
+    def place_on_route(self) -> Point:
+        """Where it is by its plan, if it keeps to that within the margin."""
+        if (itinerary := self.itinerary) and self._on_course:
+            return itinerary.route.nearest(itinerary.index, self._within_bounds)
+        return self.start
+
+    def braking_s(self, after_s: float = 0.0) -> float:
+        """The way that it may take to brake gently so long from now, in seconds at full speed."""
+        accel_mps2, rolled_m = self._settings.accel_mps2, self.meter.rolled_m
+        rolled_m *= rolled_m > self.near_m / 2  # or it still turns on the spot
+        speed_mps = math.sqrt(2 * accel_mps2 * rolled_m) + accel_mps2 * after_s
+        return braking_m(min(speed_mps, self.speed_mps), accel_mps2) / self.speed_mps
+
+    @property
     def waypoint(self) -> Point | None:
         """The base, stop or corner that it is just beside, where to miss one would cost a loop."""
         if not self._one_way:
@@ -87,7 +103,7 @@ class Trip:
         """As near to its leg as the plan allows for."""
         if not ((itinerary := self.itinerary) and itinerary.step):
             return False
-        return itinerary.route.off_course_m(itinerary.index, self._within_bounds) <= self._near_m
+        return itinerary.route.off_course_m(itinerary.index, self._within_bounds) <= self.near_m
 
     @property
     def _within_bounds(self) -> Point:
@@ -108,7 +124,7 @@ class Trip:
         return self.is_at(self._settings.base) or bool(self.dock_xy and self.is_at(self.dock_xy))
 
     def is_at(self, point: Point) -> bool:
-        return math.dist(self.meter.xy, point) <= self._near_m
+        return math.dist(self.meter.xy, point) <= self.near_m
 
     def pass_time(self, seconds: float) -> None:
         """At the base, `idle_w` comes from the battery only while the rover is at work."""
@@ -154,7 +170,7 @@ class Trip:
 
     def follow(self, itinerary: Itinerary) -> bool:
         """False if the battery would not last. Planners try for home even then."""
-        if lasts := self._battery_lasts(itinerary):
+        if lasts := self.battery_lasts(itinerary):
             self.itinerary, self._restored_waypoint = itinerary, None
             if itinerary.nodes_ahead:
                 self.battery.expect_delays(self._most_delays_j(itinerary))
@@ -182,7 +198,7 @@ class Trip:
             return None if at_base else "the rover is not at the base"
         route, index, start = itinerary.route, itinerary.index, self.start
         on_course = self._on_course or self.waypoint in (route.origin(index), route.target(index))
-        if not (under_way and on_course) and not self._battery_lasts(itinerary):
+        if not (under_way and on_course) and not self.battery_lasts(itinerary):
             return "the battery would not last the trip"
         return route.obstacle(index, start, on_course)
 
@@ -191,7 +207,7 @@ class Trip:
             return not self.battery.wants_charge
         return isinstance(itinerary.step, Transmit) and not self.beam_left_s(itinerary)
 
-    def _battery_lasts(self, itinerary: Itinerary) -> bool:
+    def battery_lasts(self, itinerary: Itinerary) -> bool:
         if not isinstance(itinerary.step, Move | Transmit):
             return True
         return self.battery.lasts(self._trip_ahead_j(itinerary), itinerary.homeward)

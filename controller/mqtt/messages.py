@@ -32,6 +32,7 @@ class _State(Place):
     voltage_v: Positive | None = None
     demand_j: NonNegative | None = None
     capacity_j: Positive | None = None
+    within_s: NonNegative | None = None
 
 
 class _Pose(Place):
@@ -68,6 +69,7 @@ def report_of(
         demand_j=state.demand_j,
         capacity_j=state.capacity_j,
         xy=None if no_fix else state.xy(origin),
+        within_s=state.within_s,
         no_fix=no_fix,
         stamp_s=stamp_s,
         age_s=0.0 if stamp_s is None else wall_s - stamp_s,

@@ -56,7 +56,8 @@ class Executor:
             self._forget()
             return None
         if goal != self._goal:
-            follower.set_out(rig.pose)  # before any run to find the heading takes it off the leg
+            if not _is_same_leg(goal, self._goal):
+                follower.set_out(rig.pose)  # before any run to find the heading takes it off it
             self._begin(goal, now_s)
         if now_s > self._deadline_s:
             raise NoProgressError("the rover makes no progress: check its wheels, and [drive]")
@@ -64,12 +65,13 @@ class Executor:
         if self._finds_its_heading(goal, dt_s, now_s):
             return None
 
-        there = False
+        there, then = False, None
         match goal:
             case do.GoTo(x, y):
                 self._watch_for_straying(rig.pose.distance_m(x, y))
                 careful = follower.limits.careful_mps < math.inf and rig.gate.is_near_off_limits
-                there = follower.go_to(rig.pose, x, y, dt_s, careful)
+                then = complex(*goal.then) if goal.then and rig.gate.is_placed else None
+                there = follower.go_to(rig.pose, x, y, dt_s, careful, then)
             case do.Reverse(x, y):
                 self._watch_for_straying(rig.pose.distance_m(x, y))
                 there = follower.back_to(rig.pose, x, y, dt_s)
@@ -83,7 +85,7 @@ class Executor:
             case do.Hold():
                 follower.brake(dt_s)
         rig.drive(follower.speeds_mps)
-        if not (there and rig.at_rest):
+        if not (there and (rig.at_rest or then is not None)):
             return None
         if not rig.on_odometry:  # which can only be on its way home, if it is unsure
             rig.gate.require_position()
@@ -172,6 +174,13 @@ class Executor:
             > self._nearest_m + STRAY_M + limits.speed_mps**2 / limits.accel_mps2
         ):
             raise DeviceError("the rover drives away from its goal: check the motors' wiring")
+
+
+def _is_same_leg(goal: do.Goal, last: do.Goal | None) -> bool:
+    """As when a new plan begins with the leg in hand."""
+    if isinstance(goal, do.GoTo) and isinstance(last, do.GoTo):
+        return (goal.x, goal.y) == (last.x, last.y)
+    return False
 
 
 class HeadingProbe:

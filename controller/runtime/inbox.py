@@ -73,7 +73,10 @@ def _is_older(late: Report, early: Report) -> bool:
 
 def _superseding(old: Report, new: Report) -> Report:
     return dataclasses.replace(
-        new, xy=new.xy or old.xy, capacity_j=new.capacity_j or old.capacity_j
+        new,
+        xy=new.xy or old.xy,
+        capacity_j=new.capacity_j or old.capacity_j,
+        within_s=old.within_s if new.within_s is None else new.within_s,
     )
 
 

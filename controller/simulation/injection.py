@@ -25,7 +25,7 @@ from planner.geometry import Point
 
 RESTART_S = 10.0  # as systemd waits
 UNSAVED_S = 11.0  # what is younger than this may die with the controller
-REPORT_KEYS = (*LEVELS, "demand_j", "capacity_j", "time", "x", "y", "lat", "lon")
+REPORT_KEYS = (*LEVELS, "demand_j", "capacity_j", "within_s", "time", "x", "y", "lat", "lon")
 SPARE_PINS = range(27, -1, -1)
 
 Spell = AbstractContextManager[None]

@@ -13,6 +13,7 @@ import pymap3d
 
 from controller.site.maps.projection import Projection
 from controller.site.settings import Settings
+from controller.site.settings.drive import DriveSettings
 from controller.site.settings.hardware import BatterySettings
 from controller.site.settings.operation import Policy
 from controller.site.settings.stores import Curve
@@ -197,6 +198,7 @@ class MissionSettings(ProblemSettings):
     planner_time_limit_s: float
     needs_broker: bool
     dock_guides: bool
+    accel_mps2: float = DriveSettings.accel_mps2
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -219,4 +221,5 @@ class Site(ProblemSettings, Settings):
             planner_time_limit_s=self.planner.time_limit_s,
             needs_broker=self.mqtt.on_loss == "hold",
             dock_guides=self.gpio.dock_guides,
+            accel_mps2=self.drive.accel_mps2,
         )

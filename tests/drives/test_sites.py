@@ -6,7 +6,7 @@ import planner
 from controller.errors import InputError
 from controller.hardware.build import real_hardware
 from controller.hardware.margins import with_working_margins
-from controller.mission.replanning import ways_home
+from controller.mission.ways_home import ways_home
 from controller.runtime.process import StopRequest
 from controller.simulation.running import simulate
 from controller.simulation.twins import simulated_site

@@ -16,6 +16,7 @@ NOISE = 0.05  # of the request; a demand that moves by less has not changed
 NOTHING = 1e-9
 GAIN = 0.01  # a rise this large shows that charging works
 REVIVAL = 0.05  # and this large, that it does for a node that was seen to gain nothing
+WORTH_A_TRIP = 0.05  # under `fill_to`, for a node that asks by `within_s`
 GIVE_UP_CAPACITIES = 3.0
 TRUSTED_CAPACITIES = 2.0  # the most that a silent node is sent
 # These are shares of the way from `request_below` to `fill_to`.
@@ -59,6 +60,7 @@ class NodeEstimate:
     visited: bool = False  # a beam has been within range during this request
     called: bool = False  # it is low, or soon will be
     booked: bool = False  # the plan in force fills it, called or not
+    due_s: float | None = None  # it has asked to be reached by then
     deferred: bool = False  # it has had its turn, and others have yet to
 
     drain: Drain = field(default_factory=Drain)
@@ -86,7 +88,7 @@ class NodeEstimate:
     def need_j(self) -> float:
         if not self.foreseen:
             need_j = self.demand_j - self.credit_j
-        elif self.called or self.booked:
+        elif self.called or self.booked or self.due_s is not None:
             need_j = self.policy.fill_to * self.node.capacity_j - self.level_j
         else:
             return 0.0
@@ -95,7 +97,7 @@ class NodeEstimate:
     @property
     def asks(self) -> bool:
         """A top-up is a need, but no request."""
-        return self.need_j > 0 and (self.called or not self.foreseen)
+        return self.need_j > 0 and (self.called or self.due_s is not None or not self.foreseen)
 
     @property
     def given_up(self) -> bool:
@@ -148,6 +150,7 @@ class NodeEstimate:
         # A gauge may lag, so what it has not shown yet may come with the next reading.
         unseen_j = self.offered_j - max(energy_j - self.energy_j, 0.0)
         self.offered_j = max(unseen_j, 0.0) if self.beamed_s > (self.read_s or 0.0) else 0.0
+        self._note_due(report, energy_j, taken_s)
         self.demand_j = min(self._demand_j(report, energy_j), capacity_j - energy_j)
         self.stated, self.energy_j, self.read_s = stated, energy_j, taken_s
         self.drained_j, self.reckoned_s = 0.0, taken_s
@@ -168,6 +171,8 @@ class NodeEstimate:
         sent_j = watts * (to_s - from_s)
         if not self.foreseen:
             self.fruitless_j += min(sent_j, self.need_j)
+        if self.due_s is not None:  # it has been reached, and is now filled like any other
+            self.due_s, self.booked = None, True
         self.credit_j += sent_j
         self.expected_j = max(0.0, self.expected_j - sent_j)
         self._settle()
@@ -202,7 +207,7 @@ class NodeEstimate:
         self.booked = False
         self.refusals *= self.barred
         if self.need_j <= NOISE * self.requested_j:
-            self.demand_j, self.visited = 0.0, False
+            self.demand_j, self.visited, self.due_s = 0.0, False, None
         self.requested_j = self.expected_j = 0.0
 
     def try_again(self) -> None:
@@ -238,11 +243,20 @@ class NodeEstimate:
             noise_j=self.drain.noise_j or 0.0,
         )
 
+    def _note_due(self, report: Report, energy_j: float, taken_s: float) -> None:
+        """The earliest time stands, until a beam reaches the node or it needs no charge."""
+        if report.within_s is not None:
+            due_s = taken_s + report.within_s
+            self.due_s = due_s if self.due_s is None else min(self.due_s, due_s)
+        full = energy_j > (self.policy.fill_to - WORTH_A_TRIP) * self.node.capacity_j
+        if full if report.demand_j is None else not report.demand_j:
+            self.due_s = None
+
     def _demand_j(self, report: Report, energy_j: float) -> float:
         if report.demand_j is not None:
             return report.demand_j
         # Once the rover is at work on a node, passing the threshold does not end its request.
-        if self.visited and not self.stated:
+        if (self.visited and not self.stated) or self.due_s is not None:
             return max(0.0, self.policy.fill_to * self.node.capacity_j - energy_j)
         return self.policy.demand_j(energy_j, self.node.capacity_j)
 

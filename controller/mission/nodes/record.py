@@ -38,6 +38,7 @@ class Record(BaseModel):
     credit_j: NonNegative = 0.0
     spells: tuple[tuple[float, float, NonNegative], ...] = ()  # from_s, to_s, watts
     visited: bool = False
+    due_s: float | None = None  # by its `within_s`
     fruitless_j: NonNegative = 0.0
     lowest_j: NonNegative | None = None
     heard: str = ""  # digests of reports, in hexadecimal
@@ -71,6 +72,7 @@ def of(estimate: NodeEstimate, listed: SiteNode | None, forgotten: bool) -> dict
         credit_j=estimate.credit_j,
         spells=tuple((s.from_s, s.to_s, s.watts) for s in estimate.spells or ()),
         visited=estimate.visited,
+        due_s=estimate.due_s,
         fruitless_j=estimate.fruitless_j,
         lowest_j=estimate.lowest_j if estimate.lowest_j < math.inf else None,
         heard=sequence.heard.hex(),
@@ -117,6 +119,7 @@ def estimate(
         demand_j=min(record.demand_j, node.capacity_j - energy_j),
         credit_j=record.credit_j,
         visited=record.visited,
+        due_s=record.due_s,
         fruitless_j=record.fruitless_j,
         lowest_j=math.inf if record.lowest_j is None else record.lowest_j,
         doubts=Doubts(

@@ -77,6 +77,7 @@ def digest(report: Report) -> bytes:
     """The same in every process, since it is stored."""
     numbers = [report.energy_j, report.percent, report.voltage_v, report.demand_j]
     numbers += [report.capacity_j, *(report.xy or (None, None)), report.stamp_s]
+    numbers += [report.within_s] * (report.within_s is not None)
     text = ",".join("" if number is None else repr(float(number)) for number in numbers)
     return hashlib.blake2s(text.encode(), digest_size=DIGEST_BYTES).digest()
 

@@ -16,6 +16,7 @@ from controller.mission.nodes.obstruction import RoverState
 from controller.mission.nodes.plausibility import Plausibility
 from controller.mission.nodes.reports import BadReportError, Unplaced
 from controller.mission.nodes.turns import Turns
+from controller.mission.nodes.urgency import Urgency
 from controller.site.model import MissionSettings
 from planner import Node
 from planner.geometry import Point
@@ -34,6 +35,7 @@ class NodeTable:
         self.unplaced = Unplaced()
         self.forecaster = Forecaster(settings, self._index)
         self.turns = Turns(settings, self._index)
+        self.urgency = Urgency(self._index)
         self._plausibility = Plausibility(settings, self._index)
         self._restored = False  # and not yet rechecked
         self.news_since_plan = False
@@ -110,6 +112,7 @@ class NodeTable:
             self._index.add(estimate)
             self.unplaced.discard(node.id)
         moved, sides = (node.x, node.y) != (estimate.node.x, estimate.node.y), estimate.shaded_deg
+        due_s = estimate.due_s
         with self._index.editing(node.id):
             if verdict.moved:
                 estimate.try_again()
@@ -129,6 +132,8 @@ class NodeTable:
         self.forecaster.heed(estimate, now_s)
         self.news_since_plan = True
         change = self._change(estimate, moved, shaded=len(estimate.shaded_deg) > len(sides))
+        if due_s is None and estimate.due_s is not None:
+            change = change or f"asks to be reached within {report.within_s:g} s"
         return change and f"{node.id} {change}"
 
     def _change(self, estimate: NodeEstimate, moved: bool, shaded: bool) -> str | None:
@@ -152,7 +157,7 @@ class NodeTable:
             self.forecaster.forget()
         return None
 
-    def for_planning(self, with_demands: bool) -> list[Node]:
+    def for_planning(self, with_demands: bool, now_s: float) -> list[Node]:
         """The nodes as they now stand."""
         nodes = []
         for node_id, estimate in self._index.items():
@@ -161,7 +166,8 @@ class NodeTable:
             node, drain_w = estimate.node, estimate.drain.watts
             # One that has not reported is there only if the rover must keep clear of it.
             if (heard := estimate.read_s is not None) or self._settings.rover.clearance_m:
-                life_s = min(estimate.level_j / drain_w, 1e12) if drain_w and need_j else None
+                left_s = [min(estimate.level_j / drain_w, 1e12)] if drain_w else []
+                left_s += [] if estimate.due_s is None else [max(estimate.due_s - now_s, 0.0)]
                 nodes.append(
                     Node(
                         id=node_id,
@@ -171,7 +177,7 @@ class NodeTable:
                         energy_j=estimate.level_j if heard else node.capacity_j,
                         demand_j=need_j,
                         gain=estimate.gain.to_plan_with,
-                        deadline_s=life_s and HASTE * life_s,
+                        deadline_s=HASTE * min(left_s) if left_s and need_j else None,
                         shaded_deg=estimate.shaded_deg,
                         height_m=node.height_m,
                         facing_deg=node.facing_deg,
@@ -187,18 +193,20 @@ class NodeTable:
         demands_j = {node.id: node.demand_j for node in nodes}
         for node_id, estimate in self._index.items():
             estimate.requested_j = estimate.expected_j = demand_j = demands_j.get(node_id, 0.0)
-            estimate.planned_gain = estimate.gain.to_plan_with
             if estimate.booked != bool(demand_j):
                 with self._index.editing(node_id):
                     estimate.booked = bool(demand_j)
 
-    def mark_unreachable(self, node_ids: Collection[str]) -> list[str]:
-        """Take a new plan's word for it. Returns the nodes for which this is news."""
-        fresh = [node_id for node_id in node_ids if not self._index[node_id].unreachable]
-        for node_id, estimate in self._index.items():
-            if estimate.requested_j and estimate.unreachable != (node_id in node_ids):
-                with self._index.editing(node_id):
-                    estimate.unreachable = node_id in node_ids
+    def note_plan(self, nodes: Iterable[Node], unserved: Collection[str]) -> list[str]:
+        """A plan for these is in force. Returns those that it newly finds unreachable."""
+        fresh = []
+        for node in nodes:
+            if estimate := self._index.get(node.id):
+                estimate.planned_gain = node.gain
+                if node.demand_j and estimate.unreachable != (node.id in unserved):
+                    with self._index.editing(node.id):
+                        estimate.unreachable = node.id in unserved
+                    fresh += [node.id] * estimate.unreachable
         return fresh
 
     def count_refusal(self, node_ids: Iterable[str]) -> list[str]:
@@ -248,6 +256,7 @@ class NodeTable:
                     self.credited_j += stored_j
                     self._delivered_j[node_id] += stored_j
                     estimate.credit(watts, from_s, to_s)
+                    self.urgency.credit(node_id, watts * seconds)
 
     def close_mission(self) -> None:
         self._served.clear()

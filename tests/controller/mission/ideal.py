@@ -126,6 +126,13 @@ class Ideal(GoalLevelHarness):
             assert self.now_s < until_s, f"still {self.state}, not {state}"
             self.tick()
 
+    def run_until_asked(self):
+        """Until the planner is at work on a new plan."""
+        jobs, until_s = len(self.jobs), self.now_s + 3000
+        while len(self.jobs) == jobs:
+            assert self.now_s < until_s, "no plan is asked for"
+            self.tick()
+
     def finish(self):
         self.run_until("returning")
         self.run_until("idle")

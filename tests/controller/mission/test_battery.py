@@ -41,11 +41,12 @@ def test_it_waits_for_the_share_that_the_trip_used(rover):
     assert share <= (rover.now_s - from_s) / RECHARGE_S <= share + 0.011
 
 
-def test_a_replan_is_told_what_the_trip_has_used(rover):
+def test_a_replan_is_told_what_the_trip_will_have_used_when_the_beam_ends(rover):
     rover.run_until("charging")
     rover.run(3)
     rover.report("east", energy_j=10.0)
-    rover.run_until("planning")
+    rover.run_until_asked()
+    rover.run_until("driving")
     assert rover.problems[-1].used_j == pytest.approx(rover.battery.used_j)
     assert rover.battery.used_j > 4 * rover.pose.x + 5 + 4 * 3
     rover.finish()

@@ -12,7 +12,7 @@ def test_a_first_plan_has_rounds_for_each_node_and_no_warm_start(rover):
 
 def test_a_replan_starts_from_what_is_left_and_has_rounds_for_the_new_nodes(charging):
     charging.report("north", energy_j=10.0)
-    charging.run_until("planning")
+    charging.run_until_asked()
     job = charging.jobs[-1]
     planned, left = (
         sum(step.seconds for step in plan.schedule if isinstance(step, Transmit))

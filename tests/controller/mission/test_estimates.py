@@ -81,7 +81,7 @@ def send(table, from_s, joules, stop=WEST):
 
 
 def planned(table):
-    nodes = table.for_planning(with_demands=True)
+    nodes = table.for_planning(with_demands=True, now_s=0.0)
     table.note_planning(nodes)
     return nodes[0]
 

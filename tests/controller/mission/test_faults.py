@@ -163,8 +163,9 @@ def test_a_lost_broker_is_graded_by_the_setting(tmp_path, on_loss, state):
 def test_a_failed_planner_is_a_fault_until_a_plan_succeeds(charging, overran):
     charging.planner = lambda _: on.PlanFailed("it failed", overran)
     charging.command("replan")
-    charging.run_until("planning")
-    charging.run_until("charging")
+    charging.run_until_asked()
+    charging.tick()
+    assert charging.states[-2:] == ["aiming", "charging"]
     fault = "planner_overrun" if overran else "planner_crash"
     assert charging.faults("plan_failed") == [(fault, "carry_on")]
     charging.planner = charging.really_plan

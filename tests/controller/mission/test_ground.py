@@ -137,9 +137,7 @@ def test_a_node_that_moves_elsewhere_changes_nothing(driving):
 
 def test_a_node_that_moves_while_it_plans_is_not_missed(driving):
     driving.command("replan")
-    driving.run_until("planning")
-    driving.tick()  # it comes to rest
-    assert driving.job
+    driving.run_until_asked()
     driving.report("idle", percent=100.0, xy=(6.0, 0.0))
     driving.finish()
     assert gap_m(driving, shapely.Point(6, 0)) >= 0.6 - 1e-6

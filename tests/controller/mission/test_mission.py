@@ -47,21 +47,21 @@ def test_a_request_that_is_withdrawn_in_time_makes_no_plan(rover):
     assert rover.states == ["idle"]
 
 
-def test_a_new_request_replans_from_here_with_what_is_left(charging):
+def test_a_new_request_is_planned_for_from_the_end_of_the_beam_in_hand(charging):
     charging.report("far", energy_j=20.0)
-    charging.run_until("planning")
-    sent_j = charging.mission.nodes.credited_j
-    assert 10 < sent_j < 12
-    assert charging.demands() == {"east": pytest.approx(80 - sent_j), "far": pytest.approx(70)}
+    charging.run_until_asked()
+    assert charging.demands() == {"far": pytest.approx(70)}
     assert charging.problems[-1].start == (charging.pose.x, charging.pose.y) != (0, 0)
     charging.finish()
+    assert len(charging.said("beam")) == 2
+    assert charging.states.count("planning") == 1
     assert charging.mission.nodes.credited_j == pytest.approx(150)
 
 
-def test_it_plans_only_from_a_standstill(rover):
+def test_a_rover_that_has_to_stop_is_planned_for_from_where_it_comes_to_rest(rover):
     rover.report("far", energy_j=10.0)
     rover.run_until("driving")
-    rover.command("replan")
+    rover.command("return")
     rover.tell(on.Tick(Pose(2, 0, 0), at_rest=False))
     assert (rover.state, rover.goal, len(rover.problems)) == ("planning", do.Hold(), 1)
     rover.tell(on.Tick(Pose(2.5, 0, 0), at_rest=True))

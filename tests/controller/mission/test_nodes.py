@@ -61,16 +61,16 @@ def test_a_demand_belongs_to_its_reading(table):
 )
 def test_a_bad_report_changes_nothing(table, fields, cause):
     take(table, energy_j=20.0)
-    before = table.for_planning(with_demands=True)
+    before = table.for_planning(with_demands=True, now_s=0.0)
     with pytest.raises(BadReportError, match=cause):
         take(table, **fields)
-    assert table.for_planning(with_demands=True) == before
+    assert table.for_planning(with_demands=True, now_s=0.0) == before
 
 
 def test_listing_the_nodes_for_the_planner_changes_nothing(table):
     take(table, energy_j=20.0)
     before = pickle.dumps(table)
-    nodes = table.for_planning(with_demands=True)
+    nodes = table.for_planning(with_demands=True, now_s=0.0)
     assert pickle.dumps(table) == before
     table.note_planning(nodes)
     assert (table["east"].requested_j, table.news_since_plan) == (70, False)
@@ -83,7 +83,9 @@ def test_a_voltage_without_its_scale_is_not_guessed_at(tmp_path):
 
 def test_an_unlisted_node_with_a_position_joins(table):
     assert take(table, node_id="new", percent=10.0, xy=(1.0, 2.0)) == 80
-    assert [(n.id, n.x, n.y) for n in table.for_planning(with_demands=True)] == [("new", 1, 2)]
+    assert [(n.id, n.x, n.y) for n in table.for_planning(with_demands=True, now_s=0.0)] == [
+        ("new", 1, 2)
+    ]
 
 
 def test_the_table_is_bounded(table, mocker):

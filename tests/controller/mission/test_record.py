@@ -60,7 +60,7 @@ def test_an_edit_of_the_table_wins(site):
     table = NodeTable(site.mission_settings)
     table.take(Report(node_id="east", energy_j=20.0, xy=(3.0, 4.0)), 0)
     table = restarted(table, edited(site, x=5.0, y=6.0, capacity_j=10.0))
-    [node] = table.for_planning(with_demands=True)
+    [node] = table.for_planning(with_demands=True, now_s=0.0)
     assert (node.x, node.y, node.capacity_j, node.energy_j, node.demand_j) == (5, 6, 10, 10, 0)
 
 

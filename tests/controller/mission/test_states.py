@@ -73,7 +73,8 @@ def test_a_goal_that_is_given_again_is_new_and_a_hold_that_goes_on_is_not():
 
 
 def test_no_part_writes_a_field_of_another():
-    records = {"holds.py": {"known", "it"}}  # the entries of its own table of faults
+    # The entries of its own table of faults, and an enum's members as they are made.
+    records = {"holds.py": {"known", "it"}, "event_names.py": {"member"}}
     foreign = [
         f"{path.name}: {ast.unparse(node)}"
         for path in Path(controller.mission.__file__).parent.glob("*.py")

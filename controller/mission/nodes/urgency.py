@@ -1,0 +1,85 @@
+"""Which nodes go before the others: those that are nearly empty, or have asked by `within_s`."""
+
+import itertools
+import math
+
+from controller.mission.nodes.estimate import NodeEstimate
+from controller.mission.nodes.index import NodeIndex
+
+NEARLY_EMPTY, RELIEVED = 0.05, 0.2  # of the capacity
+SOON_S = 3600.0  # until this long is left of its `within_s`, a node only has a deadline
+IN_BEAM_S = 1.0
+REVIEWS_APART_S = 5.0
+
+
+class Urgency:
+    """A node that has gone first cannot do so again until those that it passed have had a turn."""
+
+    def __init__(self, index: NodeIndex) -> None:
+        self._index = index
+        self._given_j: dict[str, float] = {}  # to each urgent node, since it became so
+        self._passed: dict[str, int] = {}  # those with a lower number in the queue
+        self.wake_s = math.inf
+
+    @property
+    def ids(self) -> set[str]:
+        return set(filter(self.__contains__, self._given_j))
+
+    def __contains__(self, node_id: str) -> bool:
+        estimate = self._index.get(node_id) if node_id in self._given_j else None
+        if not estimate or not _can_be_served(estimate):
+            return False
+        enough_j = RELIEVED * estimate.node.capacity_j
+        pressing = estimate.due_s is not None or estimate.level_j < enough_j
+        return pressing and self._given_j[node_id] < enough_j
+
+    def credit(self, node_id: str, joules: float) -> None:
+        if node_id in self._given_j:
+            self._given_j[node_id] += joules
+
+    def review(self, now_s: float) -> list[str]:
+        """Why, for each node that has become urgent."""
+        self.wake_s = math.inf
+        for node_id in list(self._given_j):
+            self._retire(node_id)
+        return [why for _, it in self._index.items() if (why := self.heed(it, now_s))]
+
+    def heed(self, estimate: NodeEstimate, now_s: float) -> str | None:
+        """Why, if this node has become urgent."""
+        node_id = estimate.node.id
+        self._retire(node_id)
+        if node_id in self._given_j or estimate.read_s is None:
+            return None
+        low_s, due_s = _nearly_empty_s(estimate), estimate.due_s
+        from_s = min(low_s, math.inf if due_s is None else due_s - SOON_S)
+        if from_s > now_s or estimate.sent_j(now_s - IN_BEAM_S):
+            self.wake_s = min(self.wake_s, max(from_s, now_s + REVIEWS_APART_S))
+            return None
+        if not _can_be_served(estimate) or self._has_passed_a_waiting_node(node_id):
+            return None
+        self._given_j[node_id] = 0.0
+        if due_s is None or low_s <= now_s:
+            return f"{node_id} is {'nearly ' * (estimate.level_at_j(now_s) > 0)}empty"
+        return f"{node_id} asks to be reached within {max(due_s - now_s, 0.0):.0f} s"
+
+    def _retire(self, node_id: str) -> None:
+        if node_id in self._given_j and node_id not in self:
+            del self._given_j[node_id]
+            self._passed[node_id] = max(self._index.wanting.values(), default=-1) + 1
+
+    def _has_passed_a_waiting_node(self, node_id: str) -> bool:
+        longest_waiting = itertools.islice(self._index.wanting.items(), 2)
+        passed = self._passed.get(node_id, 0)
+        return any(other != node_id and number < passed for other, number in longest_waiting)
+
+
+def _can_be_served(estimate: NodeEstimate) -> bool:
+    return estimate.asks and not (estimate.set_aside or estimate.deferred)
+
+
+def _nearly_empty_s(estimate: NodeEstimate) -> float:
+    spare_j = estimate.level_j - NEARLY_EMPTY * estimate.node.capacity_j * (1 + 1e-9)
+    if spare_j <= 0:
+        return -math.inf
+    drain_w = estimate.drain.watts
+    return estimate.reckoned_s + spare_j / drain_w if drain_w else math.inf
