@@ -46,7 +46,8 @@ def test_a_replan_is_told_what_the_trip_will_have_used_when_the_beam_ends(rover)
     rover.run(3)
     rover.report("east", energy_j=10.0)
     rover.run_until_asked()
-    rover.run_until("driving")
+    while rover.state == "charging":
+        rover.tick()
     assert rover.problems[-1].used_j == pytest.approx(rover.battery.used_j)
     assert rover.battery.used_j > 4 * rover.pose.x + 5 + 4 * 3
     rover.finish()

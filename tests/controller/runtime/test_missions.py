@@ -31,7 +31,8 @@ def test_a_new_request_replans_and_a_full_node_ends_its_beam(rover):
     report(rover, "behind", energy_j=50.0, demand_j=0.5)
     rover.run_until(lambda: len(rover.broker.messages("plan")) == 2)
     assert "behind" in rover.events("replan")[0]["reason"]
-    rover.run_until(lambda: sum("ahead" in it["reason"] for it in rover.events("beam")) == 2)
+    assert rover.transmitter.on
+    assert len(rover.events("beam")) == 1
     for percent in (95.0, 95.5, 96.0):  # so steep a rise is believed only at the third report
         report(rover, "ahead", percent=percent)
         rover.run_for(0.1)
