@@ -13,7 +13,19 @@ examples:
 
 It exits with 1 if a check fails, and with 2 if the site file is at fault."""
 
-ORDERS = ("start", "pause", "resume", "replan", "return", "estop", "reset", "locate", "forget")
+ORDERS = (
+    "start",
+    "pause",
+    "resume",
+    "replan",
+    "return",
+    "estop",
+    "reset",
+    "locate",
+    "forget",
+    "reload",
+    "jog",
+)
 
 START = """\
 examples:
@@ -335,6 +347,10 @@ def _add_send_arguments(command: argparse.ArgumentParser) -> None:
     _add_status_arguments(command)
     command.add_argument("order", choices=ORDERS, metavar="COMMAND", help=", ".join(ORDERS))
     command.add_argument("node", nargs="?", metavar="NODE", help="for forget: the node's id")
+    jog = command.add_argument_group("for jog; with none of them, steer with the arrow keys")
+    jog.add_argument("--speed-mps", type=float, metavar="V", help="backwards if negative")
+    jog.add_argument("--turn-deg-per-s", type=float, metavar="W", help="anticlockwise")
+    jog.add_argument("--seconds", type=positive, metavar="S", help="up to 10 (default: 0.5)")
     place = command.add_argument_group("for locate; with none of them, the rover is at its base")
     for key in ("x", "y", "lat", "lon"):
         place.add_argument(f"--{key}", type=float)
@@ -398,6 +414,12 @@ def build_parser() -> argparse.ArgumentParser:
     _add_site(run)
     _add_state_dir(run)
     run.add_argument("--headless", action="store_true", help="serve no map")
+    reload = command(
+        "reload", "have the controller here take up its edited site", "beamrover reload site.toml"
+    )
+    _add_site(reload)
+    _add_state_dir(reload)
+    _add_json(reload)
     beam_off = command(
         "beam-off", "lower the transmitter's pins after a crash", "beamrover beam-off site.toml"
     )

@@ -18,10 +18,11 @@ from controller.mission.states import State
 from controller.mqtt.remote import Remote
 from controller.mqtt.topics import Topics
 from controller.recording.recorder import FlightRecorder
-from controller.runtime.assembly import check_tour_solver, open_controller
-from controller.runtime.planner_process import check_planner_plugin
+from controller.runtime.assembly import open_controller
+from controller.runtime.planner_process import check_planner_plugin, check_tour_solver
 from controller.runtime.process import HeapTrimmer, Notifier, StopRequest, keep_prompt
 from controller.runtime.publisher import failed_start
+from controller.runtime.reload_socket import serve_reloads, socket_path
 from controller.site.loading import load_site, warn_of
 from controller.site.model import Site
 from controller.web.serving import open_map
@@ -68,6 +69,9 @@ def main(arguments: argparse.Namespace) -> int:
             last = journal.recovered.mission
             _tell_why_not(site, topics, failed_start(site, str(error), last.xy if last else None))
             raise
+        stack.enter_context(
+            serve_reloads(socket_path(state_dir, site.path), controller.reloader.ask)
+        )
         stop.wake = controller.inbox.ring
         log.info("the journal is %s; commands go to %s", journal.path, topics.cmd)
         keep_prompt()

@@ -56,6 +56,10 @@ def _lines(name: str, status: dict[str, Any]) -> Iterator[str]:
         yield f"  battery  {', '.join(battery)}"
     for fault in status.get("faults", ()):
         yield f"  fault    {fault['fault']} ({fault['grade']}): {fault['reason']}"
+    if edited := status.get("site_edited"):
+        yield f"  site     {', '.join(edited)} edited, and not in force: send reload"
+    if fixed := status.get("needs_restart"):
+        yield f"  site     a restart is needed for {', '.join(fixed)}"
     for kind, why in status.get("undelivered", {}).items():
         yield f"  dropped  its {kind} message: {why}"
     if (bad := status["bad_messages"]) + (dropped := status["dropped_messages"]):

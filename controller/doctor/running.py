@@ -4,7 +4,7 @@ from contextlib import suppress
 from typing import Any
 
 from controller.doctor import broker
-from controller.doctor.findings import Findings, failure, ok, warning
+from controller.doctor.findings import Findings, failure, ok, some, warning
 from controller.doctor.holders import Holder, holders
 from controller.errors import RunError
 from controller.journal.folder import Files
@@ -14,6 +14,8 @@ from controller.mqtt.topics import Topics
 from controller.site.model import Site
 
 RESET = "When it is safe, send reset and then resume, with beamrover send."
+RELOAD = "Send reload, with beamrover send or systemctl reload beamrover."
+RESTART = "Those settings need a restart, as by systemctl restart beamrover."
 
 
 def find_controller(site: Site, files: Files) -> Holder | None:
@@ -44,6 +46,10 @@ def check_controller(holder: Holder | None, status: dict[str, Any] | None, asked
             grade = warning if fault["grade"] == Grade.CARRY_ON else failure
             mend = RESET if fault["grade"] == Grade.LATCH else "It goes on once that is mended."
             yield grade(f"it has the fault {fault['fault']}: {fault['reason']}", mend)
+        if edited := status.get("site_edited"):
+            yield warning(f"the site differs from what is running: {some(edited)} edited", RELOAD)
+        if fixed := status.get("needs_restart"):
+            yield warning(f"the site differs from what is running in {', '.join(fixed)}", RESTART)
         for kind, why in status.get("undelivered", {}).items():
             mend = "See its log for the topic, and the broker's limits and access rules."
             yield warning(f"the broker does not take its {kind} message: {why}", mend)

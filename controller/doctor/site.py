@@ -7,7 +7,7 @@ from controller.doctor.findings import Findings, counted, failure, ok, some, war
 from controller.hardware.build import require_run_settings
 from controller.hardware.margins import margin_cautions, odometry_cautions
 from controller.hardware.slopes import ground_cautions
-from controller.runtime.assembly import check_tour_solver
+from controller.runtime.planner_process import check_tour_solver
 from controller.site.model import Site
 from controller.web.guard import Guard
 from planner import Node

@@ -31,7 +31,7 @@ def _objection(name: CommandName, machine: Machine, holds: Holds) -> do.Answer |
             return do.Answer(False, "there is no e-stop or fault to reset")
         case "locate" if activity in BUSY:
             return do.Answer(False, "the rover is under way: send pause first")
-        case "estop" | "reset" | "locate" | "forget":
+        case "estop" | "reset" | "locate" | "forget" | "reload":
             return None
         case _ if holds.latched:
             return do.Answer(False, f"the rover is in {state}: send reset first")
@@ -90,6 +90,8 @@ class CommandHandler:
                 return self._locate(command.pose or self._docking.pose)
             case "forget":
                 return self._forget(command.node_id)
+            case "reload":
+                return self._reload()
             case "return":
                 return self._recall()
             case "resume" if holds.paused:
@@ -128,7 +130,9 @@ class CommandHandler:
         self._machine.ask(do.Reconnect())
         self._holds.reset()
         if breach := self._geofence.breach(self._trip.meter.xy):
-            self._holds.occur(Fault.OFF_LIMITS, f"{breach}: take it out, and send locate")
+            self._holds.occur(
+                Fault.OFF_LIMITS, f"{breach}: jog it out, or carry it out and send locate"
+            )
         return do.Answer(True, UNTIL_RESUME)
 
     def _locate(self, pose: Pose) -> do.Answer:
@@ -155,6 +159,17 @@ class CommandHandler:
             self._replanner.start_afresh()
             self._timer.order("the forget command", self._machine.now_s)
         return do.Answer(True, f"{node_id} is forgotten, unless it reports again")
+
+    def _reload(self) -> do.Answer:
+        """Another site is about to come into force, so no plan for this one may be carried on."""
+        machine, trip = self._machine, self._trip
+        at_work = trip.away or Planning.NONE not in machine
+        self._replanner.cancel()
+        if at_work and not trip.must_recharge:
+            self._timer.order("the site has changed", machine.now_s)
+        if machine.activity in BUSY:
+            self._sequencer.proceed(Trigger.INTERRUPT)
+        return do.Answer(True, "ready for the new site")
 
     def _unpause(self, outcome: str) -> do.Answer:
         self._holds.resume()

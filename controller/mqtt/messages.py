@@ -5,9 +5,17 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any, get_args
 
-from pydantic import Field
+from pydantic import BaseModel, Field
 
-from controller.mission.events import Command, CommandName, Report
+from controller.mission.events import (
+    FASTEST_JOG_DEG_PER_S,
+    FASTEST_JOG_MPS,
+    LONGEST_JOG_S,
+    Command,
+    CommandName,
+    Jog,
+    Report,
+)
 from controller.mqtt.fields import Place, checked, json_object, unix_s
 from controller.site.model import Origin
 from controller.site.wording import nearest
@@ -43,6 +51,15 @@ class _Measured(_Pose):
     accuracy_m: Positive | None = None
     heading_accuracy_deg: Positive | None = None
     age_s: Annotated[float, Field(strict=True, ge=0, le=2)] | None = None
+
+
+class _Jog(BaseModel):
+    speed_mps: Annotated[float, Field(strict=True, ge=-FASTEST_JOG_MPS, le=FASTEST_JOG_MPS)] = 0.0
+    turn_deg_per_s: Annotated[
+        float, Field(strict=True, ge=-FASTEST_JOG_DEG_PER_S, le=FASTEST_JOG_DEG_PER_S)
+    ] = 0.0
+    seconds: Annotated[float, Field(strict=True, gt=0, le=LONGEST_JOG_S)] = LONGEST_JOG_S
+    ticket: Annotated[str, Field(strict=True, max_length=MAX_ID_LENGTH)] = ""
 
 
 def parse_report(
@@ -102,11 +119,16 @@ def parse_command(topic: str, payload: bytes, origin: Origin | None = None) -> C
         if name != "estop":  # no flaw in its id may keep the rover from stopping
             return BadMessage(topic, "the id must be a number or a short text", True)
         command_id = None
-    if name == "locate":
-        try:
+    try:
+        if name == "locate":
             return Command("locate", command_id, _pose(fields, origin))
-        except ValueError as error:
-            return BadMessage(topic, str(error), True, command_id)
+        if name == "jog":
+            given = checked(_Jog, fields)
+            steers = "speed_mps" in fields or "turn_deg_per_s" in fields
+            jog = Jog(given.speed_mps, given.turn_deg_per_s, given.seconds) if steers else None
+            return Command("jog", command_id, jog=jog, ticket=given.ticket)
+    except ValueError as error:
+        return BadMessage(topic, str(error), True, command_id)
     if name == "forget":
         node_id = fields.get("node")
         if type(node_id) not in (str, int) or not _is_node_id(str(node_id)):

@@ -11,7 +11,7 @@ from controller.mission.events import Command, Report
 from controller.mqtt.messages import BadMessage, parse_command, parse_observation, parse_report
 from controller.mqtt.telemetry.translator import Translator
 from controller.mqtt.topics import Topics
-from controller.site.model import Origin
+from controller.site.model import Origin, Site
 from firmware_bridge.pose import Observation
 
 log = logging.getLogger(__name__)
@@ -41,6 +41,12 @@ class Receiver:
     def patterns(self) -> list[str]:
         """Where reports come from."""
         return [self._topics.node_states, *(self._translator.patterns if self._translator else ())]
+
+    def take_up(self, site: Site) -> None:
+        """Its nodes and its bounds have been edited."""
+        self._origin, self._node_id = site.origin, site.node_id
+        if self._translator:
+            self._translator.take_up(site)
 
     def report(self, message: MQTTMessage) -> None:
         try:

@@ -48,6 +48,7 @@ class Remote:
         self.status: dict[str, Any] | None = None  # the last that the rover published
         self.online: bool | None = None  # None if the broker knows of no such rover
         self.asked = False
+        self.ticket = ""  # of the last reply to a jog
         self._channel = self._network.channel(
             Client(
                 patterns=(topics.online, topics.status, topics.reply),
@@ -75,7 +76,8 @@ class Remote:
     def ask(self, command: Mapping[str, object], timeout_s: float) -> Answer | None:
         # An absent rover heeds only an e-stop, so nothing else may take up room in its queue.
         qos = int(command["command"] == "estop")
-        self.asked = True
+        with self._changed:
+            self.asked, self.answer, self._id = True, None, uuid.uuid4().hex
         self._channel.publish(self._topics.cmd, json.dumps({**command, "id": self._id}), qos)
         self._wait(lambda: self.answer is not None, timeout_s)
         return self.answer
@@ -121,6 +123,7 @@ class Remote:
                 if message.topic == self._topics.status and fields["state"]:
                     self.status = fields
                 elif fields["id"] == self._id:
+                    self.ticket = fields.get("ticket", "")
                     self.answer = Answer(bool(fields["ok"]), str(fields["reason"]))
         self._ring()
 

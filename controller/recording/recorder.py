@@ -79,10 +79,17 @@ class FlightRecorder:
         self._settings, self._clock_s = settings, recovered.clock_s
         site = dataclasses.replace(site, rover_name=self._rover_name or site.rover_name)
         self._writer = Writer(self._state_dir, site, self._clocks, syncs=self._threaded)
-        self._queue_a_start(partial(self._start, recovered))
+        self._queue_a_start(partial(_start, settings, recovered))
         if self._threaded:
             self._thread = threading.Thread(target=self._serve, name="recording", daemon=True)
             self._thread.start()
+
+    def take_up(self, site: Site, settings: MissionSettings, mission: Mission) -> None:
+        """A file has one site, so the next begins here. The beam and the wheels must be off."""
+        if writer := self._writer:
+            self._settings = settings
+            self._jobs.append(partial(writer.take_up, site))
+            self._begin_the_next(mission)
 
     def begin_tick(self, clock_s: float) -> None:
         self._clock_s = clock_s
@@ -171,12 +178,11 @@ class FlightRecorder:
             if failure:
                 raise failure
             recovered = start.as_recovered(then := copy(), settings, clock_s)
-            return self._start(recovered) | {"keyframe": keyframe.keyframe_json(then, settings)}
+            return _start(settings, recovered) | {
+                "keyframe": keyframe.keyframe_json(then, settings)
+            }
 
         self._queue_a_start(make_start)
-
-    def _start(self, recovered: Recovered) -> Json:
-        return {"settings": start.settings_json(self._settings), **start.recovered_json(recovered)}
 
     def _queue_a_start(self, make_start: Callable[[], Json]) -> None:
         writer, self._beginning = self._writer, True
@@ -202,6 +208,10 @@ class FlightRecorder:
                 self._resting.wait(patient_until_s - time.monotonic())
             self._jobs.popleft()()
         writer.flush_if_due()
+
+
+def _start(settings: MissionSettings, recovered: Recovered) -> Json:
+    return {"settings": start.settings_json(settings), **start.recovered_json(recovered)}
 
 
 def _is_an_incident(decision: Decision) -> bool:

@@ -1,5 +1,6 @@
 """A rover's recordings on disk: when a file is flushed, when the next is due, and which go."""
 
+import dataclasses
 import logging
 import math
 import re
@@ -60,6 +61,11 @@ class Writer:
 
         self._guard(job)
         self.filled = 0.0
+
+    def take_up(self, site: Site) -> None:
+        """For the next file."""
+        self._site = dataclasses.replace(site, rover_name=self._site.rover_name)
+        vars(self).pop("_npz", None)
 
     def add(self, write: Callable[[RecordingFile], None], within_s: float) -> None:
         if file := self._file:

@@ -4,7 +4,6 @@ import logging
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 
-from controller.errors import InputError
 from controller.hardware.build import Hardware, open_rig
 from controller.hardware.landmarks import Landmarks
 from controller.hardware.margins import follower_limits
@@ -15,23 +14,14 @@ from controller.runtime.executor import Executor
 from controller.runtime.inbox import Inbox
 from controller.runtime.loop import Controller
 from controller.runtime.publisher import Publisher, Watcher
+from controller.runtime.reloading import Reloader
 from controller.runtime.services import LoopListener, Services
 from controller.site.model import Site
 from planner.beam.over_unity import over_unity_warning
-from planner.tour import choose_solver
 
 log = logging.getLogger(__name__)
 
 REAL_SERVICES = Services()
-
-
-def check_tour_solver(site: Site) -> None:
-    """Find out now, and not at the first request."""
-    if site.planner.tour_solver == "elkai":
-        try:
-            choose_solver("elkai")
-        except ValueError as error:
-            raise InputError(f"{site.path}: [planner] tour_solver: {error}") from None
 
 
 @contextmanager
@@ -46,8 +36,12 @@ def open_controller(
     services: Services = REAL_SERVICES,
     listener: LoopListener | None = None,
     flight: FlightRecorder | None = None,
+    threaded: bool = True,
 ) -> Iterator[Controller]:
-    """`now_s`, like the time of each later step, is by any clock that never goes back."""
+    """`now_s`, like the time of each later step, is by any clock that never goes back.
+
+    Unless `threaded`, an edited site is read within a tick, which suits a virtual clock.
+    """
     if warning := over_unity_warning(site.layout):
         log.warning(warning)
     settings, recovered = site.mission_settings, journal.recovered
@@ -66,6 +60,11 @@ def open_controller(
         stack.callback(planner.close)
         flight.begin(site, settings, recovered)
         stack.callback(flight.close)
+        reloader = Reloader(site, inbox.ring, threaded)
+        stack.callback(reloader.close)
+        reloader.followers += [inbox.take_up, link.take_up, landmarks.take_up]
+        reloader.followers += [lambda edited: planner.follow(edited.planner)]
+        reloader.followers += [listener.take_up] if listener else []
         controller = Controller(
             mission=mission,
             rig=rig,
@@ -76,6 +75,7 @@ def open_controller(
             publisher=Publisher(link, watcher, listener, site.origin),
             recorder=journal.recorder,
             flight=flight,
+            reloader=reloader,
             ahead_s=recovered.clock_s - now_s,
         )
         controller.step(now_s)  # so that the first status goes out before `online` does

@@ -13,6 +13,7 @@ from controller.mission.events import Command, Report
 from controller.mission.nodes.reports import is_undated, mends
 from controller.mqtt.messages import BadMessage
 from controller.mqtt.receiver import Incoming, is_estop
+from controller.site.model import Site
 from firmware_bridge.pose import Observation
 from planner.problem import MAX_NODES
 
@@ -30,7 +31,7 @@ Item = TypeVar("Item")
 
 class Backlog:
     def __init__(self, listed: Container[str]) -> None:
-        self._listed = listed
+        self.listed = listed
         self._waiting: OrderedDict[str, list[Report]] = OrderedDict()
         self._strangers: set[str] = set()
 
@@ -41,7 +42,7 @@ class Backlog:
     def put(self, report: Report) -> bool:
         """False if there is no room, which there always is for a listed node."""
         node_id = report.node_id
-        if node_id not in self._waiting and node_id not in self._listed:
+        if node_id not in self._waiting and node_id not in self.listed:
             if len(self._strangers) >= MOST_STRANGERS:
                 return False
             self._strangers.add(node_id)
@@ -110,6 +111,9 @@ class Inbox:
     def has_estop(self) -> bool:
         with self._lock:
             return any(map(is_estop, self._commands))
+
+    def take_up(self, site: Site) -> None:
+        self._reports.listed = {node.id for node in site.nodes}
 
     def put(self, message: Incoming) -> None:
         if is_estop(message):

@@ -13,6 +13,7 @@ from controller.mission.faults import Fault
 from controller.mission.mission import Mission
 from controller.mission.nodes.reports import BadReportError
 from controller.mission.states import BUSY, State
+from controller.mission.takeover import take_over
 from controller.mqtt.messages import BadMessage
 from controller.mqtt.receiver import is_estop
 from controller.recording.recorder import FlightRecorder
@@ -20,7 +21,11 @@ from controller.runtime.executor import Executor
 from controller.runtime.fault_monitor import Conditions, FaultMonitor
 from controller.runtime.inbox import Inbox
 from controller.runtime.publisher import Publisher
+from controller.runtime.reloading import Change, Outcome, Reloader
 from controller.runtime.services import BrokerLink, Planner
+from controller.runtime.tickets import LATE, JogAnswer, Tickets
+from controller.site.model import Site
+from firmware_bridge.devices import STILL
 from firmware_bridge.rig import Rig
 from firmware_bridge.transmitter import BRIDGED_S
 from planner import Plan
@@ -52,6 +57,7 @@ class Controller:
         publisher: Publisher,
         recorder: Recorder,
         flight: FlightRecorder,
+        reloader: Reloader,
         ahead_s: float,
     ) -> None:
         """The mission's clock outlasts restarts, and is `ahead_s` ahead of the caller's."""
@@ -60,7 +66,9 @@ class Controller:
         self._flight, self._ahead_s, self._latched = flight, ahead_s, mission.latched
         self._conditions = Conditions(self._tell, mission.needs_broker)
         self._monitor = FaultMonitor(rig, executor, self._conditions, self._tell)
-        self._answers = Answers()
+        self.reloader, self._answers = reloader, Answers()
+        self.tickets, self._jogging = Tickets(), False
+        self._reloading: dict[object, int] = {}  # how often each command's id has come
         self._now_s = 0.0
         self._pressed_s = math.inf  # since when the e-stop or the inhibit has been active
         self._starting = True  # until it has heard what the broker kept for it
@@ -94,10 +102,17 @@ class Controller:
         self._heed_the_link()
         for message in (*reports, *commands):
             self._receive(message)
-        if answer := self.planner.poll():
+        reloaded = self.reloader.poll(now_s)
+        self._publisher.site_status = self.reloader.status
+        if reloaded and reloaded.change:
+            self._take_up(reloaded.site, reloaded.change)
+        elif not reloaded and (answer := self.planner.poll()):
             self._tell(answer)
             return now_s  # a large plan is slow to take up, so look for an e-stop before going on
         self._tell(on.Tick(rig.pose, rig.at_rest, inputs.docked, rig.battery_v))
+        if reloaded:  # by now the geofence has had its say
+            self._tell_the_outcome(reloaded)
+            return now_s  # as after a plan
         if self.inbox.has_estop:  # it came during this tick, so nothing may start
             return now_s
         self._act()
@@ -142,11 +157,72 @@ class Controller:
                     self._publisher.bad_message(
                         BadMessage(topic, str(error)), self._now_s, self._xy
                     )
+            case on.Command("reload") if not self._answers.recall(message):
+                self._reload(message)
+            case on.Command("jog"):
+                self._publisher.reply(
+                    message.id, self._answers.recall(message) or self._jog(message)
+                )
             case on.Command():
                 answer = self._answers.recall(message) or self._obey(message)
                 self._publisher.reply(message.id, answer)
             case BadMessage():
                 self._publisher.bad_message(message, self._now_s, self._xy)
+
+    def _jog(self, command: on.Command) -> JogAnswer:
+        moves, version = command.jog and command.jog.moves, self.mission.snapshot_version
+        if moves and not self.tickets.is_valid(command.ticket, self._now_s):
+            answer = do.Answer(False, LATE)
+        elif self._starting:
+            answer = do.Answer(False, "the controller is starting")
+        elif self.rig.travelled_m is None:  # this tick could not read it
+            answer = do.Answer(False, f"the drive is not under control: {self.mission.reason}")
+        else:
+            answer = self._tell(command) or do.Answer(False, "not understood")
+        if answer.ok and moves and self.rig.slowed:
+            answer = do.Answer(True, f"something in the way slows or stops it; {answer.reason}")
+        if self.mission.snapshot_version != version:  # it must come back paused after a kill
+            self._save(ORDER_SAVED_WITHIN_S)
+        ticketed = JogAnswer(answer.ok, answer.reason, self.tickets.issue(self._now_s))
+        self._answers.keep(command, ticketed)
+        return ticketed
+
+    def _reload(self, command: on.Command) -> None:
+        """The reply waits for the outcome. So does that to a repeat, which reads nothing."""
+        if command.id in self._reloading:
+            self._reloading[command.id] += 1
+            return
+
+        def reply(answer: do.Answer) -> None:
+            self._answers.keep(command, answer)
+            for _ in range(self._reloading.pop(command.id, 1)):
+                self._publisher.reply(command.id, answer)
+
+        if command.id is not None:
+            self._reloading[command.id] = 1
+        self.reloader.ask(reply)
+
+    def _take_up(self, site: Site, change: Change) -> None:
+        # The leg or the beam in hand may be barred now, and what follows takes a moment.
+        if self.rig.transmitting or self.rig.speeds_mps != STILL:
+            self._monitor.halt()
+        self._tell(on.Command("reload"))
+        self._recorder.forget(take_over(self.mission, change.mission))
+        self.rig.take_up(change.surroundings)
+        self._flight.take_up(site, change.settings, self.mission)
+        for follow in self.reloader.followers:
+            follow(site)
+
+    def _tell_the_outcome(self, outcome: Outcome) -> None:
+        answer = outcome.answer
+        if outcome.change and (breach := self.mission.faults.get(Fault.OFF_LIMITS)):
+            answer = do.Answer(True, f"{answer.reason}; stopped until reset: {breach.reason}")
+        event = EventName.RELOADED if answer.ok else EventName.RELOAD_FAILED
+        self._announce(do.Notice(event, answer.reason))
+        self._publisher.hurry()
+        self._report_status()
+        for reply in outcome.replies:
+            reply(answer)
 
     def _obey(self, command: on.Command) -> do.Answer:
         answer = self._tell(command) or do.Answer(False, "not understood")
@@ -156,6 +232,8 @@ class Controller:
         # The devices are told before the sender is, but nothing starts until all are read:
         # the next command may be an e-stop.
         self._publisher.hurry()
+        if command.name == "status":
+            self.reloader.hurry()
         if isinstance(self.mission.goal, do.Hold | do.Halt):
             self._act()
         elif command.name == "status":
@@ -217,6 +295,9 @@ class Controller:
             goal = self.mission.goal
             if self._starting and not isinstance(goal, do.Hold | do.Halt):
                 goal = STAND
+            was_jogging, self._jogging = self._jogging, isinstance(goal, do.Jog)
+            if was_jogging and not self._jogging:  # at once, and even if the pose is stale
+                self._monitor.halt()
             outcome = self._monitor.pursue(goal, self._now_s)
             self._report_status()
             if outcome is None:
@@ -232,7 +313,7 @@ class Controller:
     def _next_tick_s(self) -> float:
         state = self.mission.state
         just_pressed = 0 <= self._now_s - self._pressed_s < SHORT_PRESS_S  # it may end unrung
-        if self._monitor.sensed and not self.rig.at_rest:
+        if self._jogging or (self._monitor.sensed and not self.rig.at_rest):
             tick_s = MOVING_TICK_S
         elif state in (State.CHARGING, State.PLANNING) or just_pressed:
             tick_s = BUSY_TICK_S

@@ -16,6 +16,7 @@ from collections.abc import Callable, Mapping
 from contextlib import closing, suppress
 from dataclasses import dataclass, replace
 
+from controller.errors import InputError
 from controller.mission.actions import StartPlanner
 from controller.mission.events import PlanFailed, Planned
 from controller.runtime.pdeathsig import with_pdeathsig
@@ -25,6 +26,7 @@ from controller.site.settings.operation import PlannerSettings
 from planner import Plan, Problem
 from planner.entry_points import PluginError
 from planner.planning import planner_plugin
+from planner.tour import choose_solver
 
 WORKER = [sys.executable, "-P", "-m", "controller.runtime.planner_worker"]
 
@@ -115,6 +117,15 @@ def plan_once(settings: PlannerSettings, problem: Problem) -> Plan | str:
             return str(error)
 
 
+def check_tour_solver(site: Site) -> None:
+    """Find out now, and not at the first request."""
+    if site.planner.tour_solver == "elkai":
+        try:
+            choose_solver("elkai")
+        except ValueError as error:
+            raise InputError(f"{site.path}: [planner] tour_solver: {error}") from None
+
+
 def check_planner_plugin(site: Site) -> None:
     """Find out now, and not at the first request, whether it loads and takes its options.
 
@@ -138,9 +149,8 @@ class _Request:
 
 class PlannerProcess:
     def __init__(self, settings: PlannerSettings, seed: int, ring: Callable[[], None]) -> None:
-        self._options = _arguments_of(settings, seed)
-        self._title = f"the planner {settings.algorithm}" if settings.is_plugin else "the planner"
-        self._time_limit_s, self._ring = settings.time_limit_s, ring
+        self._seed, self._ring = seed, ring
+        self.follow(settings)
         self._patience = 1  # it doubles with each overrun, lest a slow machine never get a plan
         self._changed = threading.Condition()
         self._request: _Request | None = None
@@ -153,6 +163,12 @@ class PlannerProcess:
     def busy(self) -> bool:
         request = self._request
         return request is not None and request.answer is None
+
+    def follow(self, settings: PlannerSettings) -> None:
+        """From the next plan on."""
+        self._options = _arguments_of(settings, self._seed)
+        self._title = f"the planner {settings.algorithm}" if settings.is_plugin else "the planner"
+        self._time_limit_s = settings.time_limit_s
 
     def stand_by(self, wanted: bool) -> None:
         """Say whether a plan may be asked for soon."""

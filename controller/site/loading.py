@@ -10,6 +10,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from controller.errors import InputError
 from controller.site.extent import find_bounds, locate_base, require_free_base
 from controller.site.maps.lane_check import lost_lanes, near_misses, needless_lanes
@@ -24,6 +26,7 @@ from controller.site.schema import SiteFile
 from controller.site.settings import Settings
 from controller.site.settings.operation import Policy
 from controller.site.site_file import read_site_file
+from controller.site.source import Source, noting_files
 from controller.site.tables.nodes import (
     defaults_for_unlisted,
     how_to_supply,
@@ -33,6 +36,7 @@ from controller.site.tables.nodes import (
 from controller.site.text import beside
 from controller.site.transmitters import transmitter_cautions
 from planner import Node, Problem, Rover
+from planner.geometry import Area
 from planner.planning import planner_plugin
 
 log = logging.getLogger(__name__)
@@ -49,11 +53,28 @@ def load_problem(path: str | os.PathLike[str]) -> Problem:
     return site.problem(table_nodes(site))
 
 
-def load_site(path: Path, nodes_file: Path | None = None, *, needs_plugins: bool = True) -> Site:
+def load_site(
+    path: Path,
+    nodes_file: Path | None = None,
+    *,
+    needs_plugins: bool = True,
+    least_bounds: Area | None = None,
+) -> Site:
     """Read and check a site. `nodes_file` replaces its node table. Raises InputError.
 
     Its plug-ins must be installed, unless `needs_plugins` is false. A planner's is not imported.
+    If the file sets no bounds, they include `least_bounds`.
     """
+    with noting_files() as digests:
+        site, written = _load(path, nodes_file, needs_plugins, least_bounds)
+    if not isinstance(drive := written.get("drive", {}), dict):  # a plug-in's, as checked
+        written["drive"] = {key: repr(it) for key, it in vars(drive).items()}
+    return dataclasses.replace(site, source=Source(digests=digests, written=written))
+
+
+def _load(
+    path: Path, nodes_file: Path | None, needs_plugins: bool, least_bounds: Area | None
+) -> tuple[Site, dict[str, Any]]:
     file, written = _read(path, needs_plugins)
     base, origin = locate_base(path, file)
     defaults = defaults_for_unlisted(path, file)
@@ -67,6 +88,8 @@ def load_site(path: Path, nodes_file: Path | None = None, *, needs_plugins: bool
     marks = [*places, *itertools.chain(*(zone.corners for zone in zones), *keep_in)]
     marks += [point for _, lane in lanes for point in lane.line]
     bounds, outlines = find_bounds(path, file, marks)
+    if least_bounds and file.bounds is None:
+        bounds = Area.around(np.array([*vars(bounds).values(), *vars(least_bounds).values()]))
     travel, grid_outlines = read_travel(path, file, base, origin, bounds, nodes, nodes_path)
     if nodes_file and (file.travel.distance_file or file.travel.energy_file):
         own: Sequence[SiteNode] = ()
@@ -121,7 +144,7 @@ def load_site(path: Path, nodes_file: Path | None = None, *, needs_plugins: bool
     ground = require_free_base(site)
     unused = (*needless_lanes(lanes, ground), *lost_lanes(lanes, ground, site.zone_names))
     warn_of(unused)
-    return dataclasses.replace(site, cautions=site.cautions + unused)
+    return dataclasses.replace(site, cautions=site.cautions + unused), written
 
 
 def _unused_slope_limit(path: Path, file: SiteFile) -> Iterator[Caution]:

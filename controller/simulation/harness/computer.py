@@ -43,6 +43,7 @@ class Computer:
         self._rover, self._world, self.cable = rover, rover.world, rover.twins.cable
         self.cable.device = self._exchange
         self.on_kill: Callable[[], None] = lambda: None
+        self.on_reload: Callable[[Site], None] = lambda _: None
         self.alive = self.frozen = False
         self.disk_full = self.disk_failing = False
         self.ticks = 0
@@ -91,6 +92,10 @@ class Computer:
         assert self._controller, "it has not been started"
         return self._controller
 
+    def jog_ticket(self) -> str:
+        """As a sender would have from the reply to an earlier jog."""
+        return self.controller.tickets.issue(self._monotonic_s()) if self.running else ""
+
     def journal_in(self, folder: Path, site: Site) -> AbstractContextManager[Journal]:
         """On its own disk and clocks, and so open to their faults."""
         return open_journal(folder, site, clocks=self._moment, threaded=False, tune=self._tune)
@@ -125,9 +130,13 @@ class Computer:
             self._journal = opened = self._stack.enter_context(journal)
             self._controller = self._stack.enter_context(
                 open_controller(
-                    site, hardware, opened, topics, watcher, now_s, seed, services, listener, flight
+                    *(site, hardware, opened, topics, watcher, now_s, seed, services),
+                    listener=listener,
+                    flight=flight,
+                    threaded=bool(bench),  # real devices cannot wait while a site is read
                 )
             )
+            self._controller.reloader.followers.append(self.on_reload)
         except BaseException:
             self.kill()
             raise

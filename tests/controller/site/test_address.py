@@ -1,0 +1,40 @@
+import pytest
+
+from controller.errors import InputError
+from controller.site.address import read_address
+
+SITE = """name = "yard"
+[[keep_out]]
+polygon = [
+  [1.0, 1.0], [2.0
+[rover]
+name = "east"
+speed_mps = 1.0
+move_j_per_m = 4.0
+[mqtt]
+port = 1884
+"""
+
+
+def test_a_half_edited_zone_does_not_keep_an_estop_from_the_rover(tmp_path, caplog):
+    (path := tmp_path / "site.toml").write_text(SITE)
+    address = read_address(path)
+    assert (address.name, address.rover.name, address.mqtt.port) == ("yard", "east", 1884)
+    assert "not valid TOML" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ("[mqtt]", "[mqt]"),
+        ("[mqtt]", "[mqtt"),
+        ("[mqtt]", "mqtt]"),
+        ("[rover]", "[rovr]"),
+        ('name = "east"', 'nmae = "east"'),
+        ("port", "prot"),
+    ],
+)
+def test_a_fault_in_the_address_itself_is_refused(tmp_path, old, new):
+    (path := tmp_path / "site.toml").write_text(SITE.replace(old, new))
+    with pytest.raises(InputError):
+        read_address(path)
