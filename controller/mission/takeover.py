@@ -12,6 +12,7 @@ from collections.abc import Collection
 from enum import Enum
 from operator import attrgetter
 
+from controller.mission.geofence import Room
 from controller.mission.mission import Mission
 from controller.mission.snapshot import Snapshot
 from controller.mission.states import BUSY, Trigger
@@ -24,6 +25,7 @@ INHERITED = {
     "_timer": ("_settle_s",),
     "_docking": ("doubt",),
     "_jogging": (),
+    "_replanner": ("_put_first", "_leave_s"),
     "_trip.meter": (),
     "_trip.battery": ("_capacity_j", "_usable_j"),
     "_standby": ("_site", "_priced_at", "_home_j"),
@@ -31,6 +33,7 @@ INHERITED = {
     "nodes._index": (),
     "nodes.unplaced": (),
     "nodes.turns": ("_most_s", "_cost"),
+    "nodes.urgency": (),
     "nodes.forecaster": (),
     "nodes._plausibility": ("_listed", "_largest_j"),
     "nodes._plausibility.notices": (),
@@ -70,5 +73,5 @@ def _inherit(new: object, old: object, but: Collection[str]) -> None:
 def _is_state(value: object) -> bool:
     """And not the settings, or another of the mission's parts."""
     if dataclasses.is_dataclass(value):
-        return not isinstance(value, MissionSettings)
+        return not isinstance(value, MissionSettings | Room)
     return isinstance(value, tuple | Enum) or not type(value).__module__.startswith(__package__)
