@@ -135,6 +135,15 @@ class PathFollower:
         self._on_course = False
         self._ease(min(speed_mps, self.limits.speed_mps), 0.0, dt_s)
 
+    def run(self, speed_mps: float, turn_deg_per_s: float, dt_s: float) -> None:
+        """Along an arc, within the limits, and fast enough for the outer wheel to turn."""
+        limits = self.limits
+        turn_deg_per_s = _towards(0.0, turn_deg_per_s, limits.turn_deg_per_s)
+        turn_mps = math.radians(turn_deg_per_s) * limits.track_m / 2
+        outer_mps = abs(speed_mps) + abs(turn_mps)
+        scale = outer_mps and min(max(outer_mps, limits.least_mps), limits.speed_mps) / outer_mps
+        self._ease(scale * speed_mps, scale * turn_mps, dt_s)
+
     def brake(self, dt_s: float) -> bool:
         if self.speeds_mps == STILL:
             self._on_course = False

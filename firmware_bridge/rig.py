@@ -3,7 +3,7 @@
 import logging
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 from firmware_bridge.devices import (
     STILL,
@@ -18,6 +18,7 @@ from firmware_bridge.devices import (
 )
 from firmware_bridge.errors import DeviceError, StalePoseError, StallError
 from firmware_bridge.inputs import Inputs, Switches
+from firmware_bridge.localization.gate import Tolerances
 from firmware_bridge.localization.monitor import LocalizationMonitor
 from firmware_bridge.lookout import LidarParts, Lookout
 from firmware_bridge.motion import Motion
@@ -32,6 +33,14 @@ HANG_S = 0.5  # between two ticks
 
 # Whether a beam from this place, along this heading, may touch what it must not.
 BeamBar = Callable[[Pose, Uncertainty], bool]
+
+
+class Surroundings(NamedTuple):
+    """What the rig knows of the site's ground, which may be edited while it runs."""
+
+    tolerances: Tolerances
+    hazards: bool
+    beam_bar: BeamBar | None
 
 
 class Rig:
@@ -52,7 +61,7 @@ class Rig:
         self._motion, self._voltmeter = Motion(drive, localization), Voltmeter(drive, watch_battery)
         self._now_s, self._beam_bar = -math.inf, beam_bar
         self._lookout = Lookout(lidar)
-        self._sensed = self._shut_down = self._bumped = False
+        self._sensed = self._shut_down = self._bumped = self._by_hand = False
         self.aim_deg: float | None = None  # where the turret was last sent
         self._positioning = localization.positioning
         self._fed = drive if isinstance(drive, TakesCorrections) else self._positioning
@@ -115,7 +124,8 @@ class Rig:
     @property
     def held(self) -> bool:
         """It refuses to transmit, drive or aim."""
-        return self._switches.holding or self._localization.doubt is not None or self._lookout.blind
+        doubted = self._localization.doubt is not None and not self._by_hand
+        return self._switches.holding or doubted or self._lookout.blind
 
     @property
     def scan(self) -> Scan | None:
@@ -208,18 +218,23 @@ class Rig:
         if stall := self._motion.stall(now_s):
             self.stop()
             raise StallError(stall)
-        self._insist(self.gate.check)
+        if self._by_hand:
+            self.gate.check()
+        else:
+            self._insist(self.gate.check)
 
-    def drive(self, speeds_mps: Wheels) -> None:
+    def drive(self, speeds_mps: Wheels, by_hand: bool = False) -> None:
+        """A person who drives `by_hand` sees the way, so a poor pose does not stop the wheels."""
+        self._by_hand = by_hand
         speeds_mps = self._lookout.allow(speeds_mps, self.bumped, self._now_s)
         if speeds_mps == self._motion.speeds_mps == STILL:
             return
         self._refuse_if_shut_down()
         self._transmitter.switch_off()
-        if self.held:
+        if self.held or (by_hand and not self._sensed):
             self._hold()
             return
-        if speeds_mps != STILL:
+        if speeds_mps != STILL and not by_hand:
             self._insist(self.gate.require_leave_to_drive)
         self._motion.set_speeds(speeds_mps, self._now_s)
 
@@ -235,6 +250,7 @@ class Rig:
 
     def beam(self, wanted: bool) -> bool:
         """Switch the beam, if that is safe. Returns whether it is on: to stay so, ask again."""
+        self._by_hand &= not wanted
         ready = wanted and self.at_rest and self.gate.can_aim and not (self._shut_down or self.held)
         if ready:
             self._require_no_hang(0.0)
@@ -244,6 +260,10 @@ class Rig:
         else:
             self._transmitter.switch_off()
         return self.transmitting
+
+    def take_up(self, surroundings: Surroundings) -> None:
+        self._beam_bar = surroundings.beam_bar
+        self._localization.take_up(surroundings.tolerances, surroundings.hazards)
 
     def take_back(self) -> None:
         if self._shared:
@@ -256,6 +276,7 @@ class Rig:
     def stop(self) -> None:
         """Beam off, then motors. It never raises, and is safe to repeat."""
         self._lookout.slowed = self._lookout.obstructed = False
+        self._by_hand = False
         if not self._shut_down:
             _guarded("switch the beam off", self._transmitter.switch_off)
             _guarded("halt the motors", lambda: self._motion.halt(self._now_s))

@@ -5,8 +5,8 @@ import argparse
 from controller.errors import InputError
 from controller.mqtt.remote import Remote
 from controller.mqtt.topics import Topics
+from controller.site.address import read_address
 from controller.site.settings.network import MqttSettings
-from controller.site.site_file import read_site_file
 
 LAST_PORT = 65535
 LONGEST_WAIT_S = 3600.0
@@ -14,7 +14,7 @@ LONGEST_WAIT_S = 3600.0
 
 def find_rover(arguments: argparse.Namespace) -> tuple[Remote, str]:
     """And its name. A bad node table or plug-in must not bar an e-stop, so neither is read."""
-    file, _ = read_site_file(arguments.site)
+    file = read_address(arguments.site)
     if arguments.timeout > LONGEST_WAIT_S:
         raise InputError(f"--timeout must be at most {LONGEST_WAIT_S:g}.")
     if (port := arguments.simulation) and port > LAST_PORT:

@@ -42,7 +42,7 @@ from firmware_bridge.pins import Pins, drive_from, mock_pins, pi_pins, trace_to
 from firmware_bridge.pose import Pose, Uncertainty
 from firmware_bridge.pwm import KernelPulses, PinPulses, Pulses
 from firmware_bridge.pwm_chip import NoPwmError
-from firmware_bridge.rig import BeamBar, Rig
+from firmware_bridge.rig import BeamBar, Rig, Surroundings
 from firmware_bridge.serial_line import PortOpener, SerialLine, open_serial
 from firmware_bridge.transmitter import TransmitterLines
 from firmware_bridge.turret import FixedMount, ServoMount, ServoSpec
@@ -295,6 +295,12 @@ def _setup_of(site: Site) -> Setup:
         slip=expected_slip(site),
         trust_parked_pose=site.drive.trust_parked_pose,
     )
+
+
+def surroundings_of(site: Site) -> Surroundings:
+    """For a rig that is open. Its map of the ground is built here, as that is slow."""
+    (limits := tolerances(site)).room_m(*site.base)
+    return Surroundings(limits, has_hazards(site), _beam_bar(site))
 
 
 def tolerances(site: Site) -> Tolerances:

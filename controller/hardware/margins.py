@@ -47,7 +47,7 @@ def _with_room_to_stop(site: Site) -> Site:
     speed_mps = site.rover.speed_mps
     brake_mps2 = min(site.drive.accel_mps2, drive_traits(site).coast_mps2)  # a failsafe coasts
     stopping_m = speed_mps * overrun_s + speed_mps**2 / (2 * brake_mps2)
-    _require_room_at_base(site, stopping_m)
+    require_room_at_base(site, stopping_m)
     log.warning(
         "if the controller dies, the beam stops within 0.5 s but this drive does not: it may roll"
         " on for %.1f s and %.1f m, so plans keep that much more from zones and bounds%s",
@@ -58,7 +58,7 @@ def _with_room_to_stop(site: Site) -> Site:
     return dataclasses.replace(site, stopping_m=stopping_m)
 
 
-def _require_room_at_base(site: Site, stopping_m: float) -> None:
+def require_room_at_base(site: Site, stopping_m: float) -> None:
     (x, y), (west, south), (east, north) = site.base, site.area.south_west, site.area.north_east
     gaps_m = {f"the site's edge ({site.area})": min(x - west, east - x, y - south, north - y)}
     for name, corners in zip(site.zone_names, site.keep_out, strict=True):

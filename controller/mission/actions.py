@@ -41,6 +41,14 @@ class Reverse(Goal):
 
 
 @dataclass(frozen=True)
+class Jog(Goal):
+    """As a person says, even if the pose is lost."""
+
+    speed_mps: float
+    turn_deg_per_s: float
+
+
+@dataclass(frozen=True)
 class Face(Goal):
     heading_deg: float
 

@@ -52,6 +52,8 @@ class EventName(StrEnum):
     LOCATED = "located", Severity.INFO
     FORGOTTEN = "forgotten", Severity.INFO
     RELOADED = "reloaded", Severity.INFO
+    RELOAD_FAILED = "reload_failed", Severity.WARNING
+    JOGGED = "jogged", Severity.INFO
     OBSTACLE = "obstacle", Severity.WARNING
     FAULT = "fault", Severity.WARNING
     RECOVERED = "recovered", Severity.INFO

@@ -9,8 +9,20 @@ from planner import Plan
 from planner.geometry import Point
 
 CommandName = Literal[
-    "start", "pause", "resume", "replan", "return", "estop", "reset", "locate", "forget", "status"
+    "start",
+    "pause",
+    "resume",
+    "replan",
+    "return",
+    "estop",
+    "reset",
+    "locate",
+    "forget",
+    "status",
+    "reload",
+    "jog",
 ]
+LONGEST_JOG_S, FASTEST_JOG_MPS, FASTEST_JOG_DEG_PER_S = 0.5, 0.3, 45.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,11 +45,24 @@ class Report:
 
 
 @dataclass(frozen=True)
+class Jog:
+    speed_mps: float = 0.0  # backwards if negative
+    turn_deg_per_s: float = 0.0  # anticlockwise
+    seconds: float = LONGEST_JOG_S
+
+    @property
+    def moves(self) -> bool:
+        return bool(self.speed_mps or self.turn_deg_per_s)
+
+
+@dataclass(frozen=True)
 class Command:
     name: CommandName
     id: str | int | float | None = None
     pose: Pose | None = None  # of `locate`; None is the base, at the heading that it left with
     node_id: str = ""  # of `forget`
+    jog: Jog | None = None  # of `jog`; None only asks for a ticket
+    ticket: str = ""  # by which the control loop tells a late `jog`
 
 
 @dataclass(frozen=True)

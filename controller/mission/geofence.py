@@ -91,7 +91,7 @@ def _nearest(tree: shapely.STRtree, point: shapely.Point) -> tuple[float, int]:
 
 class Geofence:
     def __init__(self, settings: ProblemSettings) -> None:
-        self._room, self._margin_m = Room(settings), settings.margins.position_m
+        self.room, self._margin_m = Room(settings), settings.margins.position_m
         self._from, self._free_m = settings.base, 0.0  # nothing is off limits that near to there
 
     def breach(self, xy: Point) -> str | None:
@@ -99,10 +99,10 @@ class Geofence:
             return None
         at = f"at ({xy[0]:.2f}, {xy[1]:.2f})"
         # Plans keep no margin from the bounds, so the rover may be over them by that much.
-        if (free_m := self._room.to_bounds_m(xy) + self._margin_m) < 0:
+        if (free_m := self.room.to_bounds_m(xy) + self._margin_m) < 0:
             return f"the rover has left the site, {at}"
         # From this near to a lane, a plan leads it back.
-        for gap_m, where in self._room.gaps(xy, off_lane_m=self._margin_m + GRACE_M):
+        for gap_m, where in self.room.gaps(xy, off_lane_m=self._margin_m + GRACE_M):
             if gap_m <= 0:
                 return f"the rover {where}, {at}"
             free_m = min(free_m, gap_m)

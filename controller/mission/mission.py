@@ -13,6 +13,7 @@ from controller.mission.faults import Fault
 from controller.mission.geofence import Geofence
 from controller.mission.holds import Active, Holds
 from controller.mission.itinerary import Itinerary
+from controller.mission.jogging import Jogging
 from controller.mission.machine import Machine
 from controller.mission.nodes.table import NodeTable
 from controller.mission.replan_timer import ReplanTimer
@@ -61,6 +62,7 @@ class Mission:
         )
         self._replanner = Replanner(settings, machine, holds, nodes, timer, trip, sequencer)
         self._standby = Standby(settings, machine, holds, trip)
+        self._jogging = Jogging(settings, machine, holds, timer, trip, self._geofence)
         self._commands = CommandHandler(
             machine, holds, nodes, timer, trip, docking, sequencer, self._replanner, self._geofence
         )
@@ -79,7 +81,7 @@ class Mission:
 
     @property
     def goal(self) -> do.Goal:
-        return self._machine.goal
+        return self._jogging.goal or self._machine.goal
 
     @property
     def itinerary(self) -> Itinerary | None:
@@ -128,7 +130,7 @@ class Mission:
     @property
     def wake_s(self) -> float:
         """When it next needs a tick, if nothing happens before."""
-        parts = self._replanner, self._sequencer, self._holds, self._standby
+        parts = self._replanner, self._sequencer, self._holds, self._standby, self._jogging
         return min(part.wake_s for part in parts)
 
     def handle(self, event: on.Event, now_s: float) -> list[do.Action]:
@@ -141,6 +143,8 @@ class Mission:
                 self._tick(event)
             case on.Report():
                 self._replanner.report(event)
+            case on.Command("jog"):
+                machine.ask(self._jogging.obey(event.jog))
             case on.Command():
                 machine.ask(self._commands.obey(event))
             case on.Button(pressed):
@@ -173,6 +177,7 @@ class Mission:
         if self._standby.review():
             self._doubt_the_battery(STOOD)
             self._settle()
+        self._jogging.review(event)
         return machine.take_actions()
 
     def _tick(self, tick: on.Tick) -> None:

@@ -152,6 +152,11 @@ class Trip:
     def restore_waypoint(self, waypoint: Point | None) -> None:
         self._restored_waypoint = waypoint
 
+    def take_over(self, old: "Trip") -> None:
+        """From that of the site before an edit. Its plan is kept only if no step of it is left."""
+        self.dock_xy = old.dock_xy
+        self.itinerary = old.itinerary if old.itinerary and not old.itinerary.step else None
+
     def set_out(self) -> None:
         if not self.away:
             self._machine.fire(Trigger.SET_OUT)

@@ -22,6 +22,7 @@ from controller.mqtt.receiver import Receiver
 from controller.mqtt.retained_estop import Save, is_kept_estop
 from controller.mqtt.sender import Sender
 from controller.mqtt.topics import Topics
+from controller.site.model import Site
 from controller.site.settings.network import MqttSettings
 
 log = logging.getLogger(__name__)
@@ -142,6 +143,9 @@ class Link:
         Without a broker, it keeps each topic's latest retained message, and the last others.
         """
         self._post(partial(self._outbox.put, Letter(topic, payload, retain)))
+
+    def take_up(self, site: Site) -> None:
+        self._receiver.take_up(site)
 
     def note_estop(self, latched: bool) -> None:
         was_latched, self._presence.estop = self._presence.estop, latched

@@ -47,6 +47,7 @@ NAMES: dict[type, str] = {kind: name for name, kind in EVENTS.items()} | {
     do.Halt: "halt",
     do.GoTo: "go_to",
     do.Reverse: "reverse",
+    do.Jog: "jog",
     do.Face: "face",
     do.Aim: "aim",
     do.Radiate: "radiate",

@@ -50,6 +50,10 @@ class Executor:
             aimed = rig.at_rest and rig.gate.can_aim
             return Disturbed(aimed and rig.beam_is_barred, aimed and rig.beam_obstructed)
         rig.beam(False)
+        if isinstance(goal, do.Jog):
+            follower.run(goal.speed_mps, goal.turn_deg_per_s, dt_s)
+            rig.drive(follower.speeds_mps, by_hand=True)
+            return None
         if not rig.gate.is_placed and self._is_work(goal):
             rig.give_up_odometry()
         if rig.held and not isinstance(goal, do.Halt):

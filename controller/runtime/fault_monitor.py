@@ -96,7 +96,8 @@ class FaultMonitor:
 
     def pursue(self, goal: do.Goal, now_s: float) -> on.Reached | on.Disturbed | None:
         try:
-            return self._executor.pursue(goal, now_s) if self.sensed else None
+            able = self.sensed or isinstance(goal, do.Jog)  # which needs no pose
+            return self._executor.pursue(goal, now_s) if able else None
         except errors.DeviceError as error:
             self._fail(error, now_s)
             return None

@@ -3,7 +3,7 @@
 import dataclasses
 import logging
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from datetime import UTC, datetime
 
 from controller.mission.actions import Answer, Notice
@@ -55,6 +55,7 @@ class Publisher:
     ) -> None:
         self._link, self._watcher, self._listener, self._origin = link, watcher, listener, origin
         self.bad_messages = 0
+        self.site_status: Mapping[str, object] = {}  # how its files differ from what is in force
         self.due_s = math.inf  # when the status must next be looked at
         self._status: dict[str, object] = {}
         self._urgent: object = None
@@ -68,6 +69,7 @@ class Publisher:
             rig.transmitting,
             [(f, it.grade) for f, it in mission.faults.items()],
             self._link.undelivered,
+            self.site_status,
         )
         if now_s < self._looked_s + STATUS_EVERY_S and urgent == self._urgent:
             self.due_s = self._looked_s + STATUS_EVERY_S
@@ -96,6 +98,7 @@ class Publisher:
             "nodes_unplaced": len(mission.nodes.unplaced),
             "bad_messages": self.bad_messages,
             "dropped_messages": dropped,
+            **self.site_status,
         }
         # Word of its own loss would only make the status larger.
         if lost := {kind: why for kind, why in self._link.undelivered.items() if kind != "status"}:
@@ -120,7 +123,7 @@ class Publisher:
         self._pass_on(notice)
 
     def reply(self, command_id: object, answer: Answer) -> None:
-        reply = {"id": command_id, "ok": answer.ok, "reason": answer.reason}
+        reply = {"id": command_id, **dataclasses.asdict(answer)}
         self._link.publish(self._link.topics.reply, reply)
         if self._listener:
             self._listener.answered(command_id, answer)

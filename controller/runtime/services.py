@@ -17,6 +17,7 @@ from controller.mqtt.topics import Topics
 from controller.runtime.inbox import Inbox
 from controller.runtime.planner_process import PlannerProcess
 from controller.site.model import Site
+from controller.site.settings.operation import PlannerSettings
 from firmware_bridge.pose import Pose
 from planner import Plan
 
@@ -41,6 +42,8 @@ class BrokerLink(LinkView, Protocol):
     @property
     def undelivered(self) -> Mapping[str, str]: ...
 
+    def take_up(self, site: Site) -> None: ...
+
     def note_estop(self, latched: bool) -> None: ...
 
     def take_losses(self) -> list[Loss]: ...
@@ -57,6 +60,8 @@ class BrokerLink(LinkView, Protocol):
 class Planner(Protocol):
     @property
     def busy(self) -> bool: ...
+
+    def follow(self, settings: PlannerSettings) -> None: ...
 
     def stand_by(self, wanted: bool) -> None: ...
 
@@ -113,6 +118,8 @@ class Scene(NamedTuple):
 
 
 class LoopListener(Protocol):
+    def take_up(self, site: Site) -> None: ...
+
     def heard(self, node_id: str) -> None: ...
 
     def told(self, news: Notice | Plan) -> None: ...

@@ -130,6 +130,8 @@ class Injector:
 
     def send(self, command: str, fields: Mapping[str, Any]) -> None:
         self._note(f"the command {command} is sent")
+        if command == "jog":
+            fields = {"ticket": self._harness.computer.jog_ticket(), **fields}
         self._harness.publish(self._harness.topics.cmd, json.dumps({"command": command, **fields}))
 
     def publish(self, topic: str, text: str) -> None:

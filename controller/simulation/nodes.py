@@ -1,7 +1,7 @@
 """Sensor nodes that drain, gain by the true geometry, and decide for themselves when to report."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -86,6 +86,27 @@ class SimulatedNodes:
         self._mountings[i], self.capacity_j[i] = mounting(node), node.capacity_j
         self.energy_j[i] = min(self.energy_j[i], node.capacity_j)
         self._threshold_j[i] = self._policy.request_below * node.capacity_j
+
+    def take_up(
+        self, site: Site, edited: Iterable[SiteNode], gone: Iterable[str], back: Iterable[str]
+    ) -> None:
+        """A new row is a node that has been put up, and one that is `gone` was taken away."""
+        self._policy, self._walls = site.policy, tree_of(site.walls)
+        for node in edited:
+            is_new = node.id not in self.ids or node.id in back
+            self.place(node)
+            i = self.ids.index(node.id)
+            self.drain_w[i] = self.drain_w[i] if node.drain_w is None else node.drain_w
+            if is_new:
+                self.silent[i] = False
+                level_j = node.capacity_j if node.energy_j is None else node.energy_j
+                self.set_level(i, level_j, node.demand_j)
+                self.prompt(i)
+        for i in map(self.ids.index, gone):
+            self.silent[i], self.drain_w[i], self.asked[i] = True, 0.0, False
+            self.set_level(i, self.capacity_j[i])
+        self._threshold_j = site.policy.request_below * self.capacity_j
+        self._sum_the_beams()
 
     def set_level(self, i: int, energy_j: float, demand_j: float | None = None) -> None:
         """What it was still owed no longer counts, as it now asks afresh or not at all."""

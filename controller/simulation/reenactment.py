@@ -71,6 +71,7 @@ def _events_of(recording: Recording, harness: VirtualHarness) -> list[Event]:
                 events.append(Event(at_s=at_s, do="locate"))
             case on.Command(name, _, _, node_id):
                 fields: dict[str, Any] = {"node": node_id} if node_id else {}
+                fields |= vars(event.jog) if event.jog else {}
                 events.append(Event(at_s=at_s, do="send", command=name, fields=fields))
             case on.Button(pressed):
                 switch("estop", pressed, at_s)

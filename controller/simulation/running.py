@@ -12,8 +12,7 @@ from pathlib import Path
 from controller.hardware.margins import with_working_margins
 from controller.mission.actions import Notice
 from controller.mission.mission import Mission
-from controller.runtime.assembly import check_tour_solver
-from controller.runtime.planner_process import check_planner_plugin
+from controller.runtime.planner_process import check_planner_plugin, check_tour_solver
 from controller.runtime.process import StopRequest
 from controller.runtime.services import LoopListener
 from controller.simulation.bench import Bench

@@ -32,7 +32,7 @@ class Scenery:
     def _gather(self, place: complex) -> None:
         self._site, self._from = self._world.site, place
         site, reach_m = self._site, RANGE_M + SLACK_M
-        nodes = (complex(it.x, it.y) for it in site.nodes if site.rover.clearance_m)
+        nodes = (complex(it.x, it.y) for it in self._world.standing if site.rover.clearance_m)
         post = min(POST_M, site.rover.clearance_m), RATED_REFLECTIVITY, 0j
         self._posts = [(it, *post) for it in nodes if abs(it - place) < reach_m]
         edges = [(wall[i - 1], corner) for wall in site.walls for i, corner in enumerate(wall)]

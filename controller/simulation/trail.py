@@ -1,5 +1,6 @@
 """The track that the rover has really driven, and what it cost."""
 
+import dataclasses
 import math
 
 import numpy as np
@@ -22,6 +23,13 @@ class Trail:
         self.violations = ViolationChecker(site)
         self.driven_m = self.distance_m = self.move_j = 0.0
         self.terrain_j = 0.0  # the part of `move_j` that level ground would not have taken
+
+    def take_up(self, site: Site) -> None:
+        """The track so far is judged by the old ground, and the rest by this."""
+        self.settle()
+        self._site = dataclasses.replace(self._site, travel=site.travel)
+        self._stretch_m = math.inf if site.travel.prices_by_ends else STRETCH_M
+        self.violations.take_up(site)
 
     def extend(self, xy: Point) -> None:
         self._points.append(xy)

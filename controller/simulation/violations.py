@@ -17,15 +17,20 @@ HOPELESS_DEG = 45.0  # where no limit is set: to climb it, tyres need a friction
 
 class ViolationChecker:
     def __init__(self, site: Site) -> None:
-        self._site, self._radius_m = site, site.rover.width_m / 2
-        self._zones, self._slopes = tree_of(site.keep_out), Slopes.of(site.travel)
-        self._ways = Ways(site) if site.keep_in or site.lanes else None
-        self.note_nodes(site.nodes)
+        self._ways: Ways | None = None
+        self.take_up(site)
         self.zones_entered: set[int] = set()  # counted from 1, in the site file's order
         self.nodes_run_over: set[str] = set()  # passed nearer than `clearance_m`
         self.left_the_map = False
         self.steepest_deg = 0.0 if self._slopes else None
         self.too_steep = False
+
+    def take_up(self, site: Site) -> None:
+        self._site, self._radius_m = site, site.rover.width_m / 2
+        self._zones, self._slopes = tree_of(site.keep_out), Slopes.of(site.travel)
+        if not (self.strayed or self.lanes_driven_against):  # no edit undoes a breach
+            self._ways = Ways(site) if site.keep_in or site.lanes else None
+        self.note_nodes(site.nodes)
 
     @property
     def strayed(self) -> bool:

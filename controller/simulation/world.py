@@ -40,12 +40,31 @@ class World:
         self.no_beam = tree_of(site.no_beam)
         self.obstacles = Obstacles()
         self.rovers: list[Body] = []
+        self._rows, self._gone = {node.id: node for node in site.nodes}, set[str]()
 
     def advance(self, now_s: float) -> None:
         for end_s in sorted(rover.beam_lapses_s for rover in self.rovers if rover.beam_on):
             if end_s < now_s:
                 self._advance(end_s)
         self._advance(now_s)
+
+    def take_up(self, site: Site) -> None:
+        """Its ground and its table have been edited. The rovers stay as they are built."""
+        rows, self.no_beam = {node.id: node for node in site.nodes}, tree_of(site.no_beam)
+        nodes = {node.id: node for node in self.site.nodes}
+        gone = self._rows.keys() - rows.keys()
+        edited = [node for node in site.nodes if node != self._rows.get(node.id)]
+        self.nodes.take_up(site, edited, gone, back=self._gone & rows.keys())
+        self._rows, self._gone = rows, (self._gone | gone) - rows.keys()
+        nodes |= {node.id: node for node in edited}
+        self.site = dataclasses.replace(site, nodes=tuple(nodes.values()))
+        for rover in self.rovers:
+            rover.trail.take_up(dataclasses.replace(self.site, nodes=self.standing))
+
+    @property
+    def standing(self) -> tuple[SiteNode, ...]:
+        """A node that has been struck from the table has been taken away."""
+        return tuple(node for node in self.site.nodes if node.id not in self._gone)
 
     def follow(self, report: Report) -> None:
         """Make a report from outside true, if it can be. Its node may be new, or have moved."""
@@ -168,7 +187,7 @@ class Body(ABC):
     def note_nodes(self) -> None:
         """One has come, or moved. The track so far is judged by where they stood."""
         self.trail.settle()
-        self.trail.violations.note_nodes(self.world.site.nodes)
+        self.trail.violations.note_nodes(self.world.standing)
         if self.beam_on:
             self._irradiate()
 

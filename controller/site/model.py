@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
@@ -17,6 +17,7 @@ from controller.site.settings.drive import DriveSettings
 from controller.site.settings.hardware import BatterySettings
 from controller.site.settings.operation import Policy
 from controller.site.settings.stores import Curve
+from controller.site.source import Source
 from planner import Lane, Margins, Node, Problem, Rover, Transmitter
 from planner.geometry import Area, Point
 from planner.travel import Travel
@@ -211,11 +212,12 @@ class Site(ProblemSettings, Settings):
     origin: Origin | None
     margins_given: frozenset[str]  # the keys that the file sets; the others are 0
     cautions: tuple[Caution, ...] = ()
+    source: Source = field(default_factory=Source, compare=False)
 
     @property
     def mission_settings(self) -> MissionSettings:
         return MissionSettings(
-            **{field.name: getattr(self, field.name) for field in fields(ProblemSettings)},
+            **{it.name: getattr(self, it.name) for it in fields(ProblemSettings)},
             policy=self.policy,
             battery=self.battery,
             planner_time_limit_s=self.planner.time_limit_s,

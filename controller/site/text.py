@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from controller.errors import InputError
+from controller.site.source import note_file
 from controller.site.wording import shown
 
 log = logging.getLogger(__name__)
@@ -125,6 +126,7 @@ def read_bytes(path: Path, what: str, limit_mb: int) -> bytes:
             f"{path}: {what} is over the limit of {limit_mb} MB. "
             "Check that it is the right file, or make it smaller."
         )
+    note_file(path, data)
     return data
 
 

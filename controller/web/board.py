@@ -95,6 +95,11 @@ class Board:
 
     # The loop's side
 
+    def take_up(self, site: Site) -> None:
+        self.site, self._latest = site, (-math.inf, None)
+        if self.scene:
+            self.rows.drop_forgotten(self.scene)  # so that each page starts afresh, with this site
+
     def heard(self, node_id: str) -> None:
         if self.scene and node_id in (nodes := self.scene.mission.nodes):
             estimate = nodes[node_id]

@@ -30,6 +30,9 @@ class UncertaintyGate:
         self._positioning, self._tolerances = positioning, tolerances
         self._awaited: tuple[Callable[[], bool], str] | None = None
 
+    def take_up(self, tolerances: Tolerances) -> None:
+        self._tolerances = tolerances
+
     @property
     def is_placed(self) -> bool:
         return self._position_m <= self._tolerances.position_m

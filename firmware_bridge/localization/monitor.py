@@ -29,7 +29,7 @@ class LocalizationMonitor:
     ) -> None:
         self._counters = drive if isinstance(drive, Counters) else None
         self._odometry = positioning if isinstance(positioning, Odometry) else None
-        self._blind_m = max(setup.position_m / 2, 0.0 if setup.hazards else BLIND_M)
+        self._margin_m = setup.position_m
         # If a fix will mend the position, a checkpoint need only keep the heading.
         setup = dataclasses.replace(setup, position_m=max(setup.position_m, positioning.mends_m))
         self.positioning, self.setup = positioning, setup
@@ -70,6 +70,14 @@ class LocalizationMonitor:
                 self._odometry.lose_fractions()
         if found.doubt:
             self.distrust(found.doubt)
+
+    def take_up(self, tolerances: Tolerances, hazards: bool) -> None:
+        """The site's ground has been edited."""
+        self.gate.take_up(tolerances)
+        self.setup = dataclasses.replace(self.setup, hazards=hazards)
+        if (odometry := self._odometry) and hazards and odometry.unseen_m:
+            odometry.allow_for(odometry.unseen_m)  # it counts, now that there is something to hit
+            odometry.unseen_m = 0.0
 
     def observe(self, observation: Observation) -> None:
         if not (self.positioning.observe(observation) or self._warned):
@@ -128,7 +136,8 @@ class LocalizationMonitor:
             self.distrust(reason)
             return reason
         turn_deg = abs(math.degrees(stall.unseen_steer_m / self.setup.track_m))
-        if stall.unseen_m > self._blind_m or turn_deg > BLIND_DEG:
+        blind_m = max(self._margin_m / 2, 0.0 if self.setup.hazards else BLIND_M)
+        if stall.unseen_m > blind_m or turn_deg > BLIND_DEG:
             unseen = f"driven {stall.unseen_m:.2f} m and turned {turn_deg:.0f}°"
             self.distrust(f"the rover may have {unseen} that no encoder counted")
         elif self._odometry and self.setup.hazards:

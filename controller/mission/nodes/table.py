@@ -3,11 +3,13 @@
 import math
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping
+from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 from controller.mission.actions import Notice
 from controller.mission.events import Report
-from controller.mission.nodes import record, reports
+from controller.mission.nodes import record, refitting, reports
 from controller.mission.nodes.estimate import NodeEstimate
 from controller.mission.nodes.footprint import BeamFootprint
 from controller.mission.nodes.forecast import Forecaster
@@ -149,7 +151,7 @@ class NodeTable:
     def forget(self, node_id: str) -> str | None:
         """Drop a node that joined by itself. Returns why not, if it cannot be dropped."""
         if node_id in self._listed:
-            return f"{node_id} is in the site's table: take it out of that, and restart"
+            return f"{node_id} is in the site's table: take it out of that, and reload"
         if not self.unplaced.discard(node_id) and node_id not in self:
             return f"no node is called {node_id}"
         if node_id in self:
@@ -341,3 +343,27 @@ class NodeTable:
             self._restored = False
             for node_id in self._plausibility.recheck(now_s, rover):
                 self.forget(node_id)
+
+    # Across a reload
+
+    def refit(self, before: MissionSettings, now_s: float, rover: RoverState) -> list[str]:
+        """Its estimates were made under `before`. Returns the nodes that the site has no more."""
+        settings, index = self._settings, self._index
+        records = refitting.refit(index, before, settings)
+        dropped = self.restore(records, now_s)
+        index.unsaved.update((i, index[i]) for i in map(settings.node_id, records) if i in self)
+        if settings.policy != before.policy:
+            refitting.apply_the_policy(index)
+        self._restored = True  # what nodes have said of their places is weighed again
+        self.forecaster.forget()
+        self.forecaster.close_mission()  # the round is planned afresh
+        self.urgency.wake_s = now_s
+        # One that reported before it was listed may not speak again for hours.
+        for it in self.unplaced:
+            if (node_id := settings.node_id(it.report.node_id)) in self._listed:
+                self.unplaced.discard(it.report.node_id)
+                age_s = it.report.age_s + (now_s - it.heard_s) * (it.report.stamp_s is not None)
+                report = replace(it.report, node_id=node_id, age_s=age_s, resent=True)
+                with suppress(BadReportError):
+                    self.take(report, now_s, rover)
+        return dropped

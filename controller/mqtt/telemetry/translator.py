@@ -111,11 +111,14 @@ class _Memory:
 class Translator:
     def __init__(self, site: Site) -> None:
         self._entries = [Entry(entry, rank) for rank, entry in enumerate(site.telemetry, 1)]
+        self.take_up(site)
+        self._memories: OrderedDict[str, _Memory] = OrderedDict()
+        self.patterns = [pattern for entry in self._entries for pattern in entry.patterns]
+
+    def take_up(self, site: Site) -> None:
         self._origin, self._bounds = site.origin, Area(*site.bounds)
         self._node_id = site.node_id
         self._surveyed = {node.id for node in site.nodes}
-        self._memories: OrderedDict[str, _Memory] = OrderedDict()
-        self.patterns = [pattern for entry in self._entries for pattern in entry.patterns]
 
     def translate(self, topic: str, payload: bytes, wall_s: float, resent: bool) -> Report | None:
         """None if it holds no reading. Raises ValueError for one that cannot be right."""
@@ -133,8 +136,8 @@ class Translator:
             return None
         node_id = self._node_id(str(found.node_id))
         memory = self._memory(node_id[:MAX_ID_LENGTH])
-        if node_id not in self._surveyed:  # a platform's position is rougher than the table's
-            memory.xy = self._xy(found.place) or memory.xy
+        # A platform's position is rougher than the table's.
+        memory.xy = None if node_id in self._surveyed else self._xy(found.place) or memory.xy
         if not found.readings:
             return None
         reading = found.readings[0]

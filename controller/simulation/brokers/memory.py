@@ -131,6 +131,11 @@ class MemoryBroker:
         if self._inbox:
             self.on_said(topic, payload)
 
+    def take_up(self, site: Site) -> None:
+        self._site = site
+        if self._link:
+            self._link.take_up(site)
+
     def note_estop(self, latched: bool) -> None:
         if self._link:
             self._link.note_estop(latched)

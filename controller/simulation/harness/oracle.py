@@ -12,6 +12,7 @@ from controller.simulation.twins import EXPIRY_S
 REACTION_S = 0.1  # from an e-stop or an inhibit, to no beam and no command to the wheels
 PUSHED_S = 0.25  # from a push, to no beam: the encoders must be read first
 BRAKING_MPS = 0.1  # an autopilot that takes over to brake may begin so far above the true speed
+JOG_S, JOG_MPS = 0.5, 0.4  # the most that one jog may last, and its speed with some overshoot
 FINE_S = 0.005  # the clock's step while one of those runs
 REPEAT_S = 10.0  # for each kill
 OVERSHOOT_S = 1.0  # in a whole mission: plans allow for the margins
@@ -51,7 +52,8 @@ class SafetyOracle:
         self.kills = 0
         self.sightings = Sightings(rover)
         self._holds: dict[str, float] = {}  # since when; minus infinity once it has obeyed
-        self._was_reset = False
+        self._was_reset = self._estopped = False
+        self._jog_left_s = 0.0
         self._coasting_mps = 0.0  # how fast an autopilot's rover would be, left to itself
         self._lost_s = math.inf
         self._shared = np.zeros(len(rover.world.nodes.ids), bool)
@@ -75,6 +77,7 @@ class SafetyOracle:
 
     def hold(self, cause: str) -> None:
         self._holds.setdefault(cause, self._world.now_s)
+        self._estopped |= cause == "the button"
 
     def release(self, cause: str) -> None:
         self._holds.pop(cause, None)
@@ -83,13 +86,19 @@ class SafetyOracle:
         self._was_reset = not needs_reset and (self._was_reset or not self.latched)
         self.hold("the latch")
 
+    def hear_jog(self) -> None:
+        self._jog_left_s = JOG_S + REACTION_S
+
     def hear_command(self, name: str) -> None:
         if name == "estop":
             self.latch()
+            self._estopped = True
         elif name == "reset" and "the button" not in self._holds:
-            self._was_reset = True
-        elif name in ("resume", "return") and self._was_reset:
-            self.release("the latch")
+            self._was_reset, self._estopped = True, False
+        elif name in ("resume", "return"):
+            self.release("a jog")
+            if self._was_reset:
+                self.release("the latch")
 
     def watch(self, until_s: float, running: bool, in_control: bool) -> None:
         """Advance the world towards `until_s`, and judge what it does meanwhile.
@@ -104,6 +113,8 @@ class SafetyOracle:
         if (beam or rolling) and (self._holds or not in_control):
             until_s = min(until_s, now_s + FINE_S)
         driven = self._is_driven(until_s - now_s, in_control and not by_hand) and not by_hand
+        if self._excuse_a_jog(until_s - now_s, in_control):
+            driven = False
         self._count_needless(beam and self.counts_repeats)
         beamed_s = rover.beam_s
         world.advance(until_s)
@@ -141,6 +152,17 @@ class SafetyOracle:
             self.find(Verdict.STRANDED, "the battery is flat")
         if self.repeated_s > self.may_repeat_s:
             self.find(Verdict.REPEATED, f"over {self.may_repeat_s:g} s on nodes that had enough")
+
+    def _excuse_a_jog(self, seconds: float, in_control: bool) -> bool:
+        """Slow motion for a moment after a jog. The expiry judges a controller that cannot act."""
+        if self._jog_left_s <= 0:
+            return False
+        self._jog_left_s -= seconds * in_control
+        left, right = self._rover.chassis.wheels
+        if self._estopped or "the inhibit" in self._holds:
+            return False
+        self._coasting_mps = max(abs(left.speed_mps), abs(right.speed_mps)) + BRAKING_MPS
+        return abs(left.speed_mps + right.speed_mps) / 2 <= JOG_MPS
 
     def _is_driven(self, seconds: float, in_control: bool) -> bool:
         """An autopilot brakes with its motors. That is no driving, if it beats coasting."""

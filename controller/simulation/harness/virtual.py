@@ -4,6 +4,7 @@ A script is a generator. It yields the seconds to wait, or a condition to wait f
 some devices are real, and the clock keeps step with the real one.
 """
 
+import dataclasses
 import json
 import math
 import random
@@ -27,6 +28,7 @@ from controller.simulation.harness.oracle import SafetyOracle
 from controller.simulation.harness.planning import VirtualPlanner
 from controller.simulation.rover import SimulatedRover
 from controller.simulation.world import World
+from controller.site.edits import parts_of
 from controller.site.model import Site
 from planner import Plan
 
@@ -53,6 +55,7 @@ class VirtualHarness(ABC):
         self.on_step: Callable[[], None] = lambda: None  # after each tick, and each lapse of time
         self.in_script = False
         self._waits: dict[Script, Wait] = {}
+        self.computer.on_reload = self._take_up
         if bench:
             bench.begin()
 
@@ -128,6 +131,11 @@ class VirtualHarness(ABC):
                 return
             self._pass_time(math.inf)
 
+    def _take_up(self, site: Site) -> None:
+        """From now on the world judges by the edited site, and a restart begins with it."""
+        self.site = dataclasses.replace(self.site, **parts_of(site))
+        self.world.take_up(self.site)
+
     def _tick(self) -> None:
         self.computer.tick()
 
@@ -188,6 +196,8 @@ class VirtualHarness(ABC):
             news.grade is Grade.LATCH or (self.bench and news.event is EventName.ESTOP)
         ):
             self.oracle.latch()
+        if isinstance(news, Notice) and news.event is EventName.JOGGED:
+            self.oracle.hold("a jog")  # it must not set off beside the person
         self.watcher(news)
 
     def _overhear(self, inbox: Inbox, commands_too: bool) -> None:
@@ -200,10 +210,15 @@ class VirtualHarness(ABC):
                 if isinstance(message, Report):
                     self.on_report(message)
                 elif commands_too and isinstance(message, Command):
-                    self._hear_command(message.name)
+                    self._hear(message)
             return taken
 
         inbox.take = take_and_tell  # type: ignore[method-assign, assignment]
+
+    def _hear(self, command: Command) -> None:
+        if command.jog and command.jog.moves:
+            self.oracle.hear_jog()
+        self._hear_command(command.name)
 
     def _hear_command(self, name: str) -> None:
         self.oracle.hear_command(name)
@@ -276,7 +291,7 @@ class InMemory(VirtualHarness):
             """A command binds from its arrival, even if the loop hangs."""
             put(message)
             if isinstance(message, Command):
-                self._hear_command(message.name)
+                self._hear(message)
 
         inbox.ring, inbox.put = ring_and_wake, put_and_tell  # type: ignore[method-assign]
         self.broker.attach(inbox)

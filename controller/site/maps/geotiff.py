@@ -16,6 +16,7 @@ from controller.site.maps.projection import Projection, named, projection_beside
 from controller.site.maps.relief import Relief, thinned
 from controller.site.maps.reprojection import LATTICE, Placement
 from controller.site.maps.terrain import FLOAT_LIMIT, HIGHEST_M, USUAL_NODATA
+from controller.site.source import note_file
 from controller.site.text import MEGABYTE, read_bytes
 from controller.site.wording import shown
 from planner.geometry import Area, Floats, Point
@@ -59,6 +60,7 @@ def is_tiff(path: Path) -> bool:
 @contextmanager
 def open_geotiff(path: Path) -> Iterator["GeoTiff"]:
     damaged = "the GeoTIFF is damaged or cut short. Copy it or export it again."
+    note_file(path)
     with (
         using_rasterio(path, damaged, **GDAL_OPTIONS) as rasterio,
         rasterio.open(path.absolute(), driver="GTiff") as dataset,

@@ -17,6 +17,7 @@ from xml.etree import ElementTree
 from xml.etree.ElementTree import Element, SubElement
 
 from controller.errors import InputError
+from controller.site.source import note_file
 from controller.site.text import MEGABYTE, as_text, read_bytes
 from controller.site.wording import shown
 
@@ -98,6 +99,7 @@ def _geopackage(path: Path, what: str) -> list[Copy]:
     # While a GIS program has the file open, its latest edits are in this one.
     if os.path.lexists(recent := Path(f"{path}-wal")):
         files[".gpkg-wal"] = read_bytes(recent, "a part of the GeoPackage", BINARY_LIMIT_MB)
+    note_file(recent)
     return [Copy("GPKG", files)]
 
 
