@@ -117,11 +117,15 @@ class GoalLevelHarness:
         mission, arrived = self.mission, self.now_s >= self.rover.done_s
         due_s = min(mission.wake_s, self.now_s + IDEAL_TICK_S)
         self._advance(max(due_s, self.now_s + IDEAL_LEAST_STEP_S))
-        if self.job:
+        if self._plan_is_ready:
             self._answer()
         elif arrived:
             self.tell(on.Reached())
         self.sense()
+
+    @property
+    def _plan_is_ready(self) -> bool:
+        return self.job is not None
 
     def _answer(self) -> None:
         assert self.job

@@ -72,10 +72,13 @@ class VirtualPlanner:
         if self.crashing or self.overrunning:
             self.failures += 1
             return PlanFailed("the planner: it gave no plan", overran=self.overrunning)
-        return plan_here(job, self.settings, self.most_rounds)
+        return self._solve(job)
 
     def cancel(self) -> None:
         self._job = None
 
     def close(self) -> None:
         self.cancel()
+
+    def _solve(self, job: StartPlanner) -> Planned | PlanFailed:
+        return plan_here(job, self.settings, self.most_rounds)

@@ -30,6 +30,7 @@ class Ideal(GoalLevelHarness):
         self.actions, self.states, self.trail, self._records = [], ["idle"], [site.base], {}
         self.planner = self.really_plan = super().plan
         self.dock = self.volts = lambda: None
+        self.planning_s = self._asked_s = 0.0  # how long a plan takes, and when it was begun
         super().__init__(site, most_rounds=MOST_ROUNDS, ideal=True)
 
     @property
@@ -82,9 +83,15 @@ class Ideal(GoalLevelHarness):
 
     def tell(self, event):
         self.actions += (actions := super().tell(event))
+        if any(isinstance(action, do.StartPlanner) for action in actions):
+            self._asked_s = self.now_s
         if self.state != self.states[-1]:
             self.states.append(self.state)
         return next((action for action in actions if isinstance(action, do.Answer)), None)
+
+    @property
+    def _plan_is_ready(self):
+        return self.job and self.now_s >= self._asked_s + self.planning_s
 
     def report(self, node_id, **fields):
         self.tell(on.Report(node_id=node_id, **fields))

@@ -1,0 +1,186 @@
+"""Nodes that are empty, or ask by `within_s`, go first."""
+
+import math
+
+import pytest
+
+from tests.controller.mission.ideal import Ideal
+from tests.controller.mission.test_handover import order_served
+from tests.yard import make_site
+
+ROW = {f"n{i}": (6.0 * i, 0.0) for i in range(1, 6)}
+NODES = ROW | {"back": (-10.0, 8.0), "side": (10.0, -12.0)}
+BATTERY = {"battery_j": 1000.0, "recharge_s": 3600.0}
+
+
+@pytest.fixture
+def touring(tmp_path):
+    rover = Ideal(make_site(tmp_path, nodes=NODES))
+    for node_id in ROW:
+        rover.report(node_id, energy_j=20.0)
+    rover.run_until("charging")
+    return rover
+
+
+def until_beamed(rover, node_id, within_s=3000):
+    began_s, before = rover.now_s, order_served(rover).count(node_id)
+    while order_served(rover).count(node_id) == before:
+        assert rover.now_s < began_s + within_s
+        rover.tick()
+    return rover.now_s - began_s
+
+
+def recharging(tmp_path, **changes):
+    """For 16 minutes, with about three quarters in its battery."""
+    rover = Ideal(make_site(tmp_path, nodes=NODES, rover=BATTERY, **changes))
+    rover.volts = lambda: 13.0 if rover.battery.used_j == 0 else 12.0
+    rover.report("n2", energy_j=20.0)
+    rover.run_until("charging")
+    rover.run_until("recharging")
+    return rover
+
+
+@pytest.mark.parametrize(
+    "report",
+    [
+        {"energy_j": 0.0},
+        {"percent": 5.0},
+        {"energy_j": 0.0, "demand_j": 10.0},
+        {"percent": 20.0, "within_s": 600.0},
+        {"percent": 70.0, "within_s": 60.0},
+    ],
+)
+def test_it_goes_straight_there_and_then_serves_the_others(touring, report):
+    straight_s = math.dist(touring.rover.xy, NODES["back"])
+    touring.report("back", **report)
+    assert until_beamed(touring, "back") < straight_s + 1
+    touring.finish()
+    assert set(order_served(touring)) == {*ROW, "back"}
+    assert not touring.mission.nodes.wanting
+    assert touring.states.count("planning") == 1
+
+
+@pytest.mark.parametrize("report", [{"percent": 6.0}, {"percent": 20.0, "within_s": 86400.0}])
+def test_a_node_that_can_wait_does(touring, report):
+    touring.report("back", **report)
+    touring.finish()
+    assert order_served(touring)[1] != "back"
+
+
+def test_the_others_are_in_the_plan_again_before_it_gets_there(touring):
+    touring.report("back", energy_j=0.0)
+    touring.run(2)
+    assert touring.mission.itinerary.nodes_ahead == {*ROW, "back"}
+    touring.report("side", energy_j=20.0)
+    until_beamed(touring, "back")
+    assert order_served(touring)[1:] == ["back"]
+
+
+def test_the_back_off_does_not_hold_it_up(tmp_path):
+    rover = Ideal(make_site(tmp_path, nodes={"far": (900.0, 0.0), "near": (100.0, 10.0)}))
+    for number in range(100):
+        rover.report("far", energy_j=10.0, demand_j=20.0 + 30 * (number % 2))
+        rover.run(2)
+    straight_s = math.dist(rover.rover.xy, (100.0, 10.0))
+    rover.report("near", energy_j=0.0)
+    assert until_beamed(rover, "near") < straight_s + 5
+
+
+def test_a_long_search_gives_way(touring):
+    touring.planning_s = 30.0
+    touring.report("side", energy_j=20.0)
+    touring.run_until_asked()
+    touring.report("back", energy_j=0.0)
+    touring.run(3)
+    assert set(touring.demands()) == {"back"}
+
+
+def test_of_two_that_ask_the_earlier_time_comes_first(touring):
+    touring.report("side", percent=20.0, within_s=3000.0)
+    touring.report("back", percent=20.0, within_s=40.0)
+    assert until_beamed(touring, "back") < 40
+
+
+@pytest.mark.parametrize("report", [{"energy_j": 0.0}, {"percent": 20.0, "within_s": 1.0}])
+def test_nodes_that_are_always_urgent_do_not_starve_the_others(touring, report):
+    for _ in range(120):
+        for node_id in ("back", "side"):
+            touring.report(node_id, demand_j=10.0, **report)
+        touring.run(10)
+    assert touring.mission.nodes.wanting in (
+        [],
+        ["back"],
+        ["side"],
+        ["back", "side"],
+        ["side", "back"],
+    )
+
+
+def test_a_node_that_is_urgent_and_then_not_over_and_over_starves_nobody(touring):
+    for number in range(300):
+        touring.report("back", energy_j=0.0, demand_j=30.0 * (number % 2))
+        touring.run(2)
+    assert set(touring.mission.nodes.wanting) <= {"back"}
+
+
+def test_within_s_outlasts_a_plain_report_and_a_restart(touring):
+    touring.report("back", percent=60.0, within_s=500.0)
+    touring.report("back", percent=59.0)
+    touring.restart()
+    until_beamed(touring, "back")
+    assert order_served(touring)[1:] == ["back"]
+
+
+@pytest.mark.parametrize("report", [{"percent": 88.0}, {"percent": 20.0, "demand_j": 0.0}])
+def test_within_s_from_a_node_that_needs_nothing_moves_nothing(rover, report):
+    rover.report("far", within_s=10.0, **report)
+    rover.run(30)
+    assert rover.states == ["idle"]
+
+
+def test_a_distant_time_becomes_urgent_an_hour_before(tmp_path):
+    rover = Ideal(make_site(tmp_path, nodes=NODES, rover=BATTERY | {"recharge_s": 36000.0}))
+    rover.report("n2", energy_j=20.0)
+    rover.run_until("recharging")
+    rover.report("back", percent=20.0, within_s=3700.0)
+    assert 100 < until_beamed(rover, "back") < 120
+
+
+def test_it_leaves_on_a_part_charged_battery_if_the_trip_fits(tmp_path):
+    rover = recharging(tmp_path)
+    rover.report("back", energy_j=0.0)
+    assert until_beamed(rover, "back") < 16
+    assert "full battery" in rover.said("set_out")[-1]
+    rover.run_until("recharging")
+    assert rover.mission.battery_used_j >= rover.battery.used_j > 500
+
+
+def test_it_stays_on_charge_for_a_node_that_can_wait(tmp_path):
+    rover = recharging(tmp_path)
+    rover.report("back", energy_j=20.0)
+    assert until_beamed(rover, "back") > 900
+
+
+@pytest.mark.parametrize(("battery", "early"), [({}, True), ({"charged_v": 12.5}, False)])
+def test_if_it_does_not_fit_it_charges_until_it_does(tmp_path, battery, early):
+    """By its voltage alone, it cannot tell how much a part of a recharge has given."""
+    site = make_site(tmp_path, nodes=NODES | {"n5": (80.0, 0.0)}, rover=BATTERY, battery=battery)
+    rover = Ideal(site)
+    rover.volts = lambda: 12.0 if rover.battery.used_j else 13.0
+    rover.report("n5", energy_j=20.0)
+    rover.run_until("charging")
+    rover.run_until("recharging")
+    full_s = rover.battery.used_j * 3.6
+    rover.report("back", energy_j=0.0)
+    waited_s = until_beamed(rover, "back", 4000)
+    assert (100 < waited_s < full_s / 2) if early else (waited_s > full_s)
+    rover.run_until("recharging")
+    assert rover.battery.most_j < 950
+
+
+def test_a_recalled_rover_stays_on_charge(tmp_path):
+    rover = recharging(tmp_path)
+    rover.command("return")
+    rover.report("back", energy_j=0.0)
+    rover.run(60)
+    assert rover.state == "recharging"
