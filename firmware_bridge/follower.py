@@ -18,6 +18,7 @@ STUCK_S, BOOST_PER_S, MOST_BOOST = 0.2, 6.0, 4.0
 STOOD_DEG = 0.3
 GENTLER, GENTLEST = 0.7, 0.35
 REVERSE_MPS = 0.15
+REACTION_S = 0.3
 SLIGHT_DEG = 15.0  # it rolls through such a turn, and makes a sharper one on the spot
 
 
@@ -35,8 +36,8 @@ class Limits:
 
 
 def braking_m(speed_mps: float, accel_mps2: float) -> float:
-    """How far before a goal the follower begins to brake."""
-    return speed_mps**2 / accel_mps2 + speed_mps / GAIN_PER_S
+    """The least way in which it can be brought to rest within its limits."""
+    return speed_mps * REACTION_S + speed_mps**2 / (2 * accel_mps2)
 
 
 class PathFollower:
@@ -203,7 +204,8 @@ class PathFollower:
         turning_s = 1 / GAIN_PER_S + math.sqrt(turn_rad * limits.track_m / limits.accel_mps2)
         turning_s += math.degrees(turn_rad) / limits.turn_deg_per_s / 2
         speed_mps = min(spare_m / max(turn_rad * turning_s, 1e-9), limits.speed_mps)
-        return min(braking_m(speed_mps, limits.accel_mps2), abs(then - goal))
+        approach_m = speed_mps**2 / limits.accel_mps2 + speed_mps / GAIN_PER_S
+        return min(approach_m, abs(then - goal))
 
     def _steering_mark(self, here: complex, goal: complex, beyond: bool) -> complex:
         """Steering for the goal itself, a rover that pulls to one side would bow off a long leg."""

@@ -30,6 +30,7 @@ from controller.site.model import Site
 from controller.site.settings.hardware import GnssSettings, GpioSettings, ServoSettings
 from firmware_bridge.devices import Drive, Positioning, TakesCorrections, Turret
 from firmware_bridge.errors import DeviceError
+from firmware_bridge.follower import braking_m
 from firmware_bridge.gnss.corrections import Corrections
 from firmware_bridge.gnss.receiver import Mounting, Receiver
 from firmware_bridge.inputs import Switches, Wiring
@@ -54,7 +55,6 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-REACTION_S = 0.3
 REPLY_TIMEOUT_S = 0.08  # an e-stop waits for this at most, and has 0.1 s
 
 
@@ -307,12 +307,11 @@ def tolerances(site: Site) -> Tolerances:
     """The uncertainty may have what the follower leaves of each margin."""
     limits, margins = follower_limits(site), site.margins
     position_m, speed_mps = margins.position_m - limits.position_m, limits.speed_mps
-    braking_m = speed_mps * REACTION_S + speed_mps**2 / (2 * limits.accel_mps2)
     return Tolerances(
         position_m=position_m,
         heading_deg=spare_aim_deg(site),
         lost_m=max((site.gnss or GnssSettings()).lost_m, position_m),
-        stopping_m=max(braking_m, site.stopping_m),
+        stopping_m=max(braking_m(speed_mps, limits.accel_mps2), site.stopping_m),
         room_m=Room(site).least_m,
     )
 

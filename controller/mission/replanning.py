@@ -22,8 +22,7 @@ from controller.site.model import MissionSettings
 from planner import Node, Plan, Problem
 from planner.stages.deadlines import timeline
 
-# An urgent node waits this long at most for others that report with it.
-URGENT_SETTLE_S, URGENT_SETTLE_UNDER_WAY_S = 2.0, 0.2
+URGENT_SETTLE_S = 2.0  # the most that an urgent node waits for others that report with it
 PATIENCE_S = 2.0  # and this long for a plan that was begun without it
 LEAST_LEAD_S, CAUTION, FADING = 0.5, 1.5, 0.5
 MOST_MISSES = 3  # plans in a row that came too late; the rover then stands for the next
@@ -160,9 +159,8 @@ class Replanner:
             self._machine.ask(notice)
 
     def _put_ahead(self, reason: str) -> None:
-        """A node has become urgent."""
-        under_way = self._machine.activity in WORKING
-        wait_s = URGENT_SETTLE_UNDER_WAY_S if under_way else URGENT_SETTLE_S
+        """A node has become urgent. Under way, each second may take the rover further from it."""
+        wait_s = 0.0 if self._machine.activity in WORKING else URGENT_SETTLE_S
         self._timer.hurry(reason, self._machine.now_s + min(self._settings.policy.settle_s, wait_s))
         self._leave_s = self._timer.due_s
 

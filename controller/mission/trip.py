@@ -72,7 +72,7 @@ class Trip:
         return self.start
 
     def braking_s(self, after_s: float = 0.0) -> float:
-        """The way that it may take to brake gently so long from now, in seconds at full speed."""
+        """The way that it may take to brake, so long from now, in seconds at full speed."""
         accel_mps2, rolled_m = self._settings.accel_mps2, self.meter.rolled_m
         rolled_m *= rolled_m > self.near_m / 2  # or it still turns on the spot
         speed_mps = math.sqrt(2 * accel_mps2 * rolled_m) + accel_mps2 * after_s

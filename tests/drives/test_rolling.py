@@ -85,6 +85,7 @@ def test_it_changes_over_without_slowing(rover, rig):
 
 @pytest.mark.parametrize("at_m", [0.01, 0.3, 3.0, 10.0])
 def test_an_empty_node_behind_it_is_beamed_within_the_straight_time_and_a_little(rover, at_m):
+    rover._harness.planner.takes_s = (0.3, 0.3)  # one node's plan, on a Pi
     rover.node("a").drain_to(percent=20)
     rover.run_until(lambda: rover.pose.x > at_m)
     straight_s = math.dist((rover.pose.x, rover.pose.y), (2.0, 6.0))

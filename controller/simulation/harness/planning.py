@@ -42,6 +42,7 @@ class VirtualPlanner:
         self._rng, self._clock = rng, clock
         self._job: StartPlanner | None = None
         self._began_s = self._takes_s = 0.0
+        self.takes_s = (0.3, 3.0)  # the least and the most
         self.crashing = self.overrunning = False
         self.failures = 0  # of those two kinds
 
@@ -63,7 +64,11 @@ class VirtualPlanner:
         """It is always ready."""
 
     def start(self, job: StartPlanner) -> None:
-        self._job, self._began_s, self._takes_s = job, self._clock(), self._rng.uniform(0.3, 3)
+        self._job, self._began_s, self._takes_s = (
+            job,
+            self._clock(),
+            self._rng.uniform(*self.takes_s),
+        )
 
     def poll(self) -> Planned | PlanFailed | None:
         if self._job is None or self._clock() < self.due_s:

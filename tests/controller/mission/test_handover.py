@@ -43,16 +43,18 @@ def test_it_plans_from_where_it_will_be_and_keeps_room_to_brake(rolling):
     rolling.report("d", energy_j=2.0)
     rolling.run_until_asked()
     asked_at = rolling.pose.x
-    assert rolling.problems[-1].start[0] == pytest.approx(asked_at + 0.5 + 7 / 3, abs=0.01)
+    assert rolling.problems[-1].start[0] == pytest.approx(asked_at + 0.5 + 1.3, abs=0.01)
     rolling.tick()
-    assert rolling.goal == do.GoTo(pytest.approx(rolling.pose.x + 7 / 3), pytest.approx(0, abs=0.1))
+    assert rolling.goal == do.GoTo(pytest.approx(asked_at + 1.3), pytest.approx(0, abs=0.1))
 
 
 def test_the_plan_that_is_published_begins_where_the_rover_is(rolling):
     rolling.command("replan")
-    rolling.run(1)
+    rolling.run_until_asked()
+    asked_at = rolling.pose.x
+    rolling.tick()
     (first, second), left_m = rolling.plans, 2 * rolling.mission.itinerary.waypoints[-2][0]
-    assert second.totals.distance_m == pytest.approx(left_m - rolling.pose.x, abs=1.0)
+    assert second.totals.distance_m == pytest.approx(left_m - asked_at, abs=0.01)
     assert second.totals.transmit_j == pytest.approx(first.totals.transmit_j, rel=0.02)
 
 
