@@ -263,8 +263,11 @@ class Replanner:
     def _adopt(self, request: Request, plan: Plan) -> None:
         """The rover has stood for it."""
         if not self._take_up(request, itinerary := Itinerary(request.problem, plan)):
-            if self._trip.leave_more_for_delays(itinerary):
-                reason = "the plan leaves too little battery for turning and aiming"
+            moved_m = math.dist(request.problem.start_point, self._trip.start)
+            moved = moved_m > self._settings.margins.position_m and not self._trip.is_home
+            if moved or self._trip.leave_more_for_delays(itinerary):
+                too_little = "the plan leaves too little battery for turning and aiming"
+                reason = "the rover was moved while it planned" if moved else too_little
                 self._timer.order(reason, self._machine.now_s)
                 return self._sequencer.proceed(Trigger.END_WAIT)
             failure = on.PlanFailed("the battery would not last the way home")

@@ -112,6 +112,8 @@ class Recording:
                     raise ValueError
                 contents = breakup_chunk(chunk, validate_crc=True)
             except (*SPOILT, MemoryError):
+                if not self._data[record.end - 1 :].strip(b"\0"):
+                    return  # a power cut has left zeros in place of its end
                 raise DamageError(f"the chunk before byte {record.end:,} is spoilt") from None
             for each in contents:
                 if isinstance(each, Channel):
