@@ -136,7 +136,7 @@ def requests(tour: Tour, number: int) -> tuple[bool, bool]:
     return not halted, in_time >= IN_TIME * number
 
 
-def empty_nodes(tour: Tour, number: int) -> bool:
+def empty_nodes(tour: Tour, number: int, nearest: bool) -> bool:
     """The battery is full enough for each, or it would have to recharge first."""
     nodes, rover, spare_s = tour.world.nodes, tour.site.rover, []
     for _ in range(number):
@@ -149,10 +149,11 @@ def empty_nodes(tour: Tour, number: int) -> bool:
                 and tour.rover.battery.used_j < 0.7 * battery_j
             )  # noqa: B023
         )
-        i = tour.rng.choice(tour.full_nodes())
-        node = tour.site.nodes[i]
-        straight_s = math.dist(tour.rover.xy, (node.x, node.y)) / rover.speed_mps
-        tour.injector.drain(node.id, 0.0, None)
+        away_m = [math.dist(tour.rover.xy, (it.x, it.y)) for it in tour.site.nodes]
+        full = [i for i in tour.full_nodes() if not nodes.watts[i]]
+        i = min(full, key=away_m.__getitem__) if nearest else tour.rng.choice(full)
+        straight_s = away_m[i] / rover.speed_mps
+        tour.injector.drain(nodes.ids[i], 0.0, None)
         took_s = tour.wait_for(lambda: nodes.watts[i] > 0)  # noqa: B023
         spare_s.append(DETOUR * straight_s + SLACK_S - took_s)
     in_time = sum(it >= 0 for it in spare_s)
@@ -168,6 +169,9 @@ def main() -> int:
     parser.add_argument("--requests", type=count, default=100)
     parser.add_argument("--empty", type=count, default=40)
     parser.add_argument("--slower", type=count, default=1, help="6 is as a Pi may be")
+    parser.add_argument(
+        "--near", action="store_true", help="a range of 2 m, and the nearest node runs empty"
+    )
     add_seed(parser)
     asked = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
@@ -176,11 +180,16 @@ def main() -> int:
         nodes = (
             dataclasses.replace(it, energy_j=0.9 * it.capacity_j, drain_w=0.0) for it in site.nodes
         )
+        if asked.near:
+            short = dataclasses.replace(site.transmitter, range_m=2.0)
+            site = dataclasses.replace(site, transmitter=short)
         site, _ = ready_to_simulate(dataclasses.replace(site, nodes=tuple(nodes)), {})
         tour = Tour(site, Path(folder), asked.seed, asked.slower)
         tour.run_for(10)
         rolls, is_prompt = requests(tour, asked.requests)
-        met = empty_nodes(tour, asked.empty) and rolls and (is_prompt or asked.slower > 1)
+        met = (
+            empty_nodes(tour, asked.empty, asked.near) and rolls and (is_prompt or asked.slower > 1)
+        )
         tour.computer.shut_down()
     return int(not met)
 

@@ -83,7 +83,7 @@ def test_it_changes_over_without_slowing(rover, rig):
     assert min(speed_mps for _, speed_mps, _ in seen) > 0.7 * seen[0][1]
 
 
-@pytest.mark.parametrize("at_m", [0.01, 0.3, 3.0, 10.0])
+@pytest.mark.parametrize("at_m", [0.01, 0.3, 3.0, 20.0])
 def test_an_empty_node_behind_it_is_beamed_within_the_straight_time_and_a_little(rover, at_m):
     rover._harness.planner.takes_s = (0.3, 0.3)  # one node's plan, on a Pi
     rover.node("a").drain_to(percent=20)
