@@ -20,6 +20,7 @@ from controller.cli.arguments import add_seed, count
 from controller.mission.actions import Notice, StartPlanner
 from controller.mission.events import PlanFailed, Planned
 from controller.mission.states import State
+from controller.runtime.process import keep_prompt
 from controller.simulation.harness.planning import VirtualPlanner, plan_here
 from controller.simulation.harness.virtual import InMemory
 from controller.simulation.injection import Injector
@@ -39,13 +40,14 @@ class TimedPlanner(VirtualPlanner):
     def __init__(self, clock: Callable[[], float], site: Site, slower: float) -> None:
         super().__init__(random.Random(), clock)
         self.follow(site.planner)
-        self._slower = slower
+        self._slower, self.cpu_s = slower, 0.0
 
     def start(self, job: StartPlanner) -> None:
         super().start(job)
         began_s = time.process_time()
         self._answer = plan_here(job, self.settings, self.most_rounds)
-        took_s = self._slower * (time.process_time() - began_s + PIPE_S)
+        self.cpu_s += (took_s := time.process_time() - began_s)
+        took_s = self._slower * (took_s + PIPE_S)
         self._takes_s = min(took_s, self.settings.time_limit_s)
 
     def _solve(self, job: StartPlanner) -> Planned | PlanFailed:
@@ -57,14 +59,14 @@ class Tour(InMemory):
 
     def __init__(self, site: Site, folder: Path, seed: int, slower: float) -> None:
         super().__init__(site, folder, seed)
-        self.planner = TimedPlanner(lambda: self.now_s, self.site, slower)
+        self.planner = self._timed = TimedPlanner(lambda: self.now_s, self.site, slower)
         self.injector, self.watcher, self.on_step = (
             Injector(self, lambda _: None),
-            self._hear,
+            self._count,
             self._look,
         )
         self.plans = self.halts = self.pivots = 0
-        self._stood_s = self._moved_s = 0.0
+        self.longest_tick_s = self._stood_s = self._moved_s = 0.0
         self._in_a_leg = self._was_fast = self._slowed = False
         self.start()
 
@@ -96,7 +98,16 @@ class Tour(InMemory):
             plans = self.plans
             self.wait_for(lambda: self.plans > plans)
 
-    def _hear(self, news: Notice | Plan) -> None:
+    def _tick(self) -> None:
+        busy, began_s = (
+            self.rover.moving or self.rover.beam_on,
+            time.process_time() - self._timed.cpu_s,
+        )
+        super()._tick()
+        took_s = time.process_time() - self._timed.cpu_s - began_s
+        self.longest_tick_s = max(self.longest_tick_s, took_s * busy)
+
+    def _count(self, news: Notice | Plan) -> None:
         self.plans += isinstance(news, Plan)
 
     def _look(self) -> None:
@@ -139,15 +150,15 @@ def requests(tour: Tour, number: int) -> tuple[bool, bool]:
 def empty_nodes(tour: Tour, number: int, nearest: bool) -> bool:
     """The battery is full enough for each, or it would have to recharge first."""
     nodes, rover, spare_s = tour.world.nodes, tour.site.rover, []
+    battery_j = rover.battery_j or math.inf
     for _ in range(number):
         tour.keep_the_tour_long()
         tour.run_for(tour.rng.uniform(60, 200))
-        battery_j = rover.battery_j or math.inf
         tour.wait_for(
             lambda: (
                 tour.state in (State.DRIVING, State.AIMING, State.CHARGING)
                 and tour.rover.battery.used_j < 0.7 * battery_j
-            )  # noqa: B023
+            )
         )
         away_m = [math.dist(tour.rover.xy, (it.x, it.y)) for it in tour.site.nodes]
         full = [i for i in tour.full_nodes() if not nodes.watts[i]]
@@ -185,10 +196,14 @@ def main() -> int:
             site = dataclasses.replace(site, transmitter=short)
         site, _ = ready_to_simulate(dataclasses.replace(site, nodes=tuple(nodes)), {})
         tour = Tour(site, Path(folder), asked.seed, asked.slower)
+        keep_prompt()
         tour.run_for(10)
         rolls, is_prompt = requests(tour, asked.requests)
         met = (
             empty_nodes(tour, asked.empty, asked.near) and rolls and (is_prompt or asked.slower > 1)
+        )
+        print(
+            f"The longest tick in motion or in a beam: {1000 * tour.longest_tick_s:.0f} ms of CPU"
         )
         tour.computer.shut_down()
     return int(not met)

@@ -91,6 +91,7 @@ class Publisher:
             "uncertainty": _uncertainty(rig),
             "corrections_age_s": None if age_s is None else round(age_s, 1),
             "reason": mission.reason,
+            "replanning": mission.replanning,
             "step": itinerary.index if itinerary else None,
             "battery_used_j": used_j and round(used_j, 1),
             "battery_v": mission.battery_v,
