@@ -31,7 +31,7 @@ def describe(path: Path) -> dict[str, object]:
         "discovery_prefix": site.home_assistant.prefix,
         "logs_in": bool(site.mqtt.username),
         "needs_elkai": site.planner.tour_solver == "elkai",
-        "ports": [port for port in (site.drive.port, site.gnss and site.gnss.port) if port],
+        "ports": [it.port for it in (site.drive, site.gnss, site.lidar) if it and it.port],
     }
 
 

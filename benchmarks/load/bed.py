@@ -12,9 +12,13 @@ CUT_MOTORS = bytes([0x80, 34, 0, 0, 0, 0])  # both duties 0, which only a halt s
 
 
 class Bed(RealTimeHarness):
-    def __init__(self, folder: Path, port: int, table: str) -> None:
+    def __init__(
+        self, folder: Path, port: int, table: str, tables: str = "", rover: str = ""
+    ) -> None:
+        """`tables` are added to the site file, and `rover` to its [rover]."""
         (folder / "nodes.csv").write_text(table)
-        (folder / SITE.name).write_text(f"{SITE.read_text()}\n[mqtt]\nport = {port}\n")
+        text = SITE.read_text().replace("[rover]\n", f"[rover]\n{rover}")
+        (folder / SITE.name).write_text(f"{text}\n{tables}\n[mqtt]\nport = {port}\n")
         super().__init__(folder / SITE.name, port)
         self.topics = Topics(self.site.name, self.site.rover_name)
         self.halts_s: list[float] = []

@@ -10,6 +10,7 @@ from controller.doctor.corrections import check_caster, judge_age
 from controller.doctor.drive import check_drive
 from controller.doctor.findings import Finding, Findings, failure, refusal, skipped
 from controller.doctor.gnss import check_receiver
+from controller.doctor.lidar import check_lidar
 from controller.doctor.listener import Listener
 from controller.doctor.ports import check_port, may_reset_on_opening
 from controller.doctor.reports import check_reports
@@ -85,6 +86,7 @@ class _Examination:
             "drive": self._drive,
             **({"gnss": self._gnss} if gnss_port else {}),
             **({"corrections": self._corrections} if site.ntrip else {}),
+            **({"lidar": self._lidar} if site.lidar and site.lidar.port else {}),
             "pins": self._pins,
             "pwm": self._pwm,
             "clock": lambda: check_clock(self._found.head.moment if self._found else None),
@@ -195,6 +197,27 @@ class _Examination:
             yield skipped("the receiver is judged by settings that are lacking or wrong")
         else:
             yield from check_receiver(site)
+
+    def _lidar(self) -> Findings:
+        site, folder = self._site, self._site.path.parent
+        assert site.lidar
+        path = folder / (site.lidar.port or "")
+        yield from (port := list(check_port(path, "[lidar] port")))
+        others = {"drive": site.drive.port, "gnss": site.gnss and site.gnss.port}
+        same = [
+            key for key, it in others.items() if it and (folder / it).resolve() == path.resolve()
+        ]
+        if same:
+            mend = "Two adapters of one make may share a name. Use those in /dev/serial/by-path."
+            yield failure(f"[lidar] port and [{same[0]}] port lead to the same device", mend)
+        elif any(finding.verdict == "failure" for finding in port):
+            yield skipped("the lidar's port cannot be used")
+        elif self._in_use():
+            yield skipped(IN_USE.format("the lidar"))
+        elif not self._working:
+            yield skipped("the lidar is judged by settings that are lacking or wrong")
+        else:
+            yield from check_lidar(self._working)
 
     def _corrections(self) -> Findings:
         if lacking_ntrip_settings(self._site) or not self._site.origin:

@@ -57,7 +57,7 @@ def _claims(pins: Pins, gpio: GpioSettings) -> Findings:
             )
     if not users:
         yield ok(f"GPIO {', '.join(map(str, sorted(used.values())))} are free")
-    if {gpio.estop_pin, gpio.inhibit_pin, gpio.dock_pin} & users.keys():
+    if {gpio.estop_pin, gpio.inhibit_pin, gpio.dock_pin, gpio.bumper_pin} & users.keys():
         yield skipped("the inputs cannot be read while one is claimed")
     else:
         yield from _levels(pins, gpio)
@@ -78,6 +78,11 @@ def _levels(pins: Pins, gpio: GpioSettings) -> Findings:
         yield warning(text, "If nobody is near, check its wires and inhibit_active.")
     elif gpio.inhibit_pin is not None:
         yield ok(f"the inhibit on GPIO {gpio.inhibit_pin} is clear")
+    if inputs.bumper:
+        text = f"the bumper on GPIO {gpio.bumper_pin} is {gpio.bumper_active}, which means pressed"
+        yield failure(text, "It must be normally closed; check its wires and bumper_active.")
+    elif gpio.bumper_pin is not None:
+        yield ok(f"the bumper on GPIO {gpio.bumper_pin} is clear")
     if inputs.docked:
         yield ok(f"the dock's contact on GPIO {gpio.dock_pin} is {gpio.dock_active}: docked")
     elif gpio.dock_pin is not None:

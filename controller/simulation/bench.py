@@ -14,7 +14,7 @@ from controller.drives.kind import drive_traits, kind_of, unmet_needs
 from controller.errors import InputError, RunError
 from controller.hardware.build import REPLY_TIMEOUT_S, Hardware, open_pins
 from controller.simulation.rover import SimulatedRover
-from controller.simulation.twins import GNSS_PORT, TwinKind
+from controller.simulation.twins import GNSS_PORT, LIDAR_PORT, TwinKind
 from controller.site.model import Site
 from controller.site.wording import shown
 from firmware_bridge.devices import STILL, Wheels
@@ -28,13 +28,14 @@ from firmware_bridge.transmitter import TransmitterLines
 
 log = logging.getLogger(__name__)
 
-ON_PORTS = ("drive", "gnss")
+ON_PORTS = ("drive", "gnss", "lidar")
 PINS = {
     "servo": ("servo_pin",),
     "transmitter": ("enable_pin", "keepalive_pin"),
     "estop": ("estop_pin",),
     "inhibit": ("inhibit_pin",),
     "dock": ("dock_pin",),
+    "bumper": ("bumper_pin",),
 }
 DEVICES = (*ON_PORTS, *PINS)
 GUARDS = {"estop": "the e-stop button", "inhibit": "the inhibit input"}
@@ -49,7 +50,9 @@ def real_devices(names: Iterable[str]) -> dict[str, str | None]:
         if name not in DEVICES:
             raise InputError(f"no device is called {shown(name)}. Use {', '.join(DEVICES)}.")
         if has_port and not (port and name in ON_PORTS):
-            raise InputError(f"{shown(given)}: only drive and gnss take a port, as drive=PORT.")
+            raise InputError(
+                f"{shown(given)}: only drive, gnss and lidar take a port, as drive=PORT."
+            )
         devices[name] = os.path.abspath(port) if port else None  # noqa: PTH100 - links must stay
     return devices
 
@@ -60,7 +63,7 @@ class Bench:
     def __init__(self, site: Site, devices: dict[str, str | None]) -> None:
         self.devices, self._site = devices, site
         folder = site.path.parent
-        named = {"drive": site.drive.port, "gnss": site.gnss and site.gnss.port}
+        named = {name: (table := getattr(site, name)) and table.port for name in ON_PORTS}
         self._ports = {
             name: str(folder / port)
             for name in ON_PORTS
@@ -94,8 +97,8 @@ class Bench:
         """Faults of the drive's `cable` befall a real drive too. Raises RunError."""
 
         def open_port(path: str, baud: int, timeout_s: float) -> Port:
-            if path == GNSS_PORT and "gnss" in self._ports:
-                return open_serial(self._ports["gnss"], baud, timeout_s)
+            if real := self._ports.get({GNSS_PORT: "gnss", LIDAR_PORT: "lidar"}.get(path, "")):
+                return open_serial(real, baud, timeout_s)
             if path != self._ports.get("drive"):
                 return simulated.open_port(path, baud, timeout_s)
             cable.open(path, baud, timeout_s)  # it raises while it is unplugged
@@ -120,6 +123,8 @@ class Bench:
             if "gnss" in self.devices or not rover.twins.gnss:  # no twin needs a truth of its own
                 rover.chassis.x, rover.chassis.y = rig.pose.x, rig.pose.y
                 rover.chassis.heading_rad = math.radians(rig.pose.heading_deg)
+        if "lidar" in self.devices and rover.twins.lidar_cable:
+            rover.twins.lidar_cable.silent = True  # the rover cannot see the world's obstacles
         if "servo" in self.devices and rig.aim_deg is not None:
             rover.servo.wanted_deg = rig.aim_deg
         if "transmitter" in self.devices:
@@ -136,8 +141,7 @@ class Bench:
         lacking = [f"a port, as {it}=PORT" for it in ON_PORTS if it in devices.keys() - self._ports]
         if "drive" in devices:
             lacking += unmet_needs(site)
-        if "gnss" in devices and not site.gnss:
-            lacking.append("[gnss]")
+        lacking += [f"[{it}]" for it in ON_PORTS if it in devices and not getattr(site, it)]
         if not site.origin and (
             "gnss" in devices or ("drive" in devices and kind_of(site).knows_its_pose)
         ):

@@ -78,6 +78,7 @@ class Summary:
     lanes_driven_against: list[int]  # counted from 1, as the next are
     no_beam_zones: int
     no_beam_zones_touched: list[int]
+    collisions: int  # with obstacles that the rover drove into
     simulated_s: float
     real_s: float
 
@@ -111,6 +112,7 @@ class Summary:
             ("zones entered", self.zones and entered),
             ("ran over", self.clearance_m and (some(self.nodes_run_over) or "no node")),
             ("no-beam zones", self.no_beam_zones and f"{touched} of {self.no_beam_zones} touched"),
+            ("collisions", self.collisions),
             ("first plan", f"{_joules(first.spent_j)}, {first.stops} stops" if first else ""),
             ("replans", f"{len(self.replans)}"),
             (
@@ -323,6 +325,7 @@ class Scorekeeper:
             lanes_driven_against=sorted(violations.lanes_driven_against),
             no_beam_zones=len(self._site.no_beam),
             no_beam_zones_touched=sorted(rover.zones_beamed),
+            collisions=sum(it.driven_into for it in rover.collisions),
             simulated_s=world.now_s,
             real_s=time.monotonic() - self._started_s,
         )

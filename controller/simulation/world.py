@@ -12,7 +12,7 @@ from controller.mission.nodes.reports import BadReportError, Unplaced
 from controller.simulation.battery import Battery
 from controller.simulation.beam import Beam, tree_of, zones_touched
 from controller.simulation.nodes import SimulatedNodes
-from controller.simulation.obstacles import Obstacles
+from controller.simulation.obstacles import Collision, Obstacles
 from controller.simulation.trail import Trail
 from controller.site.model import MissionSettings, Site, SiteNode
 from planner.geometry import Point
@@ -125,6 +125,7 @@ class Body(ABC):
         self.beam_on = False
         self.beam_s = self.away_s = 0.0
         self.zones_beamed: set[int] = set()  # of the no-beam zones, counted from 1
+        self.collisions: list[Collision] = []
         self._was_at_base = True
         self.stops = 0
         self._stopped_at_m = -math.inf

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from firmware_bridge.devices import STILL, Lidar, Wheels, rolled_between
 from firmware_bridge.errors import LinkLostError
@@ -15,7 +16,7 @@ from firmware_bridge.scan import Bools, Floats, Points, Revolution, Scan
 
 READ_EVERY_S = 0.09  # just under a turn, so that every second tick of a moving rover reads
 FRESH_S = 0.5
-REOPEN_EVERY_S = 1.0
+REOPEN_EVERY_S, REOPEN_SILENT_S = 1.0, 10.0
 
 COVER_M, COVERED_SHARE = 0.1, 0.05
 SURROUNDED_SHARE = 2 / 3  # of the rays; so many returns cannot all go between two turns
@@ -105,7 +106,7 @@ class View:
 _NEIGHBOURS = (np.arange(BINS) + np.arange(-BLUR_BINS, BLUR_BINS + 1)[:, None]) % BINS
 
 
-def _bins(angles_rad: Floats) -> "np.ndarray[tuple[int], np.dtype[np.intp]]":
+def _bins(angles_rad: Floats) -> NDArray[np.intp]:
     return np.floor(angles_rad * (BINS / math.tau)).astype(np.intp) % BINS
 
 
@@ -151,7 +152,7 @@ class Sight:
             self._open, self.trouble = False, self.trouble or str(error)
             return None
         if revolution:
-            self._blind = self._blindness(revolution)
+            self._blind = self.blindness(revolution)
             if not self._blind:
                 self._sound_s, self.trouble = now_s, None
                 return revolution
@@ -160,10 +161,11 @@ class Sight:
         if now_s - self._sound_s > FRESH_S:
             self.trouble = self.trouble or f"the lidar {self._blind or self._lidar.complaint}"
             # An adapter can hang with its port still there.
-            self._open = bool(revolution) or now_s - self._opened_s < 10 * REOPEN_EVERY_S
+            self._open = bool(revolution) or now_s - self._opened_s < REOPEN_SILENT_S
         return None
 
-    def _blindness(self, revolution: Revolution) -> str | None:
+    def blindness(self, revolution: Revolution) -> str | None:
+        """Why this turn, which follows those given before, cannot be believed."""
         mounting, ranges_m = self.mounting, revolution.ranges_m
         returns = np.count_nonzero(ranges_m < math.inf)
         if np.count_nonzero(self._covered(revolution)) > COVERED_SHARE * len(ranges_m):

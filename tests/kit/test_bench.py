@@ -152,7 +152,7 @@ def test_simulate_takes_a_real_drive_by_its_port(blocks, tmp_path, capsys, caplo
         ("--real gnss=nowhere", 2, "[gnss], origin"),
         ("--real inhibit", 2, "[gpio] inhibit_pin"),
         ("--real motors", 2, 'no device is called "motors"'),
-        ("--real servo=18", 2, "only drive and gnss take a port"),
+        ("--real servo=18", 2, "only drive, gnss and lidar take a port"),
         ("--real servo --speed 2", 2, "real clock"),
     ],
 )

@@ -12,6 +12,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TypeVar
 
+from controller.hardware.lidar import lidar_port
 from controller.runtime.pdeathsig import with_pdeathsig
 from controller.simulation.harness.operator import PATIENCE_S, Operator
 from controller.simulation.rover import SimulatedRover
@@ -35,7 +36,7 @@ def wait_for(condition: Callable[[], Result]) -> Result:
 
 
 class RealTimeHarness:
-    """The site names a drive's port, which is made here, and mock pins with a trace.
+    """The site names mock pins with a trace, and the drive's and any lidar's port, made here.
 
     The controller's log and state go beside the site file.
     """
@@ -57,6 +58,9 @@ class RealTimeHarness:
         self.on_packet: Callable[[bytes], None] = lambda _: None
         self.operator = Operator(broker_port, self.site.name, self.site.rover_name)
         self.plug_in()
+        self._lidar_port: PtyPort | None = None
+        if self.site.lidar:
+            self.plug_in_lidar()
 
     @property
     def now_s(self) -> float:
@@ -104,6 +108,16 @@ class RealTimeHarness:
         self._port.close()
         self._link.unlink()
 
+    def plug_in_lidar(self) -> None:
+        self._lidar_port = PtyPort(self._scan, streams=True)
+        self._lidar_link.unlink(missing_ok=True)
+        self._lidar_link.symlink_to(self._lidar_port.path)
+
+    def unplug_lidar(self) -> None:
+        assert self._lidar_port
+        self._lidar_port.close()
+        self._lidar_link.unlink()
+
     def start(self, await_online: bool = True) -> None:
         command = [BEAMROVER, "run", str(self.path), "--state-dir", str(self.state_dir)]
         with (self.folder / "log").open("a") as log:
@@ -112,13 +126,12 @@ class RealTimeHarness:
             wait_for(lambda: self.operator.last("online") == "online" or process.poll())
             if process.poll() is not None:
                 raise RuntimeError(self.log)
+            with self._lock:
+                self._rover.wire(self._pass_on_the_bumper)
 
     def press(self, pressed: bool) -> None:
         """The e-stop button, by the site's `mock_inputs`."""
-        gpio = self.site.gpio
-        assert gpio.mock_inputs
-        with (self.folder / gpio.mock_inputs).open("w") as fifo:
-            fifo.write(json.dumps({"pin": gpio.estop_pin, "level": int(pressed)}) + "\n")
+        self._set_input(self.site.gpio.estop_pin, pressed, os.O_WRONLY)
 
     def freeze_when(self, condition: Callable[[], object]) -> None:
         """SIGSTOP it at such a moment. On a busy machine, the moment can pass first."""
@@ -144,7 +157,30 @@ class RealTimeHarness:
             self.process.wait()
         self.operator.close()
         self._port.close()
+        if self._lidar_port:
+            self._lidar_port.close()
         self._trace.close()
+
+    @property
+    def _lidar_link(self) -> Path:
+        if not (port := lidar_port(self.site)):
+            raise ValueError(f"{self.path} needs [lidar] port")
+        return Path(port)
+
+    def _scan(self, data: bytes, _arrived_s: float) -> bytes:
+        with self._lock:
+            rover = self.rover
+            assert rover.twins.lidar
+            return rover.twins.lidar.receive(data, rover.world.now_s)
+
+    def _pass_on_the_bumper(self, pin: int, high: bool) -> None:
+        if pin == self.site.gpio.bumper_pin:
+            self._set_input(pin, high, os.O_RDWR)  # which does not wait for a dead controller
+
+    def _set_input(self, pin: int | None, high: bool, mode: int) -> None:
+        assert self.site.gpio.mock_inputs
+        with os.fdopen(os.open(self.folder / self.site.gpio.mock_inputs, mode), "w") as fifo:
+            fifo.write(json.dumps({"pin": pin, "level": int(high)}) + "\n")
 
     def _advance(self, until_s: float) -> None:
         rover, world = self._rover, self._rover.world

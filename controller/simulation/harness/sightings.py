@@ -5,7 +5,6 @@ import math
 
 import shapely
 
-from controller.simulation.beam import tree_of
 from controller.simulation.obstacles import Obstacle
 from controller.simulation.rover import SimulatedRover
 
@@ -24,8 +23,6 @@ class Sightings:
         self._since_s: dict[Obstacle, float] = {}
         self._beamed_s: dict[Obstacle, float] = {}
         self._looked_s, self._judged = -math.inf, 0
-        self._zones = tree_of(rover.site.keep_out)
-        self._fences = [shapely.LinearRing(area) for area in rover.site.keep_in]
         self.longest_beamed_s = 0.0  # at one thing, with no break
 
     def update(self, running: bool) -> None:
@@ -74,10 +71,10 @@ class Sightings:
             return False
         blur_m = thing.radius_m + MARGINS * site.margins.position_m + BLUR_M
         blur_m += abs(way) * math.radians(MARGINS * site.margins.aim_deg + BLUR_DEG)
-        nodes_m = (math.dist(thing.xy, (it.x, it.y)) for it in self._world.site.nodes)
-        spot = shapely.Point(thing.xy)
+        ground, spot = self._world.site, shapely.Point(thing.xy)
+        nodes_m = (math.dist(thing.xy, (it.x, it.y)) for it in ground.nodes)
         return not (
             min(nodes_m, default=math.inf) < blur_m + site.lidar.node_radius_m
-            or len(self._zones.query(spot, "dwithin", blur_m))
-            or any(fence.dwithin(spot, blur_m) for fence in self._fences)
+            or any(shapely.Polygon(zone).dwithin(spot, blur_m) for zone in ground.keep_out)
+            or any(shapely.LinearRing(area).dwithin(spot, blur_m) for area in ground.keep_in)
         )
