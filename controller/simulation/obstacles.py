@@ -35,8 +35,8 @@ class Obstacle:
 
     def walk(self, metres: float, rovers: Sequence[tuple[complex, float]]) -> None:
         """It walks blindly up to a rover, and then feels its way round."""
-        passed = 0  # with no step taken; a loop may lie wholly under a rover
-        while metres > 0 and passed < len(self.ahead):
+        passed = 0  # with no step taken; a loop may have no length
+        while metres > 0 and self.ahead and not (self.loops and passed > len(self.ahead)):
             way = self.ahead[0] - self.place
             centre, reach_m = min(
                 ((it, radius_m + self.radius_m) for it, radius_m in rovers),
