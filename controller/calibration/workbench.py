@@ -67,7 +67,7 @@ def drive_step(site: Site, hardware: Hardware, terminal: Terminal, powered: bool
 
 @contextmanager
 def _guard(site: Site, pins: Pins) -> Iterator[Callable[[], None]]:
-    """Gives a check that raises if the e-stop or the inhibit is, or has been, active."""
+    """Gives a check that raises if the e-stop, inhibit or bumper is, or has been, active."""
     gpio = site.gpio
     with ExitStack() as stack:
         try:
@@ -78,8 +78,8 @@ def _guard(site: Site, pins: Pins) -> Iterator[Callable[[], None]]:
         switches = stack.enter_context(closing(open_switches(pins, gpio, lambda: None)))
 
         def require_clear() -> None:
-            if (inputs := switches.read()).estop or inputs.inhibit:
-                name = "e-stop" if inputs.estop else "inhibit"
+            if (inputs := switches.read()).estop or inputs.inhibit or inputs.bumper:
+                name = "e-stop" if inputs.estop else "inhibit" if inputs.inhibit else "bumper"
                 raise RunError(f"the {name} input is active, so the calibration is abandoned")
 
         require_clear()

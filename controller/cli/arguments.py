@@ -131,8 +131,8 @@ def _add_simulate_arguments(simulate: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="DEVICE",
-        help="use this real device, on the real clock: drive[=PORT], gnss[=PORT], servo,"
-        " transmitter, estop, inhibit or dock; may be repeated",
+        help="use this real device, on the real clock: drive[=PORT], gnss[=PORT], lidar[=PORT],"
+        " servo, transmitter, estop, inhibit, dock or bumper; may be repeated",
     )
     add("--transmit", action="store_true", help="confirm that a real transmitter may radiate")
 

@@ -17,6 +17,7 @@ from controller.journal.recovery import Recovered
 from controller.mission import actions as do
 from controller.mission import events as on
 from controller.mission.event_names import EventName
+from controller.mission.faults import Fault
 from controller.mission.mission import Mission
 from controller.mission.nodes.reports import BadReportError
 from controller.mission.states import BUSY, State
@@ -59,15 +60,17 @@ class FlightRecorder:
         self._closing, self._resting = threading.Event(), threading.Event()
         self._resting.set()
         self._traffic: deque[tuple[float, str, str, bytes]] = deque(maxlen=MOST_TRAFFIC)
+        # It sends 18 kB a second, so only its last reading is kept, and only for its own fault.
+        self._lidar_traffic: deque[tuple[float, str, str, bytes]] = deque(maxlen=1)
         self._clock_s = 0.0
         self._keep_traffic_until_s = -math.inf
         self._dropping = self._beginning = False
 
-    def tap(self, hardware: Hardware) -> Hardware:
+    def tap(self, hardware: Hardware, lidar_port: str | None = None) -> Hardware:
         """The same devices, with their ports overheard."""
 
         def open_port(path: str, baud: int, timeout_s: float) -> Port:
-            device = "drive" if path == hardware.port else "gnss"
+            device = {lidar_port: "lidar", hardware.port: "drive"}.get(path, "gnss")
             return _Tap(hardware.open_port(path, baud, timeout_s), partial(self._hear, device))
 
         return dataclasses.replace(hardware, open_port=open_port) if self._state_dir else hardware
@@ -113,6 +116,8 @@ class FlightRecorder:
         if not decision:
             return []
         if _is_an_incident(decision):
+            if isinstance(event, on.Trouble) and event.fault is Fault.LIDAR:
+                self._traffic += self._lidar_traffic
             self._keep_traffic_until_s = clock_s + AFTER_S
             self._keep_the_traffic(writer)
             self._jobs.append(partial(writer.flush_if_due, sync=True))
@@ -154,7 +159,8 @@ class FlightRecorder:
 
     def _hear(self, device: str, way: str, data: bytes) -> None:
         if data:
-            self._traffic.append((self._clock_s, device, way, data))
+            traffic = self._lidar_traffic if device == "lidar" else self._traffic
+            traffic.append((self._clock_s, device, way, data))
 
     def _keep_the_traffic(self, writer: Writer) -> None:
         since_s = self._keep_traffic_until_s - AFTER_S - BEFORE_S

@@ -6,6 +6,7 @@ from contextlib import ExitStack, contextmanager
 
 from controller.hardware.build import Hardware, open_rig
 from controller.hardware.landmarks import Landmarks
+from controller.hardware.lidar import lidar_port
 from controller.hardware.margins import follower_limits
 from controller.journal import Journal
 from controller.mqtt.topics import Topics
@@ -48,7 +49,7 @@ def open_controller(
     mission, dropped = recovered.resume(settings)
     journal.recorder.forget(dropped)
     flight = flight or FlightRecorder(None)
-    hardware = flight.tap(hardware)
+    hardware = flight.tap(hardware, lidar_port(site))
     inbox = Inbox(set(mission.nodes.ids), journal.recorder.latch)
     link = services.link(site, topics, inbox)  # before the rig: it may refuse a secret
     with ExitStack() as stack:

@@ -16,6 +16,7 @@ CAUSES = {
     Fault.SERIAL_LOSS: "unplug_drive",
     Fault.STALL: "block_drive",
     Fault.STALE_POSE: "lose_gnss",
+    Fault.LIDAR: "unplug_lidar",
     Fault.BROKER_LOST: "lose_broker",
 }
 STALLED_S = 2.0  # a stall is cleared as the wheels stop, and takes the twin this long to show
@@ -51,6 +52,8 @@ def _events_of(recording: Recording, harness: VirtualHarness) -> list[Event]:
 
     def switch(kind: str | None, on: bool, at_s: float) -> None:
         if kind == "lose_gnss" and not harness.rover.receiver:
+            return
+        if kind == "unplug_lidar" and not harness.site.lidar:
             return
         if kind and on:
             begun_s.setdefault(kind, at_s)

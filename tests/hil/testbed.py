@@ -49,6 +49,7 @@ class Testbed(RealTimeHarness):
                 "estop_pin": ESTOP_PIN,
                 "servo_deg_per_s": 600.0,
                 "servo_settle_s": 0.1,
+                **changes.pop("gpio", {}),
             },
             **changes,
         )

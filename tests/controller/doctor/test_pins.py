@@ -123,3 +123,10 @@ def test_loading_lgpio_leaves_the_working_directory_as_it_was(tmp_path, monkeypa
     with mock.patch("os.open", side_effect=PermissionError):  # one that is barred is given up
         pi_pins()
     assert Path.cwd() == tmp_path
+
+
+@pytest.mark.parametrize(("high", "verdict"), [(False, "ok"), (True, "failure")])
+def test_the_bumper_is_read(clinic, pi, high, verdict):
+    pi.pins.set_level(25, high)
+    clinic.write(gpio=WIRED | {"bumper_pin": 25})
+    assert "the bumper on GPIO 25" in clinic.examine().said("pins", verdict)
