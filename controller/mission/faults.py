@@ -20,6 +20,7 @@ class Fault(StrEnum):
     STALE_POSE = auto()
     STALL = auto()
     NO_PROGRESS = auto()
+    BUMPER_STUCK = auto()
     DRIVE_NOT_READY = auto()
     DRIVE_FAILED = auto()
     POSE_UNKNOWN = auto()
@@ -32,6 +33,7 @@ class Fault(StrEnum):
     PLANNER_CRASH = auto()
     PLANNER_OVERRUN = auto()
     STRANDED = auto()
+    NO_WAY = auto()
     DISK_FULL = auto()
     BROKER_LOST = auto()
     DUPLICATE_ROVER = auto()
@@ -55,6 +57,7 @@ RULES = {
     Fault.NO_PROGRESS: Rule(
         Grade.HOLD, wait_s=5.0, backs_off=True, retries=2, tried_by_moving=True
     ),
+    Fault.BUMPER_STUCK: Rule(Grade.LATCH),
     Fault.DRIVE_NOT_READY: Rule(Grade.HOLD, wait_s=2.0, backs_off=True),
     Fault.DRIVE_FAILED: Rule(Grade.LATCH),
     Fault.POSE_UNKNOWN: Rule(Grade.HOLD),
@@ -68,11 +71,13 @@ RULES = {
     Fault.PLANNER_CRASH: Rule(Grade.CARRY_ON, event=EventName.PLAN_FAILED),
     Fault.PLANNER_OVERRUN: Rule(Grade.CARRY_ON, event=EventName.PLAN_FAILED),
     Fault.STRANDED: Rule(Grade.HOLD, Activity.WAITING, event=EventName.STRANDED),
+    Fault.NO_WAY: Rule(Grade.HOLD, Activity.WAITING, event=EventName.OBSTACLE),
     # Out in the field, a power cut would bring it back with a stale pose and no latch.
     Fault.DISK_FULL: Rule(Grade.GO_HOME),
     Fault.BROKER_LOST: Rule(Grade.CARRY_ON),
     Fault.DUPLICATE_ROVER: Rule(Grade.HOLD, wait_s=2.0),
 }
+WITHOUT_A_PLAN = (Fault.STRANDED, Fault.NO_WAY)  # it stands until one succeeds
 # For `on_loss = "hold"`. The wait lets an e-stop that the broker has kept arrive first.
 BROKER_HOLD = Rule(Grade.HOLD, Activity.PAUSED, wait_s=2.0)
 LONGEST_WAIT_S = 60.0

@@ -62,7 +62,7 @@ class Holds:
     @property
     def bars_the_way_home(self) -> str | None:
         """Why the rover may not even drive home to save its battery."""
-        it = self.held or self.faults.get(Fault.STRANDED)
+        it = self.held or self.faults.get(Fault.STRANDED) or self.faults.get(Fault.NO_WAY)
         return it.reason if it else None
 
     @property

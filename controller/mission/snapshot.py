@@ -5,6 +5,7 @@ from typing import Literal
 from pydantic import BaseModel, ConfigDict
 
 from controller.mission.faults import Fault
+from controller.mission.obstacles import Mark
 from planner.geometry import Point
 
 DockDoubt = Literal["missed", "elsewhere", "searching"]
@@ -25,4 +26,5 @@ class Snapshot(BaseModel):
     home_heading_deg: float
     dock_doubt: DockDoubt | None = None
     idling_since_s: float | None = None  # it has drawn `idle_w` since, on top of what is used
+    marks: tuple[Mark, ...] = ()  # of obstacles
     waypoint: Point | None = None  # that it stands beside, on a site with one-way lanes

@@ -1,0 +1,1 @@
+"""Missions among standing and walking obstacles."""

@@ -1,0 +1,150 @@
+"""What the planner is told of the obstacles, and what follows when they leave no way."""
+
+import dataclasses
+import itertools
+import math
+from enum import Enum, auto
+
+import numpy as np
+
+from controller.mission.faults import WITHOUT_A_PLAN
+from controller.mission.holds import Holds
+from controller.mission.machine import Machine
+from controller.mission.nodes.table import NodeTable
+from controller.mission.obstacles import ObstacleMemory
+from controller.mission.replan_timer import ReplanTimer
+from controller.mission.states import Activity
+from controller.mission.trip import path_home
+from controller.site.model import MissionSettings
+from planner import Plan, Problem, Recharge, Transmit
+from planner.evaluation import replay
+
+FIRST_RETRY_S, LONGEST_RETRY_S = 60.0, 1800.0
+NO_WAY = "an obstacle leaves no way on or home, so it stands and tries again later"
+TRIES_LATER = "; an obstacle may be the cause, so the rover tries again later"
+AT_LEISURE = (Activity.IDLE, Activity.RECHARGING)
+
+
+class Way(Enum):
+    OPEN = auto()
+    CUT_OFF = auto()  # from the base: it serves the nodes on its own side, and comes back here
+    SHUT = auto()  # it stands
+
+
+class Detours:
+    def __init__(
+        self,
+        settings: MissionSettings,
+        machine: Machine,
+        holds: Holds,
+        nodes: NodeTable,
+        timer: ReplanTimer,
+    ) -> None:
+        self._settings, self._machine, self._holds = settings, machine, holds
+        self._nodes, self._timer = nodes, timer
+        self.memory = ObstacleMemory()
+        self._way = Way.OPEN
+        self._hopeless: set[str] = set()  # nodes that no plan reached, even with no obstacle
+        self._barred: list[str] = []  # the others that no plan reaches
+        self._retry_s, self._wait_s = math.inf, FIRST_RETRY_S
+
+    @property
+    def open(self) -> bool:
+        """As far as it knows, there is a way home."""
+        return self._way is Way.OPEN
+
+    @property
+    def wake_s(self) -> float:
+        """A rover at work finishes that first, unless it is never done."""
+        free = self._machine.activity in AT_LEISURE or self._stands
+        return self._retry_s if free else self._retry_s + LONGEST_RETRY_S
+
+    def problem_for(self, problem: Problem) -> Problem | None:
+        """None if the rover can only stand."""
+        if self._way is Way.CUT_OFF and problem.demand_j.any():
+            return self.memory.added_to(_back_to_the_start(problem))
+        return self.memory.added_to(problem) if self.open else None
+
+    def part_to_follow(self, problem: Problem, plan: Plan) -> Plan | None:
+        """A rover that is cut off cannot recharge. None if it can only stand."""
+        if self.open:
+            return plan
+        trip = tuple(itertools.takewhile(lambda it: not isinstance(it, Recharge), plan.schedule))
+        if not any(isinstance(step, Transmit) for step in trip):
+            return None
+        return dataclasses.replace(plan, schedule=trip, totals=replay(problem, trip, ()).totals)
+
+    def are_to_blame(self, failed: Problem) -> bool:
+        """For a plan that failed. If so, the next problem asks for less."""
+        if not self.memory.believed or _has_ground(failed):
+            return False
+        if not _has_ground(self._settings.problem(failed.nodes, failed.start)):
+            return False
+        self._way = Way.CUT_OFF if self.open else Way.SHUT
+        return True
+
+    def give_up(self) -> None:
+        """Its plans lead it into the same obstacle, again and again."""
+        self._way = Way.SHUT
+
+    def planned(self, problem: Problem, plan: Plan) -> dict[str, str]:
+        """Returns why each node that it leaves out is left out."""
+        reasons = {entry.id: entry.reason for entry in plan.unserved}
+        if len(problem.keep_out) == len(self._settings.keep_out):
+            self._hopeless -= {node.id for node in problem.nodes if node.demand_j}
+            self._hopeless |= reasons.keys()
+            return reasons
+        barred = reasons.keys() - self._hopeless
+        self._barred = sorted({*self._barred, *barred})
+        return reasons | {it: f"{reasons[it]}{TRIES_LATER}" for it in barred}
+
+    def tick(self) -> None:
+        now_s, nodes = self._machine.now_s, self._nodes
+        self._barred = [it for it in self._barred if it in nodes and nodes[it].unreachable]
+        if not self._is_hindered:
+            self._retry_s = math.inf
+            if self._machine.activity is Activity.IDLE and not self._timer.pending:
+                self._wait_s = FIRST_RETRY_S
+        elif self._retry_s == math.inf:
+            self._retry_s = now_s + self._wait_s
+        elif now_s >= self.wake_s:
+            places = [nodes.position(node_id) for node_id in self._barred]
+            self.reopen("it is time to see whether the obstacle has gone")
+            self.memory.doubt(self._settings.problem([]), places)
+            self._wait_s = min(2 * self._wait_s, LONGEST_RETRY_S)
+
+    def reopen(self, reason: str) -> None:
+        """What the obstacles have barred may be possible now."""
+        if self._barred or not self.open or self._stands:
+            self._nodes.reconsider(self._barred)
+            self._timer.note(reason, self._machine.now_s)
+        self._way, self._barred, self._retry_s = Way.OPEN, [], math.inf
+
+    @property
+    def _is_hindered(self) -> bool:
+        if self._barred or not self.open:
+            return True
+        return self._stands and bool(self.memory.believed)
+
+    @property
+    def _stands(self) -> bool:
+        return not self._holds.faults.keys().isdisjoint(WITHOUT_A_PLAN)
+
+
+def _has_ground(problem: Problem) -> bool:
+    try:
+        problem.ground  # noqa: B018
+    except ValueError:
+        return False
+    return True
+
+
+def _back_to_the_start(problem: Problem) -> Problem:
+    """With the battery that it can spare, if it is to go home from here once the way is free."""
+    here, rover = problem.ground.entry, problem.rover
+    if rover.battery_j:
+        points = np.array([here, *path_home(problem, here), problem.base], float)
+        home_j = float(problem.driving_j(points[:-1], points[1:]).sum())
+        spare_j = max(rover.battery_j - problem.used_j - home_j, 1e-6)
+        rover = dataclasses.replace(rover, battery_j=spare_j)
+    return dataclasses.replace(problem, base=here, rover=rover, used_j=0.0)
