@@ -108,10 +108,15 @@ class Detours:
         elif self._retry_s == math.inf:
             self._retry_s = now_s + self._wait_s
         elif now_s >= self.wake_s:
-            places = [nodes.position(node_id) for node_id in self._barred]
+            self.look_again()
+            self._wait_s = min(2 * self._wait_s, LONGEST_RETRY_S)
+
+    def look_again(self) -> None:
+        """Plan as if whatever bars a way had gone."""
+        if self._is_hindered:
+            places = [self._nodes.position(it) for it in self._barred if it in self._nodes]
             self.reopen("it is time to see whether the obstacle has gone")
             self.memory.doubt(self._settings.problem([]), places)
-            self._wait_s = min(2 * self._wait_s, LONGEST_RETRY_S)
 
     def reopen(self, reason: str) -> None:
         """What the obstacles have barred may be possible now."""
