@@ -18,7 +18,7 @@ from controller.simulation.twins import simulated_site
 from controller.site.model import Site
 from controller.site.settings.hardware import LidarSettings
 from planner import Move, Transmit, plan
-from planner.geometry import Point
+from planner.geometry import Point, as_point
 
 BUMPER_PIN = 25
 KEPT_WITH_NO_WAY = 0.1  # of such layouts; the others are drawn again
@@ -75,7 +75,9 @@ def _dearest_trip_j(site: Site, things: list[Thing]) -> float:
     its beam off them.
     """
     discs = tuple(
-        tuple(shapely.Point(it.xy).buffer(it.radius_m, quad_segs=4).exterior.coords[:-1])
+        tuple(
+            map(as_point, shapely.get_coordinates(shapely.Point(it.xy).buffer(it.radius_m, 4))[:-1])
+        )
         for it in things
         if it.leaves_s == math.inf
     )

@@ -103,7 +103,7 @@ class ObstacleMemory:
         """
         groups = [group for group in self._groups if not all(it.doubted for it in group)]
         margin_m = _margin_m(site)
-        taken = [_outline(group, site).buffer(margin_m) for group in groups]
+        taken = [shapely.buffer(_outline(group, site), margin_m) for group in groups]
         spots = shapely.MultiPoint([site.base, *places])
         suspects = [
             group

@@ -64,7 +64,7 @@ class Recovery:
         self._blocked_since_s = self._blocked_s = -math.inf
         self._met_at, self._futile, self._pressed = settings.base, 0, 0
         self._stalled_at: Point | None = None
-        self._backs_after_hold = False
+        self._backs_after_hold = self._backed = False
         self._backing: do.Goal | None = None
         self._owed: str | None = None  # why it must plan again, once it has backed off
         self._told_s: dict[str, float] = {}
@@ -123,8 +123,11 @@ class Recovery:
         return self._back_off("the bumper has touched an obstacle")
 
     def troubled(self, fault: Fault) -> None:
-        """Call it before the hold begins. Wheels meet an obstacle if they are blocked twice at
-        one place, and turn freely backwards in between."""
+        """Call it before the hold begins. Wheels have met an obstacle if they are blocked at one
+        place both before and after they have turned freely backwards.
+
+        A first stall is only tried again, since most pass by themselves.
+        """
         if (
             fault not in BLOCKED_WHEELS
             or self._machine.activity not in MOVING
@@ -132,16 +135,20 @@ class Recovery:
         ):
             return
         before, self._stalled_at = self._stalled_at, None
-        if isinstance(self._machine.goal, do.GoTo) and self._way_back():
-            self._backs_after_hold, marks = True, self._felt()
-            again = before and math.dist(before, self._xy) <= SAME_PLACE_M + self._margin_m
-            if again or self._memory.knows([mark.xy for mark in marks]):
-                self._mark(marks, "something blocks the wheels, so the rover goes round")
-                self._owed = "an obstacle blocks the wheels"
-            else:
-                self._stalled_at = self._xy
+        if not (isinstance(self._machine.goal, do.GoTo) and self._way_back()):
+            return
+        again = before is not None and math.dist(before, self._xy) <= SAME_PLACE_M + self._margin_m
+        marks, backed, self._backed = self._felt(), self._backed, False
+        if (again and backed) or self._memory.knows([mark.xy for mark in marks]):
+            self._mark(marks, "something blocks the wheels, so the rover goes round")
+            self._backs_after_hold, self._owed = True, "an obstacle blocks the wheels"
+        else:
+            self._backs_after_hold, self._stalled_at = again or fault is not Fault.STALL, self._xy
 
     def backed_off(self) -> None:
+        self._backed = True
+        if self._stalled_at is None:  # the obstacle explains any stalls
+            self._holds.progressed()
         self._plan_again(self._owed or "the rover has backed off")
 
     def vacated(self, event: on.Vacated) -> None:

@@ -84,7 +84,7 @@ class ObstacleMonitor:
             return points[:0]
         nearest = before & (np.abs(ahead) <= np.abs(ahead[before]).min() + 2 * SPACING_M)
         kept = np.concatenate([group for group in clusters(points) if nearest[group].any()])
-        return points[kept[np.argsort(np.abs(ahead[kept]))]]
+        return np.take(points, kept[np.argsort(np.abs(ahead[kept]))])
 
     def _gone(self, scan: Scan, marks: Sequence[Mark], now_s: float) -> tuple[Point, ...]:
         marks = [
@@ -112,8 +112,7 @@ def _sees_through(scan: Scan, places: Points) -> Bools:
     beside = np.abs(off_rad) <= np.arctan2(ASIDE_M, away_m)
     stopped = (beside & (scan.ranges_m < away_m + BEYOND_M)).any(axis=1)
     sides = (beside & (off_rad < 0)).any(axis=1) & (beside & (off_rad > 0)).any(axis=1)
-    clear: Bools = sides & ~stopped
-    return clear
+    return np.asarray(sides & ~stopped)
 
 
 def _thinned(points: Points) -> Points:
