@@ -60,7 +60,7 @@ class Rig:
         self._transmitter, self._switches = transmitter, switches
         self._motion, self._voltmeter = Motion(drive, localization), Voltmeter(drive, watch_battery)
         self._now_s, self._beam_bar = -math.inf, beam_bar
-        self._lookout = Lookout(lidar)
+        self._lookout, self.lidar = Lookout(lidar), lidar
         self._sensed = self._shut_down = self._bumped = self._by_hand = False
         self.aim_deg: float | None = None  # where the turret was last sent
         self._positioning = localization.positioning

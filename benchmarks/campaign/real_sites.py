@@ -32,14 +32,14 @@ def make_real_site(rng: random.Random, build: Build, needs: Collection[str]) -> 
             site = add(site, rng)
         with suppress(InputError, ValueError):  # its base is off limits
             site = with_working_margins(site)
-            if (farthest_j := _farthest_j(site)) < math.inf:
+            if (dearest_j := farthest_j(site)) < math.inf:
                 spare_j = rng.uniform(70, 200) + SPARE_S * site.rover.idle_w
-                battery_j = site.rover.battery_j and 1.3 * farthest_j + spare_j
+                battery_j = site.rover.battery_j and 1.3 * dearest_j + spare_j
                 return _with_rover(site, battery_j=battery_j)
     raise RuntimeError(f"no site can be served with {[add.__name__ for add in chosen]}")
 
 
-def _farthest_j(site: Site) -> float:
+def farthest_j(site: Site) -> float:
     """The dearest round trip to one node; infinite if one cannot be served."""
     site, trips_j = _with_rover(site, battery_j=None), []
     for wanting in site.nodes:

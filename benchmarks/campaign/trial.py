@@ -171,7 +171,7 @@ def _run(stage: Stage, cases: list[Case], attended: bool) -> str:
             striking = any(case.struck and not case.over for case in cases)
             if striking or rover.moving or rover.beam_on:
                 stirred_s = stage.now_s
-            elif _has_finished(stage):
+            elif has_finished(stage):
                 return _judge_finish(stage)
             if stage.failed_starts > 2 and any(
                 case.lasts and case.struck and case.kind.part == "cable" for case in cases
@@ -190,7 +190,7 @@ def _run(stage: Stage, cases: list[Case], attended: bool) -> str:
     return "held"
 
 
-def _has_finished(stage: Stage) -> bool:
+def has_finished(stage: Stage) -> bool:
     world = stage.world
     rover = stage.rover
     if stage.broker.status.get("state") != "idle" or not rover.at_base:

@@ -164,8 +164,11 @@ class Docking:
             machine.fire(Trigger.INTERRUPT)
             self.search_on()
         if set_on_dock or search.is_off_course:
-            self._end_search()
-            self._contradict("missed")
+            self.give_up_search()
+
+    def give_up_search(self) -> None:
+        self._end_search()
+        self._contradict("missed")
 
     def _end_search(self) -> None:
         self._search, self._trip.seeks_dock = None, False

@@ -94,6 +94,26 @@ class Disturbed:
 
 
 @dataclass(frozen=True)
+class Blocked:
+    """The lidar still holds the wheels, or the `beam`, for what it sees at these points."""
+
+    points: tuple[Point, ...] = ()
+    beam: bool = False
+
+
+@dataclass(frozen=True)
+class Bumped:
+    still: bool = False  # the bumper has not been released since the last time
+
+
+@dataclass(frozen=True)
+class Vacated:
+    """The lidar sees through the marks of an obstacle at these points."""
+
+    points: tuple[Point, ...]
+
+
+@dataclass(frozen=True)
 class Planned:
     plan: Plan
 
@@ -139,6 +159,9 @@ Event = (
     | Beamed
     | Reached
     | Disturbed
+    | Blocked
+    | Bumped
+    | Vacated
     | Planned
     | PlanFailed
     | Trouble

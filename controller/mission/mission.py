@@ -7,6 +7,7 @@ from controller.mission import actions as do
 from controller.mission import events as on
 from controller.mission.battery import Spent
 from controller.mission.commands import CommandHandler
+from controller.mission.detours import Detours
 from controller.mission.docking import Docking
 from controller.mission.event_names import EventName
 from controller.mission.faults import Fault
@@ -16,6 +17,8 @@ from controller.mission.itinerary import Itinerary
 from controller.mission.jogging import Jogging
 from controller.mission.machine import Machine
 from controller.mission.nodes.table import NodeTable
+from controller.mission.obstacles import Mark, Obstacle
+from controller.mission.recovery import Recovery
 from controller.mission.replan_timer import ReplanTimer
 from controller.mission.replanning import Replanner
 from controller.mission.sequencer import Sequencer
@@ -60,7 +63,13 @@ class Mission:
         self._sequencer = sequencer = Sequencer(
             settings, machine, holds, nodes, timer, trip, docking
         )
-        self._replanner = Replanner(settings, machine, holds, nodes, timer, trip, sequencer)
+        self._detours = detours = Detours(settings, machine, holds, nodes, timer)
+        self._replanner = Replanner(
+            settings, machine, holds, nodes, timer, trip, sequencer, detours
+        )
+        self._recovery = Recovery(
+            settings, machine, holds, timer, trip, sequencer, self._replanner, detours
+        )
         self._standby = Standby(settings, machine, holds, trip)
         self._jogging = Jogging(settings, machine, holds, timer, trip, self._geofence)
         self._commands = CommandHandler(
@@ -100,6 +109,14 @@ class Mission:
         return self._holds.faults
 
     @property
+    def obstacles(self) -> tuple[Obstacle, ...]:
+        return self._detours.memory.obstacles
+
+    @property
+    def marks(self) -> tuple[Mark, ...]:
+        return self._detours.memory.marks
+
+    @property
     def latched(self) -> bool:
         return self._holds.latched
 
@@ -131,7 +148,7 @@ class Mission:
     def wake_s(self) -> float:
         """When it next needs a tick, if nothing happens before."""
         parts = self._replanner, self._sequencer, self._holds, self._standby, self._jogging
-        return min(part.wake_s for part in parts)
+        return min(part.wake_s for part in (*parts, self._recovery))
 
     def handle(self, event: on.Event, now_s: float) -> list[do.Action]:
         """Raises BadReportError for a report that cannot be used, and is then unchanged."""
@@ -146,11 +163,23 @@ class Mission:
             case on.Command("jog"):
                 machine.ask(self._jogging.obey(event.jog))
             case on.Command():
-                machine.ask(self._commands.obey(event))
+                machine.ask(answer := self._commands.obey(event))
+                if answer.ok and event.name in ("start", "resume", "replan"):
+                    self._detours.look_again()
             case on.Button(pressed):
                 self._commands.button(pressed)
             case on.Beamed(seconds):
                 sequencer.beamed(seconds)
+            case on.Reached() if self._recovery.is_backing:
+                self._recovery.backed_off()
+            case on.Blocked() if self.activity in MOVING:
+                self._recovery.blocked(event)
+            case on.Bumped() if self._trip.seeks_dock:
+                self._docking.give_up_search()
+            case on.Bumped() if self.activity in MOVING:
+                self._recovery.bumped(event)
+            case on.Vacated():
+                self._recovery.vacated(event)
             case on.Reached() if self.activity in MOVING:
                 holds.progressed()
                 self._trip.meter.halted()
@@ -166,6 +195,7 @@ class Mission:
             case on.Planned() | on.PlanFailed():
                 self._replanner.answered(event)
             case on.Trouble(fault, reason):
+                self._recovery.troubled(fault)
                 holds.occur(fault, reason)
             case on.Cleared(fault):
                 holds.cease(fault)
@@ -193,6 +223,7 @@ class Mission:
         if trip.battery.is_low(now_s):
             self._doubt_the_battery(f"{LOW}: it reads {tick.battery_v:.1f} V")
         self._settle()
+        self._recovery.tick(tick.pose)
         self._sequencer.tick()
         self._replanner.tick(tick.at_rest)
 
@@ -236,7 +267,17 @@ class Mission:
         holds = self._holds
         latches = (*holds.latches, self._docking.doubt) if holds.faults else ()
         seeks = self._trip.seeks_dock
-        return hash((holds.estop, holds.paused, latches, self.recalled, self.away, seeks))
+        return hash(
+            (
+                holds.estop,
+                holds.paused,
+                latches,
+                self.recalled,
+                self._detours.memory.version,
+                self.away,
+                seeks,
+            )
+        )
 
     def snapshot(self) -> dict[str, Any]:
         holds, trip, beam_s = self._holds, self._trip, 0.0
@@ -256,6 +297,7 @@ class Mission:
             dock_doubt=self._docking.doubt,
             home_heading_deg=self._docking.heading_deg,
             idling_since_s=self._machine.now_s if idles else None,
+            marks=self.marks,
             waypoint=trip.waypoint,
         ).model_dump(mode="json")
 
@@ -269,6 +311,7 @@ class Mission:
             machine.fire(Trigger.RECALL)
         if snapshot.away:
             trip.set_out()
+        self._detours.memory.keep(snapshot.marks)
         trip.place(snapshot.xy)
         trip.restore_waypoint(snapshot.waypoint)
         trip.battery.count_used(snapshot.battery_used_j + snapshot.unsaved_j)

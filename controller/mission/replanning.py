@@ -4,8 +4,9 @@ import math
 
 from controller.mission import actions as do
 from controller.mission import events as on
+from controller.mission.detours import NO_WAY, Detours
 from controller.mission.event_names import EventName
-from controller.mission.faults import Fault
+from controller.mission.faults import WITHOUT_A_PLAN, Fault
 from controller.mission.handover import Handover
 from controller.mission.holds import Holds
 from controller.mission.itinerary import Itinerary
@@ -39,7 +40,9 @@ class Replanner:
         timer: ReplanTimer,
         trip: Trip,
         sequencer: Sequencer,
+        detours: Detours,
     ) -> None:
+        self._detours = detours
         self._settings, self._machine, self._holds = settings, machine, holds
         self._nodes, self._timer, self._trip, self._sequencer = nodes, timer, trip, sequencer
         self._request: Request | None = None  # while the planner has it
@@ -195,7 +198,9 @@ class Replanner:
             return timer.ordered
         if self._sequencer.off_duty:
             return False
-        if machine.activity in WORKING and not self._sequencer.is_on_a_step:
+        if machine.activity in WORKING and not (
+            self._sequencer.is_on_a_step and self._detours.open
+        ):
             return False
         if itinerary and itinerary.urgent_until > itinerary.trip_end and self._serves_the_urgent:
             return False  # the others follow in their last trip
@@ -207,7 +212,8 @@ class Replanner:
         machine = self._machine
         if machine.activity is not Activity.RECHARGING or Planning.NONE not in machine:
             return False
-        return bool(self._nodes.urgency.ids) and not (self._holds.held or self._sequencer.off_duty)
+        held = self._holds.held or self._sequencer.off_duty or not self._detours.open
+        return bool(self._nodes.urgency.ids) and not held
 
     # What
 
@@ -222,13 +228,18 @@ class Replanner:
         if not on_charge:
             self._note_planning(nodes)
         follows_them = machine.activity in WORKING and self._serves_the_urgent
-        urgent = table.urgency.ids if on_duty and not follows_them else set()
+        urgent = table.urgency.ids if on_duty and self._detours.open and not follows_them else set()
         handover = self._handover(nodes, bool(urgent), follows_them)
         try:
-            problem = problem_for(self._settings, trip, nodes, urgent, handover, table.refusals)
+            problem = self._detours.problem_for(
+                problem_for(self._settings, trip, nodes, urgent, handover, table.refusals)
+            )
         except ValueError as error:  # the rover is outside the bounds
             machine.fire(Trigger.END_PLANNING)
             return self._failed(None, on.PlanFailed(str(error)))
+        if problem is None:
+            machine.fire(Trigger.END_PLANNING)
+            return self._stand(Fault.NO_WAY, NO_WAY)
         self._request = request = Request(
             problem=problem,
             nodes=nodes,
@@ -262,7 +273,9 @@ class Replanner:
 
     def _adopt(self, request: Request, plan: Plan) -> None:
         """The rover has stood for it."""
-        if not self._take_up(request, itinerary := Itinerary(request.problem, plan)):
+        if not (part := self._detours.part_to_follow(request.problem, plan)):
+            return self._stand(Fault.NO_WAY, NO_WAY)
+        if not self._take_up(request, itinerary := Itinerary(request.problem, part)):
             moved_m = math.dist(request.problem.start_point, self._trip.start)
             moved = moved_m > self._settings.margins.position_m and not self._trip.is_home
             if moved or self._trip.leave_more_for_delays(itinerary):
@@ -338,14 +351,18 @@ class Replanner:
             self._timer.planned(machine.now_s)
             lasts_s = timeline(itinerary.problem, plan.schedule)[-1] / HASTE
             nodes.forecaster.planned(plan.totals.spent_j, machine.now_s + lasts_s)
-        reasons = {entry.id: entry.reason for entry in plan.unserved}
+        reasons = self._detours.planned(request.problem, plan)
         for node_id in nodes.note_plan(request.problem.nodes, reasons):
             place = nodes.position(node_id)
             machine.say(EventName.UNSERVED, f"{node_id}: {reasons[node_id]}", place, node_id)
         return True
 
     def _failed(self, problem: Problem | None, failure: on.PlanFailed) -> None:
-        if self._machine.activity is Activity.WAITING:
+        waits = self._machine.activity is Activity.WAITING
+        if problem and self._detours.are_to_blame(problem):
+            self._timer.order("an obstacle bars the way home", self._machine.now_s)
+            return self._sequencer.proceed(Trigger.END_WAIT) if waits else None
+        if waits:
             return self._do_without_plan(problem, failure)
         self._try_leaving_later()
         return self._note_failure(failure)
@@ -356,7 +373,7 @@ class Replanner:
         self._timer.failed(self._machine.now_s)
 
     def _planner_is_well(self) -> None:
-        for fault in (Fault.PLANNER_CRASH, Fault.PLANNER_OVERRUN, Fault.STRANDED):
+        for fault in (Fault.PLANNER_CRASH, Fault.PLANNER_OVERRUN, *WITHOUT_A_PLAN):
             self._holds.cease(fault)
 
     def _put_in_force(self, itinerary: Itinerary) -> bool:
@@ -371,17 +388,22 @@ class Replanner:
 
     def _do_without_plan(self, problem: Problem | None, failure: on.PlanFailed) -> None:
         """Keep to the last plan if that is safe, or else go home if that is, or else stand."""
-        machine, sequencer, trip = self._machine, self._sequencer, self._trip
+        sequencer, trip = self._sequencer, self._trip
         self._note_failure(failure)
         may_go_on = not trip.away or not (sequencer.off_duty or trip.hindrance())
         if problem and not may_go_on:
             ways = ways_home(problem, trip.itinerary.waypoints if trip.itinerary else ())
             may_go_on = any(self._put_in_force(Itinerary(problem, plan)) for plan in ways)
         if may_go_on:
-            self._holds.cease(Fault.STRANDED)
+            for fault in WITHOUT_A_PLAN:
+                self._holds.cease(fault)
             return sequencer.proceed(Trigger.END_WAIT)
         reason = "it knows no safe way on or home, so it stands until a plan succeeds"
-        self._holds.occur(Fault.STRANDED, reason, again=True)
+        return self._stand(Fault.STRANDED, reason)
+
+    def _stand(self, fault: Fault, reason: str) -> None:
+        machine = self._machine
+        self._holds.occur(fault, reason, again=fault is Fault.STRANDED)
         machine.fire(Trigger.END_WAIT)
         machine.fire(Trigger.BACK_OFF)
         return machine.begin(Trigger.WAIT, do.Hold(), reason)

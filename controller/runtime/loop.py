@@ -20,6 +20,7 @@ from controller.recording.recorder import FlightRecorder
 from controller.runtime.executor import Executor
 from controller.runtime.fault_monitor import Conditions, FaultMonitor
 from controller.runtime.inbox import Inbox
+from controller.runtime.obstacle_monitor import ObstacleMonitor
 from controller.runtime.publisher import Publisher
 from controller.runtime.reloading import Change, Outcome, Reloader
 from controller.runtime.services import BrokerLink, Planner
@@ -67,6 +68,7 @@ class Controller:
         self._conditions = Conditions(self._tell, mission.needs_broker)
         self._monitor = FaultMonitor(rig, executor, self._conditions, self._tell)
         self.reloader, self._answers = reloader, Answers()
+        self._obstacles = ObstacleMonitor(rig)
         self.tickets, self._jogging = Tickets(), False
         self._reloading: dict[object, int] = {}  # how often each command's id has come
         self._now_s = 0.0
@@ -116,6 +118,8 @@ class Controller:
         if self.inbox.has_estop:  # it came during this tick, so nothing may start
             return now_s
         self._act()
+        for event in self._obstacles.events(self.mission.goal, self.mission.marks, now_s):
+            self._tell(event)
         self.planner.stand_by(self.mission.may_plan_soon)
         self._recorder.tick(self.mission, rig, now_s + self._ahead_s)
         self._flight.end_tick(self.mission, rig.at_rest and not rig.transmitting)

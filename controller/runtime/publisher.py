@@ -22,6 +22,7 @@ from planner.geometry import Point
 log = logging.getLogger(__name__)
 
 STATUS_EVERY_S = 0.9  # so that, with the tick's own period, no gap exceeds a second
+MOST_OBSTACLES = 20  # the latest; a status must stay small
 AGE_STEP_S = 10.0
 COMPLAINTS_IN_A_ROW = 100  # then one a second, so that a flood cannot fill the disk
 
@@ -97,6 +98,7 @@ class Publisher:
             "battery_v": mission.battery_v,
             **mission.nodes.status,
             "nodes_unplaced": len(mission.nodes.unplaced),
+            "obstacles": [it._asdict() for it in mission.obstacles[-MOST_OBSTACLES:]],
             "bad_messages": self.bad_messages,
             "dropped_messages": dropped,
             **self.site_status,

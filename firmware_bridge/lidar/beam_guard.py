@@ -7,6 +7,7 @@ import numpy as np
 
 from firmware_bridge.lidar.collision_monitor import Mapped
 from firmware_bridge.lidar.sight import ANGLE_ERROR_DEG, RANGE_ERROR_M, View
+from firmware_bridge.scan import Points
 
 LEAST_POINTS = 2  # one may be a ray that has grazed the edge of a node
 # The sector must be clear for so long. That doubles for a thing which comes and goes.
@@ -19,6 +20,7 @@ class BeamGuard:
         self._range_m, self._mapped = range_m + RANGE_ERROR_M, mapped
         self._half_rad = math.radians(beam_deg / 2 + ANGLE_ERROR_DEG)
         self._looked: tuple[View, float | None] | None = None
+        self.intruders: Points = np.empty(0, complex)  # on the site, at the last look
         self.reset()
 
     def reset(self) -> None:
@@ -37,7 +39,10 @@ class BeamGuard:
         if aim_deg is not None:
             off_axis_rad = np.angle(points * cmath.rect(1, -math.radians(aim_deg)))
             points = points[np.abs(off_axis_rad) <= self._half_rad]
-        if len(points) and np.count_nonzero(~self._mapped(view, points)) >= LEAST_POINTS:
+        self.intruders = view.on_site(
+            points[~self._mapped(view, points)] if len(points) else points
+        )
+        if len(self.intruders) >= LEAST_POINTS:
             if not self.waits(view.time_s):
                 again = view.time_s - self._seen_s < self._clear_s + CALM_S
                 self._clear_s = min(2 * self._clear_s, LONGEST_CLEAR_S) if again else CLEAR_S

@@ -72,7 +72,7 @@ class CollisionMonitor:
         braking_m = top_mps * reaction_s + top_mps**2 / (2 * zones.brake_mps2)
         reach_m = max(braking_m + max(zones.slow_m, zones.stop_m), (top_mps + WALKING_MPS) * halt_s)
         points = view.points if forward else -view.points
-        points = points[(np.abs(points) < radius_m + reach_m) & (points.real > -radius_m)]
+        points = points[np.abs(points) < radius_m + reach_m]  # a walker may overtake it
         if not len(points):
             return math.inf
         seen = points if forward else -points

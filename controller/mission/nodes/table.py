@@ -211,6 +211,12 @@ class NodeTable:
                     fresh += [node.id] * estimate.unreachable
         return fresh
 
+    def reconsider(self, node_ids: Iterable[str]) -> None:
+        """What made them unreachable may have gone."""
+        for node_id in filter(self.__contains__, node_ids):
+            with self._index.editing(node_id) as estimate:
+                estimate.unreachable = False
+
     def count_refusal(self, node_ids: Iterable[str]) -> list[str]:
         """Their beam was refused. Returns those that are now set aside for that."""
         barred = []
