@@ -21,12 +21,16 @@ class Tolerances:
     lost_m: float  # with more, it drives nowhere
     stopping_m: float
     room_m: Callable[[float, float], float]  # from a point to the nearest that is off limits
+    on_lanes: bool = False
 
 
 class UncertaintyGate:
     """Each `require` that raises StalePoseError goes on doing so in `check`, until it is met."""
 
-    def __init__(self, positioning: Positioning, tolerances: Tolerances) -> None:
+    def __init__(
+        self, positioning: Positioning, tolerances: Tolerances, stalls_late: bool = False
+    ) -> None:
+        self._stalls_late = stalls_late
         self._positioning, self._tolerances = positioning, tolerances
         self._awaited: tuple[Callable[[], bool], str] | None = None
 
@@ -56,8 +60,12 @@ class UncertaintyGate:
         return self._is_found() and not self.is_near_off_limits
 
     def must_creep(self, metres: float) -> bool:
-        """Whether it lacks the room to drive that far whichever way it faces, as on a lane."""
-        return self._spare_m < metres
+        """Whether it lacks the room to drive that far whichever way it faces, and may creep.
+
+        A drive that `stalls_late` runs 0.7 m from a creep if its encoders are dead, and a zone may
+        be nearer than that. It creeps only on lanes, where it has no other way to begin.
+        """
+        return self._spare_m < metres and (self._tolerances.on_lanes or not self._stalls_late)
 
     def has_room_along(self, heading_deg: float, metres: float) -> bool:
         """The way may be as askew as the heading is uncertain."""

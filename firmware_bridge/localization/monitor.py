@@ -5,7 +5,15 @@ import logging
 import math
 from typing import Any
 
-from firmware_bridge.devices import STILL, Counters, Drive, Positioning, Wheels, rolled_between
+from firmware_bridge.devices import (
+    STILL,
+    Counters,
+    Drive,
+    Positioning,
+    SpeedLoop,
+    Wheels,
+    rolled_between,
+)
 from firmware_bridge.localization import checkpoint
 from firmware_bridge.localization.checkpoint import Checkpoint, Setup
 from firmware_bridge.localization.fusion import Fusion
@@ -33,7 +41,8 @@ class LocalizationMonitor:
         # If a fix will mend the position, a checkpoint need only keep the heading.
         setup = dataclasses.replace(setup, position_m=max(setup.position_m, positioning.mends_m))
         self.positioning, self.setup = positioning, setup
-        self.gate = UncertaintyGate(positioning, tolerances)
+        stalls_late = isinstance(drive, SpeedLoop) and drive.most_owed_m > 0
+        self.gate = UncertaintyGate(positioning, tolerances, stalls_late)
         self._spare_m = tolerances.position_m
         self.doubt: str | None = None
         self.moving = False  # as far as is known: a lost link leaves it as it was

@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 
 import pytest
 
@@ -214,6 +214,21 @@ def test_beside_a_zone_it_creeps_to_find_its_heading(field, heading_deg):
     rover.each_tick = lambda: east_m.append(rover.xy[0])
     rover.reach(-3.0, 0.0)
     assert max(east_m) < 0.25
+
+
+@pytest.mark.parametrize("room_m", [0.31, 0.55])
+@pytest.mark.parametrize(
+    "drive", [{"kind": "roboclaw"}, {"kind": "waveshare", "model": "ugv-beast"}]
+)
+def test_a_creep_with_dead_encoders_stops_short_of_the_zone(field, drive, room_m):
+    rover = field(keep_out=zone(room_m, -4.0), drive=drive, transmitter={"beam_deg": 90.0})
+    rover.twins.drive.freeze(True, True)
+    for _ in range(2):
+        with suppress(StallError):
+            rover.pursue(do.GoTo(-3.0, 0.0), 5)
+        rover.executor.halt()
+        rover.wait(2)
+    assert rover.xy[0] < room_m - 0.1
 
 
 def test_with_no_room_even_to_creep_it_says_what_it_needs(field):
