@@ -313,6 +313,7 @@ def tolerances(site: Site) -> Tolerances:
         lost_m=max((site.gnss or GnssSettings()).lost_m, position_m),
         stopping_m=max(braking_m(speed_mps, limits.accel_mps2), site.stopping_m),
         room_m=Room(site).least_m,
+        on_lanes=bool(site.lanes),
     )
 
 
