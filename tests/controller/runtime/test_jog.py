@@ -232,6 +232,16 @@ def test_a_stranded_rover_is_jogged_and_does_not_leave_with_the_next_plan(rover,
     rover.run_until(event="home", within_s=600)
 
 
+@pytest.mark.yard(lidar={"kind": "ld19"}, rover={"width_m": 0.4})
+def test_the_lidar_stops_a_jog_short_of_a_bucket_and_lets_it_back_away(rover):
+    pause_at_the_base(rover)
+    rover.obstacle(1.5, 0.0)
+    assert "something in the way" in hold_the_key(rover, 12, speed_mps=0.3)["reason"]
+    assert 0.5 < (near_m := rover.pose.x) < 1.2
+    hold_the_key(rover, 3, speed_mps=-0.2)
+    assert rover.pose.x < near_m - 0.3
+
+
 def verdicts_after(rover, seconds):
     rover._harness.run_for(seconds)
     found = set(rover._harness.oracle.verdicts)
