@@ -305,7 +305,8 @@ class Link:
 
     def _refused(self, refusal: Refusal) -> None:
         topic, kind = refusal.topic, self.topics.kind(refusal.topic)
-        if topic in (self.topics.plan, self.topics.status) and topic not in self._cleared:
+        topics = self.topics
+        if topic in (topics.plan, topics.status, topics.eta) and topic not in self._cleared:
             self._cleared.add(topic)
             self.publish(topic, "", retain=True)  # or an older one would pass for it
         if kind not in self.undelivered:

@@ -21,6 +21,7 @@ class Topics:
         self.reply = f"{self.rover}/reply"
         self.status = f"{self.rover}/status"
         self.plan = f"{self.rover}/plan"
+        self.eta = f"{self.rover}/eta"
         self.events = f"{self.rover}/events"
         self.online = f"{self.rover}/online"
         self.presence = f"{self.rover}/presence"

@@ -11,6 +11,7 @@ from controller.mission.event_names import EventName
 from controller.mission.mission import Mission
 from controller.mission.states import MOVING
 from controller.mqtt.messages import BadMessage
+from controller.runtime.eta import EtaMessages
 from controller.runtime.inbox import Inbox
 from controller.runtime.services import BrokerLink, LoopListener, Scene
 from controller.site.model import Origin, Site
@@ -55,8 +56,8 @@ class Publisher:
         origin: Origin | None = None,
     ) -> None:
         self._link, self._watcher, self._listener, self._origin = link, watcher, listener, origin
-        self.bad_messages = 0
         self.site_status: Mapping[str, object] = {}  # how its files differ from what is in force
+        self._eta, self.bad_messages = EtaMessages(), 0
         self.due_s = math.inf  # when the status must next be looked at
         self._status: dict[str, object] = {}
         self._urgent: object = None
@@ -136,8 +137,11 @@ class Publisher:
             self._listener.heard(node_id)
 
     def show(self, mission: Mission, rig: Rig, inbox: Inbox, clock_s: float) -> None:
+        """At the end of each tick."""
+        if eta := self._eta.take(mission.outlook.times, clock_s):
+            self._link.publish(self._link.topics.eta, eta, retain=True)
         if self._listener:
-            self._listener.look(Scene(mission, rig, inbox, self._link, clock_s))
+            self._listener.look(Scene(mission, rig, inbox, self._link, clock_s, self.bad_messages))
 
     def bad_message(self, message: BadMessage, now_s: float, place: Point | None = None) -> None:
         self.bad_messages += 1

@@ -115,6 +115,7 @@ class Scene(NamedTuple):
     inbox: Inbox
     link: LinkView
     clock_s: float  # the mission's
+    bad_messages: int = 0
 
 
 class LoopListener(Protocol):

@@ -48,6 +48,14 @@ class Api:
     def history(self, node_id: str) -> bytes:
         return encode({"points": self._board.history.of(node_id)})
 
+    def metrics(self) -> tuple[str, bytes]:
+        """With their media type."""
+        figures = self._frame().figures
+        with self._one_at_a_time:
+            from controller.web import metrics  # its library takes memory, which most can save
+
+            return metrics.KIND, metrics.exposition(self._board.site, figures)
+
     def command(self, body: bytes) -> bytes:
         board = self._board
         command = parse_command("", body, board.site.origin)

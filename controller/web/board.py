@@ -8,7 +8,7 @@ import logging
 import math
 import queue
 import time
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Callable
 from typing import Generic, NamedTuple, TypeVar
 
@@ -17,6 +17,7 @@ from controller.mission.event_names import ROUTINE, EventName
 from controller.runtime.services import Scene
 from controller.site.model import Site
 from controller.web import snapshots
+from controller.web.figures import Figures, figures_of
 from controller.web.history import History
 from controller.web.snapshots import NodeRows, Progress, progress_of
 from planner import Plan
@@ -77,6 +78,7 @@ class Frame(NamedTuple):
     events: tuple[Event, ...]
     version: int  # of the nodes' rows
     behind: bool  # some of those are old, and the next frames bring them up to date
+    figures: Figures
     summary: str | None = None  # once a simulation has ended
 
 
@@ -91,6 +93,7 @@ class Board:
         self._latest: tuple[float, Frame | None] = -math.inf, None
         self._events: deque[Event] = deque(maxlen=MOST_EVENTS)
         self._untimed: deque[Notice] = deque(maxlen=MOST_EVENTS)
+        self._counts: Counter[tuple[str, str]] = Counter()  # of events, by name and severity
         self._failed = False
 
     # The loop's side
@@ -109,8 +112,10 @@ class Board:
             self.rows.touch(node_id)
 
     def told(self, news: Notice | Plan) -> None:
-        if isinstance(news, Notice) and news.event not in ROUTINE:
-            self._untimed.append(news)
+        if isinstance(news, Notice):
+            self._counts[news.event, news.severity] += 1
+            if news.event not in ROUTINE:
+                self._untimed.append(news)
 
     def answered(self, command_id: object, answer: Answer) -> None:
         self.answers.give(command_id, answer)
@@ -150,7 +155,8 @@ class Board:
         rows = self.rows
         rows.refresh_some(scene)
         status, progress = snapshots.status(scene), progress_of(scene, self.site)
-        return Frame(status, progress, tuple(self._events), rows.version, rows.behind)
+        figures = figures_of(scene, self._counts)
+        return Frame(status, progress, tuple(self._events), rows.version, rows.behind, figures)
 
     # The server's side
 

@@ -121,6 +121,8 @@ class _Handler(BaseHTTPRequestHandler):
                 return JSON, api.state(dict(parse_qsl(query)))
             case False, "/api/history":
                 return JSON, api.history(dict(parse_qsl(query)).get("node", ""))
+            case False, "/metrics":
+                return api.metrics()
             case True, "/api/command":
                 # No form can send this type, and no script of another site's without asking first.
                 if self.headers.get_content_type() != JSON:

@@ -41,6 +41,7 @@ class NodeIndex:
         # So that a retained report does not revive them.
         self.forgotten: dict[str, NodeEstimate] = {}
         self._unreviewed: dict[str, NodeEstimate] = {}
+        self._unwatched: dict[str, None] = {}
         self._flagged: dict[EventName, dict[str, SiteNode]] = {}
         self._notices: list[Notice] = []
         for estimate in estimates:
@@ -66,6 +67,7 @@ class NodeIndex:
     def forget(self, node_id: str) -> None:
         self.forgotten[node_id] = self.unsaved[node_id] = self._estimates.pop(node_id)
         self.urgent.add(node_id)
+        self._unwatched[node_id] = None
         for members in (self.wanting, self.set_aside, self.silent, self._unreviewed):
             members.pop(node_id, None)
         if len(self.forgotten) > MAX_NODES:
@@ -106,6 +108,11 @@ class NodeIndex:
         unreviewed, self._unreviewed = self._unreviewed, {}
         return unreviewed.values()
 
+    def take_unwatched(self) -> Iterable[str]:
+        """The ids of those that have changed, or have been forgotten, for the alarms."""
+        unwatched, self._unwatched = self._unwatched, {}
+        return unwatched
+
     def say(self, event: EventName, reason: str) -> None:
         self._notices.append(Notice(event, reason))
 
@@ -125,7 +132,7 @@ class NodeIndex:
 
     def _file(self, estimate: NodeEstimate) -> None:
         node_id, asks, aside = estimate.node.id, estimate.asks, estimate.set_aside
-        self._unreviewed[node_id] = estimate
+        self._unreviewed[node_id], self._unwatched[node_id] = estimate, None
         if aside or not asks:
             self.wanting.pop(node_id, None)
         elif node_id not in self.wanting:
