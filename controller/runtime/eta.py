@@ -5,13 +5,16 @@ import math
 from collections.abc import Mapping
 from datetime import UTC, datetime
 
-from controller.mission.outlook import ServiceTimes
+from controller.mission.node_outlook import ServiceTimes
 
 MOST_BYTES = 100_000  # under the 128 KiB that hosted brokers often allow
 # The ration: a message costs its bytes at this rate, or else the least time.
 BYTES_PER_S, LEAST_COST_S = 500.0, 10.0
 IN_A_ROW = 3
-DRIFT_S, DRIFT_SHARE = 10.0, 0.1  # a time has changed once it is off by both; the latter of the wait
+DRIFT_S, DRIFT_SHARE = (
+    10.0,
+    0.1,
+)  # a time has changed once it is off by both; the latter of the wait
 
 
 class EtaMessages:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping
 from importlib.metadata import version
+from typing import Any
 
 from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, InfoMetricFamily, Metric
@@ -88,7 +89,7 @@ def _labelled(
     name: str,
     text: str,
     labels: str,
-    values: Mapping[tuple[str, ...], float],
+    values: Mapping[Any, float],
 ) -> Metric:
     family = kind(f"beamrover_{name}", text, labels=labels.split())
     for key, value in values.items():
