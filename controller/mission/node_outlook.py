@@ -13,6 +13,7 @@ from controller.mission.holds import Holds
 from controller.mission.machine import Machine
 from controller.mission.nodes.forecast import APART_S_A_NODE, LEAST_APART_S, Forecast
 from controller.mission.nodes.table import NodeTable
+from controller.mission.nodes.urgency import NEARLY_EMPTY
 from controller.mission.pace import Pace
 from controller.mission.replan_timer import ReplanTimer
 from controller.mission.states import Duty, Planning
@@ -113,12 +114,14 @@ class Outlook:
         neglected = neglected_s <= 0
 
         # To be sure of a risk, count on a rover that does the best that it could.
-        comes_s = self._in_turn_s(forecast, empty_s, (empty_s < math.inf) & ~neglected)
-        comes_s += self._free_s(table)
-        if self._timer.pending or Planning.NONE not in self._machine:
+        turn_s = self._turn_s(forecast, empty_s, (empty_s < math.inf) & ~neglected)
+        way_s, urgent_s = self._way_s(forecast), self._urgent_s(forecast, now_s)
+        comes_s = self._free_s(table) + turn_s + way_s
+        if self._replans:
             comes_s = np.minimum(comes_s, planned_s)
         else:
             comes_s = np.where(planned_s < math.inf, planned_s, comes_s)
+        comes_s = np.minimum(comes_s, np.maximum(urgent_s, turn_s) + way_s)
         comes_s += hold_left_s(now_s - self._held_since_s) if held else 0.0
         comes_s[neglected] = math.inf
 
@@ -134,7 +137,19 @@ class Outlook:
         for notice in alarms.judge(now_s, forecast.named(empty_s <= 0), forecast.named(late), why):
             self._machine.ask(notice)
         self.first_empty_s = now_s + float(empty_s.min(initial=math.inf))
-        self.times = self._service_times(forecast, table, empty_s, planned_s, held, now_s)
+        unplanned = forecast.rows["asks"] & (planned_s == math.inf)
+        waiting, aside = forecast.named(unplanned), tuple(nodes.set_aside)
+        if held:
+            self.times = ServiceTimes({}, {}, (*table.beams_s, *waiting, *aside), held)
+        else:
+            from_s = np.minimum(self._free_s(table) if self._replans else table.ready_s, urgent_s)
+            estimated_s = now_s + from_s + self._turn_s(forecast, empty_s, unplanned) + way_s
+            self.times = ServiceTimes(
+                {node_id: now_s + wait_s for node_id, wait_s in table.beams_s.items()},
+                dict(zip(waiting, estimated_s[unplanned].tolist(), strict=True)),
+                aside,
+                None,
+            )
 
         waits_s = [empty_s[empty_s > 0], neglected_s[neglected_s > 0]]
         if (soonest_s := empty_s[(empty_s > 0) & ~late].min(initial=math.inf)) < math.inf:
@@ -145,43 +160,48 @@ class Outlook:
         wait_s = float(np.concatenate(waits_s).min(initial=math.inf))
         self._reviewed_s, self._due_s = now_s, min(alarms.due_s, now_s + wait_s)
 
+    @property
+    def _replans(self) -> bool:
+        return self._timer.pending or Planning.NONE not in self._machine
+
     def _free_s(self, table: Timetable) -> float:
         """Until the rover could turn to a node that is in no plan."""
         trip = self._trip
         homeward = trip.itinerary is not None and trip.itinerary.homeward
         return table.ready_s if homeward or trip.battery.on_charge or trip.battery.suspect else 0.0
 
-    def _in_turn_s(self, forecast: Forecast, empty_s: Floats, chosen: Bools) -> Floats:
-        """Until the beam of each chosen node, if they are served in the order in which they die."""
-        settings, rows, in_turn_s = self._settings, forecast.rows, np.zeros(len(empty_s))
-        if not chosen.any():
-            return in_turn_s
-        policy, order = settings.policy, empty_s.argsort(kind="stable")
-        fill_j = (policy.fill_to - policy.request_below) * rows["capacity_j"]
-        visit_s = forecast.costs.visit_s(fill_j / rows["gain"]).clip(max=policy.max_dwell_s)
-        visit_s = np.where(chosen, visit_s, 0.0)[order]
-        in_turn_s[order] = visit_s.cumsum() - visit_s
-        x, y = self._trip.meter.xy
-        way_m = np.hypot(rows["x"] - x, rows["y"] - y) - settings.transmitter.range_m
-        in_turn_s += policy.settle_s + way_m.clip(min=0.0) / settings.rover.speed_mps
-        return in_turn_s
+    def _urgent_s(self, forecast: Forecast, now_s: float) -> Floats:
+        """Until it would break off a trip or a recharge for each node, since that is urgent."""
+        settings, battery, rows = self._settings, self._trip.battery, forecast.rows
+        urgent_s = (forecast.falls_to_s(NEARLY_EMPTY) - now_s).clip(min=0.0)
+        if urgent := self._nodes.urgency.ids:
+            urgent_s[[node_id in urgent for node_id in forecast.ids]] = 0.0
+        if battery.suspect or self._nodes.forecaster.overloaded:  # then too many are urgent
+            return np.full(len(rows), math.inf)
+        if (battery_j := settings.rover.battery_j) and (urgent_s < math.inf).any():
+            costs = forecast.costs
+            trip_j = costs.drive_j(2 * costs.base_m)
+            trip_j += costs.beam_j(settings.policy.fill_to * rows["capacity_j"] / rows["gain"])
+            short_j = (battery.used_when_planned_j + trip_j - costs.battery_j).clip(min=0.0)
+            if settings.battery.charged_v:  # a part of a recharge then counts for nothing
+                urgent_s[short_j > 0] = math.inf
+            urgent_s = np.maximum(urgent_s, short_j / battery_j * settings.recharge_s)
+        return urgent_s
 
-    def _service_times(
-        self,
-        forecast: Forecast,
-        table: Timetable,
-        empty_s: Floats,
-        planned_s: Floats,
-        held: str | None,
-        now_s: float,
-    ) -> ServiceTimes:
-        unplanned = forecast.rows["asks"] & (planned_s == math.inf)
-        aside = self._nodes.set_aside
-        if held:
-            return ServiceTimes({}, {}, (*table.beams_s, *forecast.named(unplanned), *aside), held)
-        replans = self._timer.pending or Planning.NONE not in self._machine
-        from_s = self._free_s(table) if replans else table.ready_s
-        times_s = now_s + from_s + self._in_turn_s(forecast, empty_s, unplanned)
-        estimated_s = dict(zip(forecast.named(unplanned), times_s[unplanned].tolist(), strict=True))
-        planned = {node_id: now_s + wait_s for node_id, wait_s in table.beams_s.items()}
-        return ServiceTimes(planned, estimated_s, tuple(aside), None)
+    def _turn_s(self, forecast: Forecast, empty_s: Floats, chosen: Bools) -> Floats:
+        """For each node, the work on those of the chosen that would run empty before it."""
+        policy, rows, turn_s = self._settings.policy, forecast.rows, np.zeros(len(empty_s))
+        if chosen.any():
+            fill_j = (policy.fill_to - policy.request_below) * rows["capacity_j"]
+            visit_s = forecast.costs.visit_s(fill_j / rows["gain"]).clip(max=policy.max_dwell_s)
+            order = empty_s.argsort(kind="stable")
+            visit_s = np.where(chosen, visit_s, 0.0)[order]
+            turn_s[order] = visit_s.cumsum() - visit_s
+        return turn_s
+
+    def _way_s(self, forecast: Forecast) -> Floats:
+        """Straight from here, until each node is in range."""
+        settings, (x, y), rows = self._settings, self._trip.meter.xy, forecast.rows
+        way_m = np.hypot(rows["x"] - x, rows["y"] - y) - settings.transmitter.range_m
+        way_s: Floats = way_m.clip(min=0.0) / settings.rover.speed_mps
+        return way_s + settings.policy.settle_s + self._pace.leg_delay_s.value

@@ -35,14 +35,16 @@ def timetable(
             left = _share_left(itinerary, trip) if index == itinerary.index else 1.0
             at_s += left * (step.seconds + pace.leg_delay_s.value)
         elif isinstance(step, Transmit):
-            beamed_s = itinerary.beamed_s if index == itinerary.index else 0.0
+            beamed_s, planned_s = 0.0, step.seconds
+            if index == itinerary.index:
+                beamed_s, planned_s = itinerary.beamed_s, itinerary.planned_s
             at_s += 0.0 if beamed_s else pace.aim_s.value
-            for node_id in itinerary.watts_at(index):
+            for node_id in itinerary.watts_of(index):
                 # Top-ups alone are not worth another trip, so only this one's are sure to be made.
                 if node_id not in beams_s and nodes.need_j(node_id):  # noqa: SIM102
                     if ready_s == math.inf or nodes[node_id].asks:
                         beams_s[node_id] = at_s
-            at_s += max(pace.beam_share.value * step.seconds - beamed_s, 0.0)
+            at_s += max(pace.beam_share.value * planned_s - beamed_s, 0.0)
         else:
             at_s += _recharge_s(settings, trip, used_j, now_s, first=ready_s == math.inf)
             ready_s, used_j = min(ready_s, at_s), itinerary.route.after(index).joules

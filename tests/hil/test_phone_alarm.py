@@ -42,7 +42,7 @@ def mock_ntfy(_folder):
     class Handler(BaseHTTPRequestHandler):
         def do_POST(self):
             message = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
-            good = self.path == "/" and message["topic"] == TOPIC and refused
+            good = self.path == "/" and message["topic"] == TOPIC and bool(refused)
             (taken if good else refused).append(message)
             self.send_response(200 if good else 429)
             self.end_headers()

@@ -122,21 +122,20 @@ def test_a_node_out_of_reach_is_at_risk_as_soon_as_that_is_known(tmp_path):
     assert alarm.reason.endswith("the rover cannot charge it")
 
 
-def test_a_node_that_cannot_outlast_the_recharge_is_at_risk(tmp_path):
-    rover = Ideal(
-        make_site(
-            tmp_path,
-            table="id,x,y,drain_w\neast,3,0,0\nfar,20,0,0.02\n",
-            rover={"battery_j": 300.0, "recharge_s": 7200.0},
-        )
-    )
-    rover.report("east", energy_j=10.0)
+@pytest.mark.parametrize(("recharge_s", "saved"), [(72000.0, False), (1200.0, True)])
+def test_during_a_recharge_a_node_is_at_risk_unless_the_rover_can_leave_in_time(
+    tmp_path, recharge_s, saved
+):
+    battery = {"battery_j": 600.0, "recharge_s": recharge_s}
+    rover = Ideal(make_site(tmp_path, nodes={"east": (3, 0), "far": (20, 0)}, rover=battery))
+    rover.report("east", energy_j=0.5, demand_j=99.0)
     rover.run_until("recharging")
-    rover.report("far", energy_j=10.0)
-    rover.run(40)
-    assert rover.state == "recharging"
-    (reason,) = rover.said("node_at_risk")
-    assert reason.startswith("far: will be empty in 7 min")
+    for energy_j in (16.0, 13.0, 10.0):  # it has 200 s left
+        rover.report("far", energy_j=energy_j)
+        rover.run(60)
+    assert bool(rover.said("node_at_risk")) != saved
+    rover.run(160)
+    assert bool(rover.said("node_empty")) != saved
 
 
 def test_many_nodes_share_a_few_events(tmp_path):

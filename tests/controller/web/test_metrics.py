@@ -24,7 +24,7 @@ def test_the_metrics_follow_the_rover_and_the_manual_lists_them(stage, viewer):
     assert before["state", "idle"] == before["broker_connected",] == 1
     assert before["events_total", "alarm", "node_empty"] == before["nodes_empty",] == 0
     stage.report({"east": {"energy_j": 0.0}, "north": {"percent": 50, "x": 900.0, "y": 0.0}})
-    stage.run_until(lambda: stage.mission.state == "charging")
+    stage.run_until(lambda: stage.rover.beam_on)
     after = scrape(viewer)
     assert (after["state", "idle"], after["state", "charging"]) == (0, 1)
     assert after["events_total", "alarm", "node_empty"] == after["nodes_empty",] == 1
