@@ -1,5 +1,7 @@
 """How much longer or shorter than planned the rover's steps take, learnt as it works."""
 
+from dataclasses import dataclass
+
 from controller.mission import actions as do
 from controller.mission.itinerary import Itinerary
 from planner import Transmit
@@ -9,18 +11,16 @@ FIRST_WEIGHT = 2.0  # steps that these guesses count for
 FADE = 0.98  # of the evidence, at each step
 
 
+@dataclass
 class Ratio:
     """Of two sums that fade."""
 
-    def __init__(self, value: float, weight: float) -> None:
-        self._above, self._below = value * weight, weight
-
-    @property
-    def value(self) -> float:
-        return self._above / self._below
+    value: float
+    weight: float  # the sum below
 
     def add(self, above: float, below: float) -> None:
-        self._above, self._below = FADE * self._above + above, FADE * self._below + below
+        above, self.weight = above + FADE * self.weight * self.value, below + FADE * self.weight
+        self.value = above / self.weight
 
 
 class Pace:

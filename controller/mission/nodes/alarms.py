@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
 
 from controller.mission.actions import Notice
 from controller.mission.event_names import EventName
@@ -19,13 +20,13 @@ CONFIRM_S, CONFIRM_SHARE = 30.0, 0.05
 CATCH_UP_S = 30.0  # after a start, for the reports that the broker has kept
 
 
+@dataclass
 class _Alarm:
     """One kind. Nodes that have to wait for a notice share one."""
 
-    def __init__(self) -> None:
-        self.raised: dict[str, float] = {}  # with each one's lowest reading since
-        self.untold: dict[str, None] = {}
-        self.paid_s = -math.inf  # the notices so far are paid for by then
+    raised: dict[str, float] = field(default_factory=dict)  # with each one's lowest reading since
+    untold: dict[str, None] = field(default_factory=dict)
+    paid_s: float = -math.inf  # the notices so far are paid for by then
 
     def raise_for(self, estimate: NodeEstimate) -> None:
         if (node_id := estimate.node.id) not in self.raised:

@@ -20,5 +20,5 @@ def test_the_table_of_events_is_whole():
 
 def test_each_event_is_said_somewhere():
     code = "".join(path.read_text(encoding="utf-8") for path in ROOT.glob("controller/**/*.py"))
-    said = {*re.findall(r"EventName\.(\w+)", code), "OBSTACLE", "RELOADED"}
+    said = {*re.findall(r"EventName\.(\w+)", code), "OBSTACLE"}
     assert said == set(EventName.__members__)
