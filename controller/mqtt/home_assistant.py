@@ -86,8 +86,6 @@ def _sensors(site: Site) -> dict[str, Entity]:
         EventName.BEAM: _flag("Beam", "value_json.transmitting", "running"),
         "nodes_wanting": _gauge("Nodes in need", "value_json.nodes_wanting"),
         "nodes_set_aside": _gauge("Nodes set aside", "value_json.nodes_set_aside"),
-        "nodes_at_risk": _gauge("Nodes at risk", "value_json.nodes_at_risk"),
-        "nodes_empty": _gauge("Nodes empty", "value_json.nodes_empty"),
     }
     if battery_j := site.rover.battery_j:
         left = f"[0, 100 - 100 * value_json.battery_used_j / {battery_j:f}] | max | round"
