@@ -243,9 +243,17 @@ class Battery:
 
     # Recharging
 
+    def recharge_takes_s(self, used_j: float) -> float:
+        share = 1.0 if self.suspect else used_j / self._capacity_j + 1 - PLANNED_SHARE
+        return min(1.0, share) * self._settings.recharge_s
+
+    @property
+    def expected_full_s(self) -> float:
+        """By the clock, even where the voltage decides."""
+        return self._began_s + self.wait_s
+
     def go_on_charge(self, now_s: float) -> None:
-        share = 1.0 if self.suspect else self.used_j / self._capacity_j + 1 - PLANNED_SHARE
-        self._began_s, self.wait_s = now_s, min(1.0, share) * self._settings.recharge_s
+        self._began_s, self.wait_s = now_s, self.recharge_takes_s(self.used_j)
         self._machine.fire(Trigger.GO_ON_CHARGE)
 
     def come_off_charge(self) -> None:
@@ -278,7 +286,7 @@ class Battery:
             return math.inf
         if self._settings.battery.charged_v:
             return max(self._charged_since_s, self._began_s) + STEADY_S
-        return self._began_s + self.wait_s
+        return self.expected_full_s
 
     def is_overdue(self, now_s: float) -> bool:
         patience_s = OVERDUE * max(self._settings.recharge_s, STEADY_S)

@@ -37,6 +37,8 @@ class EventName(StrEnum):
     DEFERRED = "deferred", Severity.INFO
     SILENT = "silent", Severity.WARNING
     HEARD = "heard", Severity.INFO
+    NODE_AT_RISK = "node_at_risk", Severity.ALARM
+    NODE_EMPTY = "node_empty", Severity.ALARM
     OVERLOADED = "overloaded", Severity.WARNING
     COPING = "coping", Severity.INFO
     HOME = "home", Severity.INFO

@@ -16,6 +16,7 @@ from controller.mission.holds import Active, Holds
 from controller.mission.itinerary import Itinerary
 from controller.mission.jogging import Jogging
 from controller.mission.machine import Machine
+from controller.mission.node_outlook import Outlook
 from controller.mission.nodes.table import NodeTable
 from controller.mission.obstacles import Mark, Obstacle
 from controller.mission.recovery import Recovery
@@ -72,6 +73,7 @@ class Mission:
         )
         self._standby = Standby(settings, machine, holds, trip)
         self._jogging = Jogging(settings, machine, holds, timer, trip, self._geofence)
+        self.outlook = Outlook(settings, machine, holds, nodes, timer, trip)
         self._commands = CommandHandler(
             machine, holds, nodes, timer, trip, docking, sequencer, self._replanner, self._geofence
         )
@@ -148,7 +150,7 @@ class Mission:
     def wake_s(self) -> float:
         """When it next needs a tick, if nothing happens before."""
         parts = self._replanner, self._sequencer, self._holds, self._standby, self._jogging
-        return min(part.wake_s for part in (*parts, self._recovery))
+        return min(part.wake_s for part in (*parts, self._recovery, self.outlook))
 
     def handle(self, event: on.Event, now_s: float) -> list[do.Action]:
         """Raises BadReportError for a report that cannot be used, and is then unchanged."""
@@ -208,6 +210,7 @@ class Mission:
             self._doubt_the_battery(STOOD)
             self._settle()
         self._jogging.review(event)
+        self.outlook.watch(isinstance(event, on.Tick))
         return machine.take_actions()
 
     def _tick(self, tick: on.Tick) -> None:

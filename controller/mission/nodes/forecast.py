@@ -204,6 +204,12 @@ class Forecaster:
         apart_s = max(LEAST_APART_S, APART_S_A_NODE * len(self._index))
         return max(self._due_s, self._reviewed_s + apart_s, 0.0)
 
+    @property
+    def forecast(self) -> Forecast:
+        """Of the nodes as they now stand."""
+        self._forecast.enter(self._index.take_unreviewed())
+        return self._forecast
+
     def listen(self, hearing: bool, now_s: float) -> None:
         self._now_s = now_s
         if not hearing:

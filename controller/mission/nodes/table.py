@@ -10,6 +10,7 @@ from typing import Any
 from controller.mission.actions import Notice
 from controller.mission.events import Report
 from controller.mission.nodes import record, refitting, reports
+from controller.mission.nodes.alarms import NodeAlarms
 from controller.mission.nodes.estimate import NodeEstimate
 from controller.mission.nodes.footprint import BeamFootprint
 from controller.mission.nodes.forecast import Forecaster
@@ -36,6 +37,7 @@ class NodeTable:
         self._served: set[str] = set()  # within range of a beam since the plan was made
         self.unplaced = Unplaced()
         self.forecaster = Forecaster(settings, self._index)
+        self.alarms = NodeAlarms(self._index)
         self.turns = Turns(settings, self._index)
         self.urgency = Urgency(self._index)
         self._plausibility = Plausibility(settings, self._index)
@@ -76,6 +78,8 @@ class NodeTable:
             "nodes_wanting": len(self._index.wanting),
             "nodes_set_aside": len(self._index.set_aside),
             "nodes_silent": len(self._index.silent),
+            "nodes_at_risk": len(self.alarms.at_risk),
+            "nodes_empty": len(self.alarms.empty),
             "doubted_reports": self._plausibility.doubted,
             "load": round(self.forecaster.load, 2),
         }

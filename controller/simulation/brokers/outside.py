@@ -133,7 +133,8 @@ class Outside:
         topics, self.hurried = self._topics, False
         if self._channel.up:
             with suppress(RunError):  # the next simulation tells of what is left
-                for topic in (topics.status, topics.plan, topics.cmd, *more, topics.online):
+                retained = topics.status, topics.plan, topics.eta, topics.cmd
+                for topic in (*retained, *more, topics.online):
                     self.publish(topic, "", retain=True)
                 self.flush()
 

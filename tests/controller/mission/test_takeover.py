@@ -29,7 +29,8 @@ def test_nothing_that_is_inherited_was_worked_out_from_the_site(tmp_path):
         for key, value in vars(attrgetter(path)(old)).items()
         if key not in but and _is_state(value) and value != vars(attrgetter(path)(new))[key]
     ]
-    assert sorted(differing) == ["nodes._index._estimates", "nodes._index._unreviewed"]  # refitted
+    refitted = [f"nodes._index.{name}" for name in ("_estimates", "_unreviewed", "_unwatched")]
+    assert sorted(differing) == refitted
 
 
 @pytest.mark.parametrize("north", [(0.0, 3.0), (0.0, 4.0)])
