@@ -31,7 +31,7 @@ class Field:
     lost_share: float = 0.1
 
     def site(self, folder: Path, *, baseline: bool) -> Site:
-        """The two arms differ in `learn` and `algorithm` alone."""
+        """The threshold baseline differs in `learn` and `algorithm` alone."""
         rng, side_m = np.random.default_rng([self.seed, 1]), (M2_A_NODE * self.nodes) ** 0.5
         rows = ["id,x,y,capacity_j,energy_j,drain_w"]
         for number in range(self.nodes):

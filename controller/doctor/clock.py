@@ -1,15 +1,19 @@
-"""The wall clock, on which certificates, the times in reports and the journal's dates rest."""
+"""The wall clock, on which working hours, certificates, reports' times and the journal's dates rest."""
 
-import ctypes
 import time
 from datetime import UTC, datetime
 
 from controller.doctor.findings import Findings, failure, ok, warning
-from controller.journal.clock import EARLIEST_WALL_S, Moment
+from controller.journal.clock import (
+    EARLIEST_WALL_S,
+    SLACK_S,
+    ClockTrust,
+    Moment,
+    is_synchronised,
+    system_clocks,
+)
+from controller.site.settings.hours import WEEK_S, Hours
 
-TIME_ERROR = 5  # what adjtimex returns for a clock that nothing keeps right
-TIMEX_BYTES = 512  # more than its struct; all zeros ask, and set nothing
-SLACK_S = 5.0
 MEND = "Run sudo timedatectl set-ntp true; with no network, fit a clock with a battery."
 
 
@@ -30,9 +34,20 @@ def check_clock(saved: Moment | None) -> Findings:
         yield warning(f"{reads}, but is not known to be synchronised", MEND)
 
 
-def is_synchronised() -> bool:
-    adjtimex = getattr(ctypes.CDLL(None), "adjtimex", None)  # Linux alone has it
-    return bool(adjtimex and 0 <= adjtimex(ctypes.create_string_buffer(TIMEX_BYTES)) < TIME_ERROR)
+def check_hours(hours: Hours, saved: Moment | None) -> Findings:
+    now = system_clocks()
+    if doubt := ClockTrust(saved).doubt(now, has_battery=hours.clock == "rtc"):
+        mend = MEND if hours.clock == "rtc" else f'{MEND[:-1]} and set [hours] clock = "rtc".'
+        yield failure(f"{doubt}, so the rover will stay home", mend)
+        return
+    opens_s, closes_s = hours.spans(now.wall_s, now.wall_s + 3 * WEEK_S)[0]
+    if not hours.week.gaps_s:
+        when = "at any time"
+    elif opens_s <= now.wall_s:
+        when = f"until {hours.in_words(closes_s)}"
+    else:
+        when = f"from {hours.in_words(opens_s)} to {hours.in_words(closes_s)}"
+    yield ok(f"it is {hours.in_words(now.wall_s)}, and the rover may work {when}")
 
 
 def _date(wall_s: float) -> str:

@@ -69,6 +69,7 @@ class Answer:
     load: float | None = None  # None if no node can be served
     rovers_needed: int | None = None
     load_parts: dict[str, float] = dataclasses.field(default_factory=dict)
+    working_share: float  # of the week; the load is a share of this
     margins: Margins
     unserved: list[Unserved]
     first_empty: list[Empty]  # with no rover
@@ -158,9 +159,9 @@ def size(
         load=day.load,
         rovers_needed=None if failure else rovers,
         load_parts={
-            "transmitting": float(day.beam_s.sum()) / DAY_S,
-            "moving": float(day.moving_s.sum()) / DAY_S,
-            "recharging": day.recharge_s_per_j * day.spent_j / DAY_S,
+            "transmitting": float(day.beam_s.sum()) / day.working_s,
+            "moving": float(day.moving_s.sum()) / day.working_s,
+            "recharging": day.recharge_s_per_j * day.spent_j / day.working_s,
         },
         run_empty=_in_order(site, rehearsal.empty_s),
         starved=starved,
@@ -187,6 +188,7 @@ def _without_a_rover(site: Site, survey: Survey, steepest_deg: float | None = No
         name=site.name,
         warnings=warnings_of(site, steepest_deg),
         steepest_deg=steepest_deg,
+        working_share=site.hours.week.share if site.hours else 1.0,
         margins=site.margins,
         unserved=[Unserved(id=node, reason=reason) for node, reason in survey.unserved.items()],
         first_empty=_in_order(site, lasts_s)[:FIRST_EMPTY],

@@ -22,7 +22,8 @@ class Day:
     moving_s: Floats
     moving_j: Floats
     trips: float
-    recharge_s_per_j: float
+    recharge_s_per_j: float  # of the working hours
+    working_s: float  # all of the day, on a site without hours
 
     @property
     def spent_j(self) -> float:
@@ -31,11 +32,11 @@ class Day:
     @property
     def beam_load(self) -> Floats:
         """With the recharging that it causes."""
-        return (self.beam_s + self.recharge_s_per_j * self.beam_j) / DAY_S
+        return (self.beam_s + self.recharge_s_per_j * self.beam_j) / self.working_s
 
     @property
     def moving_load(self) -> Floats:
-        return (self.moving_s + self.recharge_s_per_j * self.moving_j) / DAY_S
+        return (self.moving_s + self.recharge_s_per_j * self.moving_j) / self.working_s
 
     @property
     def load(self) -> float:
@@ -68,11 +69,17 @@ def day_of(site: Site, survey: Survey, measured: Tally) -> Day:
     trips_per_j = max(trips_per_j, 1 / (battery_j or math.inf))  # the rehearsal may end in mid-trip
     # Every recharge lasts a little longer than the battery's use calls for.
     batteries_per_j = 1 / battery_j + (1 - PLANNED_SHARE) * trips_per_j if battery_j else 0.0
+    recharge_s_per_j, working_s = float(site.recharge_s * batteries_per_j), DAY_S
+    if site.hours and day_j:
+        week = site.hours.week
+        left = week.recharging_left(recharge_s_per_j * day_j / DAY_S, site.recharge_s)
+        recharge_s_per_j, working_s = left * DAY_S / day_j, week.share * DAY_S
     return Day(
         beam_s=measured.beam_s * by_beam,
         beam_j=beam_j * by_beam,
         moving_s=measured.moving_s * by_way,
         moving_j=moving_j * by_way,
         trips=float(trips_per_j * day_j),
-        recharge_s_per_j=float(site.recharge_s * batteries_per_j),
+        recharge_s_per_j=recharge_s_per_j,
+        working_s=working_s,
     )

@@ -120,13 +120,13 @@ class _Run(GoalLevelHarness):
     def __init__(self, site: Site, seed: int) -> None:
         world = World(site, seed)
         world.nodes = self.watched = _Nodes(site, seed)
-        super().__init__(site, world, seed)
         self.most_rounds = self.plans = self.rounds = 0
         self.work = 0.0  # apart from the rounds
         self.trips: list[list[Point]] = []
         self.unserved: dict[str, str] = {}
         self.failure = "the controller never set out"
         self._has_been_home = True
+        super().__init__(site, world, seed)
         # Until it has learnt the drains it plans again at most reports, which would take all the
         # work. It is told those that it would learn in time.
         known = {

@@ -56,7 +56,10 @@ def summary(site: Site, answer: Answer) -> Iterator[str]:
     yield f"{answer.name}: {verdict(answer, reasons=True)}."
     if answer.load is not None:
         parts = [f"{percent(share)} {part}" for part, share in answer.load_parts.items() if share]
-        yield f"  Load     {percent(answer.load)} of one rover's time: {', '.join(parts)}"
+        time = "the working hours" if site.hours else "one rover's time"
+        yield f"  Load     {percent(answer.load)} of {time}: {', '.join(parts)}"
+        if site.hours:
+            yield f"  Hours    {168 * answer.working_share:.3g} of a week's 168"
         yield (
             f"  Energy   {with_unit(answer.spent_j_per_day, 'J')} "
             f"({with_unit(answer.spent_j_per_day / 3600, 'Wh')}) a day, for nodes that use "

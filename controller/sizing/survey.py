@@ -6,12 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from controller.mission.battery import PLANNED_SHARE, Battery, Meter
+from controller.mission.hours import TOO_FAR, fits_no_window
 from controller.mission.machine import Machine
+from controller.mission.nodes.table import NodeTable
+from controller.mission.trip import Trip
+from controller.mission.turning_back import HomeTime
 from controller.site.model import Site
-from controller.units import with_unit
+from controller.units import long_duration, with_unit
 from planner import Problem
 from planner.beam.coverage import Coverage
-from planner.geometry import Bools, Floats, as_complex
+from planner.geometry import Bools, Floats, as_complex, as_point
 from planner.stages.reach import reach
 from planner.stages.sure_stops import sure_stops
 
@@ -48,6 +52,28 @@ def best_stops(problem: Problem) -> tuple[Floats, Floats]:
     return stops, watts
 
 
+def _beyond_the_hours(site: Site, stops: Floats, watts: Floats) -> dict[str, str]:
+    """The nodes that cannot outlast a gap, or be reached within a window."""
+    if not site.hours:
+        return {}
+    week, settings, unserved = site.hours.week, site.mission_settings, {}
+    gap_s, machine = max(week.gaps_s, default=0.0), Machine()
+    home = HomeTime(settings, machine, Trip(settings, machine, NodeTable(settings)))
+    trips_s = np.zeros(len(watts))
+    trips_s[watts > 0] = home.round_trips_s([as_point(stop) for stop in stops[watts > 0]])
+    for node, trip_s in zip(site.nodes, trips_s.tolist(), strict=True):
+        if not node.drain_w:
+            continue
+        if (lasts_s := site.policy.fill_to * node.capacity_j / node.drain_w) < gap_s:
+            unserved[node.id] = (
+                f"filled, it lasts {long_duration(lasts_s)}, and the longest gap in the working"
+                f" hours is {long_duration(gap_s)}"
+            )
+        elif fits_no_window(site.hours, trip_s):
+            unserved[node.id] = TOO_FAR
+    return unserved
+
+
 def survey_of(site: Site) -> Survey:
     settings, policy = site.mission_settings, site.policy
     meter, band = Meter(settings), policy.fill_to - policy.request_below
@@ -74,6 +100,7 @@ def survey_of(site: Site) -> Survey:
             f"it uses {with_unit(drain_w[node], 'W')}, and the beam surely gives it only"
             f" {with_unit(watts[node], 'W')}"
         )
+    unserved = _beyond_the_hours(site, stops, watts) | unserved
     return Survey(
         problem=problem,
         drain_w=drain_w,

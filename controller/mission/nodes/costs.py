@@ -44,14 +44,22 @@ class Costs:
         joules: Floats = self.beam_w * dose_j / self._watts
         return joules
 
+    def joules_in(self, seconds: float) -> float:
+        """The least that it can spend in this time, recharges included."""
+        least_w = min(self.beam_w, self.j_per_m * self._rover.speed_mps or math.inf)
+        return seconds / (1 / least_w + self.recharge_s / self.battery_j)
+
     def visit_s(self, dose_j: Floats) -> Floats:
         """As one of a round, with its share of the recharges and of the ways to them."""
-        beam_j, rover = self.beam_j(dose_j), self._rover
-        joules = beam_j + self.drive_j(self.hop_m)
+        speed_mps = self._rover.speed_mps
+        seconds: Floats = self.beam_j(dose_j) / self.beam_w + self.hop_m / speed_mps + HALT_S
+        return seconds + self.trips(dose_j) * (2 * self.base_m / speed_mps + self.recharge_s)
+
+    def trips(self, dose_j: Floats) -> Floats:
+        """The share of a battery's trip that a visit takes."""
         spoke_j = np.minimum(2 * self.j_per_m * self.base_m, 0.9 * self.battery_j)
-        trips = joules / (self.battery_j - spoke_j)
-        seconds: Floats = beam_j / self.beam_w + self.hop_m / rover.speed_mps + HALT_S
-        return seconds + trips * (2 * self.base_m / rover.speed_mps + self.recharge_s)
+        trips: Floats = (self.beam_j(dose_j) + self.drive_j(self.hop_m)) / (self.battery_j - spoke_j)
+        return trips
 
 
 def _beams(

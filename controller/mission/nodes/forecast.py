@@ -1,7 +1,8 @@
 """The network's forecast: when to set out for each node, whom to top up, and the load."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import shapely
@@ -10,12 +11,15 @@ from controller.mission.event_names import EventName
 from controller.mission.nodes.costs import Costs
 from controller.mission.nodes.estimate import CALL_BELOW, SERVED_ABOVE, NodeEstimate
 from controller.mission.nodes.index import NodeIndex
+from controller.mission.working_time import WorkingTime
 from controller.site.model import MissionSettings, SiteNode
 from planner.geometry import Bools, Floats
 from planner.problem import MAX_NODES
 
 FLOOR = 0.1  # of the capacity: what a node should still hold when the rover comes
 CAUTION = 1.5  # times as long as the way and the work before it should take
+AHEAD_BELOW = 0.9  # of the way to `fill_to`: no fuller node is worth a trip before a gap
+CLOSING_S = 300.0  # at the end of a window, in which no trip begins
 ROW = np.dtype(
     [(name, float) for name in ("x", "y", "capacity_j", "gain", "drain_w", "empty_s")]
     + [(name, float) for name in ("heard_s", "patience_s", "listed_w", "most_w")]
@@ -24,8 +28,9 @@ ROW = np.dtype(
 
 MOST_TOP_UPS = 300  # so that choosing them and planning stay quick
 MOST_SPOKES = 20
-BATTERY_SHARE = 0.85  # a round that spills into a second trip saves none
+BATTERY_SHARE = 0.85  # of it, for a round that is meant to take one trip
 SMALLEST = 0.2  # of a fill
+LATER = 1.2  # times the period: its quickest node is filled some way into a round, and may overfill
 
 APART_S_A_NODE = 0.005  # between reviews, so that their cost in a second is the same for any site
 LEAST_APART_S = 1.0
@@ -37,8 +42,8 @@ RETOLD = 1.25  # an overload that grows or shrinks by this factor is told again
 
 
 class Forecast:
-    def __init__(self, settings: MissionSettings) -> None:
-        self._settings = settings
+    def __init__(self, settings: MissionSettings, working: WorkingTime) -> None:
+        self._settings, self.working = settings, working
         self._table = np.zeros(MAX_NODES, ROW)
         self._numbers: dict[str, int] = {}
         self._nodes: list[SiteNode] = []
@@ -99,16 +104,25 @@ class Forecast:
         visit_s = self._visit_s(self.rows["gain"])[order]
         way_s = self.costs.base_m[order] / settings.rover.speed_mps
         way_s += settings.policy.settle_s + settings.planner_time_limit_s
-        lead_s = CAUTION * (way_s + visit_s.cumsum() - visit_s) + self.costs.recharge_s
+        lead_s = CAUTION * (way_s + visit_s.cumsum() - visit_s)
+        # One that would die while the hours are closed must be filled before, with time to get home.
+        worked_s = self.working.worked_s(dying_s[order]) - lead_s
+        if settings.hours:
+            closed = self.working.closes_s(self.working.when_s(worked_s)) < dying_s[order] + way_s
+            worked_s -= closed * CAUTION * (visit_s + way_s + CLOSING_S)
         latest_s = np.empty(len(order))
-        latest_s[order] = np.minimum.accumulate((dying_s[order] - lead_s)[::-1])[::-1]
-        return latest_s
+        latest_s[order] = self.working.when_s(np.minimum.accumulate(worked_s[::-1])[::-1])
+        return latest_s - self.costs.recharge_s
 
     def call_s(self, latest_s: Floats) -> Floats:
         """When each comes to want charge."""
         policy = self._settings.policy
         low_s = np.minimum(self.falls_to_s(policy.request_below), latest_s)
-        call_s = np.maximum(low_s, self.falls_to_s(policy.band(CALL_BELOW)))
+        roomy_s = self.falls_to_s(policy.band(CALL_BELOW))
+        if self._settings.hours:
+            closed = self.working.closes_s(latest_s) < self.falls_to_s(FLOOR)
+            roomy_s = np.where(closed, self.falls_to_s(policy.band(AHEAD_BELOW)), roomy_s)
+        call_s = np.maximum(low_s, roomy_s)
         return np.where(self.rows["foreseen"] & ~self.rows["asks"], call_s, math.inf)
 
     def guessed_w(self) -> Floats:
@@ -122,12 +136,18 @@ class Forecast:
         return listed_w.clip(max=self.rows["most_w"])
 
     def load(self) -> float:
-        """The share of one rover's time that the drains take."""
+        """The share of one rover's working hours that the drains take."""
         drain_w = self.rows["drain_w"] + self.guessed_w()
         if not (drains := drain_w > 0).any():
             return 0.0
         gain = np.where(self.rows["gauged"], self.rows["gain"], self.costs.usual_gain)
-        return float((self._visit_s(gain) * drain_w / self._fill_j())[drains].sum())
+        fills_per_s = np.where(drains, drain_w / self._fill_j(), 0.0)
+        load = float(self._visit_s(gain) @ fills_per_s)
+        if not (hours := self._settings.hours):
+            return load
+        recharge_s, week = self.costs.recharge_s, hours.week
+        recharging = recharge_s * float(self.costs.trips(self._fill_j() / gain) @ fills_per_s)
+        return (load - recharging + week.recharging_left(recharging, recharge_s)) / week.share
 
     def _fill_j(self) -> Floats:
         policy = self._settings.policy
@@ -138,13 +158,54 @@ class Forecast:
         return self.costs.visit_s(self._fill_j() / gain)
 
 
-def choose(
-    settings: MissionSettings, forecast: Forecast, now_s: float, scale: float
-) -> tuple[list[str], float]:
-    """The top-ups, and a guess at the round's joules. Plans have cost `scale` times such guesses.
+class Round(NamedTuple):
+    top_ups: Sequence[int] = ()  # rows of the forecast
+    guess_j: float = 0.0  # with the nodes that ask
+    driving_j: float = 0.0  # of that
+    spans_trips: bool = False  # it is meant to go on after a recharge
+
+
+def choose(settings: MissionSettings, forecast: Forecast, now_s: float, scale: float) -> Round:
+    """Plans have cost `scale` times such guesses."""
+    policy, asking = settings.policy, forecast.rows["asks"]
+    cycle_s = forecast.lasts_s(policy.fill_to - policy.request_below)
+    if not asking.any():
+        return Round()
+    # The rover will be back when the quickest node of the round has drained again.
+    period_s = float(min(cycle_s[asking & (cycle_s > 0)], default=0.0))
+    chosen = _grow(settings, forecast, now_s, scale, period_s)
+    if not chosen.top_ups:
+        return chosen
+    if (quickest_s := float(cycle_s[chosen.top_ups].min())) < period_s:
+        chosen, period_s = _grow(settings, forecast, now_s, scale, quickest_s), quickest_s
+    if not chosen.spans_trips:
+        return chosen
+    # To drive a round early wastes that share of it, which may be more than a trip for these alone.
+    early_s = forecast.falls_to_s(policy.request_below)[chosen.top_ups].min() - now_s
+    alone_j = _driving_j(settings, forecast)
+    return Round() if early_s / period_s * chosen.driving_j > alone_j else chosen
+
+
+def _spokes(settings: MissionSettings, forecast: Forecast) -> shapely.MultiLineString:
+    asking = forecast.rows[forecast.rows["asks"]][:MOST_SPOKES]
+    return shapely.MultiLineString([[settings.base, (it["x"], it["y"])] for it in asking])
+
+
+def _driving_j(settings: MissionSettings, forecast: Forecast) -> float:
+    """For the nodes that ask."""
+    costs, hull = forecast.costs, shapely.convex_hull(_spokes(settings, forecast).buffer(1e-3))
+    hops_j = costs.drive_j(costs.hop_m)[forecast.rows["asks"]].sum()
+    return float(hops_j + costs.j_per_m * hull.length)
+
+
+def _grow(
+    settings: MissionSettings, forecast: Forecast, now_s: float, scale: float, period_s: float
+) -> Round:
+    """Add top-ups to the nodes that ask, for a rover that will be back in `period_s`.
 
     A top-up of half a fill saves half of a later trip. It is taken if its detour costs less than
-    that, the best bargain first, for as long as the battery is likely to last.
+    that, the best bargain first. Only those that cannot wait for the next round may take it past
+    one battery.
     """
     rows, costs, policy = forecast.rows, forecast.costs, settings.policy
     asking, band = rows["asks"], policy.fill_to - policy.request_below
@@ -152,47 +213,60 @@ def choose(
     fills = np.ones(len(rows))
     fills[known] = (now_s - forecast.falls_to_s(policy.fill_to)[known]) / cycle_s[known]
     fills = fills.clip(0, policy.fill_to / band)
-    # The rover will be back when the quickest of those that ask has drained again.
-    back_s = now_s + min(cycle_s[asking & known], default=0.0)
-    soon = (forecast.falls_to_s(policy.request_below) < back_s) & (fills >= SMALLEST)
-    open_ = rows["foreseen"] & ~asking & ~rows["silent"] & (soon | (fills >= 1 - CALL_BELOW))
-    if not (asking.any() and open_.any()):
-        return [], 0.0
+    back_s = now_s + LATER * period_s
+    back_s = max(back_s, forecast.working.span(back_s)[0])
+    soon = forecast.falls_to_s(policy.request_below) < back_s
+    roomy = rows["foreseen"] & ~asking & ~rows["silent"] & (fills >= SMALLEST)
+    if not roomy.any():
+        return Round()
 
     xy = np.column_stack([rows["x"], rows["y"]])
-    spokes = shapely.MultiLineString([[settings.base, end] for end in xy[asking][:MOST_SPOKES]])
     gap_m = np.zeros(len(rows))
-    gap_m[open_] = shapely.distance(spokes, shapely.points(xy[open_]))
+    gap_m[roomy] = shapely.distance(_spokes(settings, forecast), shapely.points(xy[roomy]))
     beam_j = costs.beam_j(fills * band * rows["capacity_j"] / rows["gain"])
     saved_j = np.where(soon, 1.0, fills) * costs.drive_j(2 * costs.base_m)
-    guess_j = float((beam_j + costs.drive_j(costs.hop_m))[asking].sum())
-    guess_j += costs.j_per_m * shapely.convex_hull(spokes.buffer(1e-3)).length
+    driving_j = _driving_j(settings, forecast)
+    guess_j = driving_j + float(beam_j[asking].sum())
 
     # One that could not wait for the round after this would cost a replan, and a worse way.
-    round_s = costs.battery_j / costs.beam_w if settings.rover.battery_j else 0.0
-    saved_j[forecast.latest_s() < now_s + round_s] = math.inf
+    trip_s = costs.battery_j / costs.beam_w if settings.rover.battery_j else 0.0
+    saved_j[forecast.latest_s() < now_s + trip_s] = math.inf
 
-    chosen: list[str] = []
-    open_ &= saved_j > 0
+    trip_j = BATTERY_SHARE * costs.battery_j / scale
+    most_j = max(trip_j, costs.joules_in(forecast.working.working_s(now_s, period_s)) / scale)
+    chosen: list[int] = []
+    open_ = roomy & (soon | (fills >= 1 - CALL_BELOW)) & (saved_j > 0)
     while open_.any() and len(chosen) < MOST_TOP_UPS:
         price = np.full(len(rows), math.inf)
         np.divide(costs.drive_j(2 * gap_m), saved_j, out=price, where=open_)
         best = int(price.argmin())
-        more_j = float(beam_j[best] + costs.drive_j(gap_m[[best]])[0])
-        if price[best] >= 1 or scale * (guess_j + more_j) > BATTERY_SHARE * costs.battery_j:
+        hop_j = float(costs.drive_j(gap_m[[best]])[0])
+        with_it_j, open_[best] = guess_j + hop_j + float(beam_j[best]), False
+        if price[best] >= 1 or with_it_j > most_j:
             break
-        chosen.append(forecast.ids[best])
-        guess_j, open_[best] = guess_j + more_j, False
-        gap_m = np.minimum(gap_m, np.hypot(*(xy - xy[best]).T))
-    return chosen, guess_j
+        if soon[best] or with_it_j <= trip_j:
+            chosen.append(best)
+            guess_j, driving_j = with_it_j, driving_j + hop_j
+            gap_m = np.minimum(gap_m, np.hypot(*(xy - xy[best]).T))
+    spans_trips = bool(chosen) and guess_j > trip_j
+
+    # Those within range of the way need no detour, and share beams.
+    roomy[chosen] = False
+    near = np.flatnonzero(roomy & (gap_m <= settings.transmitter.range_m))
+    near = near[np.argsort(-fills[near], kind="stable")][: MOST_TOP_UPS - len(chosen)]
+    near = near[guess_j + beam_j[near].cumsum() <= (most_j if spans_trips else trip_j)]
+    guess_j += float(beam_j[near].sum())
+    return Round([*chosen, *near.tolist()], guess_j, driving_j, spans_trips)
 
 
 class Forecaster:
     def __init__(self, settings: MissionSettings, index: NodeIndex) -> None:
-        self._settings, self._index, self._forecast = settings, index, Forecast(settings)
+        self._settings, self._index, self.working = settings, index, WorkingTime()
+        self._forecast = Forecast(settings, self.working)
         self._now_s = self._due_s = self._reviewed_s = -math.inf
         self._round_ends_s = -math.inf
         self._guess_j, self._scale = 0.0, 1.0
+        self._spans_trips = False
         self.listening_s = math.inf  # since when reports could have come
         self.load = self._told = 0.0
         self.overloaded = False
@@ -230,8 +304,21 @@ class Forecaster:
 
     def forget(self) -> None:
         """A node has left the index."""
-        self._forecast = Forecast(self._settings)
+        self._forecast = Forecast(self._settings, self.working)
         self._forecast.enter(estimate for _, estimate in self._index.items())
+
+    def working_s(self, seconds: float) -> float:
+        """How many of the next seconds are in working hours. A plan's clock counts only those."""
+        return self.working.working_s(self._now_s, seconds)
+
+    def reconsider(self) -> None:
+        """The hours ahead have changed."""
+        self._due_s = min(self._due_s, self._now_s)
+
+    def postpone(self, node_ids: Iterable[str], postponed: bool) -> None:
+        for node_id in filter(self._index.get, node_ids):
+            with self._index.editing(node_id) as estimate:
+                estimate.postponed = postponed
 
     def can_wait(self, estimate: NodeEstimate) -> bool:
         """A round is not broken off for a request, unless a review finds that it must be."""
@@ -269,7 +356,7 @@ class Forecaster:
     def book(self, now_s: float, at_base: bool) -> None:
         """Settle the next plan's top-ups. They are chosen at the base, and kept on the way."""
         index, policy = self._index, self._settings.policy
-        self._guess_j = 0.0
+        self._guess_j, at_base = 0.0, at_base and not self._spans_trips
         for node_id in [i for i, a in index.items() if a.booked or (a.drain.watts and a.need_j)]:
             with index.editing(node_id) as estimate:
                 estimate.reckon(now_s)
@@ -277,9 +364,10 @@ class Forecaster:
                 estimate.booked &= not (at_base or (served and estimate.visited))
         self._forecast.enter(index.take_unreviewed())
         if at_base and self._forecast.rows["foreseen"].any():
-            chosen, self._guess_j = choose(self._settings, self._forecast, now_s, self._scale)
-            for node_id in chosen:
-                with index.editing(node_id) as estimate:
+            chosen = choose(self._settings, self._forecast, now_s, self._scale)
+            self._guess_j, self._spans_trips = chosen.guess_j, chosen.spans_trips
+            for row in chosen.top_ups:
+                with index.editing(self._forecast.ids[row]) as estimate:
                     estimate.reckon(now_s)
                     estimate.booked = True
 
@@ -288,9 +376,14 @@ class Forecaster:
             self._scale *= min(max(spent_j / self._guess_j / self._scale, 0.5), 2.0) ** 0.3
         is_round = any(estimate.booked and not estimate.asks for _, estimate in self._index.items())
         self._round_ends_s = ends_s if is_round else -math.inf
+        self._spans_trips &= is_round
+
+    def is_worth_a_trip(self, ahead: set[str]) -> bool:
+        """What is left after a recharge may be top-ups that were only worth a detour."""
+        return bool(ahead) if self._spans_trips else not ahead.isdisjoint(self._index.wanting)
 
     def close_mission(self) -> None:
-        self._round_ends_s = -math.inf
+        self._round_ends_s, self._spans_trips = -math.inf, False
         self._due_s = min(self._due_s, self._now_s)
 
     def _flag_the_silent(self, now_s: float) -> None:
@@ -312,6 +405,7 @@ class Forecaster:
         if self.overloaded == before and not changed:
             return
         self._told, guessed = load, np.count_nonzero(self._forecast.guessed_w())
-        needs = f"the nodes' drains need about {load:.0%} of one rover's time, recharging included"
+        time = "the working hours" if self._settings.hours else "one rover's time"
+        needs = f"the nodes' drains need about {load:.0%} of {time}, recharging included"
         needs += f"; for {guessed} of them the drain is not yet learnt" * bool(guessed)
         self._index.say(EventName.OVERLOADED if self.overloaded else EventName.COPING, needs)

@@ -1,9 +1,11 @@
 """`[policy]`, `[planner]`, `[journal]` and `[simulation]`: how the controller works."""
 
+from contextlib import suppress
 from dataclasses import field
+from datetime import datetime
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from pydantic.dataclasses import dataclass
 
 from controller.site.settings.values import Share, Text
@@ -66,6 +68,13 @@ def _in_order(spell: tuple[float, float]) -> tuple[float, float]:
     return spell
 
 
+def _date_and_time(given: object) -> datetime:
+    with suppress(ValueError):
+        if 2024 <= (moment := datetime.fromisoformat(str(given))).year < 2200:
+            return moment
+    raise ValueError("write a date and a time from 2024 on, as 2030-03-18T17:30:00")
+
+
 Spell = Annotated[tuple[NonNegative, NonNegative], AfterValidator(_in_order)]
 
 
@@ -73,3 +82,4 @@ Spell = Annotated[tuple[NonNegative, NonNegative], AfterValidator(_in_order)]
 class SimulationSettings:
     wheel_slip: Annotated[float, Field(strict=True, ge=0, le=0.5)] = 0.0
     fix_outages_s: tuple[Spell, ...] = ()
+    start: Annotated[datetime, BeforeValidator(_date_and_time)] | None = None
