@@ -1,4 +1,4 @@
-"""The wall clock, on which working hours, certificates, reports' times and the journal's dates rest."""
+"""The wall clock, on which working hours, certificates, reports and the journal's dates rest."""
 
 import time
 from datetime import UTC, datetime

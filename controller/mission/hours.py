@@ -201,7 +201,9 @@ class WorkingHours:
             machine.say(EventName.HOURS_ENDED, f"until {self._next_opening()}")
         elif self._closes_s < math.inf:
             self._let_home = False
-            machine.say(EventName.HOURS_BEGAN, f"until {self._in_words(self._closes_s + HALTING_S)}")
+            machine.say(
+                EventName.HOURS_BEGAN, f"until {self._in_words(self._closes_s + HALTING_S)}"
+            )
 
     def _mind_the_way_home(self, table: Hours, home: HomeTime, itinerary: Itinerary) -> None:
         machine, activity = self._machine, self._machine.activity

@@ -33,8 +33,9 @@ class WorkingTime:
     def worked_s(self, at_s: Floats) -> Floats:
         """The working time up to each moment."""
         k = self._opens_s[1:].searchsorted(at_s, "right")
-        worked_s: Floats = self._before_s[k] + np.minimum(at_s, self._closes_s[k])
-        return worked_s - self._opens_s[k]
+        worked_s: Floats = np.minimum(at_s, self._closes_s[k]) - self._opens_s[k]
+        worked_s += self._before_s[k]
+        return worked_s
 
     def when_s(self, worked_s: Floats) -> Floats:
         """The reverse of `worked_s`."""

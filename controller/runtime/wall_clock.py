@@ -19,7 +19,9 @@ class WallClock:
 
     def news(self, hours: WorkingHours, now_s: float) -> on.Clock | None:
         """`now_s` is by the mission's clock."""
-        if not hours.table or (now_s < self._looked_s + LOOK_EVERY_S and hours.doubt == self._doubt):
+        if not hours.table or (
+            now_s < self._looked_s + LOOK_EVERY_S and hours.doubt == self._doubt
+        ):
             return None
         now, self._looked_s = self._clocks(), now_s
         self._doubt = doubt = self._trust.doubt(now, has_battery=hours.table.clock == "rtc")

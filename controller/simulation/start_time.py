@@ -11,7 +11,9 @@ def start_s(site: Site, near_s: float = EPOCH_S) -> float:
     """With working hours it is the first opening of that week, so that any day gives one result."""
     hours, start = site.hours, site.simulation.start
     if start:
-        return hours.unix_s(start) if hours else start.replace(tzinfo=start.tzinfo or UTC).timestamp()
+        return (
+            hours.unix_s(start) if hours else start.replace(tzinfo=start.tzinfo or UTC).timestamp()
+        )
     if not hours:
         return near_s
     today = hours.local(near_s).date()

@@ -58,7 +58,9 @@ class Costs:
     def trips(self, dose_j: Floats) -> Floats:
         """The share of a battery's trip that a visit takes."""
         spoke_j = np.minimum(2 * self.j_per_m * self.base_m, 0.9 * self.battery_j)
-        trips: Floats = (self.beam_j(dose_j) + self.drive_j(self.hop_m)) / (self.battery_j - spoke_j)
+        trips: Floats = (self.beam_j(dose_j) + self.drive_j(self.hop_m)) / (
+            self.battery_j - spoke_j
+        )
         return trips
 
 

@@ -105,7 +105,7 @@ class Forecast:
         way_s = self.costs.base_m[order] / settings.rover.speed_mps
         way_s += settings.policy.settle_s + settings.planner_time_limit_s
         lead_s = CAUTION * (way_s + visit_s.cumsum() - visit_s)
-        # One that would die while the hours are closed must be filled before, with time to get home.
+        # One that would die in a gap must be filled before it, with time to get home.
         worked_s = self.working.worked_s(dying_s[order]) - lead_s
         if settings.hours:
             closed = self.working.closes_s(self.working.when_s(worked_s)) < dying_s[order] + way_s

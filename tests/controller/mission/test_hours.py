@@ -67,7 +67,9 @@ def ask(run, at_s, *numbers):
 
 def test_it_charges_ahead_of_nights_a_weekend_and_a_change_of_summer_time(start):
     rng = np.random.default_rng(1)
-    rows = [(*rng.uniform(-80, 80, 2), rng.uniform(60, 90), rng.uniform(85, 130)) for _ in range(10)]
+    rows = [
+        (*rng.uniform(-80, 80, 2), rng.uniform(60, 90), rng.uniform(85, 130)) for _ in range(10)
+    ]
     run = start(
         *rows,
         windows=["Mon-Fri 08:00-17:00"],
@@ -95,7 +97,10 @@ def test_an_empty_node_waits_for_the_hours_and_is_then_served_unasked(start):
     run.nodes.set_level(0, 0.0)
     run.nodes.prompt()
     run.until(23 * HOUR_S)
-    assert (run.active, run.mission.reason) == ([], "it is outside working hours until Tue 08:00 CET")
+    assert (run.active, run.mission.reason) == (
+        [],
+        "it is outside working hours until Tue 08:00 CET",
+    )
     assert run.mission.hours.next_work_s(run.now_s) == DAY_S
     assert [run.send(it).ok for it in ("start", "replan")] == [False, False]
     run.until(DAY_S + 600)
@@ -114,7 +119,9 @@ def test_a_long_beam_is_cut_short_and_finished_the_next_day(start):
 
 def test_the_way_home_is_the_long_way_round_a_one_way_lane(start):
     loop = [[0.0, 0.0], [500.0, 0.0], [500.0, 20.0], [0.0, 20.0], [0.0, 0.0]]
-    run = start((20, 1, 20, 1e4), transmitter={"delta": 30.0}, lane=[{"line": loop, "one_way": True}])
+    run = start(
+        (20, 1, 20, 1e4), transmitter={"delta": 30.0}, lane=[{"line": loop, "one_way": True}]
+    )
     run.until(2 * HOUR_S)
     assert (run.rover.beam_s > 1500, run.outside(run.out), run.rover.breach) == (True, [], None)
 

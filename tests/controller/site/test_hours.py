@@ -10,9 +10,7 @@ from tests.yard import make_site
 def spans(windows, first, last, zone="Europe/Berlin"):
     hours = Hours(time_zone=zone, windows=windows)
     ends_s = (hours.unix_s(datetime.fromisoformat(it)) for it in (first, last))
-    return [
-        (hours.in_words(a), hours.in_words(b), (b - a) / 3600) for a, b in hours.spans(*ends_s)
-    ]
+    return [(hours.in_words(a), hours.in_words(b), (b - a) / 3600) for a, b in hours.spans(*ends_s)]
 
 
 def test_a_window_over_midnight_belongs_to_the_day_on_which_it_begins():
