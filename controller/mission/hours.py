@@ -122,7 +122,7 @@ class WorkingHours:
         if self._is_open and itinerary and not (itinerary.homeward or self._sequencer.off_duty):
             self._mind_the_way_home(self.table, self._home, itinerary)
         holds.off_hours = self._why_not()
-        if self._is_open or self._let_home or trip.is_home:
+        if self._is_open or self._let_home or (trip.is_home and not trip.seeks_dock):
             holds.cease(Fault.OUT_OF_HOURS)
         elif self.doubt != UNREAD:
             stands = f"it stands until {self._next_opening()}, unless it is sent return"
@@ -233,10 +233,10 @@ class WorkingHours:
         }
         first, least_s = min(stops), dict[str, float]()
         for k, trip_s in zip(stops, home.round_trips_s(list(stops.values())), strict=True):
-            for node_id in filter(self._nodes.need_j, itinerary.watts_at(k)):
+            for node_id in filter(self._nodes.need_j, itinerary.watts_of(k)):
                 least_s[node_id] = min(trip_s, least_s.get(node_id, math.inf))
         far = {node_id for node_id, trip_s in least_s.items() if trip_s > left_s}
-        far = far or least_s.keys() & itinerary.watts_at(first)
+        far = far or least_s.keys() & itinerary.watts_of(first)
         for node_id in sorted(far - self._too_far):
             if fits_no_window(table, least_s[node_id]):
                 self._too_far.add(node_id)
