@@ -8,7 +8,7 @@ import numpy as np
 from controller.mission import actions as do
 from controller.mission.battery import Battery, Meter
 from controller.mission.machine import Machine
-from controller.mission.replanning import LEAST_ROUNDS, ROUNDS_PER_NODE
+from controller.mission.planner_request import LEAST_ROUNDS, ROUNDS_PER_NODE
 from controller.simulation.kinematic import KinematicRover
 from controller.simulation.world import World
 from controller.site.model import Site

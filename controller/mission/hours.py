@@ -82,10 +82,8 @@ class WorkingHours:
         return {"hours": {"working": self._is_open and not self.doubt, "until": until}}
 
     def read(self, clock: on.Clock) -> None:
-        if not self._home:
+        if not self.table:
             return
-        if self.doubt == UNREAD:
-            self._home.prepare()
         self.doubt = clock.doubt
         if clock.doubt:
             self._holds.occur(Fault.CLOCK_UNTRUSTED, f"{clock.doubt}, so the hours are not known")

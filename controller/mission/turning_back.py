@@ -34,10 +34,7 @@ class HomeTime:
         self._onward = self._home = Way()
         self._searched = False
         self.forget_the_pace()
-
-    def prepare(self) -> None:
-        """The graph of paths is slow to build, so that is done while the rover stands."""
-        if not self._site.ground.open:
+        if not self._site.ground.open:  # this is slow to build, so it must not be done under way
             _ = self._site.paths.roadmap or self._site.paths.visibility_graph
 
     def forget_the_pace(self) -> None:

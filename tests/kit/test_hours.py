@@ -4,12 +4,15 @@ import pytest
 
 from controller.recording.reading import Recording
 from controller.recording.replay import replay
+from tests.yard import write_site
 
 HOURS = {"time_zone": "America/Los_Angeles", "windows": ["08:00-08:05", "08:15-08:25"]}
 END_S, NEXT_S = 300, 900
 LOOP = [[0.0, 0.0], [12.0, 0.0], [12.0, 6.0], [0.0, 6.0], [0.0, 0.0]]
 
-pytestmark = pytest.mark.yard(hours=HOURS, nodes={"a": (4.0, 0.5)}, transmitter={"delta": 400.0})
+YARD = {"nodes": {"a": (4.0, 0.5)}, "transmitter": {"delta": 400.0}}
+
+pytestmark = pytest.mark.yard(hours=HOURS, **YARD)
 
 
 def faults(rover):
@@ -69,3 +72,16 @@ def test_a_jump_sends_it_home_and_the_recording_replays(rover):
     harness.computer.shut_down()
     [path] = harness.folder.glob("*/*.mcap")
     assert replay(Recording(path)).same
+
+
+def test_a_reload_changes_the_hours_or_takes_them_away(rover, tmp_path):
+    rover.node("a").drain_to(percent=5)
+    rover.run_until(state="charging", within_s=30)
+    write_site(tmp_path, hours=HOURS | {"windows": ["20:00-21:00"]}, **YARD)
+    assert rover.send("reload")["reason"] == "now in force: the changes to hours"
+    still = rover.run_for(10)
+    assert (still.driven_m, still.beam_s, faults(rover)) == (0, 0, ["out_of_hours"])
+    write_site(tmp_path, **YARD)
+    rover.send("reload")
+    rover.run_until(state="charging", within_s=30)
+    assert (faults(rover), "hours" in rover.status) == ([], False)
