@@ -3,6 +3,7 @@
 import argparse
 import json
 from collections.abc import Iterator
+from datetime import datetime
 from typing import Any
 
 from controller.cli.remote import find_rover, silence
@@ -48,8 +49,11 @@ def _lines(name: str, status: dict[str, Any]) -> Iterator[str]:
     yield f"  place    ({x:.2f}, {y:.2f}){within}, heading {heading_deg:.0f} degrees"
     yield f"  beam     {'on' if status['transmitting'] else 'off'}"
     yield ", ".join([f"  nodes    {status['nodes_wanting']} in need", *counts])
+    if (hours := status.get("hours")) and hours["until"]:
+        until = f"{datetime.fromisoformat(hours['until']):%a %H:%M}"
+        yield f"  hours    {'working' if hours['working'] else 'off'} until {until}"
     if load := status.get("load"):
-        yield f"  load     {load:.0%} of one rover's time"
+        yield f"  load     {load:.0%} of " + ("the working hours" if hours else "one rover's time")
     used_j, volts = status["battery_used_j"], status.get("battery_v")
     battery = [f"{used_j:,.0f} J used on this trip"] if used_j is not None else []
     if battery := battery + ([f"{volts:.1f} V"] if volts else []):

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from controller.doctor import broker, pins, plugins, running, storage
-from controller.doctor.clock import check_clock
+from controller.doctor.clock import check_clock, check_hours
 from controller.doctor.corrections import check_caster, judge_age
 from controller.doctor.drive import check_drive
 from controller.doctor.findings import Finding, Findings, failure, refusal, skipped
@@ -90,6 +90,7 @@ class _Examination:
             "pins": self._pins,
             "pwm": self._pwm,
             "clock": lambda: check_clock(self._found.head.moment if self._found else None),
+            **({"hours": self._hours} if site.hours else {}),
             "solvers": lambda: check_solvers(site.planner.tour_solver),
             **({"planner": self._planner} if site.planner.is_plugin else {}),
             # Last, since reports gather meanwhile.
@@ -118,6 +119,10 @@ class _Examination:
         self._lacks_driver = any(finding.verdict == "failure" for finding in drive)
         self._lacks_planner = any(finding.verdict == "failure" for finding in planner)
         yield from drive + planner
+
+    def _hours(self) -> Findings:
+        assert self._site.hours
+        return check_hours(self._site.hours, self._found.head.moment if self._found else None)
 
     def _planner(self) -> Findings:
         if self._lacks_planner:

@@ -29,6 +29,7 @@ class Journal:
     ):
         self.path, self.recovered = path, found.recovered
         self.recorder = Recorder(writer, found.head, clocks, origin)
+        self.clocks, self.last_saved = clocks, found.head.moment
         self._lock, self._writer = lock, writer
 
     def abandon(self) -> None:

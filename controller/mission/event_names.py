@@ -41,6 +41,8 @@ class EventName(StrEnum):
     NODE_EMPTY = "node_empty", Severity.ALARM
     OVERLOADED = "overloaded", Severity.WARNING
     COPING = "coping", Severity.INFO
+    HOURS_BEGAN = "hours_began", Severity.INFO
+    HOURS_ENDED = "hours_ended", Severity.INFO
     HOME = "home", Severity.INFO
     RECHARGE = "recharge", Severity.INFO
     RECHARGED = "recharged", Severity.INFO

@@ -74,6 +74,14 @@ class Tick:
 
 
 @dataclass(frozen=True)
+class Clock:
+    """The wall clock reads this Unix time, which is not to be trusted if there is a `doubt`."""
+
+    wall_s: float
+    doubt: str = ""
+
+
+@dataclass(frozen=True)
 class Beamed:
     """The beam has been on for this long, up to now."""
 
@@ -156,6 +164,7 @@ Event = (
     Report
     | Command
     | Tick
+    | Clock
     | Beamed
     | Reached
     | Disturbed

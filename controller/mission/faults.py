@@ -35,6 +35,8 @@ class Fault(StrEnum):
     STRANDED = auto()
     NO_WAY = auto()
     DISK_FULL = auto()
+    CLOCK_UNTRUSTED = auto()
+    OUT_OF_HOURS = auto()
     BROKER_LOST = auto()
     DUPLICATE_ROVER = auto()
 
@@ -74,6 +76,8 @@ RULES = {
     Fault.NO_WAY: Rule(Grade.HOLD, Activity.WAITING, event=EventName.OBSTACLE),
     # Out in the field, a power cut would bring it back with a stale pose and no latch.
     Fault.DISK_FULL: Rule(Grade.GO_HOME),
+    Fault.CLOCK_UNTRUSTED: Rule(Grade.GO_HOME),
+    Fault.OUT_OF_HOURS: Rule(Grade.HOLD, Activity.PAUSED),
     Fault.BROKER_LOST: Rule(Grade.CARRY_ON),
     Fault.DUPLICATE_ROVER: Rule(Grade.HOLD, wait_s=2.0),
 }

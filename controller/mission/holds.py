@@ -40,6 +40,7 @@ class Holds:
         self._on_trial: dict[Fault, str] = {}  # being retried
         self._stood = self._pose = Pose(0.0, 0.0, 0.0)
         self.estop = self.button_pressed = self.paused = False
+        self.off_hours: str | None = None
         self._ending = False  # unlike a pause, this does not outlast a restart
 
     @property
@@ -52,8 +53,9 @@ class Holds:
 
     @property
     def sent_home(self) -> str | None:
-        """Why, if a fault keeps the rover from its work."""
-        return next((it.reason for it in self.faults.values() if it.grade is Grade.GO_HOME), None)
+        """Why, if a fault or the working hours keep the rover from its work."""
+        reasons = (it.reason for it in self.faults.values() if it.grade is Grade.GO_HOME)
+        return next(reasons, self.off_hours)
 
     @property
     def wake_s(self) -> float:

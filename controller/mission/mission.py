@@ -13,6 +13,7 @@ from controller.mission.event_names import EventName
 from controller.mission.faults import Fault
 from controller.mission.geofence import Geofence
 from controller.mission.holds import Active, Holds
+from controller.mission.hours import WorkingHours
 from controller.mission.itinerary import Itinerary
 from controller.mission.jogging import Jogging
 from controller.mission.machine import Machine
@@ -64,6 +65,7 @@ class Mission:
         self._sequencer = sequencer = Sequencer(
             settings, machine, holds, nodes, timer, trip, docking
         )
+        self.hours = WorkingHours(settings, machine, holds, nodes, timer, trip, sequencer)
         self._detours = detours = Detours(settings, machine, holds, nodes, timer)
         self._replanner = Replanner(
             settings, machine, holds, nodes, timer, trip, sequencer, detours
@@ -150,7 +152,7 @@ class Mission:
     def wake_s(self) -> float:
         """When it next needs a tick, if nothing happens before."""
         parts = self._replanner, self._sequencer, self._holds, self._standby, self._jogging
-        return min(part.wake_s for part in (*parts, self._recovery, self.outlook))
+        return min(part.wake_s for part in (*parts, self._recovery, self.outlook, self.hours))
 
     def handle(self, event: on.Event, now_s: float) -> list[do.Action]:
         """Raises BadReportError for a report that cannot be used, and is then unchanged."""
@@ -165,9 +167,11 @@ class Mission:
             case on.Command("jog"):
                 machine.ask(self._jogging.obey(event.jog))
             case on.Command():
-                machine.ask(answer := self._commands.obey(event))
+                machine.ask(answer := self.hours.obey(event) or self._commands.obey(event))
                 if answer.ok and event.name in ("start", "resume", "replan"):
                     self._detours.look_again()
+            case on.Clock():
+                self.hours.read(event)
             case on.Button(pressed):
                 self._commands.button(pressed)
             case on.Beamed(seconds):
@@ -206,6 +210,9 @@ class Mission:
             case on.Ending():
                 holds.note_ending()
         self._settle()
+        if self.hours.review():
+            self._settle()
+            self.hours.explain()
         if self._standby.review():
             self._doubt_the_battery(STOOD)
             self._settle()

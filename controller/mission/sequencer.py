@@ -232,8 +232,7 @@ class Sequencer:
             return self.proceed(Trigger.REACH_GOAL)
         if not self._docking.arrive():
             return None
-        # What is left after a recharge may be top-ups alone, which are not worth a trip.
-        if itinerary and itinerary.nodes_ahead.isdisjoint(self._nodes.wanting):
+        if itinerary and not self._nodes.forecaster.is_worth_a_trip(itinerary.nodes_ahead):
             recalled = Duty.RECALLED in self._machine
             why = "recalled" if recalled else self._holds.sent_home or "the plan is done"
             self._machine.say(EventName.HOME, why)

@@ -31,6 +31,7 @@ EVENTS: dict[str, type[on.Event]] = {
     "report": on.Report,
     "command": on.Command,
     "tick": on.Tick,
+    "clock": on.Clock,
     "beamed": on.Beamed,
     "reached": on.Reached,
     "disturbed": on.Disturbed,

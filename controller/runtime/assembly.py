@@ -17,6 +17,7 @@ from controller.runtime.loop import Controller
 from controller.runtime.publisher import Publisher, Watcher
 from controller.runtime.reloading import Reloader
 from controller.runtime.services import LoopListener, Services
+from controller.runtime.wall_clock import WallClock
 from controller.site.model import Site
 from planner.beam.over_unity import over_unity_warning
 
@@ -74,6 +75,7 @@ def open_controller(
             inbox=inbox,
             link=link,
             publisher=Publisher(link, watcher, listener, site.origin),
+            wall_clock=WallClock(journal.clocks, journal.last_saved),
             recorder=journal.recorder,
             flight=flight,
             reloader=reloader,

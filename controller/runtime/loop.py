@@ -25,6 +25,7 @@ from controller.runtime.publisher import Publisher
 from controller.runtime.reloading import Change, Outcome, Reloader
 from controller.runtime.services import BrokerLink, Planner
 from controller.runtime.tickets import LATE, JogAnswer, Tickets
+from controller.runtime.wall_clock import WallClock
 from controller.site.model import Site
 from firmware_bridge.devices import STILL
 from firmware_bridge.rig import Rig
@@ -56,6 +57,7 @@ class Controller:
         inbox: Inbox,
         link: BrokerLink,
         publisher: Publisher,
+        wall_clock: WallClock,
         recorder: Recorder,
         flight: FlightRecorder,
         reloader: Reloader,
@@ -71,7 +73,7 @@ class Controller:
         self._obstacles = ObstacleMonitor(rig)
         self.tickets, self._jogging = Tickets(), False
         self._reloading: dict[object, int] = {}  # how often each command's id has come
-        self._now_s = 0.0
+        self._wall_clock, self._now_s = wall_clock, 0.0
         self._pressed_s = math.inf  # since when the e-stop or the inhibit has been active
         self._starting = True  # until it has heard what the broker kept for it
 
@@ -111,6 +113,8 @@ class Controller:
         elif not reloaded and (answer := self.planner.poll()):
             self._tell(answer)
             return now_s  # a large plan is slow to take up, so look for an e-stop before going on
+        if clock := self._wall_clock.news(self.mission.hours, now_s + self._ahead_s):
+            self._tell(clock)
         self._tell(on.Tick(rig.pose, rig.at_rest, inputs.docked, rig.battery_v))
         if reloaded:  # by now the geofence has had its say
             self._tell_the_outcome(reloaded)

@@ -98,6 +98,7 @@ class Publisher:
             "battery_used_j": used_j and round(used_j, 1),
             "battery_v": mission.battery_v,
             **mission.nodes.status,
+            **mission.hours.status,
             "nodes_unplaced": len(mission.nodes.unplaced),
             "obstacles": [it._asdict() for it in mission.obstacles[-MOST_OBSTACLES:]],
             "bad_messages": self.bad_messages,

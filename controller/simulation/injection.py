@@ -277,6 +277,15 @@ class Injector:
 
         return self._spell("the broker is down", switch)
 
+    def upset_clock(self, by_s: float) -> Spell:
+        computer = self._harness.computer
+
+        def switch(on: bool) -> None:
+            computer.epoch_s += by_s if on else -by_s
+            computer.synchronised = not on
+
+        return self._spell("the clock is not synchronised", switch)
+
     def kill(self) -> Spell:
         if "transmitter" in self._real:
             raise InputError("a kill would switch a real transmitter off, and so prove nothing.")

@@ -105,5 +105,7 @@ def _is_at_work(harness: Lockstep, mission: Mission) -> bool:
         return True
     if harness.scripted and mission.state in BY_COMMAND:  # nobody will come
         return False
+    if mission.hours.keep_nodes_waiting and not mission.recalled:
+        return True
     resting = mission.state in PARKED and mission.itinerary is None
     return not (resting and (mission.recalled or not mission.replan_pending))

@@ -222,7 +222,7 @@ class Scorekeeper:
 
         While a scenario is `playing`, it may yet mend whatever holds the rover.
         """
-        self.holds.look(mission, playing)
+        self.holds.look(mission, playing or mission.hours.keep_nodes_waiting)
         if breach := self.breach():
             return breach
         if playing:

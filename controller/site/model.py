@@ -15,6 +15,7 @@ from controller.site.maps.projection import Projection
 from controller.site.settings import Settings
 from controller.site.settings.drive import DriveSettings
 from controller.site.settings.hardware import BatterySettings
+from controller.site.settings.hours import Hours, halt_s
 from controller.site.settings.operation import Policy
 from controller.site.settings.stores import Curve
 from controller.site.source import Source
@@ -200,6 +201,8 @@ class MissionSettings(ProblemSettings):
     needs_broker: bool
     dock_guides: bool
     accel_mps2: float = DriveSettings.accel_mps2
+    hours: Hours | None = None
+    halt_s: float = 0.0  # at most, for each leg: to turn about, speed up and brake
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -224,4 +227,6 @@ class Site(ProblemSettings, Settings):
             needs_broker=self.mqtt.on_loss == "hold",
             dock_guides=self.gpio.dock_guides,
             accel_mps2=self.drive.accel_mps2,
+            hours=self.hours,
+            halt_s=halt_s(self.drive, self.rover.speed_mps),
         )

@@ -212,6 +212,12 @@ class Rover:
     def inhibited(self) -> Change:
         return self._kit.change("inhibited", self._kit.injector.inhibit)
 
+    def clock_unsynchronised(self, off_by_s: float = 0.0) -> Change:
+        """The wall clock loses NTP, and jumps by so much."""
+        return self._kit.change(
+            "clock_unsynchronised", lambda: self._kit.injector.upset_clock(off_by_s)
+        )
+
     def killed(self) -> Change:
         """The controller dies with no chance to stop anything. At the end it is started again."""
         return self._kit.change("killed", self._kit.injector.kill)

@@ -62,6 +62,7 @@ class NodeEstimate:
     booked: bool = False  # the plan in force fills it, called or not
     due_s: float | None = None  # it has asked to be reached by then
     deferred: bool = False  # it has had its turn, and others have yet to
+    postponed: bool = False  # too little is left of the working hours to reach it
 
     drain: Drain = field(default_factory=Drain)
     gain: Gain = field(default_factory=Gain)
@@ -86,6 +87,8 @@ class NodeEstimate:
 
     @property
     def need_j(self) -> float:
+        if self.postponed:
+            return 0.0
         if not self.foreseen:
             need_j = self.demand_j - self.credit_j
         elif self.called or self.booked or self.due_s is not None:
@@ -206,7 +209,7 @@ class NodeEstimate:
         """A remainder within the noise is not worth a trip, until the node asks again."""
         self.booked = False
         self.refusals *= self.barred
-        if self.need_j <= NOISE * self.requested_j:
+        if self.need_j <= NOISE * self.requested_j and not self.postponed:
             self.demand_j, self.visited, self.due_s = 0.0, False, None
         self.requested_j = self.expected_j = 0.0
 

@@ -165,7 +165,7 @@ class NodeTable:
 
     def for_planning(self, with_demands: bool, now_s: float) -> list[Node]:
         """The nodes as they now stand."""
-        nodes = []
+        nodes, working_s = [], self.forecaster.working_s
         for node_id, estimate in self._index.items():
             left = estimate.given_up or estimate.barred or estimate.deferred
             need_j = estimate.need_j if with_demands and not left else 0.0
@@ -183,7 +183,7 @@ class NodeTable:
                         energy_j=estimate.level_j if heard else node.capacity_j,
                         demand_j=need_j,
                         gain=estimate.gain.to_plan_with,
-                        deadline_s=HASTE * min(left_s) if left_s and need_j else None,
+                        deadline_s=HASTE * working_s(min(left_s)) if left_s and need_j else None,
                         shaded_deg=estimate.shaded_deg,
                         height_m=node.height_m,
                         facing_deg=node.facing_deg,

@@ -16,9 +16,9 @@ from controller.runtime.loop import Controller
 from controller.runtime.publisher import Watcher
 from controller.runtime.services import LoopListener, Services
 from controller.simulation.bench import Bench
-from controller.simulation.brokers.memory import EPOCH_S
 from controller.simulation.harness.journal import as_simulated, without_syncing
 from controller.simulation.rover import SimulatedRover
+from controller.simulation.start_time import start_s
 from controller.site.model import Site
 from firmware_bridge.pins import mock_pins
 
@@ -37,7 +37,8 @@ def _unheard() -> Iterator[None]:
 class Computer:
     def __init__(self, rover: SimulatedRover, bench: Bench | None = None) -> None:
         self._bench = bench
-        self.epoch_s = EPOCH_S  # the wall clock, when the world began
+        self.epoch_s = start_s(rover.site)  # the wall clock, when the world began
+        self.synchronised = True
         self.recordings: Path | None = None  # a state directory for them
         self._flight = FlightRecorder(None)
         self._rover, self._world, self.cable = rover, rover.world, rover.twins.cable
@@ -194,7 +195,12 @@ class Computer:
 
     def _moment(self) -> Moment:
         wall_s = self.epoch_s + self._world.now_s
-        return Moment(boot_id=str(self._booted_s), monotonic_s=self._monotonic_s(), wall_s=wall_s)
+        return Moment(
+            boot_id=str(self._booted_s),
+            monotonic_s=self._monotonic_s(),
+            wall_s=wall_s,
+            synchronised=self.synchronised,
+        )
 
     def _tune(self, db: sqlite3.Connection) -> None:
         without_syncing(db)

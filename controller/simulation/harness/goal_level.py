@@ -9,6 +9,7 @@ from controller.mission.mission import Mission
 from controller.mission.states import State
 from controller.simulation.harness.planning import ROUND_S, plan_here
 from controller.simulation.kinematic import KinematicRover
+from controller.simulation.start_time import start_s
 from controller.simulation.world import World
 from controller.site.model import Site
 
@@ -53,6 +54,8 @@ class GoalLevelHarness:
         self.job: do.StartPlanner | None = None  # that the planner is at work on
         self._planned_s = math.inf
         self.rover.pursue(self.mission.goal)
+        if self.site.hours:
+            self.tell(on.Clock(start_s(self.site) + self.now_s))
 
     def until(self, end_s: float) -> None:
         while self.now_s < end_s:

@@ -27,6 +27,7 @@ from controller.simulation.brokers.local import LOOPBACK, local_broker
 from controller.simulation.brokers.outside import Outside, SeverableNetwork
 from controller.simulation.harness.journal import as_simulated, fresh_state_dir
 from controller.simulation.harness.virtual import VirtualHarness
+from controller.simulation.start_time import start_s
 from controller.simulation.summary import BY_COMMAND
 from controller.site.model import Site
 from controller.site.settings.network import MqttSettings
@@ -50,7 +51,7 @@ class Lockstep(VirtualHarness):
         self._seed, self._stop, self._speed = seed, stop, speed
         self.topics = Topics(site.name, site.rover_name, encoded=True)
         self.scripted = False  # things may befall the rover, and no person need come
-        self.computer.epoch_s, self.computer.on_kill = time.time(), self._cut
+        self.computer.epoch_s, self.computer.on_kill = start_s(site, time.time()), self._cut
         self._link: Link | None = None
         self._network: SeverableNetwork | None = None
         self._broker_up = True

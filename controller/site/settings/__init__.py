@@ -9,6 +9,7 @@ from controller.site.settings.hardware import (
     GpioSettings,
     LidarSettings,
 )
+from controller.site.settings.hours import Hours
 from controller.site.settings.network import (
     HomeAssistantSettings,
     MqttSettings,
@@ -35,6 +36,7 @@ class Settings:
     web: WebSettings = field(default_factory=WebSettings)
     policy: Policy = field(default_factory=Policy)
     planner: PlannerSettings = field(default_factory=PlannerSettings)
+    hours: Hours | None = None
     battery: BatterySettings = field(default_factory=BatterySettings)
     journal: JournalSettings = field(default_factory=JournalSettings)
     recording: RecordingSettings = field(default_factory=RecordingSettings)

@@ -26,7 +26,7 @@ def test_the_clock(mocker, now_s, synchronised, saved_s, verdict, words):
 
 @pytest.mark.parametrize(("state", "synchronised"), [(0, True), (1, True), (5, False), (-1, False)])
 def test_the_kernel_is_asked_and_nothing_is_set(mocker, state, synchronised):
-    adjtimex = mocker.patch.object(clock.ctypes, "CDLL").return_value.adjtimex
+    adjtimex = mocker.patch("controller.journal.clock.ctypes.CDLL").return_value.adjtimex
     adjtimex.return_value = state
     assert clock.is_synchronised() == synchronised
     assert not any(adjtimex.call_args.args[0].raw)

@@ -46,7 +46,9 @@ def test_format_1_opens_whole(path):
 
 
 def test_every_stored_kind_of_event_is_in_the_fixtures():
-    kinds = {type(step.event) for path in (FIRST, LATER) for step in Recording(path).steps()}
+    kinds = {
+        type(step.event) for path in FIRST.parent.glob("*.mcap") for step in Recording(path).steps()
+    }
     assert kinds == set(EVENTS.values())
 
 
