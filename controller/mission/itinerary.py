@@ -151,14 +151,6 @@ class Itinerary:
         """The index of the first step that is not of this trip."""
         return next((index for index in self._recharges if index >= self.index), len(self.steps))
 
-    def trip_gives_j(self) -> dict[str, float]:
-        """To each node that the beams before the first recharge reach."""
-        given_j: dict[str, float] = defaultdict(float)
-        for index in range(self.trip_end):
-            for node, watts in self.watts_of(index).items():
-                given_j[node] += watts * self._seconds[index]
-        return given_j
-
     @property
     def then(self) -> Point | None:
         """Where the rover drives on to, if the present leg ends at a mere waypoint."""

@@ -1,16 +1,19 @@
 """What the planner is asked: the problem as it now stands, or as it will once the plan is ready."""
 
 import dataclasses
-from collections.abc import Sequence, Set
+import itertools
+from collections.abc import Mapping, Sequence
 
 import shapely
 
 from controller.mission import actions as do
 from controller.mission.handover import Handover
 from controller.mission.itinerary import Itinerary
+from controller.mission.nodes.urgency import RELIEVED
 from controller.mission.trip import Trip
 from controller.site.model import MissionSettings, Polygon
-from planner import Node, Plan, Problem
+from planner import Node, Plan, Problem, Recharge
+from planner.evaluation import replay
 from planner.geometry import as_point
 
 ROUNDS_PER_NODE = 2
@@ -24,28 +27,49 @@ class Request:
     nodes: Sequence[Node]  # as they stood, with all their needs
     asked_s: float
     handover: Handover | None  # if the rover goes on meanwhile
-    urgent: Set[str]  # the plan serves these, and no others
+    urgent: Mapping[str, float]  # if any: the plan gives these nodes so much, and serves no others
     on_charge: bool  # the rover would have to cut its recharge short
 
     @property
     def leaves_some_out(self) -> bool:
         return bool(self.urgent) and any(
-            node.demand_j and node.id not in self.urgent for node in self.nodes
+            node.demand_j > self.urgent.get(node.id, 0.0) for node in self.nodes
         )
+
+    @property
+    def might_ask_for_less(self) -> bool:
+        """To fit a battery that is not full."""
+        return self.problem.used_j > 0 and any(
+            self.urgent.get(node.id, 0.0) > relief_j(node) for node in self.nodes
+        )
+
+    def is_relieved_by(self, plan: Plan) -> bool:
+        """Whether its first trip ends the urgency of some node."""
+        trip = list(itertools.takewhile(lambda it: not isinstance(it, Recharge), plan.schedule))
+        given_j = replay(self.problem, trip, ()).received_j
+        return any(
+            given_j[node.id] >= relief_j(node) * (1 - 1e-3)
+            for node in self.nodes
+            if node.id in self.urgent
+        )
+
+
+def relief_j(node: Node) -> float:
+    return min(node.demand_j, RELIEVED * node.capacity_j)
 
 
 def problem_for(
     settings: MissionSettings,
     trip: Trip,
     nodes: Sequence[Node],
-    urgent: Set[str],
+    urgent: Mapping[str, float],
     handover: Handover | None,
     refusals: int,
 ) -> Problem:
     """Raises ValueError if the rover is outside the bounds."""
     if urgent:
         nodes = [
-            dataclasses.replace(it, demand_j=0.0) if it.demand_j and it.id not in urgent else it
+            dataclasses.replace(it, demand_j=urgent.get(it.id, 0.0)) if it.demand_j else it
             for it in nodes
         ]
     # After one refused beam it is enough to stop and aim afresh. More call for another stop.

@@ -12,8 +12,13 @@ from controller.mission.holds import Holds
 from controller.mission.itinerary import Itinerary
 from controller.mission.machine import Machine
 from controller.mission.nodes.table import HASTE, NodeTable
-from controller.mission.nodes.urgency import RELIEVED
-from controller.mission.planner_request import Request, job_for, problem_for, with_true_stops
+from controller.mission.planner_request import (
+    Request,
+    job_for,
+    problem_for,
+    relief_j,
+    with_true_stops,
+)
 from controller.mission.replan_timer import ReplanTimer
 from controller.mission.sequencer import NEEDLESS, Sequencer
 from controller.mission.states import FREE, WORKING, Activity, Planning, Trigger
@@ -118,6 +123,8 @@ class Replanner:
             self._lead_s *= FADING
         self._lead_s = max(self._lead_s, CAUTION * took_s, LEAST_LEAD_S)
         plan = with_true_stops(answer.plan, self._trip.meter.stop_delay_j)
+        if request.might_ask_for_less and not request.is_relieved_by(plan) and self._ask_for_less():
+            return None
         if request.handover:
             return self._change_over(request, request.handover, plan)
         if request.on_charge:
@@ -217,7 +224,8 @@ class Replanner:
 
     # What
 
-    def _ask(self, trigger: Trigger) -> None:
+    def _ask(self, trigger: Trigger, relief: bool = False) -> None:
+        """With `relief`, urgent nodes are to get only as much as ends their urgency."""
         machine, trip, table, now_s = self._machine, self._trip, self._nodes, self._machine.now_s
         on_charge, on_duty = machine.activity is Activity.RECHARGING, not self._sequencer.off_duty
         machine.fire(trigger)
@@ -228,7 +236,8 @@ class Replanner:
         if not on_charge:
             self._note_planning(nodes)
         follows_them = machine.activity in WORKING and self._serves_the_urgent
-        urgent = table.urgency.ids if on_duty and self._detours.open and not follows_them else set()
+        first = table.urgency.ids if on_duty and self._detours.open and not follows_them else set()
+        urgent = {it.id: relief_j(it) if relief else it.demand_j for it in nodes if it.id in first}
         handover = self._handover(nodes, bool(urgent), follows_them)
         try:
             problem = self._detours.problem_for(
@@ -251,6 +260,17 @@ class Replanner:
         return machine.ask(
             job_for(request, self._shelved or trip.itinerary, trip.meter.stop_delay_j)
         )
+
+    def _ask_for_less(self) -> bool:
+        """The battery cannot fill an urgent node. False if this is no moment to ask again."""
+        if self._machine.activity is Activity.WAITING:
+            self._machine.fire(Trigger.CALL_PLANNER)
+            self._ask(Trigger.START_PLANNER, relief=True)
+        elif self._may_leave_early or (self._sequencer.is_on_a_step and self._detours.open):
+            self._ask(Trigger.PLAN_AHEAD, relief=True)
+        else:
+            return False
+        return True
 
     def _note_planning(self, nodes: list[Node]) -> None:
         self._nodes.note_planning(nodes)
@@ -303,19 +323,10 @@ class Replanner:
     def _leave_early(self, request: Request, plan: Plan) -> None:
         if not self._may_leave_early:
             return None
-        itinerary, reason = (
-            Itinerary(request.problem, plan),
-            "a node cannot wait for a full battery",
-        )
-        given_j = itinerary.trip_gives_j()
-        fits = any(
-            given_j[it.id] >= min(it.demand_j, RELIEVED * it.capacity_j) * (1 - 1e-3)
-            for it in request.problem.nodes
-            if it.id in request.urgent and it.id in given_j
-        )
-        if not (fits and self._trip.battery_lasts(itinerary)):
+        itinerary = Itinerary(request.problem, plan)
+        if not (request.is_relieved_by(plan) and self._trip.battery_lasts(itinerary)):
             return self._try_leaving_later()
-        self._machine.say(EventName.SET_OUT, reason)
+        self._machine.say(EventName.SET_OUT, "a node cannot wait for a full battery")
         self._trip.battery.cut_short()
         self._timer.take()
         self._nodes.note_planning(request.nodes)
@@ -328,12 +339,8 @@ class Replanner:
 
     def _take_up(self, request: Request, itinerary: Itinerary) -> bool:
         """False if the battery would not last."""
-        machine, nodes, plan, earlier = (
-            self._machine,
-            self._nodes,
-            itinerary.plan,
-            self._trip.itinerary,
-        )
+        machine, nodes, plan = self._machine, self._nodes, itinerary.plan
+        earlier = self._trip.itinerary
         if not self._put_in_force(itinerary):
             return False
         self._planner_is_well()

@@ -178,6 +178,18 @@ def test_if_it_does_not_fit_it_charges_until_it_does(tmp_path, battery, early):
     assert rover.battery.most_j < 950
 
 
+def test_a_battery_that_cannot_fill_it_gives_it_a_fifth_before_the_recharge(tmp_path):
+    rover = Ideal(make_site(tmp_path, nodes=NODES, rover=BATTERY | {"battery_j": 600.0}))
+    rover.report("n3", energy_j=20.0)
+    rover.run_until("returning")
+    rover.report("side", energy_j=0.0)
+    assert until_beamed(rover, "side") < 20
+    rover.run_until("recharging")
+    assert 20 <= rover.mission.nodes["side"].level_j < 90
+    rover.run_until("idle", 9000)
+    assert rover.mission.nodes["side"].level_j == pytest.approx(90)
+
+
 def test_a_recalled_rover_stays_on_charge(tmp_path):
     rover = recharging(tmp_path)
     rover.command("return")
