@@ -17,6 +17,7 @@ from firmware_bridge.scan import Bools, Floats, Points, Revolution, Scan
 READ_EVERY_S = 0.09  # just under a turn, so that every second tick of a moving rover reads
 FRESH_S = 0.5
 REOPEN_EVERY_S, REOPEN_SILENT_S = 1.0, 10.0
+REWORD_S = 5.0  # a new cause is an event, so it waits out a start, and does not change at each turn
 
 COVER_M, COVERED_SHARE = 0.1, 0.05
 SURROUNDED_SHARE = 2 / 3  # of the rays; so many returns cannot all go between two turns
@@ -119,7 +120,7 @@ class Sight:
         self.trouble: str | None = None
         self._views: deque[View] = deque()
         self._open = self._surrounded = False
-        self._opened_s = self._read_s = -math.inf
+        self._opened_s = self._read_s = self._told_s = -math.inf
         self._sound_s = math.inf  # when it last gave a turn that could be believed
         self._blind: str | None = None
         self._travelled_m = self._read_m = STILL
@@ -159,7 +160,9 @@ class Sight:
         elif now_s - self._read_s > FRESH_S:
             self._blind = None
         if now_s - self._sound_s > FRESH_S:
-            self.trouble = self.trouble or f"the lidar {self._blind or self._lidar.complaint}"
+            if not self.trouble or now_s - max(self._opened_s, self._told_s) > REWORD_S:
+                self.trouble = f"the lidar {self._blind or self._lidar.complaint}"
+                self._told_s = now_s
             # An adapter can hang with its port still there.
             self._open = bool(revolution) or now_s - self._opened_s < REOPEN_SILENT_S
         return None

@@ -201,6 +201,17 @@ def test_a_failed_lidar_stops_everything_until_it_sees_again(open_yard, words):
     assert (yard.rig.lidar_trouble, yard.rig.speeds_mps) == (None, (0.5, 0.5))
 
 
+def test_the_cause_that_it_gives_keeps_up(open_yard):
+    yard = open_yard()
+    cable, yard.lidar.cover = yard.rover.twins.lidar_cable, "pale"
+    cable.unplugged = True
+    yard.run(1)
+    assert "port" in yard.rig.lidar_trouble
+    cable.unplugged = False
+    yard.run(7)
+    assert "is covered" in yard.rig.lidar_trouble
+
+
 def test_a_hung_adapter_is_reopened(open_yard, mocker):
     yard = open_yard()
     opened = mocker.spy(yard.rover.twins.lidar_cable, "open")
