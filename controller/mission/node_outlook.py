@@ -82,7 +82,8 @@ class Outlook:
             return
         held = self._held
         self._held_since_s = min(self._held_since_s, now_s) if held else math.inf
-        seen = bool(held), trip.itinerary, trip.battery.on_charge, nodes.requests
+        # Not a hold's reason, whose words may change with every tick.
+        seen = held and machine.activity, trip.itinerary, trip.battery.on_charge, nodes.requests
         stale = now_s >= self._reviewed_s + REFRESH_S
         if seen != self._seen or (stale and any(self.times)) or self._has_served_one:
             self._seen, self._due_s = seen, min(self._due_s, now_s)

@@ -38,8 +38,6 @@ class EtaMessages:
 
 
 def _differ(sent: ServiceTimes | None, now: ServiceTimes, clock_s: float) -> bool:
-    """The words of a hold's reason may change with every tick, and do not count."""
-
     def drifted(old_s: Mapping[str, float], new_s: Mapping[str, float]) -> bool:
         return old_s.keys() != new_s.keys() or any(
             abs(at_s - old_s[i]) > max(DRIFT_S, DRIFT_SHARE * (at_s - clock_s))
@@ -48,7 +46,7 @@ def _differ(sent: ServiceTimes | None, now: ServiceTimes, clock_s: float) -> boo
 
     return (
         sent is None
-        or (bool(sent.held), set(sent.unknown)) != (bool(now.held), set(now.unknown))
+        or (sent.held, set(sent.unknown)) != (now.held, set(now.unknown))
         or drifted(sent.planned_s, now.planned_s)
         or drifted(sent.estimated_s, now.estimated_s)
     )
