@@ -1,11 +1,13 @@
 """The node alarms and the times of service, against the simulated world. See docs/alarms.md."""
 
 import argparse
+import dataclasses
 import math
 import tempfile
 import time
 from collections import defaultdict
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,17 +16,38 @@ from controller.mission import actions as do
 from controller.mission import events as on
 from controller.mission.event_names import EventName
 from controller.simulation.harness.goal_level import GoalLevelHarness
+from controller.site.loading import load_site
 from controller.units import DAY_S
 
 SAMPLE_S = 60.0  # between two looks at what the mission foresees
 
 
+class Case(NamedTuple):
+    field: Field
+    days: float
+    windows: str = ""  # of working hours
+    paused_from_day: float | None = None
+
+
+CASES = {
+    "healthy": Case(Field(), 3.0),
+    "hours": Case(Field(nodes=100, life_h=48.0), 4.0, "07:00-19:00"),
+    "paused": Case(Field(), 1.5, paused_from_day=0.5),
+    "overloaded": Case(Field(nodes=100, life_h=3.5), 0.5),
+    "large": Case(Field(nodes=2000), 0.5, paused_from_day=0.0),
+}
+
+
 class Run(GoalLevelHarness):
     """It notes when each node truly ran empty or was reached, and what was said of it before."""
 
-    def __init__(self, field: Field) -> None:
+    def __init__(self, field: Field, windows: str = "") -> None:
         with tempfile.TemporaryDirectory() as folder:
             site = field.site(Path(folder), baseline=False)
+            if windows:
+                with site.path.open("a", encoding="utf-8") as file:
+                    file.write(f'hours = {{ time_zone = "UTC", windows = ["{windows}"] }}\n')
+                site = load_site(site.path)
         super().__init__(site, field.world(site), field.seed)
         self.died_s: dict[str, float] = {}
         self.warned_s: dict[str, float] = {}
@@ -83,19 +106,19 @@ def _report(name: str, run: Run) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("cases", nargs="*", default=["healthy", "paused", "overloaded", "large"])
-    parser.add_argument("--days", type=float, default=3.0)
+    parser.add_argument("cases", nargs="*", default=CASES, help=", ".join(CASES))
     parser.add_argument("--seed", type=int, default=0)
     asked = parser.parse_args()
+    if unknown := set(asked.cases) - CASES.keys():
+        parser.error(f"no such case: {', '.join(sorted(unknown))}")
     for case in asked.cases:
-        fields = {"overloaded": Field(life_h=7.0, seed=asked.seed)}
-        fields["large"] = Field(nodes=2000, seed=asked.seed)
-        run = Run(fields.get(case, Field(seed=asked.seed)))
-        if case in ("paused", "large"):
-            run.until(DAY_S / 2 * (case == "paused"))
+        field, days, windows, paused_from_day = CASES[case]
+        run = Run(dataclasses.replace(field, seed=asked.seed), windows)
+        if paused_from_day is not None:
+            run.until(paused_from_day * DAY_S)
             run.tell(on.Command("pause"))
             run.waits_s.clear()
-        run.until(DAY_S * {"healthy": asked.days, "large": 0.5}.get(case, 1.0))
+        run.until(days * DAY_S)
         _report(case, run)
         if case == "large":
             began_s = time.process_time()

@@ -16,7 +16,6 @@ class Timetable(NamedTuple):
 
     beams_s: dict[str, float]  # until the first beam for each node that needs one
     ready_s: float  # until it has ended this trip, and recharged
-    end_s: float  # until it has done so with the plan's last trip
 
 
 def timetable(
@@ -25,8 +24,7 @@ def timetable(
     itinerary, battery, used_j = trip.itinerary, trip.battery, trip.battery.used_j
     beams_s: dict[str, float] = {}
     at_s, ready_s = 0.0, math.inf
-    steps = range(itinerary.index, len(itinerary.steps)) if itinerary else ()
-    for index in steps:
+    for index in range(itinerary.index, len(itinerary.steps)) if itinerary else ():
         assert itinerary
         step = itinerary.steps[index]
         if index == itinerary.index and isinstance(step, Move | Transmit):
@@ -40,17 +38,18 @@ def timetable(
                 beamed_s, planned_s = itinerary.beamed_s, itinerary.planned_s
             at_s += 0.0 if beamed_s else pace.aim_s.value
             for node_id in itinerary.watts_of(index):
-                # Top-ups alone are not worth another trip, so only this one's are sure to be made.
-                if node_id not in beams_s and nodes.need_j(node_id):  # noqa: SIM102
-                    if ready_s == math.inf or nodes[node_id].asks:
-                        beams_s[node_id] = at_s
+                if node_id not in beams_s and nodes.need_j(node_id):
+                    beams_s[node_id] = at_s
             at_s += max(pace.beam_share.value * planned_s - beamed_s, 0.0)
         else:
             at_s += _recharge_s(settings, trip, used_j, now_s, first=ready_s == math.inf)
             ready_s, used_j = min(ready_s, at_s), itinerary.route.after(index).joules
     if used_j or battery.suspect:
         at_s += _recharge_s(settings, trip, used_j, now_s, first=ready_s == math.inf)
-    return Timetable(beams_s, min(ready_s, at_s), at_s)
+    later = {node_id for node_id, wait_s in beams_s.items() if wait_s >= ready_s}
+    if not nodes.forecaster.is_worth_a_trip(later):
+        beams_s = {node_id: wait_s for node_id, wait_s in beams_s.items() if node_id not in later}
+    return Timetable(beams_s, min(ready_s, at_s))
 
 
 def _share_left(itinerary: Itinerary, trip: Trip) -> float:

@@ -33,7 +33,7 @@ def lifetime_of(estimate: NodeEstimate, drain: Drain) -> Lifetime:
     if estimate.set_aside:
         return Lifetime(empty_s, -math.inf)
     left_alone = estimate.silent and estimate.called_unheard
-    if estimate.need_j or (estimate.foreseen and not left_alone):
+    if estimate.need_j or estimate.postponed or (estimate.foreseen and not left_alone):
         return Lifetime(empty_s)
     # Nothing but a report will bring the rover to it.
     share = estimate.policy.request_below * (1.0 if estimate.silent else OVERDUE)

@@ -15,12 +15,12 @@ class Field(GoalLevelHarness):
     """Nodes that drain and report by themselves. `known` changes the mission's site alone."""
 
     def __init__(self, folder, known=None, drain_w=TEN_HOURS_W, **changes):
+        self.alarms = []
         defaults = {"node_defaults": {"drain_w": drain_w}}
         world = GoalLevelHarness(make_site(folder, **defaults, **changes)).world
         super().__init__(
             make_site(folder, **defaults | changes | (known or {})), world, most_rounds=2
         )
-        self.alarms = []
 
     def tell(self, event):
         actions = super().tell(event)
@@ -136,6 +136,18 @@ def test_during_a_recharge_a_node_is_at_risk_unless_the_rover_can_leave_in_time(
     assert bool(rover.said("node_at_risk")) != saved
     rover.run(160)
     assert bool(rover.said("node_empty")) != saved
+
+
+def test_outside_working_hours_only_a_node_that_cannot_last_until_morning_is_at_risk(tmp_path):
+    table = f"id,x,y,drain_w\nquick,3,0,{TEN_HOURS_W}\nslow,0,3,{TEN_HOURS_W / 10}\n"
+    field = Field(tmp_path, table=table, hours={"time_zone": "UTC", "windows": ["08:00-09:00"]})
+    field.until(1.1 * HOUR_S)  # the run begins at 08:00
+    ((_, alarm),) = field.alarms
+    assert alarm.nodes == ("quick",)
+    assert "outside working hours until Tue 08:00" in alarm.reason
+    field.until(20 * HOUR_S)
+    assert field.mission.outlook.times.estimated_s["quick"] == pytest.approx(24 * HOUR_S, abs=60)
+    assert [it.nodes for _, it in field.alarms] == [("quick",)] * 2
 
 
 def test_many_nodes_share_a_few_events(tmp_path):

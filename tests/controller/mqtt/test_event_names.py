@@ -20,5 +20,4 @@ def test_the_table_of_events_is_whole():
 
 def test_each_event_is_said_somewhere():
     code = "".join(path.read_text(encoding="utf-8") for path in ROOT.glob("controller/**/*.py"))
-    said = {*re.findall(r"EventName\.(\w+)", code), "OBSTACLE"}
-    assert said == set(EventName.__members__)
+    assert set(re.findall(r"EventName\.(\w+)", code)) == set(EventName.__members__)

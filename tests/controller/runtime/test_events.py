@@ -38,6 +38,22 @@ def test_an_event_is_at_its_node_or_else_at_the_rover(rover):
         assert event["place"].keys() == NORTH.keys()
 
 
+@pytest.mark.yard(
+    lidar={"kind": "ld19"},
+    keep_in=[{"polygon": [[-1.0, -0.5], [9.0, -0.5], [9.0, 0.5], [-1.0, 0.5]]}],
+    table="id,x,y,drain_w\nquick,7,0,0.02\nslow,8,0,0.0001\n",
+)
+def test_an_obstacle_is_where_it_stands_and_puts_only_a_node_that_cannot_wait_at_risk(rover):
+    rover.obstacle(2.0, 0.0, radius_m=0.3)
+    for node_id in ("quick", "slow"):
+        rover.node(node_id).drain_to(percent=20)
+    rover.run_until(event="node_at_risk", within_s=200)
+    assert rover.events("obstacle")[0]["place"]["x"] == pytest.approx(1.8, abs=0.2)
+    (alarm,) = rover.events("node_at_risk")
+    assert alarm["nodes"] == ["quick"]
+    assert alarm["reason"].endswith("an obstacle bars the way to it")
+
+
 def test_a_fault_is_an_alarm_only_once_it_latches():
     rule = RULES[Fault.STALL]
     assert Notice(rule.event, "", Fault.STALL, rule.grade).severity == "warning"
