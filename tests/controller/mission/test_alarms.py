@@ -122,11 +122,11 @@ def test_a_node_out_of_reach_is_at_risk_as_soon_as_that_is_known(tmp_path):
     assert alarm.reason.endswith("the rover cannot charge it")
 
 
-@pytest.mark.parametrize(("recharge_s", "saved"), [(72000.0, False), (1200.0, True)])
+@pytest.mark.parametrize(("battery_j", "saved"), [(330.0, False), (600.0, True)])
 def test_during_a_recharge_a_node_is_at_risk_unless_the_rover_can_leave_in_time(
-    tmp_path, recharge_s, saved
+    tmp_path, battery_j, saved
 ):
-    battery = {"battery_j": 600.0, "recharge_s": recharge_s}
+    battery = {"battery_j": battery_j, "recharge_s": 1200.0}
     rover = Ideal(make_site(tmp_path, nodes={"east": (3, 0), "far": (20, 0)}, rover=battery))
     rover.report("east", energy_j=0.5, demand_j=99.0)
     rover.run_until("recharging")
