@@ -12,6 +12,8 @@ from controller.errors import RunError
 from controller.site.wording import printable
 
 NODE_COUNTS = {
+    "nodes_empty": "empty",
+    "nodes_at_risk": "at risk",
     "nodes_set_aside": "set aside",
     "nodes_silent": "silent",
     "nodes_unplaced": "unplaced",

@@ -54,6 +54,11 @@ class Detours:
         return self._way is Way.OPEN
 
     @property
+    def barred(self) -> tuple[str, ...]:
+        """The nodes that an obstacle keeps the rover from, for now."""
+        return tuple(self._barred)
+
+    @property
     def wake_s(self) -> float:
         """A rover at work finishes that first, unless it is never done."""
         free = self._machine.activity in AT_LEISURE or self._stands

@@ -75,7 +75,7 @@ class Mission:
         )
         self._standby = Standby(settings, machine, holds, trip)
         self._jogging = Jogging(settings, machine, holds, timer, trip, self._geofence)
-        self.outlook = Outlook(settings, machine, holds, nodes, timer, trip)
+        self.outlook = Outlook(settings, machine, holds, nodes, timer, trip, detours)
         self._commands = CommandHandler(
             machine, holds, nodes, timer, trip, docking, sequencer, self._replanner, self._geofence
         )
