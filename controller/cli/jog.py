@@ -17,7 +17,7 @@ from controller.errors import InputError, RunError
 from controller.mission.actions import Answer
 from controller.mission.events import FASTEST_JOG_DEG_PER_S, FASTEST_JOG_MPS, LONGEST_JOG_S
 from controller.mqtt.remote import Remote
-from controller.runtime.tickets import VALID_S
+from controller.runtime.tickets import LATE, VALID_S
 from controller.site.wording import printable
 
 EVERY_S = 0.1
@@ -87,11 +87,15 @@ class JogSender:
 def _for_a_while(
     sender: JogSender, speed_mps: float, turn_deg_per_s: float, seconds: float
 ) -> Answer:
-    end_s = time.monotonic() + seconds
-    while (answer := sender.move(speed_mps, turn_deg_per_s, seconds)).ok:
+    """A jog that is late costs some of the way, and does not end the rest."""
+    end_s, answer = time.monotonic() + seconds, Answer(False, LATE)
+    while seconds > 0:
+        if (latest := sender.move(speed_mps, turn_deg_per_s, seconds)).reason != LATE:
+            answer = latest
+            if not answer.ok:
+                break
         time.sleep(EVERY_S)
-        if (seconds := end_s - time.monotonic()) <= 0:
-            break
+        seconds = end_s - time.monotonic()
     return answer
 
 

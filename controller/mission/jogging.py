@@ -10,7 +10,7 @@ import math
 from controller.mission import actions as do
 from controller.mission import events as on
 from controller.mission.event_names import EventName
-from controller.mission.faults import Fault
+from controller.mission.faults import WITHOUT_A_PLAN, Fault
 from controller.mission.geofence import Geofence
 from controller.mission.holds import Holds
 from controller.mission.machine import Machine
@@ -103,7 +103,7 @@ class Jogging:
             return "the rover is in estop: send reset first"
         if barring := [holds.faults[it].reason for it in BARRING if it in holds.faults]:
             return barring[0]
-        if not (holds.held or Fault.STRANDED in holds.faults):
+        if not holds.held and holds.faults.keys().isdisjoint(WITHOUT_A_PLAN):
             return "nothing holds the rover: send pause first"
         if now_s < self._stalled_s + AFTER_STALL_S:
             return "the wheels have stalled: try another way"

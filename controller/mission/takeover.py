@@ -19,6 +19,7 @@ from controller.mission.states import BUSY, Trigger
 from controller.site.model import MissionSettings
 
 # The parts whose state is inherited, each with the attributes that the new mission works out.
+# The trail for backing off is not among them, since a new zone may lie across it.
 INHERITED = {
     "_machine": (),
     "_holds": (),

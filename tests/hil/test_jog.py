@@ -25,4 +25,4 @@ def test_a_person_drives_it_for_a_while_and_then_by_the_arrow_keys(bed):
         os.write(keyboard, b"q")
     os.close(keyboard)
     os.close(terminal)
-    assert (sender.returncode, bed.operator.state) == (0, "paused")
+    assert (bed.operator.state, bed.rover.moving) == ("paused", False)

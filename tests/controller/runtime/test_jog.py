@@ -242,6 +242,17 @@ def test_the_lidar_stops_a_jog_short_of_a_bucket_and_lets_it_back_away(rover):
     assert rover.pose.x < near_m - 0.3
 
 
+@pytest.mark.yard(gpio={"bumper_pin": 24}, rover={"width_m": 0.4}, keep_in=box(-1, -0.5, 12, 0.5))
+def test_a_rover_that_an_obstacle_has_shut_in_is_jogged(rover):
+    set_out(rover, 4.0)
+    rover.obstacle(2.0, 0.0)
+    rover.send("return")
+    rover.run_until(lambda: "no_way" in str(rover.status["faults"]), within_s=300)
+    rover.run_for(2)
+    assert hold_the_key(rover, 1, turn_deg_per_s=30)["ok"]
+    assert rover.run_for(200).driven_m == 0
+
+
 def verdicts_after(rover, seconds):
     rover._harness.run_for(seconds)
     found = set(rover._harness.oracle.verdicts)

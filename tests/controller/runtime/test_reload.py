@@ -274,6 +274,19 @@ def test_a_plan_that_is_being_made_for_the_old_site_is_not_used(rover, edit):
     assert rover._harness.planner.settings.algorithm == "ra-dmcs"
 
 
+@pytest.mark.yard(lidar={"kind": "ld19"}, rover={"width_m": 0.4})
+def test_an_obstacle_is_still_remembered(rover, edit, mission):
+    rover.obstacle(3.5, 0.0)
+    rover.node("far").drain_to(percent=5)
+    rover.run_until(lambda: mission.marks, within_s=120)
+    marks = mission.marks
+    edit(lidar={"kind": "ld19"}, rover={"width_m": 0.4}, keep_out=box(2.0, 0.6, 5.0, 3.0))
+    assert rover.send("reload")["reason"] == "now in force: the changes to keep_out"
+    assert mission.marks == marks
+    rover.run_until(lambda: rover.pose.x > 3.5, within_s=120)
+    assert rover.pose.y < -0.3
+
+
 def test_a_repeated_id_is_answered_again_and_reads_nothing(rover, edit):
     edit(keep_out=box(3.5, -1.0, 4.5, 1.0))
     first = rover.send("reload", id="r1")
