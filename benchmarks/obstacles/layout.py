@@ -22,6 +22,7 @@ from planner.geometry import Point, as_point
 
 BUMPER_PIN = 25
 KEPT_WITH_NO_WAY = 0.1  # of such layouts; the others are drawn again
+WAITING_S = 60.0  # of idle_w, that the battery gains
 CLEAR_M = 0.1  # at least, between a thing and the parked rover or a node
 
 
@@ -61,8 +62,9 @@ def make_layout(rng: random.Random, build: Build, lidar: bool) -> Layout:
         round_j = _dearest_trip_j(site, things)
         if round_j < math.inf or rng.random() < KEPT_WITH_NO_WAY:
             break
-    if site.rover.battery_j and trip_j < round_j < math.inf:
-        rover = dataclasses.replace(site.rover, battery_j=site.rover.battery_j * round_j / trip_j)
+    if battery_j := site.rover.battery_j:
+        battery_j *= round_j / trip_j if trip_j < round_j < math.inf else 1.0
+        rover = dataclasses.replace(site.rover, battery_j=battery_j + WAITING_S * site.rover.idle_w)
         site = dataclasses.replace(site, rover=rover)
     walkers = [_walker(rng, route) for _ in range(rng.choice([1, 1, 2]) * lidar)]
     return Layout(site, things, walkers, way_through=round_j < math.inf)

@@ -35,9 +35,17 @@ class ObstacleMonitor:
         self, goal: do.Goal, marks: Sequence[Mark], now_s: float
     ) -> Iterator[on.Blocked | on.Bumped | on.Vacated]:
         """Call it once the rig has been worked towards the goal."""
+        rig = self._rig
+        if rig.held or not rig.gate.has_heading:  # it could not say where anything is
+            return
         if met := self._met(goal, now_s):
             yield met
-        if marks and now_s >= self._looked_s + LOOK_EVERY_S and (scan := self._rig.scan):
+        if (
+            marks
+            and now_s >= self._looked_s + LOOK_EVERY_S
+            and (scan := rig.scan)
+            and rig.gate.is_placed
+        ):
             self._looked_s = now_s
             if gone := self._gone(scan, marks, now_s):
                 yield on.Vacated(gone)
@@ -46,7 +54,7 @@ class ObstacleMonitor:
         rig, aims = self._rig, isinstance(goal, do.Aim)
         if not rig.bumped:
             self._bumped = None
-        if rig.held or not isinstance(goal, do.GoTo | do.Reverse | do.Face | do.Aim):
+        if not isinstance(goal, do.GoTo | do.Reverse | do.Face | do.Aim):
             return None
         stopped = rig.slowed and rig.speeds_mps == STILL
         if not (stopped or (aims and rig.at_rest and rig.beam_obstructed)):

@@ -51,6 +51,14 @@ def test_it_serves_a_node_from_elsewhere_when_a_thing_stays_in_the_beam(rover):
     assert (rover.transmitter.on, abs(rover.pose.y) > 0.5) == (True, True)
 
 
+@pytest.mark.yard(lidar={"kind": "ld19"}, gnss={"dual_antenna": False})
+def test_one_antenna_finds_its_heading_another_way_when_a_thing_stands_before_it(rover):
+    rover.obstacle(0.7, 0.0)
+    ask(rover)
+    rover.run_until(lambda: rover.pose.x > 2, within_s=60)
+    assert rover.collisions == []
+
+
 @BUMPER
 def test_with_a_bumper_it_backs_off_and_goes_round(rover):
     rover.obstacle(3.0, 0.0)
