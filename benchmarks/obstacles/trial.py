@@ -19,6 +19,7 @@ from controller.simulation.harness.virtual import Script
 
 WITH_GNSS = [name for name, build in ROVERS.items() if build.has_gnss]
 LONGEST_S, LONGEST_WITH_NO_WAY_S = 900.0, 150.0
+TOUCHING_M = 0.02
 APPEARS_BEYOND_M = 2.0  # a walker does not come into being beside the rover
 
 
@@ -78,8 +79,20 @@ def _cast(stage: Stage, layout: Layout) -> None:
         stage.play(_stand(stage, thing))
     for walker in layout.walkers:
         stage.play(_walk(stage, walker))
-    for script in (cast.autopilot, cast.restart, cast.link, cast.radios):
+    for script in (_excuse_touching, cast.autopilot, cast.restart, cast.link, cast.radios):
         stage.play(script(stage))
+
+
+def _excuse_touching(stage: Stage) -> Script:
+    """A thing against the rover may block its wheels, or cover a small rover's lidar."""
+    rover, obstacles = stage.rover, stage.world.obstacles
+    while True:
+        yield lambda: any(
+            math.dist(it.xy, rover.xy) < it.radius_m + rover.radius_m + TOUCHING_M
+            for it in obstacles
+        )
+        stage.excused.grant("stall", "pose_unknown", "lidar")
+        yield 1.0
 
 
 def _stand(stage: Stage, thing: Thing) -> Script:

@@ -7,6 +7,7 @@ from enum import Enum, auto
 
 import numpy as np
 
+from controller.mission.battery import Battery
 from controller.mission.faults import WITHOUT_A_PLAN
 from controller.mission.holds import Holds
 from controller.mission.machine import Machine
@@ -39,9 +40,10 @@ class Detours:
         holds: Holds,
         nodes: NodeTable,
         timer: ReplanTimer,
+        battery: Battery,
     ) -> None:
         self._settings, self._machine, self._holds = settings, machine, holds
-        self._nodes, self._timer = nodes, timer
+        self._nodes, self._timer, self._battery = nodes, timer, battery
         self.memory = ObstacleMemory()
         self._way = Way.OPEN
         self._hopeless: set[str] = set()  # nodes that no plan reached, even with no obstacle
@@ -127,6 +129,7 @@ class Detours:
         """What the obstacles have barred may be possible now."""
         if self._barred or not self.open or self._stands:
             self._nodes.reconsider(self._barred)
+            self._battery.expect_delays(0.0)  # the corners of a detour have raised that
             self._timer.note(reason, self._machine.now_s)
         self._way, self._barred, self._retry_s = Way.OPEN, [], math.inf
 

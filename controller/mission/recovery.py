@@ -100,6 +100,7 @@ class Recovery:
         now_s, points = self._machine.now_s, event.points
         if now_s > self._blocked_s + BREAK_S:
             self._blocked_since_s = now_s
+        self._trip.meter.held_up(min(now_s - self._blocked_s, BREAK_S))
         before_s, waited_s = (it - self._blocked_since_s for it in (self._blocked_s, now_s))
         self._blocked_s = now_s
         marks = [Mark(x, y, in_beam=event.beam) for x, y in points]

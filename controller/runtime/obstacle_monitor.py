@@ -36,7 +36,7 @@ class ObstacleMonitor:
     ) -> Iterator[on.Blocked | on.Bumped | on.Vacated]:
         """Call it once the rig has been worked towards the goal."""
         rig = self._rig
-        if rig.held or not rig.gate.has_heading:  # it could not say where anything is
+        if rig.held:
             return
         if met := self._met(goal, now_s):
             yield met
@@ -44,6 +44,7 @@ class ObstacleMonitor:
             marks
             and now_s >= self._looked_s + LOOK_EVERY_S
             and (scan := rig.scan)
+            and rig.gate.has_heading
             and rig.gate.is_placed
         ):
             self._looked_s = now_s
@@ -60,12 +61,15 @@ class ObstacleMonitor:
         if not (stopped or (aims and rig.at_rest and rig.beam_obstructed)):
             return None
         backs = isinstance(goal, do.Reverse)
-        if rig.bumped and not backs and not self._sees_what_it_touches():
+        has_heading = rig.gate.has_heading  # without, it could not say where anything is
+        if rig.bumped and has_heading and not (backs or self._sees_what_it_touches()):
             told, self._bumped = self._bumped, goal
             return None if told is goal else on.Bumped(still=told is not None)
         if now_s < self._told_s + TELL_EVERY_S:
             return None
         self._told_s = now_s
+        if not has_heading:
+            return on.Blocked()
         if stopped or rig.bumped or not self._guard:
             return on.Blocked(_listed(self._in_the_way(backs)))
         return on.Blocked(_listed(_thinned(self._guard.intruders)), beam=True)
