@@ -91,6 +91,10 @@ class Meter:
         """Since it last stood."""
         return self._driven_m - self._stood_at_m
 
+    def held_up(self, seconds: float) -> None:
+        """A wait for an obstacle says nothing of how slowly it will drive."""
+        self._moving_s = max(self._moving_s - seconds, 0.0)
+
     def halted(self) -> None:
         """It has driven a leg, or turned, or aimed. It may be rolling on, into another leg."""
         self._halts += 1

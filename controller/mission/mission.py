@@ -66,7 +66,7 @@ class Mission:
             settings, machine, holds, nodes, timer, trip, docking
         )
         self.hours = WorkingHours(settings, machine, holds, nodes, timer, trip, sequencer)
-        self._detours = detours = Detours(settings, machine, holds, nodes, timer)
+        self._detours = detours = Detours(settings, machine, holds, nodes, timer, trip.battery)
         self._replanner = Replanner(
             settings, machine, holds, nodes, timer, trip, sequencer, detours
         )

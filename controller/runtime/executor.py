@@ -20,6 +20,7 @@ FIND_M, REFINE_M = 0.8, 1.5
 BRAKING_M = 0.2
 CREEP_MPS, CREEP_M, CREEP_BRAKING_M = 0.05, 0.12, 0.03  # the same, within a lane's margin
 PROBE_WITHIN_S = 120.0
+PROBE_BLOCKED_S, PROBE_ASIDE_DEG = 3.0, 100.0  # an obstacle makes it try another way
 PROBE_TURNS_DEG = (0, 45, -45, 90, -90, 135, -135, 180)
 
 
@@ -198,6 +199,11 @@ class HeadingProbe:
         if not rig.gate.has_heading and rig.gate.must_creep(self._length_m + BRAKING_M):
             self._length_m, self._braking_m = CREEP_M, CREEP_BRAKING_M
             self._speed_mps = max(CREEP_MPS, 2 * follower.limits.least_mps)
+        self._choose_a_way()
+
+    def _choose_a_way(self) -> None:
+        rig, self._blocked_s = self._rig, 0.0
+        self._aside_deg: float | None = None
         self._from, self._run_m = rig.pose, 0.0  # not as told: bogged wheels go more slowly
         # With a rough heading, it needs room in one direction only.
         ways_deg = (rig.pose.heading_deg + turn for turn in PROBE_TURNS_DEG if rig.gate.has_heading)
@@ -207,6 +213,10 @@ class HeadingProbe:
     def step(self, dt_s: float) -> bool:
         """Set the follower's speeds. True when it is over."""
         rig, follower, home = self._rig, self._follower, self._home
+        if self._aside_deg is not None:
+            if follower.turn_to(rig.pose, self._aside_deg, dt_s):
+                self._choose_a_way()
+            return False
         if not rig.gate.has_heading:
             self._way_deg = None
         if self._way_deg is not None and not self._turned:
@@ -217,6 +227,9 @@ class HeadingProbe:
         if not rig.gate.has_heading or (home and left_m > 0):
             if self._way_deg is None:
                 rig.gate.require_room(max(left_m, 0) + self._braking_m)
+            self._blocked_s += dt_s * (rig.slowed and not any(rig.speeds_mps))
+            if self._blocked_s > PROBE_BLOCKED_S:
+                self._aside_deg = rig.pose.heading_deg + PROBE_ASIDE_DEG
             follower.run_straight(self._speed_mps, dt_s)
             if home:
                 follower.set_out(rig.pose)

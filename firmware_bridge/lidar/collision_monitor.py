@@ -78,7 +78,8 @@ class CollisionMonitor:
         seen = points if forward else -points
         mapped = self._mapped(view, seen)
         limit_mps = self._for_standing_mps(points, mapped, forward, reaction_s)
-        if np.count_nonzero(moving := view.have_moved(seen) & ~mapped) >= LEAST_MOVING_POINTS:
+        # Also beside the dock, a node or a zone, where a walker is taken for that.
+        if np.count_nonzero(moving := view.have_moved(seen)) >= LEAST_MOVING_POINTS:
             gap_m = float(np.abs(points[moving]).min()) - radius_m
             limit_mps = min(limit_mps, self._for_walking_mps(gap_m, reaction_s))
         return limit_mps and max(limit_mps, zones.crawl_mps)
