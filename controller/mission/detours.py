@@ -74,7 +74,7 @@ class Detours:
 
     def part_to_follow(self, problem: Problem, plan: Plan) -> Plan | None:
         """A rover that is cut off cannot recharge. None if it can only stand."""
-        if self.open:
+        if self.open and problem.base == self._settings.base:
             return plan
         trip = tuple(itertools.takewhile(lambda it: not isinstance(it, Recharge), plan.schedule))
         if not any(isinstance(step, Transmit) for step in trip):

@@ -3,6 +3,7 @@
 import cmath
 import json
 import math
+import random
 
 import pytest
 import shapely
@@ -13,7 +14,8 @@ from controller.mission.detours import FIRST_RETRY_S
 from controller.mission.faults import Fault
 from controller.mission.obstacles import FELT_FOR_S, MOST_MARKS, Mark, ObstacleMemory
 from controller.recording.keyframe import keyframe_json, mission_of
-from tests.controller.mission.ideal import Ideal, complaint
+from planner import Move, Transmit
+from tests.controller.mission.ideal import ORDERS, Ideal, complaint
 from tests.controller.mission.test_faults import strike
 from tests.yard import make_site
 
@@ -244,6 +246,57 @@ def test_wheels_that_stay_blocked_leave_no_mark_and_latch(make):
         rover.run_until("driving")
     strike(rover, Fault.STALL)
     assert (rover.faults()[-1], rover.mission.obstacles) == (("stall", "latch"), ())
+
+
+def test_a_plan_for_its_own_side_never_recharges_there_though_the_way_has_opened(make):
+    rover = make(nodes=IN_LINE, keep_in=CORRIDOR, rover={"battery_j": 200.0})
+    rover.report("far", energy_j=80.0, demand_j=5.0)
+    rover.run_until("returning")
+    drive_until(rover, lambda x: x <= 6.75)
+    hold_up(rover, ring(6, 0))
+    rover.run(5)
+    rover.report("far", energy_j=10.0)
+    while not rover.job:
+        rover.tick()
+    rover.tell(on.Vacated(ring(6, 0)))
+    rover.tick()
+    assert {type(step) for step in rover.plans[-1].schedule} <= {Move, Transmit}
+    rover.run_until("recharging")
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_any_order_of_obstacles_and_commands_leaves_it_able_to_finish(make, seed):
+    rng = random.Random(seed)
+    rover = make(
+        nodes=IN_LINE, keep_in=CORRIDOR * (seed % 2), rover={"battery_j": 600.0, "recharge_s": 20.0}
+    )
+
+    def ahead():
+        z = complex(*rover.rover.xy) + cmath.rect(0.6, math.radians(rover.pose.heading_deg))
+        return ring(z.real, z.imag)
+
+    def clear():
+        rover.tell(on.Vacated(tuple(mark.xy for mark in rover.mission.marks)))
+
+    changes = [
+        lambda: hold_up(rover, ahead(), 12, beam=rover.state == "aiming"),
+        lambda: rover.tell(on.Bumped()),
+        lambda: strike(rover, rng.choice([Fault.STALL, Fault.NO_PROGRESS, Fault.INHIBIT])),
+        lambda: rover.report(rng.choice(list(IN_LINE)), energy_j=rng.choice([0.0, 25.0])),
+        lambda: rover.command(rng.choice(ORDERS)),
+        lambda: [rover.command(name) for name in ("reset", "resume", "start")],
+        rover.restart,
+        clear,
+    ]
+    for change in rng.choices(changes, [4, 2, 2, 3, 1, 2, 1, 2], k=40):
+        change()
+        rover.run(rng.expovariate(0.3))
+    clear()
+    for name in ("reset", "resume", "start"):
+        rover.command(name)
+    rover.run_until("idle")
+    assert (complaint(rover), rover.mission.faults) == (None, {})
+    assert math.dist(rover.rover.xy, rover.site.base) < 0.1
 
 
 def test_the_memory_is_bounded():
