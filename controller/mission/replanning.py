@@ -398,7 +398,7 @@ class Replanner:
         sequencer, trip = self._sequencer, self._trip
         self._note_failure(failure)
         may_go_on = not trip.away or not (sequencer.off_duty or trip.hindrance())
-        if problem and not may_go_on:
+        if problem and not may_go_on and problem.base == self._settings.base:  # else it is cut off
             ways = ways_home(problem, trip.itinerary.waypoints if trip.itinerary else ())
             may_go_on = any(self._put_in_force(Itinerary(problem, plan)) for plan in ways)
         if may_go_on:

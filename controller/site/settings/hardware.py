@@ -58,7 +58,7 @@ class LidarSettings:
     offset_m: tuple[Offset, Offset] = (0.0, 0.0)  # forwards, and to the left
     yaw_deg: Angle = 0.0
     hidden_deg: tuple[tuple[Angle, Angle], ...] = ()
-    stop_m: Annotated[float, Field(strict=True, ge=0.1, le=3)] = 0.2
+    stop_m: Annotated[float, Field(strict=True, ge=0.1, le=2)] = 0.2
     slow_m: Annotated[float, Field(strict=True, ge=0, le=5)] = 0.5
     slow_mps: Annotated[float, Field(strict=True, ge=0.05, le=5)] = 0.3
     node_radius_m: Annotated[float, Field(strict=True, ge=0, le=2)] = 0.1
