@@ -114,7 +114,9 @@ class WorkingHours:
         self._home.watch()
         self._follow_the_windows(self.table, self._home)
         if trip.is_home and machine.activity in (Activity.IDLE, Activity.RECHARGING):
-            self._turned_back = self._let_home = False
+            least_s, self._let_home = self._home.least_s, False
+            too_late = self._closes_s - machine.now_s < least_s + WORTH_A_TRIP_S
+            self._turned_back = too_late and not fits_no_window(self.table, least_s)
         self.wake_s = min(self._closes_s if self._is_open else self._opens_s, self._renew_s)
         itinerary = trip.itinerary
         if self._is_open and itinerary and not (itinerary.homeward or self._sequencer.off_duty):
@@ -159,7 +161,8 @@ class WorkingHours:
         if not self._is_open:
             return f"it is outside working hours until {self._next_opening()}"
         if self._turned_back:
-            return f"working hours end at {self._in_words(self._closes_s + HALTING_S)}"
+            ends = self._in_words(self._closes_s + HALTING_S)
+            return f"working hours end at {ends}, and begin again at {self._next_opening()}"
         return None
 
     def _next_opening(self) -> str:

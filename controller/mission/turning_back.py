@@ -17,7 +17,7 @@ from planner import Move, Recharge, Transmit
 from planner.geometry import Floats, Point, as_point
 
 SPARE_S = 60.0  # to dock, and for a short hold
-LEAST_LEARNT_S = 10.0  # so that one slow start does not count for every metre
+LEAST_LEARNT_S = 60.0  # so that one slow start does not count for every metre
 
 
 class Way(NamedTuple):
@@ -59,6 +59,11 @@ class HomeTime:
             (self._home,) = self._ways(np.array(self._to_stop[-1:]), homeward=True)
             self._searched = True
         return self._seconds(*there, self._home)
+
+    @property
+    def least_s(self) -> float:
+        """For a stop right beside the base."""
+        return self._seconds(Way(legs=2))
 
     def round_trips_s(self, stops: Sequence[Point]) -> list[float]:
         """From the base to each and back."""

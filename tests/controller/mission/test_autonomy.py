@@ -184,3 +184,28 @@ def test_a_flood_of_reports_brings_few_reviews(tmp_path, mocker):
         if k / 700 >= table.forecaster.wake_s:
             table.forecaster.review(k / 700)
     assert loads.call_count == 2  # in 14 s
+
+
+def ring_of_six(start, first):
+    """A battery is enough for about three of them."""
+    ring = [(40 + 4 * (k % 2), 8 * k - 20, 70 + k, 30) for k in range(6)]
+    return start(*ring, first, rover={"battery_j": 1200, "recharge_s": 600})
+
+
+def test_a_round_that_is_worth_it_goes_on_after_a_recharge(start):
+    run = ring_of_six(start, (40, 30, 62, 30))
+    run.until(11.5 * HOUR_S)
+    assert (sorted(set(served(run))), run.events["set_out"]) == (list("abcdefg"), 1)
+    assert run.events["recharge"] > 1
+
+
+def test_a_node_that_asks_long_before_the_others_does_not_bring_the_round_forward(start):
+    run = ring_of_six(start, (12, 0, 45, 30))
+    run.until(6 * HOUR_S)
+    assert served(run) == ["g"]
+
+
+def test_a_node_within_range_of_the_way_is_topped_up_with_less_room(start):
+    run = start((50, 0, 60, 30), (25, 1, 80, 200), (25, 9, 80, 200))
+    run.until(10 * HOUR_S)
+    assert sorted(served(run)) == ["a", "b"]
