@@ -13,6 +13,7 @@ from controller.mission.nodes.estimate import CALL_BELOW, SERVED_ABOVE, NodeEsti
 from controller.mission.nodes.index import NodeIndex
 from controller.mission.working_time import WorkingTime
 from controller.site.model import MissionSettings, SiteNode
+from planner import Plan
 from planner.geometry import Bools, Floats
 from planner.problem import MAX_NODES
 
@@ -30,6 +31,7 @@ MOST_TOP_UPS = 300  # so that choosing them and planning stay quick
 MOST_SPOKES = 20
 BATTERY_SHARE = 0.85  # of it, for a round that is meant to take one trip
 SMALLEST = 0.2  # of a fill
+ALIKE = 2 / 3  # of the nodes of two rounds are in both
 LATER = 1.2  # times the period: its quickest node is filled some way into a round, and may overfill
 
 APART_S_A_NODE = 0.005  # between reviews, so that their cost in a second is the same for any site
@@ -165,8 +167,10 @@ class Round(NamedTuple):
     spans_trips: bool = False  # it is meant to go on after a recharge
 
 
-def choose(settings: MissionSettings, forecast: Forecast, now_s: float, scale: float) -> Round:
-    """Plans have cost `scale` times such guesses."""
+def choose(
+    settings: MissionSettings, forecast: Forecast, now_s: float, scale: float, driving_scale: float
+) -> Round:
+    """Plans have cost `scale` times such guesses. Their driving has a scale of its own."""
     policy, asking = settings.policy, forecast.rows["asks"]
     cycle_s = forecast.lasts_s(policy.fill_to - policy.request_below)
     if not asking.any():
@@ -182,8 +186,8 @@ def choose(settings: MissionSettings, forecast: Forecast, now_s: float, scale: f
         return chosen
     # To drive a round early wastes that share of it, which may be more than a trip for these alone.
     early_s = forecast.falls_to_s(policy.request_below)[chosen.top_ups].min() - now_s
-    alone_j = _driving_j(settings, forecast)
-    return Round() if early_s / period_s * chosen.driving_j > alone_j else chosen
+    wasted_j = early_s / period_s * driving_scale * chosen.driving_j
+    return Round() if wasted_j > _driving_j(settings, forecast) else chosen
 
 
 def _spokes(settings: MissionSettings, forecast: Forecast) -> shapely.MultiLineString:
@@ -259,13 +263,21 @@ def _grow(
     return Round([*chosen, *near.tolist()], guess_j, driving_j, spans_trips)
 
 
+def _nearer(scale: float, true_j: float, guess_j: float) -> float:
+    """One plan moves a scale only a part of the way."""
+    ratio = true_j / guess_j / scale if guess_j else 1.0
+    return scale * math.pow(min(max(ratio, 0.5), 2.0), 0.3)
+
+
 class Forecaster:
     def __init__(self, settings: MissionSettings, index: NodeIndex) -> None:
         self._settings, self._index, self.working = settings, index, WorkingTime()
         self._forecast = Forecast(settings, self.working)
         self._now_s = self._due_s = self._reviewed_s = -math.inf
         self._round_ends_s = -math.inf
-        self._guess_j, self._scale = 0.0, 1.0
+        self._chosen, self._scale, self._driving_scale = Round(), 1.0, 1.0
+        self._last_round: Plan | None = None
+        self._its_nodes: set[str] = set()
         self._spans_trips = False
         self.listening_s = math.inf  # since when reports could have come
         self.load = self._told = 0.0
@@ -304,7 +316,7 @@ class Forecaster:
 
     def forget(self) -> None:
         """A node has left the index."""
-        self._forecast = Forecast(self._settings, self.working)
+        self._forecast, self._last_round = Forecast(self._settings, self.working), None
         self._forecast.enter(estimate for _, estimate in self._index.items())
 
     def working_s(self, seconds: float) -> float:
@@ -356,7 +368,7 @@ class Forecaster:
     def book(self, now_s: float, at_base: bool) -> None:
         """Settle the next plan's top-ups. They are chosen at the base, and kept on the way."""
         index, policy = self._index, self._settings.policy
-        self._guess_j, at_base = 0.0, at_base and not self._spans_trips
+        self._chosen, at_base = Round(), at_base and not self._spans_trips
         for node_id in [i for i, a in index.items() if a.booked or (a.drain.watts and a.need_j)]:
             with index.editing(node_id) as estimate:
                 estimate.reckon(now_s)
@@ -364,16 +376,31 @@ class Forecaster:
                 estimate.booked &= not (at_base or (served and estimate.visited))
         self._forecast.enter(index.take_unreviewed())
         if at_base and self._forecast.rows["foreseen"].any():
-            chosen = choose(self._settings, self._forecast, now_s, self._scale)
-            self._guess_j, self._spans_trips = chosen.guess_j, chosen.spans_trips
+            chosen = choose(self._settings, self._forecast, now_s, self._scale, self._driving_scale)
+            self._chosen, self._spans_trips = chosen, chosen.spans_trips
             for row in chosen.top_ups:
                 with index.editing(self._forecast.ids[row]) as estimate:
                     estimate.reckon(now_s)
                     estimate.booked = True
 
-    def planned(self, spent_j: float, ends_s: float) -> None:
-        if self._guess_j and spent_j:
-            self._scale *= min(max(spent_j / self._guess_j / self._scale, 0.5), 2.0) ** 0.3
+    def like_round(self, wanting: set[str]) -> Plan | None:
+        """The last round's plan, if this one has much the same nodes.
+
+        As a warm start it lets the search go on from round to round. It also keeps the order, so
+        that each node's visits are evenly spaced.
+        """
+        alike = len(wanting & self._its_nodes) >= ALIKE * len(wanting | self._its_nodes)
+        return self._last_round if self._chosen.top_ups and alike else None
+
+    def planned(self, plan: Plan, ends_s: float) -> None:
+        chosen, totals = self._chosen, plan.totals
+        if chosen.top_ups and totals.transmit_j:
+            beam_s = totals.transmit_j / self._settings.transmitter.power_w
+            driving_j = totals.spent_j - self._forecast.costs.beam_w * beam_s
+            self._scale = _nearer(self._scale, totals.spent_j, chosen.guess_j)
+            self._driving_scale = _nearer(self._driving_scale, driving_j, chosen.driving_j)
+            self._last_round = plan
+            self._its_nodes = {node_id for node_id, it in self._index.items() if it.booked}
         is_round = any(estimate.booked and not estimate.asks for _, estimate in self._index.items())
         self._round_ends_s = ends_s if is_round else -math.inf
         self._spans_trips &= is_round
