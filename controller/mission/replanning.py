@@ -1,5 +1,6 @@
 """When the planner is asked, and what becomes of its answer."""
 
+import dataclasses
 import math
 
 from controller.mission import actions as do
@@ -257,9 +258,11 @@ class Replanner:
             urgent=urgent,
             on_charge=on_charge,
         )
-        return machine.ask(
-            job_for(request, self._shelved or trip.itinerary, trip.meter.stop_delay_j)
-        )
+        job = job_for(request, self._shelved or trip.itinerary, trip.meter.stop_delay_j)
+        if not (job.warm_start or urgent):
+            like = table.forecaster.like_round({node.id for node in nodes if node.demand_j})
+            job = dataclasses.replace(job, warm_start=like)
+        return machine.ask(job)
 
     def _ask_for_less(self) -> bool:
         """The battery cannot fill an urgent node. False if this is no moment to ask again."""
@@ -357,7 +360,7 @@ class Replanner:
             self._shelved = None
             self._timer.planned(machine.now_s)
             lasts_s = timeline(itinerary.problem, plan.schedule)[-1] / HASTE
-            nodes.forecaster.planned(plan.totals.spent_j, machine.now_s + lasts_s)
+            nodes.forecaster.planned(plan, machine.now_s + lasts_s)
         reasons = self._detours.planned(request.problem, plan)
         for node_id in nodes.note_plan(request.problem.nodes, reasons):
             place = nodes.position(node_id)
