@@ -45,7 +45,7 @@ class Detours:
         self._settings, self._machine, self._holds = settings, machine, holds
         self._nodes, self._timer, self._battery = nodes, timer, battery
         self.memory = ObstacleMemory()
-        self._way = Way.OPEN
+        self._way, self._asked_with = Way.OPEN, 0  # the memory's version
         self._hopeless: set[str] = set()  # nodes that no plan reached, even with no obstacle
         self._barred: list[str] = []  # the others that no plan reaches
         self._retry_s, self._wait_s = math.inf, FIRST_RETRY_S
@@ -68,6 +68,7 @@ class Detours:
 
     def problem_for(self, problem: Problem) -> Problem | None:
         """None if the rover can only stand."""
+        self._asked_with = self.memory.version
         if self._way is Way.CUT_OFF and problem.demand_j.any():
             return self.memory.added_to(_back_to_the_start(problem))
         return self.memory.added_to(problem) if self.open else None
@@ -83,11 +84,12 @@ class Detours:
 
     def are_to_blame(self, failed: Problem) -> bool:
         """For a plan that failed. If so, the next problem asks for less."""
-        if not self.memory.believed or _has_ground(failed):
+        if not self._has_obstacles(failed) or _has_ground(failed):
             return False
         if not _has_ground(self._settings.problem(failed.nodes, failed.start)):
             return False
-        self._way = Way.CUT_OFF if self.open else Way.SHUT
+        if self._asked_with == self.memory.version:  # else they may have gone meanwhile
+            self._way = Way.CUT_OFF if self.open else Way.SHUT
         return True
 
     def give_up(self) -> None:
@@ -97,7 +99,7 @@ class Detours:
     def planned(self, problem: Problem, plan: Plan) -> dict[str, str]:
         """Returns why each node that it leaves out is left out."""
         reasons = {entry.id: entry.reason for entry in plan.unserved}
-        if len(problem.keep_out) == len(self._settings.keep_out):
+        if not self._has_obstacles(problem):
             self._hopeless -= {node.id for node in problem.nodes if node.demand_j}
             self._hopeless |= reasons.keys()
             return reasons
@@ -132,6 +134,9 @@ class Detours:
             self._battery.expect_delays(0.0)  # the corners of a detour have raised that
             self._timer.note(reason, self._machine.now_s)
         self._way, self._barred, self._retry_s = Way.OPEN, [], math.inf
+
+    def _has_obstacles(self, problem: Problem) -> bool:
+        return len(problem.keep_out) > len(self._settings.keep_out)
 
     @property
     def _is_hindered(self) -> bool:

@@ -157,6 +157,16 @@ def test_it_does_not_drive_back_along_a_blocked_one_way_lane(make):
     assert (complaint(rover), rover.mission.nodes.wanting) == (None, [])
 
 
+def test_a_plan_that_fails_for_a_thing_that_has_since_gone_is_no_fault(make):
+    loop = [[0.0, 0.0], [8.0, 0.0], [8.0, 3.0], [0.0, 3.0], [0.0, 0.0]]
+    meet(rover := make(lane=[{"line": loop, "one_way": True}]))
+    while not rover.job:
+        rover.tick()
+    rover.tell(on.Vacated(ring(4, 0)))
+    rover.run_until("charging", within_s=20)
+    assert (rover.said("plan_failed"), rover.mission.faults) == ([], {})
+
+
 def test_a_blocked_lane_is_left_for_another(make):
     loop = [[0.0, 0.0], [8.0, 0.0], [8.0, 3.0], [0.0, 3.0], [0.0, 0.0]]
     meet(rover := make(lane=[{"line": loop}]))
