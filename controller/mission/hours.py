@@ -217,9 +217,15 @@ class WorkingHours:
         spare_s = left_s - home.by_next_stop_s(itinerary, left_s)
         if spare_s > 1e-3:
             self.wake_s = min(self.wake_s, machine.now_s + spare_s)
-        elif leaving and self._postpone_the_far(table, home, itinerary, left_s):
+            return
+        # An urgent node that is too far must not cost the nearer ones the rest of the window.
+        for_urgent = itinerary.index <= itinerary.urgent_until and not at_stop
+        has_time = leaving or (for_urgent and home.from_here_s() + WORTH_A_TRIP_S < left_s)
+        if has_time and self._postpone_the_far(table, home, itinerary, left_s):
             self._timer.order("working hours end too soon for some nodes", machine.now_s)
             self._sequencer.stop_to_plan(do.Hold())
+            if not leaving:
+                self._trip.drop_plan()
         else:
             self._turned_back = True
 

@@ -4,6 +4,7 @@ import dataclasses
 import itertools
 from collections.abc import Mapping, Sequence
 
+import numpy as np
 import shapely
 
 from controller.mission import actions as do
@@ -12,13 +13,16 @@ from controller.mission.itinerary import Itinerary
 from controller.mission.nodes.urgency import RELIEVED
 from controller.mission.trip import Trip
 from controller.site.model import MissionSettings, Polygon
-from planner import Node, Plan, Problem, Recharge
+from planner import Move, Node, Plan, Problem, Recharge
 from planner.evaluation import replay
 from planner.geometry import as_point
+from planner.stages.deadlines import reached_s, timeline
 
 ROUNDS_PER_NODE = 2
 LEAST_ROUNDS = 50
 URGENT_ROUNDS = 10  # an urgent node's plan is wanted sooner, and its search is soon done
+WORTH_S = 30.0  # less of a wait is not worth a second visit
+DEAR_ROUND = 3.0
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -36,12 +40,22 @@ class Request:
             node.demand_j > self.urgent.get(node.id, 0.0) for node in self.nodes
         )
 
-    @property
-    def might_ask_for_less(self) -> bool:
-        """To fit a battery that is not full."""
-        return self.problem.used_j > 0 and any(
-            self.urgent.get(node.id, 0.0) > relief_j(node) for node in self.nodes
-        )
+    def asks_too_much(self, plan: Plan) -> bool:
+        """Whether to fill the urgent nodes needs a recharge first, or keeps one of them waiting."""
+        asked_j = sum(self.urgent.values())
+        least_j = sum(relief_j(node) for node in self.nodes if node.id in self.urgent)
+        if asked_j <= least_j * (1 + 1e-9):
+            return False
+        if self.problem.used_j > 0 and not self.is_relieved_by(plan):
+            return True
+        times_s = timeline(self.problem, plan.schedule)
+        moves_s = [0.0, *(step.seconds * isinstance(step, Move) for step in plan.schedule)]
+        reached = reached_s(self.problem, plan.schedule)
+        last_s = max(reached[np.isfinite(reached)], default=0.0)
+        driven_s = sum(it for it, at_s in zip(moves_s, times_s, strict=True) if at_s <= last_s)
+        # With no tour to follow, to fill them later takes a round of its own.
+        worth_s = WORTH_S + DEAR_ROUND * sum(moves_s) * (not self.leaves_some_out)
+        return bool((last_s - driven_s) * (1 - least_j / asked_j) > worth_s)
 
     def is_relieved_by(self, plan: Plan) -> bool:
         """Whether its first trip ends the urgency of some node."""

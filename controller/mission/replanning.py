@@ -52,7 +52,8 @@ class Replanner:
         self._settings, self._machine, self._holds = settings, machine, holds
         self._nodes, self._timer, self._trip, self._sequencer = nodes, timer, trip, sequencer
         self._request: Request | None = None  # while the planner has it
-        self._lead_s = LEAST_LEAD_S  # that the next plan is expected to take, at most
+        # How long the next plan may take, by whether it is for urgent nodes.
+        self._leads_s = {False: LEAST_LEAD_S, True: LEAST_LEAD_S}
         self._misses = 0
         self._put_first: set[str] = set()  # the urgent nodes that the plan in force is for
         self._shelved: Itinerary | None = None  # the plan that gave way to them
@@ -119,12 +120,10 @@ class Replanner:
         self._machine.fire(Trigger.END_PLANNING)
         if isinstance(answer, on.PlanFailed):
             return self._failed(request.problem, answer)
-        took_s = self._machine.now_s - request.asked_s
-        if not request.leaves_some_out:  # which is quicker than others
-            self._lead_s *= FADING
-        self._lead_s = max(self._lead_s, CAUTION * took_s, LEAST_LEAD_S)
+        took_s, kind = self._machine.now_s - request.asked_s, bool(request.urgent)
+        self._leads_s[kind] = max(FADING * self._leads_s[kind], CAUTION * took_s, LEAST_LEAD_S)
         plan = with_true_stops(answer.plan, self._trip.meter.stop_delay_j)
-        if request.might_ask_for_less and not request.is_relieved_by(plan) and self._ask_for_less():
+        if request.urgent and request.asks_too_much(plan) and self._ask_for_less():
             return None
         if request.handover:
             return self._change_over(request, request.handover, plan)
@@ -234,7 +233,9 @@ class Replanner:
             table.forecaster.book(now_s, at_base=trip.is_home and machine.activity not in WORKING)
         table.urgency.review(now_s)
         nodes = table.for_planning(with_demands=on_duty, now_s=now_s)
-        if not on_charge:
+        if on_charge:  # the plan in force stays so, unless the trip fits
+            table.note_asking()
+        else:
             self._note_planning(nodes)
         follows_them = machine.activity in WORKING and self._serves_the_urgent
         first = table.urgency.ids if on_duty and self._detours.open and not follows_them else set()
@@ -265,7 +266,7 @@ class Replanner:
         return machine.ask(job)
 
     def _ask_for_less(self) -> bool:
-        """The battery cannot fill an urgent node. False if this is no moment to ask again."""
+        """False if this is no moment to ask again."""
         if self._machine.activity is Activity.WAITING:
             self._machine.fire(Trigger.CALL_PLANNER)
             self._ask(Trigger.START_PLANNER, relief=True)
@@ -287,10 +288,10 @@ class Replanner:
             return None
         if not urgent:
             last_beam = itinerary.urgent_until if follows_them else math.inf
-            handover = Handover(settings, trip, itinerary, self._lead_s, last_beam)
+            handover = Handover(settings, trip, itinerary, self._leads_s[False], last_beam)
             if follows_them or handover.delays_nobody(nodes):
                 return handover
-        return Handover(settings, trip, itinerary, self._lead_s, last_beam=-1)
+        return Handover(settings, trip, itinerary, self._leads_s[urgent], last_beam=-1)
 
     # The answer
 
@@ -311,14 +312,15 @@ class Replanner:
         return self._sequencer.proceed(Trigger.END_WAIT)
 
     def _change_over(self, request: Request, handover: Handover, plan: Plan) -> None:
-        machine, timer, reason = self._machine, self._timer, "the last plan came too late"
+        machine, timer = self._machine, self._timer
+        reason = "the last plan no longer suited the rover's place or battery when it came"
         joined = handover.join(request.problem, plan) if self._sequencer.is_on_a_step else None
         if joined and self._take_up(request, joined):
             return self._sequencer.change_over()
         if joined:
             self._trip.leave_more_for_delays(joined)
         self._misses += 1
-        self._lead_s *= CAUTION
+        self._leads_s[bool(request.urgent)] *= CAUTION
         if self._misses >= MOST_MISSES and self._sequencer.is_on_a_step:
             return timer.order(reason, machine.now_s)
         return self.hurry(reason)
@@ -332,8 +334,11 @@ class Replanner:
         self._machine.say(EventName.SET_OUT, "a node cannot wait for a full battery")
         self._trip.battery.cut_short()
         self._timer.take()
+        is_stale = self._nodes.news_since_plan
         self._nodes.note_planning(request.nodes)
         self._take_up(request, itinerary)
+        if is_stale:
+            self._timer.hurry("reports came while it planned", self._machine.now_s)
         return self._sequencer.proceed(Trigger.END_RECHARGE)
 
     def _try_leaving_later(self) -> None:

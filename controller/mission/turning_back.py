@@ -60,6 +60,9 @@ class HomeTime:
             self._searched = True
         return self._seconds(*there, self._home)
 
+    def from_here_s(self) -> float:
+        return self._seconds(*self._ways(np.array([self._trip.start]), homeward=True))
+
     @property
     def least_s(self) -> float:
         """For a stop right beside the base."""

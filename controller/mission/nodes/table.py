@@ -192,10 +192,13 @@ class NodeTable:
                 )
         return nodes
 
+    def note_asking(self) -> None:
+        self.news_since_plan = False
+
     def note_planning(self, nodes: Iterable[Node]) -> None:
         """The planner has been given these. Later reports are held against them."""
         self._served.clear()
-        self.news_since_plan = False
+        self.note_asking()
         demands_j = {node.id: node.demand_j for node in nodes}
         for node_id, estimate in self._index.items():
             estimate.requested_j = estimate.expected_j = demand_j = demands_j.get(node_id, 0.0)

@@ -36,6 +36,7 @@ class Urgency:
     def credit(self, node_id: str, joules: float) -> None:
         if node_id in self._given_j:
             self._given_j[node_id] += joules
+            self._retire(node_id)
 
     def review(self, now_s: float) -> list[str]:
         """Why, for each node that has become urgent."""

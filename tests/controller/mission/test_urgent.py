@@ -190,6 +190,76 @@ def test_a_battery_that_cannot_fill_it_gives_it_a_fifth_before_the_recharge(tmp_
     assert rover.mission.nodes["side"].level_j == pytest.approx(90)
 
 
+@pytest.mark.parametrize("touring", [True, False])
+def test_a_second_empty_node_does_not_wait_for_the_first_to_be_filled(tmp_path, touring):
+    rover = Ideal(make_site(tmp_path, nodes=NODES, transmitter={"delta": 400.0}))
+    if touring:
+        rover.report("n1", energy_j=20.0)
+        rover.run_until("charging")
+    for node_id in ("back", "side"):
+        rover.report(node_id, energy_j=0.0)
+    rover.run(230)  # a fifth takes 130 s, and a fill 590
+    assert all(rover.mission.nodes[it].level_j for it in ("back", "side"))
+    rover.run_until("idle", 3000)
+    assert not rover.mission.nodes.wanting
+
+
+def test_empty_nodes_that_fill_quickly_are_visited_once(tmp_path):
+    rover = Ideal(make_site(tmp_path, nodes=NODES))
+    for node_id in ("back", "side", "n5"):
+        rover.report(node_id, energy_j=0.0)
+    rover.finish()
+    assert len(order_served(rover)) == 3
+
+
+def test_a_node_that_went_first_in_one_tour_does_so_in_the_next(touring):
+    for _ in range(2):
+        straight_s = math.dist(touring.rover.xy, NODES["back"])
+        touring.report("back", energy_j=0.0)
+        assert until_beamed(touring, "back") < straight_s + 2
+        touring.finish()
+        for node_id in ROW:
+            touring.report(node_id, energy_j=20.0)
+        touring.run_until("charging")
+
+
+def test_a_request_is_not_lost_while_it_plans_to_leave_its_charger(tmp_path):
+    rover = Ideal(make_site(tmp_path, nodes=NODES, rover=BATTERY | {"battery_j": 5000.0}))
+    rover.report("n2", energy_j=20.0)
+    rover.run_until("recharging")
+    rover.planning_s = 2.0
+    rover.report("n5", energy_j=0.0)
+    rover.run_until_asked()
+    rover.report("back", percent=40.0, within_s=40.0)
+    assert until_beamed(rover, "back") < 40
+
+
+def test_after_a_slow_plan_it_still_takes_the_next_turning_for_an_urgent_node(tmp_path):
+    ring = [[0, 0], [30, 0], [200, 0], [200, 40], [30, 40], [0, 40], [0, 0]]
+    lanes = [{"line": line, "one_way": True} for line in (ring, [[30, 0], [30, 40]])]
+    rover = Ideal(make_site(tmp_path, nodes={"far": (150, 1), "near": (31, 20)}, lane=lanes))
+    rover.planning_s = 12.0
+    rover.report("far", energy_j=20.0)
+    rover.run_until("driving")
+    rover.run(15)
+    rover.planning_s = 0.5
+    rover.report("near", energy_j=0.0)
+    assert until_beamed(rover, "near") < 40
+
+
+def test_one_that_is_too_far_for_the_hours_does_not_end_the_day(tmp_path):
+    nodes = {"a": (200, 0), "b": (206, 0), "c": (212, 0), "far": (-400, 0)}
+    hours = {"time_zone": "Europe/Berlin", "windows": ["08:00-08:15"]}
+    rover = Ideal(make_site(tmp_path, nodes=nodes, hours=hours))
+    for node_id in "abc":
+        rover.report(node_id, energy_j=20.0)
+    rover.run_until("charging")
+    rover.report("far", energy_j=0.0)
+    rover.run(900 - rover.now_s)
+    assert [rover.mission.nodes[it].level_j for it in "abc"] == pytest.approx([90] * 3)
+    assert rover.rover.at_base
+
+
 def test_a_recalled_rover_stays_on_charge(tmp_path):
     rover = recharging(tmp_path)
     rover.command("return")
