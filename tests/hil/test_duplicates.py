@@ -17,7 +17,7 @@ def test_a_cloned_rover_holds_both_until_one_has_gone(mosquitto_bed, tmp_path):
     operator.report("far", percent=1.0, retain=True)
     first.freeze_when(lambda: first.rover.chassis.moving)
     (folder := tmp_path / "clone").mkdir()
-    shutil.copytree(first.state_dir, folder / "state")
+    shutil.copytree(first.state_dir, folder / "state", ignore=shutil.ignore_patterns("*.sock"))
     first.process.send_signal(signal.SIGCONT)
     with closing(Testbed(folder, first.broker_port)) as clone:
         clone.start(await_online=False)

@@ -53,5 +53,5 @@ def test_a_latecomer_gets_the_retained_topics(any_bed):
     any_bed.operator.command("replan")
     wait_for(lambda: any_bed.operator.events("plan") and any_bed.operator.state == "idle")
     with closing(Operator(any_bed.broker_port)) as late:
-        wait_for(lambda: late.retained == {"status", "plan", "online"} and late.last("plan"))
+        wait_for(lambda: late.retained == {"status", "plan", "eta", "online"} and late.last("plan"))
         assert late.last("plan")["schedule"] == []

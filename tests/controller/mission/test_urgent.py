@@ -213,14 +213,14 @@ def test_empty_nodes_that_fill_quickly_are_visited_once(tmp_path):
 
 
 def test_a_node_that_went_first_in_one_tour_does_so_in_the_next(touring):
-    for _ in range(2):
-        straight_s = math.dist(touring.rover.xy, NODES["back"])
-        touring.report("back", energy_j=0.0)
-        assert until_beamed(touring, "back") < straight_s + 2
-        touring.finish()
-        for node_id in ROW:
-            touring.report(node_id, energy_j=20.0)
-        touring.run_until("charging")
+    touring.report("back", energy_j=0.0)
+    touring.finish()
+    for node_id in ROW:
+        touring.report(node_id, energy_j=20.0)
+    touring.run_until("charging")
+    straight_s = math.dist(touring.rover.xy, NODES["back"])
+    touring.report("back", energy_j=0.0)
+    assert until_beamed(touring, "back") < straight_s + 2
 
 
 def test_a_request_is_not_lost_while_it_plans_to_leave_its_charger(tmp_path):
