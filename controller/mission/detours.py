@@ -75,6 +75,9 @@ class Detours:
 
     def part_to_follow(self, problem: Problem, plan: Plan) -> Plan | None:
         """A rover that is cut off cannot recharge. None if it can only stand."""
+        if self._leaves_the_lanes(problem):
+            self._way = Way.SHUT
+            return None
         if self.open and problem.base == self._settings.base:
             return plan
         trip = tuple(itertools.takewhile(lambda it: not isinstance(it, Recharge), plan.schedule))
@@ -134,6 +137,15 @@ class Detours:
             self._battery.expect_delays(0.0)  # the corners of a detour have raised that
             self._timer.note(reason, self._machine.now_s)
         self._way, self._barred, self._retry_s = Way.OPEN, [], math.inf
+
+    def _leaves_the_lanes(self, problem: Problem) -> bool:
+        """From a lane that is cut off, the planner may escape across to other ground nearby."""
+        if not (problem.lanes and self._has_obstacles(problem)):
+            return False
+        site, entry = self._settings.problem([]).ground, np.array([problem.ground.entry], float)
+        here = site.nearest(np.array([problem.start_point], float))
+        far = math.dist(here[0], entry[0]) > problem.margins.position_m
+        return far and not site.clear(here, entry)[0]
 
     def _has_obstacles(self, problem: Problem) -> bool:
         return len(problem.keep_out) > len(self._settings.keep_out)
