@@ -169,13 +169,13 @@ def test_a_plan_that_fails_for_a_thing_that_has_since_gone_is_no_fault(make):
 
 def test_it_does_not_cut_across_from_a_blocked_lane_to_open_ground(make):
     loop = [[0.0, 0.0], [8.0, 0.0], [8.0, 3.0], [0.0, 3.0], [0.0, 0.0]]
-    yard = [{"polygon": [[-1.0, 0.3], [3.0, 0.3], [3.0, 2.0], [-1.0, 2.0]]}]
+    yard = [{"polygon": [[-1.0, -1.0], [2.3, -1.0], [2.3, 1.0], [-1.0, 1.0]]}]
     (rover := make(lane=[{"line": loop, "one_way": True}], keep_in=yard)).report(
         "far", energy_j=9.0
     )
     drive_until(rover, lambda x: x >= 1)
     rover.carry_to(2.5, 0.02)
-    hold_up(rover, ring(3.2, 0))
+    hold_up(rover, ring(3.3, 0))
     rover.run(30)
     assert (list(rover.mission.faults), complaint(rover)) == ([Fault.NO_WAY], None)
 
