@@ -49,7 +49,7 @@ class Request:
         if self.problem.used_j > 0 and not self.is_relieved_by(plan):
             return True
         times_s = timeline(self.problem, plan.schedule)
-        moves_s = [0.0, *(step.seconds * isinstance(step, Move) for step in plan.schedule)]
+        moves_s = [0.0, *(it.seconds if isinstance(it, Move) else 0.0 for it in plan.schedule)]
         reached = reached_s(self.problem, plan.schedule)
         last_s = max(reached[np.isfinite(reached)], default=0.0)
         driven_s = sum(it for it, at_s in zip(moves_s, times_s, strict=True) if at_s <= last_s)
