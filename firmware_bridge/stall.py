@@ -27,7 +27,6 @@ class Side:
         self, resolution_m: float, lag_s: float, most_owed_m: float, inferred: bool = False
     ) -> None:
         self._coarse = Side(INFERRED_M, lag_s, INFERRED_OWED_M) if inferred else None
-        self.hidden_m = 0.0  # what the present count may hide, beyond what any count does
         self._jitter_m, self._lag_s = 1.5 * resolution_m, lag_s
         self._most_owed_m = max(OWED_M, OWED_COUNTS * resolution_m, most_owed_m)
         self._most_missed_m = max(MISSED_M, MISSED_COUNTS * resolution_m)
@@ -110,6 +109,7 @@ class Side:
     def _end_silence(self) -> None:
         self._owed_m = self._missed_m = self._silent_s = 0.0
         self._silent_readings = 0
+        self.hidden_m = 0.0  # what a count of 0 may have hidden since it last turned
 
 
 class StallWatch:
@@ -144,7 +144,8 @@ class StallWatch:
         dt_s, efforts = min(dt_s, LONGEST_STEP_S), loop.efforts() if loop else STILL
         if counts := self._counters and self._counters.counts:
             # A drive that rounds towards zero stays at 0 for twice as long as at any other count.
-            left.hidden_m, right.hidden_m = (self._resolution_m * (not it) for it in counts)
+            for side, count in zip((left, right), counts, strict=True):
+                side.hidden_m = side.hidden_m if count else self._resolution_m
         turned = left.update(travelled_m[0], speeds_mps[0], efforts[0], dt_s, now_s)
         turned |= right.update(travelled_m[1], speeds_mps[1], efforts[1], dt_s, now_s)
         if turned:  # but perhaps only at the start of this step

@@ -73,6 +73,7 @@ def test_faults_that_are_hard_together(faults):
         pytest.param(101, 174, id="an autopilot comes back with no fix"),
         pytest.param(102, 307, id="one side of an autopilot's rover is blocked"),
         pytest.param(102, 733, id="a Waveshare's count passes through zero at speed"),
+        pytest.param(203, 229, id="a Waveshare's count has only just left zero"),
         pytest.param(102, 867, id="the rover is pushed off the base while it plans"),
     ],
 )
