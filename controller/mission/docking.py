@@ -141,7 +141,8 @@ class Docking:
         search.stand_at(xy)
         if not self._try_again(search):
             return False
-        self._search, self._trip.seeks_dock, self.doubt = search, True, "searching"
+        self._search, self.doubt = search, "searching"
+        self._trip.note_dock_search(True)
         return True
 
     def _try_again(self, search: DockSearch) -> bool:
@@ -171,14 +172,15 @@ class Docking:
         self._contradict("missed")
 
     def _end_search(self) -> None:
-        self._search, self._trip.seeks_dock = None, False
+        self._search = None
+        self._trip.note_dock_search(False)
 
     def _mend_the_pose(self, search: DockSearch) -> None:
         """A contact shows where the rover is, and not which way it faces."""
         settings, trip = self._settings, self._trip
         found, within_m, margin_m = search.middle, search.within_m, settings.margins.position_m
         if not trip.is_home:
-            trip.dock_xy = trip.meter.xy
+            trip.note_dock(trip.meter.xy)
             if found is None:  # it is anywhere on the contact
                 found, within_m = complex(*trip.meter.xy), margin_m
         if found is not None and not settings.dock_guides:
@@ -189,7 +191,7 @@ class Docking:
         trip, doubt = self._trip, self.doubt
         self._furthest_m = max(self._furthest_m, off_m)
         if trip.dock_xy and not trip.is_at(trip.dock_xy):
-            trip.dock_xy = None
+            trip.note_dock(None)
         parked = trip.is_home and (not trip.away or trip.battery.on_charge)
         if docked and doubt == "missed":
             self._confirm(placed=True)

@@ -147,6 +147,9 @@ class Holds:
     def stop(self) -> None:
         self.estop = True
 
+    def note_hours(self, why_not: str | None) -> None:
+        self.off_hours = why_not
+
     def note_button(self, pressed: bool) -> None:
         self.button_pressed = pressed
 

@@ -91,6 +91,14 @@ class WorkingHours:
             self._holds.cease(Fault.CLOCK_UNTRUSTED)
             self.offset_s, self._renew_s = clock.wall_s - self._machine.now_s, -math.inf
 
+    def take_over(self, old: "WorkingHours") -> None:
+        """From that of the site before an edit."""
+        if self.table and old.table:
+            self.offset_s, self.doubt, self._let_home = old.offset_s, old.doubt, old._let_home
+            self._renew_s = -math.inf
+        if self.table == old.table:
+            self._open, self._turned_back = old._open, old._turned_back
+
     def obey(self, command: on.Command) -> do.Answer | None:
         """None leaves the command to the usual rules."""
         machine, holds = self._machine, self._holds
@@ -121,7 +129,7 @@ class WorkingHours:
         itinerary = trip.itinerary
         if self._is_open and itinerary and not (itinerary.homeward or self._sequencer.off_duty):
             self._mind_the_way_home(self.table, self._home, itinerary)
-        holds.off_hours = self._why_not()
+        holds.note_hours(self._why_not())
         if self._is_open or self._let_home or (trip.is_home and not trip.seeks_dock):
             holds.cease(Fault.OUT_OF_HOURS)
         elif self.doubt != UNREAD:
@@ -144,7 +152,8 @@ class WorkingHours:
 
     def _begin(self) -> None:
         """A reload hands on what other hours have left."""
-        self._is_new, self._shown, self._holds.off_hours = False, self._holds.off_hours or "", None
+        self._is_new, self._shown = False, self._holds.off_hours or ""
+        self._holds.note_hours(None)
         self._postpone([it for it in self._nodes.ids if self._nodes[it].postponed], False)
         if not self.table:
             self._holds.cease(Fault.OUT_OF_HOURS)

@@ -71,7 +71,7 @@ class Mission:
             settings, machine, holds, nodes, timer, trip, sequencer, detours
         )
         self._recovery = Recovery(
-            settings, machine, holds, timer, trip, sequencer, self._replanner, detours
+            settings, machine, holds, timer, trip, sequencer, self._replanner, detours, docking
         )
         self._standby = Standby(settings, machine, holds, trip)
         self._jogging = Jogging(settings, machine, holds, timer, trip, self._geofence)

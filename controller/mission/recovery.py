@@ -8,8 +8,10 @@ from collections.abc import Sequence
 from controller.mission import actions as do
 from controller.mission import events as on
 from controller.mission.detours import Detours
+from controller.mission.docking import Docking
 from controller.mission.event_names import EventName
 from controller.mission.faults import Fault
+from controller.mission.geofence import Room
 from controller.mission.holds import Holds
 from controller.mission.machine import Machine
 from controller.mission.obstacles import PAD_M, SPACING_M, Mark, circle_round
@@ -26,6 +28,8 @@ WAIT_S, BEAM_WAIT_S, KNOWN_WAIT_S = 5.0, 10.0, 1.0
 TELL_AFTER_S = 2.0
 BREAK_S = 2.5  # with no news for so long, the way has been free
 QUIET_S = 60.0  # between two events that say the same
+# It gives up after so long at one place with nothing to plan round, as when it has no heading.
+PATIENCE_S, LULL_S = 45.0, 20.0
 MOST_FUTILE = 3  # plans in a row that lead into a known obstacle
 NEARBY_M = 2.0
 
@@ -52,7 +56,9 @@ class Recovery:
         sequencer: Sequencer,
         replanner: Replanner,
         detours: Detours,
+        docking: Docking,
     ) -> None:
+        self._docking = docking
         self._machine, self._holds, self._timer, self._trip = machine, holds, timer, trip
         self._sequencer, self._replanner, self._detours = sequencer, replanner, detours
         self._memory, self._margin_m = detours.memory, settings.margins.position_m
@@ -62,6 +68,7 @@ class Recovery:
         self._pose = Pose(*settings.base, 0.0)
         self._trail: deque[Point] = deque([settings.base], TRAIL_POINTS)
         self._blocked_since_s = self._blocked_s = -math.inf
+        self._hindered_since_s, self._hindered_at = math.inf, settings.base
         self._met_at, self._futile, self._pressed = settings.base, 0, 0
         self._stalled_at: Point | None = None
         self._backs_after_hold = self._backed = False
@@ -100,6 +107,8 @@ class Recovery:
         now_s, points = self._machine.now_s, event.points
         if now_s > self._blocked_s + BREAK_S:
             self._blocked_since_s = now_s
+        if now_s > self._blocked_s + LULL_S or math.dist(self._xy, self._hindered_at) > NEARBY_M:
+            self._hindered_since_s, self._hindered_at = now_s, self._xy
         self._trip.meter.held_up(min(now_s - self._blocked_s, BREAK_S))
         before_s, waited_s = (it - self._blocked_since_s for it in (self._blocked_s, now_s))
         self._blocked_s = now_s
@@ -112,6 +121,9 @@ class Recovery:
             then = "looks for another stop" if event.beam else "plans round it"
             self._mark(marks, f"something stays {where}, so the rover {then}")
             self._plan_again(f"an obstacle is {where}")
+        elif now_s >= self._hindered_since_s + PATIENCE_S and not event.beam:
+            self._blocked_s = -math.inf
+            self._give_up()
         elif before_s < TELL_AFTER_S <= waited_s:
             self._tell(f"something is {where}, so the rover waits", marks)
 
@@ -162,6 +174,17 @@ class Recovery:
                 self._tell("an obstacle has gone", [Mark(x, y)])
                 if self._machine.activity in (Activity.DRIVING, Activity.RETURNING):
                     self._timer.note("an obstacle has gone", self._machine.now_s)
+
+    def take_over(self, old: "Recovery", room: Room) -> None:
+        """From that of the site before an edit. It must not back into a new zone."""
+        trail = [xy for xy in old._trail if room.least_m(*xy) > 0]
+        self._trail = deque(trail or [old._xy], TRAIL_POINTS)
+
+    def _give_up(self) -> None:
+        if self._trip.seeks_dock:
+            return self._docking.give_up_search()
+        self._detours.give_up()
+        return self._plan_again("something stays in the way")
 
     @property
     def _xy(self) -> Point:

@@ -126,7 +126,7 @@ class Sequencer:
             self._nodes.credit(itinerary.footprint(step), now_s - seconds, now_s)
             if over := self._nodes.turns.count(itinerary.watts, self._nodes.need_j, seconds):
                 most_s = self._settings.policy.max_dwell_s
-                reason = f"{', '.join(over)}: others have waited {most_s:g} s, and come first"
+                reason = f"{', '.join(over)}: a turn is {most_s:g} s with recharging, and is over"
                 self._machine.say(EventName.DEFERRED, reason, self._nodes.position(over[0]), *over)
                 self._timer.hurry("it is the turn of other nodes", now_s)
 

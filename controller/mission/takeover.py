@@ -26,6 +26,7 @@ INHERITED = {
     "_timer": ("_settle_s",),
     "_docking": ("doubt",),
     "_jogging": (),
+    "_recovery": ("_back_m", "_trail"),
     "_replanner": ("_put_first", "_leave_s"),
     "_trip.meter": (),
     "_trip.battery": ("_capacity_j", "_usable_j"),
@@ -62,6 +63,8 @@ def take_over(mission: Mission, new: Mission) -> list[str]:
         _inherit(attrgetter(path)(new), attrgetter(path)(mission), from_the_site)
     new._trip.battery.count_used(used_j)  # the leg in hand may have another price now
     new._trip.take_over(mission._trip)
+    new._recovery.take_over(mission._recovery, new._geofence.room)
+    new.hours.take_over(mission.hours)
     dropped = new.nodes.refit(mission._settings, now_s, new._trip.rover_state)
     new._note_who_still_wants()
     if mission._trip.seeks_dock and new.activity in BUSY:  # its legs have been laid out afresh

@@ -149,6 +149,12 @@ class Trip:
         self.meter.place(xy)
         self.track(xy, at_rest=True)
 
+    def note_dock_search(self, goes_on: bool) -> None:
+        self.seeks_dock = goes_on
+
+    def note_dock(self, xy: Point | None) -> None:
+        self.dock_xy = xy
+
     def restore_waypoint(self, waypoint: Point | None) -> None:
         self._restored_waypoint = waypoint
 

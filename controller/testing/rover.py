@@ -71,7 +71,7 @@ class Rover:
 
     @property
     def nodes(self) -> list[Node]:
-        return [self.node(node_id) for node_id in self._harness.world.nodes.ids]
+        return [self.node(node.id) for node in self._harness.world.standing]
 
     def node(self, node_id: str) -> Node:
         return Node(self._kit, node_id)

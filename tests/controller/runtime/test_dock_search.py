@@ -114,3 +114,12 @@ def test_with_gnss_it_recharges_on_a_dock_that_was_moved_and_keeps_its_pose(monk
     rover.node("north").drain_to(percent=29)
     rover.run_until(event="recharged", within_s=600)
     assert rover.node("north").percent > 80
+
+
+@pytest.mark.yard(lidar={"kind": "ld19"})
+def test_an_obstacle_that_stays_ends_the_search(rover):
+    slides_on_its_way_home(rover, 0.0, -0.25)
+    rover.run_until(event="retry")
+    rover.obstacle(rover.pose.x - 0.6, rover.pose.y)
+    rover.run_until(state="fault", within_s=70)
+    assert faults(rover) == ["dock_mismatch"]

@@ -1,5 +1,8 @@
 """The whole controller among the simulated world's obstacles."""
 
+import cmath
+import math
+
 import pytest
 
 from controller.recording.reading import Recording
@@ -88,3 +91,12 @@ def test_with_no_sensor_it_goes_round_what_blocks_its_wheels(rover):
     ask(rover)
     rover.run_until(state="charging", within_s=200)
     assert len(rover.status["obstacles"]) == 1
+
+
+@pytest.mark.yard(lidar={"kind": "ld19"}, gnss={"dual_antenna": False})
+def test_a_rover_that_is_boxed_in_before_it_has_a_heading_stands_and_says_so(rover):
+    for place in (cmath.rect(0.75, k * math.pi / 5) for k in range(10)):
+        rover.obstacle(place.real, place.imag, radius_m=0.2)
+    ask(rover)
+    rover.run_until(lambda: "no_way" in str(rover.status["faults"]), within_s=90)
+    assert not rover.collisions

@@ -293,3 +293,46 @@ def test_a_repeated_id_is_answered_again_and_reads_nothing(rover, edit):
     edit()
     assert rover.send("reload", id="r1") == first
     assert len(rover.events("reloaded")) == 1
+
+
+HOURS = {"time_zone": "Europe/Berlin", "windows": ["08:00-08:05"]}
+
+
+@pytest.mark.yard(hours=HOURS)
+def test_a_rover_that_was_let_home_after_hours_goes_on(rover, edit):
+    set_out(rover, past_m=6.0)
+    rover.send("pause")
+    rover.run_for(400)
+    rover.send("return")
+    rover.run_for(8)
+    edit(hours=HOURS, policy={"settle_s": 3.0})
+    assert rover.send("reload")["ok"]
+    rover.run_until(event="home", within_s=60)
+    assert len(rover.events("hours_ended")) == 1
+
+
+@pytest.mark.yard(hours=HOURS)
+def test_a_rover_that_is_going_home_for_its_clock_goes_on(rover, edit):
+    set_out(rover, past_m=6.0)
+    with rover.clock_unsynchronised(off_by_s=100):
+        rover.run_until(state="returning", within_s=60)
+        edit(hours=HOURS, policy={"settle_s": 3.0})
+        assert rover.send("reload")["ok"]
+        rover.run_until(event="home", within_s=60)
+
+
+@pytest.mark.yard(gnss={"dual_antenna": True})
+def test_a_stalled_rover_still_backs_off_and_goes_round(rover, edit):
+    rover.obstacle(3.0, 0.0)
+    rover.node("far").drain_to(percent=25)
+    for state in ("fault", "driving", "fault"):
+        rover.run_until(state=state)
+    edit(gnss={"dual_antenna": True}, policy={"settle_s": 3.0})
+    assert rover.send("reload")["ok"]
+    rover.run_until(state="charging", within_s=300)
+
+
+def test_the_kit_lists_no_node_that_was_taken_away(rover, edit):
+    edit(nodes={"east": NODES["east"]})
+    rover.send("reload")
+    assert [node.id for node in rover.nodes] == ["east"]
