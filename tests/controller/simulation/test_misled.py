@@ -88,7 +88,9 @@ CASES = {
 
 def mislead_the_controller(monkeypatch, mislead):
     real = computer.open_controller
-    monkeypatch.setattr(computer, "open_controller", lambda site, *rest: real(mislead(site), *rest))
+    monkeypatch.setattr(
+        computer, "open_controller", lambda site, *rest, **more: real(mislead(site), *rest, **more)
+    )
 
 
 @pytest.fixture
