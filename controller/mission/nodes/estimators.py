@@ -140,6 +140,7 @@ class Trial:
     north_j: float = 0.0
     quiet: bool = False  # no beam since the last reading
     best_j: float = -math.inf  # the largest rise
+    lowest_j: float = math.inf  # of its readings
     barren_j: float = 0.0
     measured: tuple[float, float] | None = None  # a gain, and its variance
 
@@ -200,6 +201,11 @@ class Gain:
         expected_j = sure_j * max(self.mean, LEAST_GAIN)
         # An empty node's gauge shows no drain, so none can be made up for.
         barren = (rise_j if energy_j else 0.0) < NOTHING * min(expected_j, sure_j)
+        trial.lowest_j = min(trial.lowest_j, energy_j)
+        if barren and trial.undrained and energy_j > trial.lowest_j + 4 * noise_j:
+            # It does gain, and had drained unseen before the beam.
+            self.trial, self.barren_j = None, 0.0
+            return None
         trial.barren_j = expected_j if barren and peak_j < ROOMY * capacity_j else 0.0
         if not barren and energy_j and sure_j >= LEAST_SENT * capacity_j:
             self.barren_j, likely_j = 0.0, sure_j + trial.fringe_j / 2

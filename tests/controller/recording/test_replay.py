@@ -45,6 +45,12 @@ def test_format_1_opens_whole(path):
     assert result.told == {FIRST: 1147, LATER: 51}[path]
 
 
+@pytest.mark.parametrize("name", ["hours", "obstacles"])
+def test_its_later_kinds_of_event_open_too(name):
+    result = replayed(Recording(FIXTURES / f"format-1-{name}.mcap"))
+    assert (result.site, result.complete, result.told > 0) == ("yard", True, True)
+
+
 def test_every_stored_kind_of_event_is_in_the_fixtures():
     kinds = {
         type(step.event) for path in FIRST.parent.glob("*.mcap") for step in Recording(path).steps()

@@ -26,7 +26,9 @@ def verdict(folder, held, fault=HOLDS[0], until_s=math.inf, speed_mps=0.0, outag
     for now_s in range(0, 10800, 10):
         world.now_s, rover.chassis.x = now_s, now_s * speed_mps
         faults = {fault: Active(RULES[fault].grade, "the cause")} if held(now_s) else {}
-        mission = SimpleNamespace(faults=faults, state=State.FAULT if faults else State.DRIVING)
+        state = State.FAULT if faults else State.DRIVING
+        hours = SimpleNamespace(keep_nodes_waiting=False)
+        mission = SimpleNamespace(faults=faults, state=state, hours=hours)
         if trouble := scorekeeper.trouble(mission):
             return trouble, now_s
     return None
