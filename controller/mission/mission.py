@@ -17,9 +17,9 @@ from controller.mission.hours import WorkingHours
 from controller.mission.itinerary import Itinerary
 from controller.mission.jogging import Jogging
 from controller.mission.machine import Machine
-from controller.mission.node_outlook import Outlook
 from controller.mission.nodes.table import NodeTable
 from controller.mission.obstacles import Mark, Obstacle
+from controller.mission.outlook.node_outlook import Outlook
 from controller.mission.recovery import Recovery
 from controller.mission.replan_timer import ReplanTimer
 from controller.mission.replanning import Replanner

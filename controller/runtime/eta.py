@@ -5,7 +5,7 @@ import math
 from collections.abc import Mapping
 from datetime import UTC, datetime
 
-from controller.mission.prospect import ServiceTimes
+from controller.mission.outlook.prospect import ServiceTimes
 
 MOST_BYTES = 100_000  # under the 128 KiB that hosted brokers often allow
 # The ration: a message costs its bytes at this rate, or else the least time.

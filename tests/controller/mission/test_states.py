@@ -77,7 +77,8 @@ def test_no_part_writes_a_field_of_another():
     records = {"holds.py": {"known", "it"}, "event_names.py": {"member"}}
     foreign = [
         f"{path.name}: {ast.unparse(node)}"
-        for path in Path(controller.mission.__file__).parent.glob("*.py")
+        for pattern in ("*.py", "outlook/*.py")
+        for path in Path(controller.mission.__file__).parent.glob(pattern)
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
         if isinstance(node, ast.Attribute) and not isinstance(node.ctx, ast.Load)
         if ast.unparse(node.value) not in {"self", *records.get(path.name, ())}

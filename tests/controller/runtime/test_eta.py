@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from controller.mission.prospect import ServiceTimes
+from controller.mission.outlook.prospect import ServiceTimes
 from controller.runtime.eta import EtaMessages
 from tests.docs.pages import blocks
 

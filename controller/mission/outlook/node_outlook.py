@@ -13,8 +13,8 @@ from controller.mission.holds import UNTIL_RESUME, Holds
 from controller.mission.machine import Machine
 from controller.mission.nodes.forecast import APART_S_A_NODE, LEAST_APART_S, Forecast
 from controller.mission.nodes.table import NodeTable
-from controller.mission.pace import Pace
-from controller.mission.prospect import Prospect, ServiceTimes
+from controller.mission.outlook.pace import Pace
+from controller.mission.outlook.prospect import Prospect, ServiceTimes
 from controller.mission.replan_timer import ReplanTimer
 from controller.mission.states import Duty, Planning
 from controller.mission.trip import Trip

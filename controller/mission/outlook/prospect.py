@@ -7,8 +7,8 @@ import numpy as np
 
 from controller.mission.nodes.table import NodeTable
 from controller.mission.nodes.urgency import NEARLY_EMPTY, RELIEVED
-from controller.mission.pace import Pace
-from controller.mission.timetable import timetable
+from controller.mission.outlook.pace import Pace
+from controller.mission.outlook.timetable import timetable
 from controller.mission.trip import Trip
 from controller.site.model import MissionSettings
 from planner.geometry import Bools, Floats

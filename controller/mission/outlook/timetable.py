@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from controller.mission.itinerary import Itinerary
 from controller.mission.nodes.table import NodeTable
-from controller.mission.pace import Pace
+from controller.mission.outlook.pace import Pace
 from controller.mission.trip import Trip
 from controller.site.model import MissionSettings
 from planner import Move, Transmit

@@ -1,0 +1,1 @@
+"""When each node can expect the rover, and which will run empty before then."""
