@@ -112,10 +112,12 @@ class Handover:
             for node_id, watts in self._itinerary.watts_of(index).items():
                 given_j[node_id] += watts * step.seconds
 
-        old_gains = {node.id: node.gain for node in self._itinerary.problem.nodes}
+        planned = {node.id: node for node in self._itinerary.problem.nodes}
 
         def then(node: Node) -> Node:
-            joules = given_j.get(node.id, 0.0) * node.gain / old_gains.get(node.id, 1.0)
+            old = planned.get(node.id, node)
+            in_place = (node.x, node.y, node.shaded_deg) == (old.x, old.y, old.shaded_deg)
+            joules = given_j.get(node.id, 0.0) * in_place * node.gain / old.gain
             deadline_s = None if joules > REACHED * node.demand_j else node.deadline_s
             return dataclasses.replace(
                 node,

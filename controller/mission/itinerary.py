@@ -2,6 +2,7 @@
 
 import dataclasses
 import itertools
+import math
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
@@ -150,6 +151,11 @@ class Itinerary:
     def trip_end(self) -> int:
         """The index of the first step that is not of this trip."""
         return next((index for index in self._recharges if index >= self.index), len(self.steps))
+
+    def metres_to_next_stop(self, at: Point) -> float:
+        moves = itertools.takewhile(lambda it: isinstance(it, Move), self.steps[self.index :])
+        points = [at, *(self.route.target(index) for index, _ in enumerate(moves, self.index))]
+        return sum(map(math.dist, points, points[1:]))
 
     @property
     def then(self) -> Point | None:

@@ -32,6 +32,7 @@ from planner.stages.deadlines import timeline
 URGENT_SETTLE_S = 2.0  # the most that an urgent node waits for others that report with it
 PATIENCE_S = 2.0  # and this long for a plan that was begun without it
 LEAST_LEAD_S, CAUTION, FADING = 0.5, 1.5, 0.5
+SHORT_WAY_S = 30.0
 MOST_MISSES = 3  # plans in a row that came too late; the rover then stands for the next
 TRIES_A_RECHARGE, LEAST_RETRY_S = 40, 5.0
 
@@ -288,10 +289,26 @@ class Replanner:
             return None
         if not urgent:
             last_beam = itinerary.urgent_until if follows_them else math.inf
-            handover = Handover(settings, trip, itinerary, self._leads_s[False], last_beam)
+            lead_s = max(self._leads_s[False], self._finishing_s(itinerary))
+            handover = Handover(settings, trip, itinerary, lead_s, last_beam)
             if follows_them or handover.delays_nobody(nodes):
                 return handover
         return Handover(settings, trip, itinerary, self._leads_s[urgent], last_beam=-1)
+
+    def _finishing_s(self, itinerary: Itinerary) -> float:
+        """To the next stop, if new requests are no reason to turn off before it; else 0.
+
+        The planner counts no turns, and would turn the rover round for the least gain.
+        """
+        nodes, xy, speed_mps = self._nodes, self._trip.meter.xy, self._trip.speed_mps
+        new = set(nodes.wanting) - itinerary.nodes_ahead
+        if not new or self._misses or itinerary.homeward:
+            return 0.0
+        if itinerary.next_stop_is_needless(nodes.need_j):
+            return 0.0
+        way_m = itinerary.metres_to_next_stop(xy)
+        is_on_the_way = any(math.dist(xy, nodes.position(it)) < way_m for it in new)
+        return 0.0 if is_on_the_way and way_m > SHORT_WAY_S * speed_mps else way_m / speed_mps
 
     # The answer
 

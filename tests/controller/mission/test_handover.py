@@ -114,3 +114,25 @@ def test_with_any_planner_and_any_reports_it_keeps_to_its_ground_and_battery(tmp
     rover.run_until("idle")
     assert (complaint(rover), rover.battery.most_j <= 1200) == (None, True)
     assert not rover.said("plan_failed")
+
+
+@pytest.mark.parametrize(
+    ("far_m", "node_id", "keeps_on"), [(30.0, "c", True), (90.0, "c", False), (90.0, "e", True)]
+)
+def test_it_turns_off_a_leg_only_if_that_is_long_and_the_new_node_is_nearer(
+    tmp_path, far_m, node_id, keeps_on
+):
+    rover = Ideal(make_site(tmp_path, nodes=NODES | {"a": (far_m, 0.0), "e": (-100.0, 0.0)}))
+    rover.report("a", energy_j=20.0)
+    rover.run_until("driving")
+    stop = rover.goal
+    rover.report(node_id, energy_j=20.0)
+    rover.run_until_asked()
+    assert (rover.problems[-1].start == (stop.x, stop.y)) == keeps_on
+
+
+def test_a_beam_that_is_kept_does_not_count_for_a_node_that_has_moved(charging):
+    for _ in range(3):
+        charging.report("east", energy_j=18.0, xy=(6.0, 3.0))
+    charging.run_until_asked()
+    assert charging.demands()["east"] > 65
