@@ -1,7 +1,9 @@
 """Which nodes go before the others: those that are nearly empty, or have asked by `within_s`."""
 
+import bisect
 import itertools
 import math
+from typing import NamedTuple
 
 from controller.mission.nodes.estimate import NodeEstimate
 from controller.mission.nodes.index import NodeIndex
@@ -9,16 +11,24 @@ from controller.mission.nodes.index import NodeIndex
 NEARLY_EMPTY, RELIEVED = 0.05, 0.2  # of the capacity
 SOON_S = 3600.0  # until this long is left of its `within_s`, a node only has a deadline
 IN_BEAM_S = 1.0
-REVIEWS_APART_S = 5.0
+REVIEWS_APART_S, ASKS_AGAIN_S = 5.0, 30.0
+TURNS_BETWEEN = 3
+
+
+class Passed(NamedTuple):
+    """The nodes that were waiting when one went first."""
+
+    below: int  # their numbers in the queue are lower
+    ordinary: int  # how many of them had not lately gone first themselves
 
 
 class Urgency:
-    """A node that has gone first cannot do so again until those that it passed have had a turn."""
+    """A node that has gone first cannot do so again until some that it passed have had a turn."""
 
     def __init__(self, index: NodeIndex) -> None:
         self._index = index
         self._given_j: dict[str, float] = {}  # to each urgent node, since it became so
-        self._passed: dict[str, int] = {}  # those with a lower number in the queue
+        self._passed: dict[str, Passed] = {}
         self.wake_s = math.inf
 
     @property
@@ -43,9 +53,15 @@ class Urgency:
         self.wake_s = math.inf
         for node_id in list(self._given_j):
             self._retire(node_id)
-        return [why for _, it in self._index.items() if (why := self.heed(it, now_s))]
+        self._passed = {
+            i: it for i, it in self._passed.items() if self._has_passed_a_waiting_node(i)
+        }
+        ordinary = self._ordinary()
+        return [why for _, it in self._index.items() if (why := self.heed(it, now_s, ordinary))]
 
-    def heed(self, estimate: NodeEstimate, now_s: float) -> str | None:
+    def heed(
+        self, estimate: NodeEstimate, now_s: float, ordinary: list[int] | None = None
+    ) -> str | None:
         """Why, if this node has become urgent."""
         node_id = estimate.node.id
         self._retire(node_id)
@@ -56,7 +72,10 @@ class Urgency:
         if from_s > now_s or estimate.sent_j(now_s - IN_BEAM_S):
             self.wake_s = min(self.wake_s, max(from_s, now_s + REVIEWS_APART_S))
             return None
-        if not _can_be_served(estimate) or self._has_passed_a_waiting_node(node_id):
+        if not _can_be_served(estimate):
+            return None
+        if self._must_wait(node_id, ordinary):
+            self.wake_s = min(self.wake_s, now_s + ASKS_AGAIN_S)
             return None
         self._given_j[node_id] = 0.0
         if due_s is None or low_s <= now_s:
@@ -65,13 +84,30 @@ class Urgency:
 
     def _retire(self, node_id: str) -> None:
         if node_id in self._given_j and node_id not in self:
+            below = max(self._index.wanting.values(), default=-1) + 1
+            self._passed[node_id] = Passed(below, len(self._ordinary()))
             del self._given_j[node_id]
-            self._passed[node_id] = max(self._index.wanting.values(), default=-1) + 1
+
+    def _ordinary(self) -> list[int]:
+        """The numbers of the waiting nodes that have not lately gone first themselves."""
+        return [
+            number
+            for node_id, number in self._index.wanting.items()
+            if node_id not in self._passed and node_id not in self._given_j
+        ]
 
     def _has_passed_a_waiting_node(self, node_id: str) -> bool:
+        if not (passed := self._passed.get(node_id)):
+            return False
         longest_waiting = itertools.islice(self._index.wanting.items(), 2)
-        passed = self._passed.get(node_id, 0)
-        return any(other != node_id and number < passed for other, number in longest_waiting)
+        return any(other != node_id and number < passed.below for other, number in longest_waiting)
+
+    def _must_wait(self, node_id: str, ordinary: list[int] | None) -> bool:
+        if not self._has_passed_a_waiting_node(node_id):
+            return False
+        below, at_first = self._passed[node_id]
+        waiting = bisect.bisect_left(self._ordinary() if ordinary is None else ordinary, below)
+        return at_first - waiting < TURNS_BETWEEN
 
 
 def _can_be_served(estimate: NodeEstimate) -> bool:

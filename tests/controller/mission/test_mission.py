@@ -163,7 +163,8 @@ def test_an_unreachable_node_is_told_once_and_traps_nothing(tmp_path):
 
 def test_a_node_that_moves_is_followed(charging):
     charging.report("east", energy_j=17.0, xy=(6.0, 2.0))
-    charging.run_until_asked()
+    charging.run_until("driving")
+    assert charging.beam_s < 8
     charging.run_until("charging")
     assert charging.pose.distance_m(6, 2) < 2
 

@@ -260,6 +260,26 @@ def test_one_that_is_too_far_for_the_hours_does_not_end_the_day(tmp_path):
     assert rover.rover.at_base
 
 
+def test_it_goes_first_again_once_three_others_have_been_served(touring):
+    touring.report("back", energy_j=0.0)
+    until_beamed(touring, "back")
+    touring.run_until("driving")
+    touring.report("back", energy_j=0.0)
+    until_beamed(touring, "back")
+    assert 0 < len(touring.mission.nodes.wanting) - 1 <= len(ROW) - 3
+
+
+def test_many_that_are_always_urgent_do_not_hand_the_rover_round_for_ever(tmp_path):
+    pests = {f"p{i}": (-6.0, 5.0 * i) for i in range(5)}
+    rover = Ideal(make_site(tmp_path, nodes=pests | {"far": (40.0, 0.0)}))
+    rover.report("far", energy_j=20.0)
+    for _ in range(30):
+        for node_id in pests:
+            rover.report(node_id, percent=20.0, demand_j=5.0, within_s=1.0)
+        rover.run(10)
+    assert "far" in order_served(rover)
+
+
 def test_a_recalled_rover_stays_on_charge(tmp_path):
     rover = recharging(tmp_path)
     rover.command("return")
