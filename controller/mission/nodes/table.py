@@ -173,7 +173,8 @@ class NodeTable:
             # One that has not reported is there only if the rover must keep clear of it.
             if (heard := estimate.read_s is not None) or self._settings.rover.clearance_m:
                 left_s = [min(estimate.level_j / drain_w, 1e12)] if drain_w else []
-                left_s += [] if estimate.due_s is None else [max(estimate.due_s - now_s, 0.0)]
+                if estimate.due_s is not None and not self.urgency.is_held_back(node_id):
+                    left_s.append(max(estimate.due_s - now_s, 0.0))
                 nodes.append(
                     Node(
                         id=node_id,

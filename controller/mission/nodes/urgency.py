@@ -43,6 +43,10 @@ class Urgency:
         pressing = estimate.due_s is not None or estimate.level_j < enough_j
         return pressing and self._given_j[node_id] < enough_j
 
+    def is_held_back(self, node_id: str) -> bool:
+        """As of the last review: it has gone first, and now waits like any other."""
+        return node_id in self._passed and node_id not in self._given_j
+
     def credit(self, node_id: str, joules: float) -> None:
         if node_id in self._given_j:
             self._given_j[node_id] += joules

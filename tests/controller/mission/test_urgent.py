@@ -263,13 +263,13 @@ def test_one_that_is_too_far_for_the_hours_does_not_end_the_day(tmp_path):
 def test_it_goes_first_again_once_three_others_have_been_served(touring):
     touring.report("back", energy_j=0.0)
     until_beamed(touring, "back")
-    touring.run_until("driving")
+    until_beamed(touring, "n1")
     touring.report("back", energy_j=0.0)
     until_beamed(touring, "back")
-    assert 0 < len(touring.mission.nodes.wanting) - 1 <= len(ROW) - 3
+    assert 0 < len(set(touring.mission.nodes.wanting) & set(ROW)) <= len(ROW) - 3
 
 
-def test_many_that_are_always_urgent_do_not_hand_the_rover_round_for_ever(tmp_path):
+def test_many_that_are_always_urgent_go_first_only_once_while_another_waits(tmp_path):
     pests = {f"p{i}": (-6.0, 5.0 * i) for i in range(5)}
     rover = Ideal(make_site(tmp_path, nodes=pests | {"far": (40.0, 0.0)}))
     rover.report("far", energy_j=20.0)
@@ -277,6 +277,8 @@ def test_many_that_are_always_urgent_do_not_hand_the_rover_round_for_ever(tmp_pa
         for node_id in pests:
             rover.report(node_id, percent=20.0, demand_j=5.0, within_s=1.0)
         rover.run(10)
+    assert rover.said("replan").count("the other nodes come after the urgent ones") == 1
+    rover.run_until("idle")
     assert "far" in order_served(rover)
 
 
