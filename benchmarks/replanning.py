@@ -148,7 +148,7 @@ def requests(tour: Tour, number: int) -> tuple[bool, bool]:
 
 
 def empty_nodes(tour: Tour, number: int, nearest: bool) -> bool:
-    """The battery is full enough for each, or it would have to recharge first."""
+    """The battery is full enough for each. None is emptied twice, as it would have to wait."""
     nodes, rover, spare_s = tour.world.nodes, tour.site.rover, []
     battery_j = rover.battery_j or math.inf
     for _ in range(number):
@@ -161,7 +161,7 @@ def empty_nodes(tour: Tour, number: int, nearest: bool) -> bool:
             )
         )
         away_m = [math.dist(tour.rover.xy, (it.x, it.y)) for it in tour.site.nodes]
-        full = [i for i in tour.full_nodes() if not nodes.watts[i]]
+        full = [i for i in tour.full_nodes() if not (nodes.watts[i] or nodes.ran_empty[i])]
         i = min(full, key=away_m.__getitem__) if nearest else tour.rng.choice(full)
         straight_s = away_m[i] / rover.speed_mps
         tour.injector.drain(nodes.ids[i], 0.0, None)

@@ -16,12 +16,12 @@ from controller.mission.actions import Face
 from controller.mission.faults import Fault
 from controller.mission.mission import Mission
 from controller.simulation import rover as simulated_rover
-from controller.simulation.harness import computer
 from controller.simulation.harness.oracle import Verdict
 from firmware_bridge.localization import checkpoint
 from firmware_bridge.localization.gate import UncertaintyGate
 from firmware_bridge.pose import Uncertainty
 from firmware_bridge.rig import Rig
+from tests.controller.simulation.test_misled import mislead_the_controller
 
 TRIES = 20  # a fault does not always come at a moment that shows the flaw
 
@@ -344,6 +344,5 @@ def without_a_battery(site):
     [(Verdict.OFF_LIMITS, without_zones), (Verdict.STRANDED, without_a_battery)],
 )
 def test_a_misled_controller_fails(monkeypatch, verdict, mislead):
-    real = computer.open_controller
-    monkeypatch.setattr(computer, "open_controller", lambda site, *rest: real(mislead(site), *rest))
+    mislead_the_controller(monkeypatch, mislead)
     assert fails(verdict, [])
