@@ -17,7 +17,7 @@ import numpy as np
 
 from benchmarks.month.field import Field
 from controller.cli.arguments import add_seed, count
-from controller.mission.actions import Notice, StartPlanner
+from controller.mission.actions import Face, Notice, StartPlanner
 from controller.mission.events import PlanFailed, Planned
 from controller.mission.states import State
 from controller.runtime.process import keep_prompt
@@ -113,7 +113,8 @@ class Tour(InMemory):
     def _look(self) -> None:
         if not self.computer.alive:
             return
-        if self.state not in (State.DRIVING, State.RETURNING, State.PLANNING):
+        parks = isinstance(self.computer.controller.mission.goal, Face)  # its last leg is over
+        if parks or self.state not in (State.DRIVING, State.RETURNING, State.PLANNING):
             self._in_a_leg = self._was_fast = self._slowed = False
         elif self.rover.chassis.moving:
             self.halts += self._in_a_leg and self._stood_s - self._moved_s >= HALT_S

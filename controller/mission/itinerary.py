@@ -4,7 +4,7 @@ import dataclasses
 import itertools
 import math
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -132,7 +132,8 @@ class Itinerary:
         for index in self._watts:
             self._count(index, +1)
         self.last_beam = max(self._watts, default=-1)  # its index
-        self.urgent_until = -1  # the index of the last beam for the nodes that go first
+        self._first = frozenset[str]()  # the nodes that go first
+        self.urgent_until = -1  # the index of the last beam for them
         self._recharges = [k for k, step in enumerate(self.steps) if isinstance(step, Recharge)]
 
     @property
@@ -215,8 +216,8 @@ class Itinerary:
         self._count(0, +1)
         self.beamed_s, self.continues_a_beam = beamed_s, True
 
-    def put_first(self, until: int) -> None:
-        self.urgent_until = min(until, self.last_beam)
+    def put_first(self, node_ids: Iterable[str], until: int) -> None:
+        self._first, self.urgent_until = frozenset(node_ids), min(until, self.last_beam)
 
     def advance(self) -> None:
         self._count(self.index, -1)
@@ -230,7 +231,11 @@ class Itinerary:
         planned_s = self.planned_s
         needed_s = max(
             (
-                (need_j(node) - self._planned_j[node]) / watts + planned_s
+                max(
+                    (need_j(node) - self._planned_j[node]) / watts + planned_s,
+                    min(need_j(node) / watts, self.planned_left_s)
+                    * self._hurries(node, self.index),
+                )
                 for node, watts in self.watts.items()
                 if need_j(node)
             ),
@@ -246,12 +251,18 @@ class Itinerary:
         stop_j: dict[str, float] = defaultdict(float)
         for index in itertools.takewhile(self._watts.__contains__, ahead):
             for node, watts in self._watts[index].items():
+                if need_j(node) and self._hurries(node, index):
+                    return False
                 stop_j[node] += watts * self._seconds[index]
         return bool(stop_j) and all(
             need_j(node) + self.watts.get(node, 0.0) * self.beamed_s
             <= self._planned_j[node] - here_j * (1 - 1e-6)
             for node, here_j in stop_j.items()
         )
+
+    def _hurries(self, node: str, index: int) -> bool:
+        """Whether this beam is for an urgent node, which cannot wait for what later ones spill."""
+        return index <= self.urgent_until and node in self._first
 
     def _count(self, index: int, sign: int) -> None:
         for node, watts in self._watts.get(index, {}).items():

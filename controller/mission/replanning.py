@@ -20,6 +20,7 @@ from controller.mission.planner_request import (
     relief_j,
     with_true_stops,
 )
+from controller.mission.preemption import Preemption
 from controller.mission.replan_timer import ReplanTimer
 from controller.mission.sequencer import NEEDLESS, Sequencer
 from controller.mission.states import FREE, WORKING, Activity, Planning, Trigger
@@ -29,12 +30,9 @@ from controller.site.model import MissionSettings
 from planner import Node, Plan, Problem
 from planner.stages.deadlines import timeline
 
-URGENT_SETTLE_S = 2.0  # the most that an urgent node waits for others that report with it
-PATIENCE_S = 2.0  # and this long for a plan that was begun without it
 LEAST_LEAD_S, CAUTION, FADING = 0.5, 1.5, 0.5
 SHORT_WAY_S = 30.0
 MOST_MISSES = 3  # plans in a row that came too late; the rover then stands for the next
-TRIES_A_RECHARGE, LEAST_RETRY_S = 40, 5.0
 
 
 class Replanner:
@@ -56,9 +54,7 @@ class Replanner:
         # How long the next plan may take, by whether it is for urgent nodes.
         self._leads_s = {False: LEAST_LEAD_S, True: LEAST_LEAD_S}
         self._misses = 0
-        self._put_first: set[str] = set()  # the urgent nodes that the plan in force is for
-        self._shelved: Itinerary | None = None  # the plan that gave way to them
-        self._leave_s = -math.inf  # when next to see if an urgent trip fits a part-charged battery
+        self._preemption = Preemption(settings, machine, nodes, timer, trip)
 
     @property
     def is_pending(self) -> bool:
@@ -68,7 +64,7 @@ class Replanner:
     def wake_s(self) -> float:
         return min(
             self._timer.due_s if self._may_plan else math.inf,
-            self._leave_s if self._may_leave_early else math.inf,
+            self._preemption.leave_s if self._may_leave_early else math.inf,
             self._nodes.forecaster.wake_s,
             self._nodes.urgency.wake_s,
         )
@@ -77,25 +73,26 @@ class Replanner:
         now_s, nodes, node_id = self._machine.now_s, self._nodes, report.node_id
         reason = nodes.take(report, now_s, self._trip.rover_state)
         if node_id in nodes and (urgency := nodes.urgency.heed(nodes[node_id], now_s)):
-            self._put_ahead(urgency)
+            self._preemption.call(urgency)
         elif reason:
             self._timer.note(reason, now_s)
         elif not self._timer.pending and self._sequencer.stop_is_needless():
             self._timer.note(NEEDLESS, now_s)
         if reason:
-            self._put_first.discard(node_id)
+            self._preemption.reconsider(node_id)
         if node_id in nodes:
             self._sequencer.notice_node(node_id)
 
     def hurry(self, reason: str) -> None:
         """Plan all of it again at once, without stopping."""
-        self._put_first.clear()
+        self._preemption.reconsider()
         self._timer.hurry(reason, self._machine.now_s)
 
     def tick(self, at_rest: bool) -> None:
         machine, timer = self._machine, self._timer
         self._look_ahead()
-        self._give_way_to_the_urgent()
+        if self._request and self._preemption.breaks_off(self._request):
+            self.start_afresh()
         if machine.now_s >= timer.due_s and self._may_plan:
             if machine.activity is Activity.IDLE and not (timer.ordered or self._nodes.wanting):
                 timer.take()  # the request was withdrawn
@@ -104,7 +101,7 @@ class Replanner:
             else:
                 machine.say(EventName.REPLAN, timer.take())
                 self._ask(Trigger.PLAN_AHEAD)
-        elif machine.now_s >= self._leave_s and self._may_leave_early:
+        elif machine.now_s >= self._preemption.leave_s and self._may_leave_early:
             self._ask(Trigger.PLAN_AHEAD)
         if self._holds.faults and machine.activity is Activity.IDLE and not self.is_pending:
             self._planner_is_well()  # or at any rate not needed
@@ -165,39 +162,13 @@ class Replanner:
             self._timer.note(reason, now_s)
         if now_s >= self._nodes.urgency.wake_s:
             for reason in self._nodes.urgency.review(now_s):
-                self._put_ahead(reason)
+                self._preemption.call(reason)
         for notice in self._nodes.take_notices(now_s):
             self._machine.ask(notice)
 
-    def _put_ahead(self, reason: str) -> None:
-        """A node has become urgent. Under way, each second may take the rover further from it."""
-        wait_s = 0.0 if self._machine.activity in WORKING else URGENT_SETTLE_S
-        self._timer.hurry(reason, self._machine.now_s + min(self._settings.policy.settle_s, wait_s))
-        self._leave_s = self._timer.due_s
-
-    def _give_way_to_the_urgent(self) -> None:
-        """A long search that was begun without them is broken off."""
-        request, timer = self._request, self._timer
-        overdue = timer.hurried and self._machine.now_s >= timer.due_s + PATIENCE_S
-        if request and overdue and not request.urgent and self._not_yet_first:
-            self.start_afresh()
-
-    @property
-    def _not_yet_first(self) -> bool:
-        return not self._nodes.urgency.ids <= self._put_first
-
-    @property
-    def _serves_the_urgent(self) -> bool:
-        """The plan in force still has beams for them, and no other has become urgent."""
-        itinerary = self._trip.itinerary
-        if not (self._put_first and itinerary and itinerary.index <= itinerary.urgent_until):
-            return False
-        urgent = self._nodes.urgency.ids
-        return bool(urgent) and urgent <= self._put_first
-
     @property
     def _may_plan(self) -> bool:
-        machine, timer, itinerary = self._machine, self._timer, self._trip.itinerary
+        machine, timer = self._machine, self._timer
         if machine.activity not in FREE or Planning.NONE not in machine or self._trip.must_recharge:
             return False
         if self._trip.seeks_dock:
@@ -210,7 +181,7 @@ class Replanner:
             self._sequencer.is_on_a_step and self._detours.open
         ):
             return False
-        if itinerary and itinerary.urgent_until > itinerary.trip_end and self._serves_the_urgent:
+        if self._preemption.outlasts_the_trip:
             return False  # the others follow in their last trip
         # On the way to a recharge there is nothing to gain before it.
         return timer.hurried or not self._trip.bound_to_recharge
@@ -238,7 +209,7 @@ class Replanner:
             table.note_asking()
         else:
             self._note_planning(nodes)
-        follows_them = machine.activity in WORKING and self._serves_the_urgent
+        follows_them = machine.activity in WORKING and self._preemption.is_under_way
         first = table.urgency.ids if on_duty and self._detours.open and not follows_them else set()
         urgent = {it.id: relief_j(it) if relief else it.demand_j for it in nodes if it.id in first}
         handover = self._handover(nodes, bool(urgent), follows_them)
@@ -260,7 +231,7 @@ class Replanner:
             urgent=urgent,
             on_charge=on_charge,
         )
-        job = job_for(request, self._shelved or trip.itinerary, trip.meter.stop_delay_j)
+        job = job_for(request, self._preemption.shelved or trip.itinerary, trip.meter.stop_delay_j)
         if not (job.warm_start or urgent):
             like = table.forecaster.like_round({node.id for node in nodes if node.demand_j})
             job = dataclasses.replace(job, warm_start=like)
@@ -347,7 +318,7 @@ class Replanner:
             return None
         itinerary = Itinerary(request.problem, plan)
         if not (request.is_relieved_by(plan) and self._trip.battery_lasts(itinerary)):
-            return self._try_leaving_later()
+            return self._preemption.try_leaving_later()
         self._machine.say(EventName.SET_OUT, "a node cannot wait for a full battery")
         self._trip.battery.cut_short()
         self._timer.take()
@@ -358,10 +329,6 @@ class Replanner:
             self._timer.hurry("reports came while it planned", self._machine.now_s)
         return self._sequencer.proceed(Trigger.END_RECHARGE)
 
-    def _try_leaving_later(self) -> None:
-        wait_s = max(self._settings.recharge_s / TRIES_A_RECHARGE, LEAST_RETRY_S)
-        self._leave_s = self._machine.now_s + wait_s
-
     def _take_up(self, request: Request, itinerary: Itinerary) -> bool:
         """False if the battery would not last."""
         machine, nodes, plan = self._machine, self._nodes, itinerary.plan
@@ -369,17 +336,11 @@ class Replanner:
         if not self._put_in_force(itinerary):
             return False
         self._planner_is_well()
-        # A plan that follows the urgent nodes' beams has more after them.
-        self._misses, self._put_first = 0, set(request.urgent or self._put_first)
-        if request.urgent:
-            itinerary.put_first(itinerary.last_beam)
-        elif request.handover and earlier:
-            itinerary.put_first(earlier.urgent_until - earlier.index)
+        self._misses = 0
+        self._preemption.note_plan(request, itinerary, earlier)
         if request.leaves_some_out:
-            self._shelved = self._shelved or earlier
             self._timer.hurry("the other nodes come after the urgent ones", machine.now_s)
         else:
-            self._shelved = None
             self._timer.planned(machine.now_s)
             lasts_s = timeline(itinerary.problem, plan.schedule)[-1] / HASTE
             nodes.forecaster.planned(plan, machine.now_s + lasts_s)
@@ -396,7 +357,7 @@ class Replanner:
             return self._sequencer.proceed(Trigger.END_WAIT) if waits else None
         if waits:
             return self._do_without_plan(problem, failure)
-        self._try_leaving_later()
+        self._preemption.try_leaving_later()
         return self._note_failure(failure)
 
     def _note_failure(self, failure: on.PlanFailed) -> None:

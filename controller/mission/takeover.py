@@ -27,7 +27,7 @@ INHERITED = {
     "_docking": ("doubt",),
     "_jogging": (),
     "_recovery": ("_back_m", "_trail"),
-    "_replanner": ("_put_first", "_leave_s"),
+    "_replanner": (),
     "_trip.meter": (),
     "_trip.battery": ("_capacity_j", "_usable_j"),
     "_standby": ("_site", "_priced_at", "_home_j"),

@@ -169,7 +169,7 @@ class NodeTable:
         for node_id, estimate in self._index.items():
             left = estimate.given_up or estimate.barred or estimate.deferred
             need_j = estimate.need_j if with_demands and not left else 0.0
-            node, drain_w = estimate.node, estimate.drain.watts
+            node, drain_w = estimate.node, self.urgency.drain_w(estimate)
             # One that has not reported is there only if the rover must keep clear of it.
             if (heard := estimate.read_s is not None) or self._settings.rover.clearance_m:
                 left_s = [min(estimate.level_j / drain_w, 1e12)] if drain_w else []

@@ -6,6 +6,7 @@ import math
 from typing import NamedTuple
 
 from controller.mission.nodes.estimate import NodeEstimate
+from controller.mission.nodes.estimators import SHORT_LIFE_S
 from controller.mission.nodes.index import NodeIndex
 
 NEARLY_EMPTY, RELIEVED = 0.05, 0.2  # of the capacity
@@ -29,6 +30,7 @@ class Urgency:
         self._index = index
         self._given_j: dict[str, float] = {}  # to each urgent node, since it became so
         self._passed: dict[str, Passed] = {}
+        self._foreseen: set[str] = set()  # those that last went first on a forecast alone
         self.wake_s = math.inf
 
     @property
@@ -47,6 +49,12 @@ class Urgency:
         """As of the last review: it has gone first, and now waits like any other."""
         return node_id in self._passed and node_id not in self._given_j
 
+    def drain_w(self, estimate: NodeEstimate) -> float:
+        """For its deadline. An urgent node whose drain is not known is taken to drain quickly."""
+        if estimate.drain.watts or estimate.node.id not in self:
+            return estimate.drain.watts
+        return estimate.node.capacity_j / SHORT_LIFE_S
+
     def credit(self, node_id: str, joules: float) -> None:
         if node_id in self._given_j:
             self._given_j[node_id] += joules
@@ -60,6 +68,7 @@ class Urgency:
         self._passed = {
             i: it for i, it in self._passed.items() if self._has_passed_a_waiting_node(i)
         }
+        self._foreseen &= self._passed.keys() | self._given_j.keys()
         ordinary = self._ordinary()
         return [why for _, it in self._index.items() if (why := self.heed(it, now_s, ordinary))]
 
@@ -78,10 +87,12 @@ class Urgency:
             return None
         if not _can_be_served(estimate):
             return None
-        if self._must_wait(node_id, ordinary):
+        says_so = estimate.energy_j <= _nearly_empty_j(estimate) or low_s > now_s
+        if self._must_wait(node_id, ordinary) and not (says_so and node_id in self._foreseen):
             self.wake_s = min(self.wake_s, now_s + ASKS_AGAIN_S)
             return None
         self._given_j[node_id] = 0.0
+        (self._foreseen.discard if says_so else self._foreseen.add)(node_id)
         if due_s is None or low_s <= now_s:
             return f"{node_id} is {'nearly ' * (estimate.level_at_j(now_s) > 0)}empty"
         return f"{node_id} asks to be reached within {max(due_s - now_s, 0.0):.0f} s"
@@ -118,8 +129,12 @@ def _can_be_served(estimate: NodeEstimate) -> bool:
     return estimate.asks and not (estimate.set_aside or estimate.deferred)
 
 
+def _nearly_empty_j(estimate: NodeEstimate) -> float:
+    return NEARLY_EMPTY * estimate.node.capacity_j * (1 + 1e-9)
+
+
 def _nearly_empty_s(estimate: NodeEstimate) -> float:
-    spare_j = estimate.level_j - NEARLY_EMPTY * estimate.node.capacity_j * (1 + 1e-9)
+    spare_j = estimate.level_j - _nearly_empty_j(estimate)
     if spare_j <= 0:
         return -math.inf
     drain_w = estimate.drain.watts

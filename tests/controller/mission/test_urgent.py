@@ -1,11 +1,16 @@
 """Nodes that are empty, or ask by `within_s`, go first."""
 
 import math
+from dataclasses import replace
 
 import pytest
 
+import planner
+from controller.mission.itinerary import Itinerary
+from planner import Transmit
 from tests.controller.mission.ideal import Ideal
 from tests.controller.mission.test_handover import order_served
+from tests.planner.builders import problem
 from tests.yard import make_site
 
 ROW = {f"n{i}": (6.0 * i, 0.0) for i in range(1, 6)}
@@ -288,3 +293,40 @@ def test_a_recalled_rover_stays_on_charge(tmp_path):
     rover.report("back", energy_j=0.0)
     rover.run(60)
     assert rover.state == "recharging"
+
+
+def test_an_empty_node_goes_before_a_nearer_one_that_has_a_little_left(touring):
+    straight_s = math.dist(touring.rover.xy, NODES["back"])
+    touring.report("n3", percent=4.0)
+    touring.report("back", energy_j=0.0)
+    touring.run(2)
+    assert until_beamed(touring, "back") < straight_s
+    assert "n3" not in order_served(touring)
+
+
+@pytest.mark.parametrize(("first", "beam_s"), [(["n0"], 4.0), ([], 0.0)])
+def test_an_urgent_node_does_not_wait_for_what_later_beams_would_spill_on_it(first, beam_s):
+    site = problem([(5.0, 0.0)])
+    beams = [Transmit(x=x, y=0, heading_deg=0, seconds=s) for x, s in ((1, 4.0), (2, 900.0))]
+    plan = replace(planner.plan(site, rounds=0), schedule=tuple(planner.with_moves(site, beams)))
+    itinerary = Itinerary(site, plan)
+    itinerary.put_first(first, until=1)
+    assert itinerary.next_stop_is_needless(lambda _: 20.0) == (not first)
+    itinerary.advance()
+    assert itinerary.beam_left_s(lambda _: 20.0, spare_s=0.0) == beam_s
+    assert itinerary.beam_left_s(lambda _: 0.0, spare_s=0.0) == 0
+
+
+def test_going_first_on_a_forecast_does_not_use_up_its_turn(tmp_path):
+    rover = Ideal(make_site(tmp_path, nodes=NODES))
+    for energy_j in (90.0, 80.0, 70.0, 60.0, 50.0):
+        rover.report("back", energy_j=energy_j)
+        rover.run(2)
+    for node_id in ROW:
+        rover.report(node_id, energy_j=20.0)
+    until_beamed(rover, "back")
+    assert any("back is" in reason for reason in rover.said("replan") + rover.said("set_out"))
+    rover.run_until("driving")
+    rover.run(5)
+    rover.report("back", energy_j=0.0)
+    assert "back" in rover.mission.nodes.urgency
