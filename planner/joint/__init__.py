@@ -3,11 +3,15 @@
 It is a large neighbourhood search, from the best of several starts. See docs/planner.md.
 """
 
-from planner.joint.construction import Constructor, multi_start, warm_solution
+import contextlib
+
+from planner.joint.construction import Constructor, warm_solution
 from planner.joint.incumbent import Incumbent
 from planner.joint.instance import Instance
 from planner.joint.lns import Annealer
+from planner.joint.opening import Opening, makes_passes
 from planner.joint.solution import Solution
+from planner.joint.trips import rerouted
 from planner.problem import FARTHEST_M, Problem
 from planner.schedule import Recharge, Step, Unserved
 from planner.search import Search
@@ -16,6 +20,9 @@ from planner.stages.reach import reach
 
 # With a battery, one long tour is improved first. It is split anew at these shares of the budget.
 SPLITS = (0.25, 0.7)
+OPENING_WITH_TRIPS = 0.6  # of its usual share
+# The share for dealing out the stops among trips. It is the more, the less stops can move.
+LEAST_ROUTING, MOST_ROUTING = 0.08, 0.92
 
 
 def joint(problem: Problem, search: Search) -> tuple[list[Step], list[Unserved]]:
@@ -26,11 +33,18 @@ def joint(problem: Problem, search: Search) -> tuple[list[Step], list[Unserved]]
     instance = Instance(problem, served)
     incumbent = Incumbent(instance)
     warm = _warm_start(instance, search, incumbent)
-    solution, annealer = warm or _cold_start(instance, search, incumbent)
-    for until in SPLITS if problem.rover.battery_j else ():
+    solution, annealer, routing = (*warm, 0.0) if warm else _cold_start(instance, search, incumbent)
+    budget = annealer.budget
+    for until in (SPLITS[0] * (1 - routing), SPLITS[1]) if problem.rover.battery_j else ():
         solution = annealer.run(solution, until)
-        if annealer.budget.progress < 1:
+        if budget.affords(budget.kept_s / 2):
             solution = incumbent.resplit(solution)
+        if routing and budget.affords(budget.kept_s):
+            budget.kept_s *= 2
+            steps = budget.steps(min(budget.progress + routing, 1.0), 0.0)
+            with contextlib.suppress(ValueError):
+                incumbent.consider(rerouted(instance, incumbent.schedule, search.seed, steps))
+            solution, routing = incumbent.in_trips(), 0.0
     incumbent.offer(annealer.run(solution, 1.0))
     return incumbent.schedule, served.unserved
 
@@ -55,12 +69,20 @@ def _within_limits(step: Step) -> bool:
 
 def _cold_start(
     instance: Instance, search: Search, incumbent: Incumbent
-) -> tuple[Solution, Annealer]:
-    constructor = Constructor(instance, search, incumbent)
+) -> tuple[Solution, Annealer, float]:
+    """The last is the share of the budget that is kept for routing."""
+    is_needed = instance.leg_costs.has_obstacles or not makes_passes(instance)
+    constructor = Constructor(instance, search, incumbent, is_needed=is_needed)
     built = constructor.build(0) or constructor.greedy
     # Solutions know no battery yet, and no small obstacles, so a cheaper one can be a dearer plan.
     incumbent.offer(built)
     solution = min(constructor.greedy, built, key=instance.spent_j)
     instance.take_scale(solution)
     annealer = Annealer(instance, search, incumbent, instance.nodes[:0])
-    return multi_start(instance, constructor, annealer, solution), annealer
+    routing, share = 0.0, 1.0
+    if Recharge() in incumbent.schedule:
+        leg_m = float(abs(solution.points[1:] - solution.points[:-1]).mean())
+        rigid = 1 - min(1.0, 2 * instance.beam.farthest_m / (leg_m or 1e-9))
+        routing = LEAST_ROUTING + (MOST_ROUTING - LEAST_ROUTING) * rigid
+        share = OPENING_WITH_TRIPS * (1 - routing)
+    return Opening(instance, constructor, annealer, share).run(solution), annealer, routing

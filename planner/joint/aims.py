@@ -5,16 +5,25 @@ import math
 import numpy as np
 
 from planner.beam.model import View
-from planner.geometry import Bools, Floats
-from planner.joint.instance import Instance
+from planner.geometry import Bools, Floats, Ints
+from planner.joint.instance import AT_ONCE, Instance
+from planner.joint.leg_costs import run_starts
 from planner.joint.solution import Beams, Solution
 
-AT_ONCE = 32  # beams, which bounds the memory
+ROUNDING = 1e-11  # of what a node gets
 
 
-def needed(given_j: Floats, spare_j: Floats) -> Bools:
-    """By [beam, node]. Where a node gets more than it needs, the first beams are let off."""
-    must: Bools = (given_j > 0) & (given_j.cumsum(axis=0) > spare_j)
+def needed(node: Ints, given_j: Floats, spare_j: Floats, rank: Ints) -> Bools:
+    """By entry. Where a node gets more than it needs, the beams of lowest `rank` are let off."""
+    order = np.lexsort((rank, node))
+    node, given_j = node[order], given_j[order]
+    # As shares, so that one node's sum is not lost in the rounding of another's.
+    total_j = np.bincount(node, given_j)[node] + 1e-300
+    shares, starts = given_j / total_j, run_starts(node)
+    so_far = shares.cumsum()
+    so_far -= (so_far - shares)[starts].repeat(np.diff(starts, append=len(node)))
+    must = np.empty(len(node), bool)
+    must[order] = so_far > spare_j[node] / total_j - ROUNDING
     return must
 
 
@@ -31,12 +40,13 @@ def centred(instance: Instance, solution: Solution) -> Beams:
     spare_j = np.maximum(solution.got_j - instance.demand_j, 0)
     for at in range(0, len(beams), AT_ONCE):
         some = beams[at : at + AT_ONCE]
-        near, view = instance.seen_by(solution.points, some)
-        given_j = view.watts_along(some.heading_rad[:, None]) * some.seconds[:, None]
-        must = needed(given_j, spare_j[near])
-        spare_j[near] -= given_j.sum(axis=0, where=~must)
-        low, high = turns_rad(view, some.heading_rad[:, None])
-        low = low.max(axis=1, where=must, initial=-math.tau)
-        high = high.min(axis=1, where=must, initial=math.tau)
+        entries, view = instance.held(solution.points, some)
+        given_j = entries.watts * some.seconds[entries.beam]
+        must = needed(entries.node, given_j, spare_j, entries.beam)
+        spare_j -= np.bincount(entries.node, given_j * ~must, len(spare_j))
+        least, most = turns_rad(view, some.heading_rad[entries.beam])
+        low, high = np.full(len(some), -math.tau), np.full(len(some), math.tau)
+        np.maximum.at(low, entries.beam[must], least[must])
+        np.minimum.at(high, entries.beam[must], most[must])
         beams.heading_rad[at : at + AT_ONCE] += (low + high) / 2
     return beams

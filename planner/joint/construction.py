@@ -1,4 +1,4 @@
-"""First solutions: greedy, RA-DMCS's, a tour of aisles or a warm start; and a multi-start."""
+"""First solutions: greedy, RA-DMCS's, a tour of aisles, stops along a path, or a warm start."""
 
 import itertools
 import math
@@ -10,11 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from planner.capacity import MANY_STOPS, has_memory
-from planner.geometry import Complexes, Floats, as_complex, as_point, as_xy
+from planner.geometry import Complexes, Floats, Ints, as_complex, as_point, as_xy, share_along
 from planner.ground.roadmap import Roadmap
 from planner.joint.incumbent import Incumbent, solution_of
-from planner.joint.instance import Instance
-from planner.joint.lns import Annealer
+from planner.joint.instance import AT_ONCE, Instance
 from planner.joint.solution import Solution
 from planner.ra_dmcs import charging_positions
 from planner.schedule import Move, Plan, Transmit
@@ -25,6 +24,7 @@ from planner.stages.route import along_lanes, nearby_order
 from planner.stages.sure_stops import lane_stops
 from planner.stages.touring import affordable, nearby_visits, tour_visits
 from planner.tour import BYTES_A_PAIR
+from planner.tour.discs import gaps_m
 from planner.tour.generalised import generalised_tour
 
 FAIR = 0.6  # of what a node gets at its sure stop; with less, it waits for a nearer one
@@ -32,7 +32,7 @@ SEEDS = 7919  # apart, so that searches with neighbouring seeds share no start
 STAGE_SHARE, STAGE_SHARE_OF_A_CAP = 0.05, 0.4  # of a time limit: alone, and on a number of rounds
 # Some steps cannot be cut short, so their time is foretold. The unit is what the first plan took
 # for a node, which measures the machine too. A step may take this share of the time left.
-AFFORDABLE = 0.3
+AFFORDABLE, AFFORDABLE_IF_NEEDLESS = 0.3, 0.02
 BEAMS_A_NODE, BEAMS_A_PAIR = 1.5, 0.02  # a pair is of nodes within range of each other
 TOUR_A_STOP_AND_PAIR = {"elkai": (10, 0.025), "or-opt": (2, 0.007)}
 
@@ -43,22 +43,20 @@ AISLE_ROUNDS_A_NODE, AISLE_ROUNDS_A_ROUND, AISLE_SHARE = 10, 2, 0.2
 KNOWN = 0.5  # an earlier plan that reaches a smaller share of the nodes is no help
 SHORT = 1e-3  # of its demand
 
-START_ROUNDS, START_ROUNDS_A_NODE = 15, 0.25
-# Shares of the budget: the most for one start, and where the starts and the shortlist end.
-LONGEST_START, STARTS_END, SHORTLIST_END = 0.1, 0.3, 0.42
-MOST_STARTS = 24
-SHORTLIST = 3
-
 
 class Constructor:
     """Makes first solutions. Once it is made, the incumbent holds a plan."""
 
-    def __init__(self, instance: Instance, search: Search, incumbent: Incumbent) -> None:
+    def __init__(
+        self, instance: Instance, search: Search, incumbent: Incumbent, *, is_needed: bool
+    ) -> None:
+        """Unless a better start `is_needed`, one is built only if that takes next to no time."""
+        self._share = AFFORDABLE if is_needed else AFFORDABLE_IF_NEEDLESS
         self._instance, self._search, began_s = instance, search, time.monotonic()
         self.greedy = _greedy(instance)
         incumbent.offer(self.greedy)
         self._kept_s = incumbent.finishing_s(self.greedy)
-        self._unit_s = (time.monotonic() - began_s) / len(instance.nodes)
+        self.unit_s = (time.monotonic() - began_s) / len(instance.nodes)
 
     def build(self, number: int) -> Solution | None:
         """If the time allows. Each number gives another."""
@@ -128,23 +126,7 @@ class Constructor:
         )
 
     def _affords(self, units: float) -> bool:
-        return units * self._unit_s < AFFORDABLE * (self._search.time_left_s - self._kept_s)
-
-
-def multi_start(
-    instance: Instance, constructor: Constructor, annealer: Annealer, first: Solution
-) -> Solution:
-    """Give several first solutions a few rounds each, and the best of them as many again."""
-    rounds, budget = int(START_ROUNDS + START_ROUNDS_A_NODE * len(instance.nodes)), annealer.budget
-    starts = [annealer.run(first, LONGEST_START, rounds)]
-    if budget.progress >= LONGEST_START:
-        return starts[0]
-    while budget.progress < STARTS_END and len(starts) < MOST_STARTS:
-        if (start := constructor.build(len(starts))) is None:
-            break
-        starts.append(annealer.run(start, SHORTLIST_END, rounds))
-    shortlist = sorted(starts, key=instance.cost_j)[: min(SHORTLIST, (len(starts) + 1) // 2)]
-    return min((annealer.run(one, SHORTLIST_END, rounds) for one in shortlist), key=instance.cost_j)
+        return units * self.unit_s < self._share * (self._search.time_left_s - self._kept_s)
 
 
 class WarmStart(NamedTuple):
@@ -190,30 +172,51 @@ def warm_solution(instance: Instance, plan: Plan) -> WarmStart | None:
     return WarmStart(solution, np.append(instance.nodes[short], solution.points[0]))
 
 
+def along_path(instance: Instance, path: Complexes) -> Solution:
+    """Each node is served on the way, at the latest from the spot of the path nearest to it."""
+    z, nodes = instance.nodes, np.arange(len(instance.nodes))
+    parts = np.array_split(z, 1 + len(z) // AT_ONCE)
+    leg = np.concatenate([gaps_m(path[:-1], path[1:], part).argmin(axis=0) for part in parts])
+    share = share_along(path[leg], path[leg + 1], z)
+    spots = path[leg] + share * (path[leg + 1] - path[leg])
+    good = usable(instance.problem, as_xy(spots)) & (
+        instance.coverage.sight(spots, nodes).watts > 0
+    )
+    spots = np.where(good, spots, instance.sure_stops)
+    return _in_turn(instance, spots, (leg + share).argsort(kind="stable").argsort())
+
+
 def _greedy(instance: Instance) -> Solution:
-    """Go to the sure stop of the nearest node that is waiting, and serve all that it suits."""
-    least_w = _fair_w(instance)
-    # Far out, a battery is too tight to be spent on a weaker beam than need be.
-    alone = ~usable(instance.problem, instance.served.stops)
-    waiting, at = np.arange(len(instance.nodes)), complex(*instance.problem.ground.entry)
-    visits: list[Visit] = []
+    """Go to the sure stop of the nearest node that is waiting."""
     rank = None
     if instance.leg_costs.are_paths:
         stops = list(map(as_point, instance.served.stops))
         rank = np.argsort(nearby_order(instance.problem, stops, math.inf))
+    return _in_turn(instance, instance.sure_stops, rank)
+
+
+def _in_turn(instance: Instance, stops: Complexes, rank: Ints | None) -> Solution:
+    """Go to the stop of the next node that is waiting, and serve all that it suits.
+
+    Without a `rank` for each node, the next is the one whose stop is nearest.
+    """
+    waiting, at = np.arange(len(stops)), complex(*instance.problem.ground.entry)
+    least_w = FAIR * instance.coverage.sight(stops, waiting).watts
+    # Far out, a battery is too tight to be spent on a weaker beam than need be.
+    alone = ~usable(instance.problem, as_xy(stops))
+    reach_m, visits = instance.beam.farthest_m + 1e-6, list[Visit]()
     while len(waiting):
-        gaps = np.abs(instance.sure_stops[waiting] - at) if rank is None else rank[waiting]
-        nearest = gaps.argmin()
-        at = instance.sure_stops[waiting[nearest]]
-        near = waiting[np.abs(instance.nodes[waiting] - at) <= instance.beam.farthest_m + 1e-6]
-        if alone[waiting[nearest]]:
-            near = waiting[[nearest]]
-        view = instance.coverage.sight(np.array(at), near)
-        suits = view.watts >= least_w[near]
-        seconds = instance.demand_j[near[suits]] / view.watts[suits]
+        nearest = (np.abs(stops[waiting] - at) if rank is None else rank[waiting]).argmin()
+        at = stops[waiting[nearest]]
+        (near,) = (np.abs(instance.nodes[waiting] - at) <= reach_m).nonzero()
+        near = np.array([nearest]) if alone[waiting[nearest]] else near
+        nodes = waiting[near]
+        view = instance.coverage.sight(np.array(at), nodes)
+        suits = view.watts >= least_w[nodes]
+        seconds = instance.demand_j[nodes[suits]] / view.watts[suits]
         beams = _sweep(view.bearing_rad[suits], view.tolerance_rad[suits], seconds)
         visits.append(((at.real, at.imag), beams))
-        waiting = np.delete(waiting, waiting.searchsorted(near[suits]))
+        waiting = np.delete(waiting, near[suits])
     return solution_of(instance, _around_obstacles(instance, visits), in_trips=False)
 
 
@@ -226,8 +229,8 @@ def _sweep(
 ) -> list[tuple[float, float]]:
     """Going round, each beam takes nodes while some heading still holds them all."""
     groups: list[tuple[float, float, float]] = []
-    arcs = np.column_stack([bearing_rad + tolerance_rad, bearing_rad - tolerance_rad, seconds])
-    for high, low, time_s in sorted(arcs.tolist()):
+    highs, lows = (bearing_rad + tolerance_rad).tolist(), (bearing_rad - tolerance_rad).tolist()
+    for high, low, time_s in sorted(zip(highs, lows, seconds.tolist(), strict=True)):
         if groups and low <= groups[-1][0]:
             least_high, most_low, longest_s = groups.pop()
             high, low, time_s = least_high, max(low, most_low), max(time_s, longest_s)

@@ -8,7 +8,7 @@ import numpy as np
 
 from planner.evaluation import replay
 from planner.geometry import Point, as_xy
-from planner.joint.aims import AT_ONCE, centred
+from planner.joint.aims import centred
 from planner.joint.instance import Instance
 from planner.joint.solution import Beams, Solution
 from planner.schedule import Move, Step, Transmit
@@ -82,13 +82,9 @@ def solution_of(instance: Instance, visits: Sequence[Visit | None], *, in_trips:
     listed = [(k, *beam) for k, (_, beams) in enumerate(points) for beam in beams]
     stop, heading_deg, seconds = np.array(listed).T
     beams = Beams(stop.astype(np.int64), np.radians(heading_deg), seconds)
-    got_j = np.zeros(len(instance.nodes))
-    for at in range(0, len(beams), AT_ONCE):
-        near, watts = instance.watts(z, beams[at : at + AT_ONCE])
-        got_j[near] += seconds[at : at + AT_ONCE] @ watts
     ahead_j = instance.leg_costs.exact_j(z[:-1], z[1:])
     back_j = instance.leg_costs.exact_j(z[1:], z[:-1])
-    return Solution(z, pinned, ahead_j, back_j, beams, got_j, in_trips)
+    return Solution(z, pinned, ahead_j, back_j, beams, instance.got_j(z, beams), in_trips)
 
 
 def visits_of(instance: Instance, solution: Solution, *, recharges: bool = True) -> list[Visit]:

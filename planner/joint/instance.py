@@ -1,15 +1,16 @@
 """The problem in the search's terms."""
 
+import math
 from functools import cached_property
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from planner.beam.coverage import Coverage
-from planner.beam.model import View
+from planner.beam.model import EDGE_M, EDGE_RAD, View
 from planner.geometry import Complexes, Floats, Ints, as_complex, as_xy
 from planner.joint.leg_costs import leg_costs_of
-from planner.joint.solution import Beams, Solution
+from planner.joint.solution import Beams, Entries, Solution
 from planner.problem import Problem
 from planner.stages.reach import Reach
 
@@ -17,6 +18,8 @@ POINT_PENALTY = 0.002  # of `node_j`, on each point; or the rover would halt to 
 OVERRUN = 100  # what a joule beyond the battery counts for
 # The search drives through the circles around nodes. This much of a trip is kept for going round.
 DETOUR_RESERVE = 0.01
+EVERY_PAIR_UP_TO = 30_000  # of points and nodes; with more, trees find those in range sooner
+AT_ONCE = 256  # beams, which bounds the memory where nodes are crowded
 
 
 class Instance:
@@ -30,6 +33,8 @@ class Instance:
         self.demand_j = problem.dose_j[served.nodes]  # so the search need know nothing of gains
         self.sure_stops = as_complex(served.stops)
         self.power_w, self.stop_j = problem.beam_w, problem.rover.stop_j
+        reserve = DETOUR_RESERVE * (problem.rover.clearance_m > 0)
+        self.trip_j = (problem.rover.battery_j or math.inf) * (1 - reserve)
         self.node_j = self.point_penalty_j = 0.0
 
     def take_scale(self, solution: Solution) -> None:
@@ -38,23 +43,55 @@ class Instance:
         self.point_penalty_j = POINT_PENALTY * self.node_j
 
     @cached_property
+    def tree(self) -> KDTree:
+        return KDTree(as_xy(self.nodes))
+
+    @cached_property
     def pairs_in_range(self) -> int:
         """Of nodes: a measure of how crowded they are."""
-        tree = KDTree(as_xy(self.nodes))
-        return int(tree.count_neighbors(tree, self.beam.farthest_m))
+        return int(self.tree.count_neighbors(self.tree, self.beam.farthest_m))
 
-    def seen_by(self, points: Complexes, beams: Beams) -> tuple[Ints, View]:
-        """At least the nodes in the beams' range, and the view of them by [beam, node]."""
-        stops = points[beams.stop]
-        centre = stops.sum() / max(1, len(stops))
-        radius_m = np.abs(stops - centre).max(initial=0) + self.beam.farthest_m + 1e-3
-        (near,) = (np.abs(self.nodes - centre) <= radius_m).nonzero()
-        return near, self.coverage.sight(stops[:, None], near)
+    @cached_property
+    def neighbours(self) -> Ints:
+        """[pair, 2]: the nodes that are within range of each other, both ways round."""
+        pairs = self.tree.query_pairs(self.beam.farthest_m, output_type="ndarray")
+        return np.concatenate([pairs, pairs[:, ::-1]]).astype(np.int64)
 
-    def watts(self, points: Complexes, beams: Beams) -> tuple[Ints, Floats]:
-        """At least the nodes that the beams hold, and what they get by [beam, node]."""
-        near, view = self.seen_by(points, beams)
-        return near, view.watts_along(beams.heading_rad[:, None])
+    def in_range(self, points: Complexes, nodes: Ints | None = None) -> tuple[Ints, Ints, View]:
+        """Each pair of a point and a node that is near enough, and the view between them.
+
+        Given some `nodes`, they are numbered in that order.
+        """
+        z = self.nodes if nodes is None else self.nodes[nodes]
+        reach_m = self.beam.farthest_m + 2 * EDGE_M
+        if len(points) * len(z) <= EVERY_PAIR_UP_TO:
+            point, node = (np.abs(points[:, None] - z) <= reach_m).nonzero()
+        else:
+            ours = KDTree(as_xy(points), balanced_tree=False, compact_nodes=False)
+            theirs = self.tree if nodes is None else KDTree(as_xy(z))
+            pairs = ours.sparse_distance_matrix(theirs, reach_m, output_type="ndarray")
+            point, node = pairs["i"], pairs["j"]
+        return (
+            point,
+            node,
+            self.coverage.sight(points[point], node if nodes is None else nodes[node]),
+        )
+
+    def held(self, points: Complexes, beams: Beams) -> tuple[Entries, View]:
+        """What the beams give, and the view for each entry."""
+        beam, node, view = self.in_range(points[beams.stop])
+        off_rad = np.abs(view.off_rad(beams.heading_rad[beam]))
+        (held,) = ((view.watts > 0) & (off_rad <= view.tolerance_rad + EDGE_RAD)).nonzero()
+        view = View(view.bearing_rad[held], view.tolerance_rad[held], view.watts[held])
+        return Entries(beam[held], node[held], view.watts), view
+
+    def got_j(self, points: Complexes, beams: Beams) -> Floats:
+        """By node."""
+        got_j = np.zeros(len(self.nodes))
+        for at in range(0, len(beams), AT_ONCE):
+            some = beams[at : at + AT_ONCE]
+            got_j += self.held(points, some)[0].got_j(some.seconds, len(got_j))
+        return got_j
 
     def spent_j(self, solution: Solution) -> float:
         return float(self._each_j(solution).sum())
@@ -63,11 +100,10 @@ class Instance:
         """What the search minimises. The battery counts once the tour is split into trips."""
         each_j = self._each_j(solution)
         cost_j = each_j.sum() + self.point_penalty_j * len(each_j)
-        if solution.in_trips and (battery_j := self.problem.rover.battery_j):
+        if solution.in_trips:
             trips_j = np.add.reduceat(each_j, solution.pinned[:-1].nonzero()[0])
             trips_j[0] += self.problem.used_j
-            battery_j *= 1 - DETOUR_RESERVE * (self.problem.rover.clearance_m > 0)
-            cost_j += OVERRUN * np.maximum(trips_j - battery_j, 0).sum()
+            cost_j += OVERRUN * np.maximum(trips_j - self.trip_j, 0).sum()
         return float(cost_j)
 
     def _each_j(self, solution: Solution) -> Floats:

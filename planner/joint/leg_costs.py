@@ -71,6 +71,16 @@ class LegCosts:
             table[self.barred(points[None, :, None], points[None, None, :])[0]] = BARRED_J
         return table
 
+    def savings_j(self, points: Complexes) -> Floats:
+        """For each but the first and the last, a guess of what it saves to drive past it."""
+        traits = self.traits(points)
+        legs_j = self.guess_j(points[:-1], traits[:-1], points[1:], traits[1:])
+        past_j = self.guess_j(points[:-2], traits[:-2], points[2:], traits[2:])
+        if self.has_obstacles and len(past_j):
+            past_j[self.barred(points[:-2, None], points[2:, None])[:, 0]] = BARRED_J
+        savings_j: Floats = np.maximum(legs_j[:-1] + legs_j[1:] - past_j, 0)
+        return savings_j
+
     def barred(self, a: Complexes, b: Complexes) -> Bools:
         """Whether legs cross a large obstacle. The first axis is of bundles of nearby legs."""
         barred = np.zeros(np.broadcast_shapes(a.shape, b.shape), bool)

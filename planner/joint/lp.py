@@ -8,12 +8,12 @@ import highspy
 import numpy as np
 from numpy.typing import NDArray
 
-from planner.beam.coverage import Coverage
-from planner.geometry import Bools, Complexes, Floats, Ints
-from planner.joint.solution import Beams
+from planner.geometry import Complexes, Floats, Ints
+from planner.joint.instance import Instance
+from planner.joint.solution import Beams, Entries
 from planner.stages.durations import FEEBLE
 
-ALL_AT_ONCE = 150  # so few columns are quicker solved than sifted
+ALL_AT_ONCE, ALL_A_ROW = 150, 3  # so few columns are quicker solved than sifted
 QUICK_ROWS = 100  # with more, a solve may take long enough to need a time limit
 WORTHWHILE = 1.002  # a column joins if its value at the duals is this many times its price
 UNUSED = 1e-9  # of the neediest node's time
@@ -28,7 +28,8 @@ OPTIONS: dict[str, bool | str | int] = {
 }
 
 TURN = 2**32  # angles are 32-bit shares of a turn, so that they wrap by themselves
-MOST_ENTRIES = 200_000  # bounds the time and memory where nodes are crowded
+# These bound the time and memory where nodes are crowded.
+MOST_ENTRIES, MOST_ENTRIES_A_POINT = 100_000, 100
 
 
 class InfeasibleError(Exception):
@@ -51,15 +52,23 @@ class MasterLP:
         for option, value in OPTIONS.items():
             self._highs.setOptionValue(option, value)
 
-    def solve(self, watts: Floats, price: Floats, need_j: Floats, passes: int) -> LPResult:
-        """The least price times seconds that meets the needs. `watts` is [column, node]."""
-        highs, rows = self._highs, len(need_j)
-        price = np.minimum(price / price.min(), DEAREST)
-        yields = np.divide(watts.T, price, order="C")
-        best = yields.argmax(axis=1)
-        best_w = watts[best, np.arange(rows)]
-        if not best_w.all():
+    def solve(
+        self,
+        entries: Entries,
+        price: Floats,
+        need_j: Floats,
+        passes: int,
+        guess: Floats | None = None,
+    ) -> LPResult:
+        """The least price times seconds that meets the needs. `guess` is of the duals."""
+        highs, rows, count = self._highs, len(need_j), len(price)
+        column, row = entries.beam, entries.node
+        if not np.bincount(row, minlength=rows).all():
             raise InfeasibleError
+        price = np.minimum(price / price.min(), DEAREST)
+        yields = entries.watts / price[column]
+        best = largest_of_each(row, yields, rows)
+        best_w = entries.watts[best]
         # Scaled as in planner.stages.durations, and for the same reasons.
         alone_s = need_j / best_w
         unit_s = alone_s.max()
@@ -67,98 +76,135 @@ class MasterLP:
         none = np.empty(0, np.int32)
         highs.addRows(rows, alone_s / unit_s, np.full(rows, np.inf), 0, none, none, np.empty(0))
 
-        joining = np.zeros(len(price), bool)
-        if len(price) <= ALL_AT_ONCE:
-            joining[:], passes = True, 1
+        def promising(duals: Floats, above: float) -> Ints:
+            """For each node, the best column that holds it. The best overall are much alike."""
+            value = np.bincount(column, yields * duals[row], count)
+            found = column[largest_of_each(row, value[column], rows)]
+            return np.unique(found[value[found] > above])
+
+        if count <= max(ALL_AT_ONCE, ALL_A_ROW * rows):
+            new, passes = np.arange(count), 1
         else:
-            holds = yields > 0
-            joining[best] = joining[_best_columns(holds, (1 / best_w) @ yields)] = True
+            new = np.union1d(column[best], promising(1 / best_w if guess is None else guess, 0))
         taken = []
         for left in reversed(range(passes)):
-            (new,) = joining.nonzero()
             taken.append(new)
-            self._add(watts[new] / best_w, price[new])
-            if rows > QUICK_ROWS:
-                # HiGHS counts its limit over all of its runs.
-                left_s = max(0.0, self.deadline_s - time.monotonic())
-                highs.setOptionValue("time_limit", highs.getRunTime() + left_s)
-            highs.run()
-            highs.setOptionValue("time_limit", math.inf)
-            if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
-                raise InfeasibleError
-            solved = highs.getSolution()
+            some = entries.of(new, count)
+            highs.addCols(
+                len(new),
+                price[new],
+                np.zeros(len(new)),
+                np.full(len(new), np.inf),
+                len(some.beam),
+                some.beam.searchsorted(np.arange(len(new))),
+                some.node,
+                some.watts / best_w[some.node],
+            )
+            solved = self._run(rows)
             duals = np.maximum(solved.row_dual, 0) / best_w
-            if left:
-                value = duals @ yields
-                joining[:] = False
-                joining[_best_columns(holds, value)] = True
-                joining &= value > WORTHWHILE
-                if not joining.any():
-                    break
+            if not (left and len(new := promising(duals, WORTHWHILE))):
+                break
         units = np.array(solved.col_value)
-        used, seconds = np.concatenate(taken)[units > UNUSED], units[units > UNUSED] * unit_s
-        # The solver's tolerance may leave a node short, above all one whose need is tiny.
-        lack_j = need_j - seconds @ watts[used]
-        for node in (lack_j > ROUNDING * need_j).nonzero()[0]:
-            gains_w = watts[used, node]
-            if gains_w.max() > FEEBLE * best_w[node]:
-                seconds[gains_w.argmax()] += lack_j[node] / gains_w.max()
-            else:
-                used = np.append(used, best[node])
-                seconds = np.append(seconds, lack_j[node] / best_w[node])
-        return LPResult(used, seconds, duals)
+        seconds = np.bincount(np.concatenate(taken), units * (units > UNUSED) * unit_s, count)
+        _top_up(seconds, entries, need_j, best)
+        (used,) = seconds.nonzero()
+        return LPResult(used, seconds[used], duals)
 
-    def _add(self, shares: Floats, price: Floats) -> None:
-        count = len(price)
-        column, row = shares.nonzero()
-        starts = column.searchsorted(np.arange(count))
-        bounds = np.zeros(count), np.full(count, np.inf)
-        self._highs.addCols(count, price, *bounds, len(row), starts, row, shares[column, row])
+    def _run(self, rows: int) -> highspy.HighsSolution:
+        highs = self._highs
+        if rows > QUICK_ROWS:
+            # HiGHS counts its limit over all of its runs.
+            left_s = max(0.0, self.deadline_s - time.monotonic())
+            highs.setOptionValue("time_limit", highs.getRunTime() + left_s)
+        highs.run()
+        highs.setOptionValue("time_limit", math.inf)
+        if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+            raise InfeasibleError
+        return highs.getSolution()
 
 
-def _best_columns(holds: Bools, value: Floats) -> Ints:
-    """For each node, the best column that holds it. The best overall would be much alike."""
-    best: Ints = (holds * value.astype(np.float32)).argmax(axis=1)
-    return best
+def _top_up(seconds: Floats, entries: Entries, need_j: Floats, best: Ints) -> None:
+    """The solver's tolerance may leave a node short, above all one whose need is tiny."""
+    used = entries[seconds[entries.beam] > 0]
+    lack_j = need_j - used.got_j(seconds, len(need_j))
+    for node in (lack_j > ROUNDING * need_j).nonzero()[0]:
+        own = used[(used.node == node) & (used.watts > FEEBLE * entries.watts[best[node]])]
+        own = own if len(own.beam) else entries[best[[node]]]
+        seconds[own.beam[own.watts.argmax()]] += lack_j[node] / own.watts.max()
+
+
+def largest_of_each(label: Ints, value: Floats, labels: int) -> Ints:
+    """For each label, where its largest value is. Every label must have one."""
+    top, where = np.full(labels, -np.inf), np.empty(labels, np.int64)
+    np.maximum.at(top, label, value)
+    (tops,) = (value == top[label]).nonzero()
+    where[label[tops]] = tops
+    return where
 
 
 @dataclass(frozen=True)
 class Columns:
     point: Ints
     heading_rad: Floats
-    watts: Floats  # by [column, node]
+    entries: Entries
 
     def beams(self, used: Ints, seconds: Floats) -> Beams:
         return Beams(self.point[used], self.heading_rad[used], seconds)
 
+    def spread(self, fee_s: Floats, need_j: Floats) -> Floats:
+        """Prices, with each point's fee spread over the time that serves a beam's average node."""
+        entries, count = self.entries, len(self.point)
+        rate = np.bincount(entries.beam, entries.watts / need_j[entries.node], count)
+        held = np.maximum(np.bincount(entries.beam, minlength=count), 1)
+        price: Floats = 1 + fee_s[self.point] * rate / held
+        return price
+
 
 def columns(
-    coverage: Coverage,
+    instance: Instance,
     points: Complexes,
     usable: Ints,
     nodes: Ints,
     present: Beams,
     rng: np.random.Generator,
 ) -> Columns:
-    """The present beams, then the maximal ones from the usable points.
+    """The maximal beams from the usable points. Of too many: a sample, and the present beams.
 
-    A beam that is turned until a node is on its edge loses none. So the beams with a node on
-    their edge include one for every maximal set; the others do no harm.
+    A node is held by an arc of headings. A beam is maximal where one arc has just begun, and the
+    next thing to happen is that one ends.
     """
-    view = coverage.sight(points[usable, None], nodes)
-    if coverage.beam.round:
-        return Columns(usable, np.zeros(len(usable)), view.watts)
-    point, node = view.watts.nonzero()
-    if (share := MOST_ENTRIES / max(1, len(node) * len(nodes))) < 1:
-        kept = rng.random(len(node)) < share
-        point, node = point[kept], node[kept]
+    point, node, view = instance.in_range(points[usable], nodes)
+    (held,) = view.watts.nonzero()
+    if instance.beam.round:
+        return Columns(usable, np.zeros(len(usable)), Entries(point, node, view.watts)[held])
     low = _turns(view.bearing_rad - view.tolerance_rad)
     width = np.minimum(np.abs(view.tolerance_rad) * (TURN / math.pi), TURN - 1).astype(np.uint32)
-    heading = np.concatenate([_turns(present.heading_rad), low[point, node]])
-    point = np.concatenate([usable.searchsorted(present.stop), point])
-    watts = view.watts[point]
-    watts *= heading[:, None] - low[point] <= width[point]
-    return Columns(usable[point], heading * (math.tau / TURN), watts)
+    # A key is a point and a heading in one number, so that one sort serves all points.
+    begins = point * TURN + low
+    held = held[begins[held].argsort()]
+    point, begins = point[held], begins[held]
+    ends = point * TURN + (low + width)[held]
+
+    arcs = np.bincount(point, minlength=len(usable))
+    beyond = arcs.cumsum()[point]
+    before = begins.searchsorted(ends, "right")
+    is_maximal = np.zeros(len(begins), bool)
+    is_maximal[np.where(before > beyond - arcs[point], before, beyond) - 1] = True
+    keys = begins[is_maximal]
+    likely = arcs[keys // TURN].sum() * instance.problem.transmitter.beam_deg / 360
+    if (share := max(MOST_ENTRIES, MOST_ENTRIES_A_POINT * len(usable)) / max(likely, 1)) < 1:
+        own = usable.searchsorted(present.stop) * TURN + _turns(present.heading_rad)
+        keys = np.union1d(keys[rng.random(len(keys)) < share], own)
+
+    # The beams that hold a node follow each other, round its point's part of the keys.
+    beams = np.bincount(keys // TURN, minlength=len(usable))
+    offset, beams = (beams.cumsum() - beams)[point], beams[point]
+    first = keys.searchsorted(begins)
+    count = keys.searchsorted(ends, "right") - first + beams * (ends < begins)
+    arc = np.arange(len(count)).repeat(count)
+    turn = np.arange(len(arc)) + (first - offset + count - count.cumsum())[arc]
+    entries = Entries(offset[arc] + turn % beams[arc], node[held][arc], view.watts[held][arc])
+    return Columns(usable[keys // TURN], keys % TURN * (math.tau / TURN), entries)
 
 
 def _turns(radians: Floats) -> NDArray[np.uint32]:

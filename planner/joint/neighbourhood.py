@@ -67,28 +67,36 @@ class Subroute:
 
 
 class Neighbourhood:
+    """The legs nearest a centre, or without one all of them."""
+
     def __init__(
-        self, instance: Instance, solution: Solution, centre: complex, rng: np.random.Generator
+        self,
+        instance: Instance,
+        solution: Solution,
+        centre: complex | None,
+        rng: np.random.Generator,
     ) -> None:
-        self.instance, self.solution, self.centre = instance, solution, centre
-        self.subroute, self._staying = _cut(solution, _nearest_legs(solution, centre, rng))
+        self.instance, self.solution = instance, solution
         self.corrects_guesses = not instance.leg_costs.guess_is_exact and rng.random() < CORRECTING
-        near, watts = instance.watts(self.subroute.points, self.subroute.beams)
-        self._rest_j = solution.got_j.copy()
-        self._rest_j[near] -= self.subroute.beams.seconds @ watts
-        lack_j = instance.demand_j[near] - self._rest_j[near]
-        wanting = lack_j > MET * instance.demand_j[near]
-        self.rows, self.need_j = near[wanting], lack_j[wanting]
-        self.nodes = instance.nodes[self.rows]
+        if centre is None:
+            self.subroute, self._staying = _cut(solution, np.ones(len(solution.ahead_j), bool))
+            self._rest_j = instance.got_j(solution.points, self._staying)
+        else:
+            self.subroute, self._staying = _cut(solution, _nearest_legs(solution, centre, rng))
+            self._rest_j = solution.got_j - self._got_j(self.subroute)
+        lack_j = instance.demand_j - self._rest_j
+        (self.rows,) = (lack_j > MET * instance.demand_j).nonzero()
+        self.need_j, self.nodes = lack_j[self.rows], instance.nodes[self.rows]
 
     def solution_with(self, subroute: Subroute, legs_j: Floats) -> Solution:
         """The solution with this subroute in place of the old."""
-        near, watts = self.instance.watts(subroute.points, subroute.beams)
-        got_j = self._rest_j.copy()
-        got_j[near] += subroute.beams.seconds @ watts
+        got_j = self._rest_j + self._got_j(subroute)
         if (got_j[self.rows] < self.instance.demand_j[self.rows] * (1 - 10 * MET)).any():
             raise InfeasibleError
         return _splice(self.solution, subroute, self._staying, legs_j, got_j)
+
+    def _got_j(self, subroute: Subroute) -> Floats:
+        return self.instance.got_j(subroute.points, subroute.beams)
 
 
 def _nearest_legs(solution: Solution, centre: complex, rng: np.random.Generator) -> Bools:

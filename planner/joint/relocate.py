@@ -9,7 +9,7 @@ from planner.geometry import Complexes, Floats, Ints, nearest_on_legs
 from planner.joint.aims import needed, turns_rad
 from planner.joint.instance import Instance
 from planner.joint.leg_costs import BARRED_J, run_starts
-from planner.joint.lp import InfeasibleError
+from planner.joint.lp import InfeasibleError, largest_of_each
 from planner.joint.neighbourhood import MET, Neighbourhood, Subroute
 from planner.joint.repair import Fit
 from planner.joint.solution import Beams
@@ -27,20 +27,19 @@ class Relocator:
         """`subroute` is the fit's own, or that with more waypoints."""
         self._instance = neighbourhood.instance
         self._corrects_guesses = neighbourhood.corrects_guesses
-        beams = subroute.beams
-        given_j = fit.watts * beams.seconds[:, None]
-        spare_j = given_j.sum(axis=0) - neighbourhood.need_j * (1 - MET)
-        dearest_first = (-fit.fee_j).argsort(kind="stable")
-        must = np.empty(given_j.shape, bool)
-        must[dearest_first] = needed(given_j[dearest_first], spare_j)
-        shares = fit.watts * (fit.duals + 1e-9 * fit.duals.max() + 1e-300)
-        must[np.arange(len(beams)), shares.argmax(axis=1)] = True
-        self._beam, node = must.nonzero()
+        beams, entries = subroute.beams, fit.entries
+        given_j = entries.watts * beams.seconds[entries.beam]
+        spare_j = entries.got_j(beams.seconds, len(fit.duals)) - neighbourhood.need_j * (1 - MET)
+        dearest_first = (-fit.fee_j).argsort(kind="stable").argsort()
+        must = needed(entries.node, given_j, spare_j, dearest_first[entries.beam])
+        shares = entries.watts * (fit.duals + 1e-9 * fit.duals.max() + 1e-200)[entries.node]
+        must[largest_of_each(entries.beam, shares, len(beams))] = True
+        self._beam, node = entries.beam[must], entries.node[must]
         self._firsts, self._stop = run_starts(self._beam), beams.stop[self._beam]
         self._row, self._node = neighbourhood.rows[node], neighbourhood.nodes[node]
         # Over a node's watts from a spot, this gives the joules that are sent on its account.
-        shares = (shares / shares.sum(axis=1, keepdims=True) * given_j)[self._beam, node]
-        self._sent_j_w = self._instance.power_w * shares[:, None]
+        shares *= given_j / np.bincount(entries.beam, shares)[entries.beam]
+        self._sent_j_w = self._instance.power_w * shares[must, None]
         stopping = subroute.busy_s > 0
         fixed_j = self._instance.stop_j + self._instance.point_penalty_j
         self._sharing_j = (stopping[:-1] & stopping[1:]) * fixed_j

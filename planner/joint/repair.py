@@ -11,7 +11,7 @@ from planner.geometry import Bools, Complexes, Floats, Ints
 from planner.joint.leg_costs import BARRED_J, LegCosts
 from planner.joint.lp import MasterLP, columns
 from planner.joint.neighbourhood import Neighbourhood, Subroute
-from planner.joint.solution import Solution
+from planner.joint.solution import Entries, Solution
 from planner.tour.exchanges import ArrayTour
 
 ON_LEGS, AROUND, FOR_PAIRS = 50, 60, 30  # candidate stops of each kind
@@ -28,19 +28,18 @@ KICK = 0.3  # the spread of that blur's logarithm
 FEE_WEIGHT, FEE_SPREAD = 1.5, 0.5  # the median weight of a stop's fixed cost, and its log's spread
 PASSES, MOST_PASSES = 3, 8  # of column generation: in a repair, and in a refit
 BLOCKED_DETOUR = 100  # what a detour counts for if a large obstacle blocks it
-DETOUR_WEIGHT = 1.5  # above 1, since relocation then wins back some of what pruning loses
 
 
 def destroy_and_repair(
-    neighbourhood: Neighbourhood, lp: MasterLP, rng: np.random.Generator
+    neighbourhood: Neighbourhood, centre: complex, lp: MasterLP, rng: np.random.Generator
 ) -> Subroute:
     """Remove some points, let the LP choose among old and new ones, and put those in order."""
     instance, solution = neighbourhood.instance, neighbourhood.solution
     subroute, count = neighbourhood.subroute, len(neighbourhood.subroute.points)
-    removed = _removed(subroute, neighbourhood.centre, rng)
-    table = instance.leg_costs.table_j(subroute.points)
-    order = _without(table, list(range(count)), removed)
+    removed = _removed(subroute, centre, rng)
+    order = _without(instance.leg_costs, subroute.points, list(range(count)), removed)
     if rng.random() < KICKING:
+        table = instance.leg_costs.table_j(subroute.points)
         noise = np.exp(rng.normal(0, KICK, table.shape))
         order = _improved(table * np.maximum(noise, noise.T), solution, subroute, order)
     remainder = subroute.with_beams(subroute.beams[:0]).take(order)
@@ -51,14 +50,12 @@ def destroy_and_repair(
     detour_j = _detours_j(instance.leg_costs, a, b, points)
     detour_j[order] = 0
     usable = np.concatenate([subroute.free.nonzero()[0], np.arange(count, len(points))])
-    offer = columns(instance.coverage, points, usable, neighbourhood.rows, subroute.beams, rng)
-    # A stop's fixed cost is spread over the time for which its beam would serve an average node.
-    # That is a guess, since stops share detours, so each round weighs it differently.
+    offer = columns(instance, points, usable, neighbourhood.rows, subroute.beams, rng)
+    # A stop's fixed cost is a guess, since stops share detours. So each round weighs it anew.
     weight = FEE_WEIGHT * math.exp(FEE_SPREAD * rng.normal())
     fee_s = (detour_j + instance.stop_j + instance.point_penalty_j) * (weight / instance.power_w)
-    held = np.maximum((offer.watts > 0) @ np.ones(len(neighbourhood.nodes)), 1)
-    price = 1 + fee_s[offer.point] * (offer.watts @ (1 / neighbourhood.need_j)) / held
-    result = lp.solve(offer.watts, price, neighbourhood.need_j, PASSES)
+    price = offer.spread(fee_s, neighbourhood.need_j)
+    result = lp.solve(offer.entries, price, neighbourhood.need_j, PASSES)
     chosen = subroute.extended(fresh).with_beams(offer.beams(result.used, result.seconds))
 
     kept = chosen.busy_s > 0
@@ -71,13 +68,14 @@ def destroy_and_repair(
     order = _inserted(table, chosen, order, new[(-detour_j[new]).argsort(kind="stable")])
     idle = chosen.busy_s == 0
     idle[:count] &= (subroute.busy_s > 0) | removed  # waypoints stay
-    return chosen.take(_improved(table, solution, chosen, _without(table, order, idle)))
+    order = _without(instance.leg_costs, chosen.points, order, idle)
+    return chosen.take(_improved(table, solution, chosen, order))
 
 
 @dataclass(frozen=True)
 class Fit:
     subroute: Subroute
-    watts: Floats  # by [beam, node]
+    entries: Entries  # in the order of the beams
     duals: Floats  # the value of a joule at each node
     fee_j: Floats  # by beam: what its stop costs to call at
 
@@ -87,36 +85,29 @@ def refit(
     subroute: Subroute,
     lp: MasterLP,
     rng: np.random.Generator,
-    *,
-    prune: bool,
+    detour_weight: float,
 ) -> Fit:
     """Each stop's fixed cost is spread over its present work, so one that does not pay falls idle.
 
-    With `prune`, that cost includes the stop's detour.
+    That cost includes its detour, times `detour_weight`.
     """
     instance, z, busy_s = neighbourhood.instance, subroute.points, subroute.busy_s
     fee_j = np.full(len(z), instance.stop_j + instance.point_penalty_j)
-    if prune or instance.leg_costs.has_obstacles:
-        table = instance.leg_costs.table_j(z)
-    if prune:
-        legs_j = table.diagonal(1)
-        fee_j[1:-1] += DETOUR_WEIGHT * np.maximum(legs_j[:-1] + legs_j[1:] - table.diagonal(2), 0)
+    if detour_weight:
+        fee_j[1:-1] += detour_weight * instance.leg_costs.savings_j(z)
     (free,) = subroute.free.nonzero()
-    offer = columns(instance.coverage, z, free, neighbourhood.rows, subroute.beams, rng)
+    offer = columns(instance, z, free, neighbourhood.rows, subroute.beams, rng)
     # A waypoint may become a stop, for a short beam.
     work_s = np.where(busy_s > 0, busy_s, busy_s.sum() / (4 * len(subroute.beams)))
     price = 1 + fee_j / (instance.power_w * work_s)
-    result = lp.solve(offer.watts, price[offer.point], neighbourhood.need_j, MOST_PASSES)
+    result = lp.solve(offer.entries, price[offer.point], neighbourhood.need_j, MOST_PASSES)
     fitted = subroute.with_beams(offer.beams(result.used, result.seconds))
     fee_j = fee_j[fitted.beams.stop]
 
     idle = (busy_s > 0) & (fitted.busy_s == 0)
     if idle.any():
-        if instance.leg_costs.has_obstacles:
-            fitted = fitted.take(_without(table, list(range(len(z))), idle))
-        else:
-            fitted = fitted.take((~idle).nonzero()[0])
-    return Fit(fitted, offer.watts[result.used], result.duals, fee_j)
+        fitted = fitted.take(_without(instance.leg_costs, z, list(range(len(z))), idle))
+    return Fit(fitted, offer.entries.of(result.used, len(offer.point)), result.duals, fee_j)
 
 
 def _removed(subroute: Subroute, centre: complex, rng: np.random.Generator) -> Bools:
@@ -193,13 +184,20 @@ def _detours_j(leg_costs: LegCosts, a: Complexes, b: Complexes, points: Complexe
     return detour_j
 
 
-def _without(table: Floats, order: list[int], leaving: Bools) -> list[int]:
+def _without(leg_costs: LegCosts, z: Complexes, order: list[int], leaving: Bools) -> list[int]:
     """Less the leaving points, but for those that lead round an obstacle."""
-    kept, leaves = order[:1], leaving.tolist()
-    for point, following in itertools.pairwise(order[1:]):
-        if not leaves[point] or table[kept[-1], following] >= BARRED_J:
-            kept.append(point)
-    return [*kept, order[-1]]
+    kept = np.array(order)
+    stays = ~leaving[kept]
+    stays[[0, -1]] = True
+    while leg_costs.has_obstacles:
+        (at,) = stays.nonzero()
+        barred = leg_costs.barred(z[kept[at[:-1]], None], z[kept[at[1:]], None])[:, 0]
+        barred &= np.diff(at) > 1
+        if not barred.any():
+            break
+        stays[(at[:-1] + at[1:])[barred] // 2] = True
+    found: list[int] = kept[stays].tolist()
+    return found
 
 
 def _inserted(table: Floats, subroute: Subroute, order: list[int], new: Ints) -> list[int]:

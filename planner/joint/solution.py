@@ -34,6 +34,31 @@ class Beams:
 
 
 @dataclass(frozen=True)
+class Entries:
+    """A sparse matrix: the watts that each beam gives to each node that it holds."""
+
+    beam: Ints
+    node: Ints
+    watts: Floats
+
+    def __getitem__(self, chosen: Ints | Bools) -> "Entries":
+        return Entries(self.beam[chosen], self.node[chosen], self.watts[chosen])
+
+    def of(self, beams: Ints, count: int) -> "Entries":
+        """Of some of the `count` beams, which are then numbered in the order given."""
+        number = np.full(count, -1)
+        number[beams] = np.arange(len(beams))
+        number = number[self.beam]
+        (kept,) = (number >= 0).nonzero()
+        kept = kept[number[kept].argsort(kind="stable")]
+        return Entries(number[kept], self.node[kept], self.watts[kept])
+
+    def got_j(self, seconds: Floats, nodes: int) -> Floats:
+        got_j = np.bincount(self.node, self.watts * seconds[self.beam], nodes)
+        return got_j.astype(float, copy=False)
+
+
+@dataclass(frozen=True)
 class Solution:
     """Points from the start to the base, and beams that meet every demand. Never changed."""
 

@@ -85,19 +85,24 @@ def _shared(
     beams: TimedHeadings, deliveries: Deliveries | None, power_w: float
 ) -> Iterator[TimedHeadings]:
     """The beams of each delivery."""
-    left = list(reversed(beams))
+    left = list(beams)
     if deliveries:
         for joules in (deliveries.first_j, *[deliveries.middle_j] * (deliveries.number - 2)):
-            now, time_s = [], joules / power_w
-            while left and time_s > SLIVER * joules / power_w:
-                heading_deg, seconds = left.pop()
-                if seconds > time_s * (1 + SLIVER):
-                    left.append((heading_deg, seconds - time_s))
-                    seconds = time_s
-                now.append((heading_deg, seconds))
-                time_s -= seconds
-            yield now
-    yield left[::-1]
+            yield take_seconds(left, joules / power_w)
+    yield left
+
+
+def take_seconds(beams: list[tuple[float, float]], seconds: float) -> list[tuple[float, float]]:
+    """Remove so much from the front of the beams, and return it."""
+    taken, time_s = [], seconds
+    while beams and time_s > SLIVER * seconds:
+        heading_deg, beam_s = beams.pop(0)
+        if beam_s > time_s * (1 + SLIVER):
+            beams.insert(0, (heading_deg, beam_s - time_s))
+            beam_s = time_s
+        taken.append((heading_deg, beam_s))
+        time_s -= beam_s
+    return taken
 
 
 def _steps(problem: Problem, items: list[Point | Transmit | Recharge]) -> list[Step]:

@@ -7,14 +7,21 @@ import numpy as np
 from planner.geometry import Ints
 
 CANDIDATES = 8
+SORTED_WHOLE_UP_TO = 150  # points; with more, it is quicker to pick the candidates first
 
 
-def _cheapest(costs: Ints, point: int) -> list[int]:
-    """Where to go from a point, given the costs from it."""
+def _cheapest(costs: Ints) -> list[list[int]]:
+    """Where to go from each point."""
     most = min(CANDIDATES, len(costs) - 1)
-    (few,) = (costs <= np.partition(costs, most)[most]).nonzero()
-    ranked: list[int] = few[costs[few].argsort(kind="stable")][: most + 1].tolist()
-    return [each for each in ranked if each != point][:most]
+    if len(costs) <= SORTED_WHOLE_UP_TO:
+        ranked = costs.argsort(axis=1, kind="stable")[:, : most + 1].tolist()
+    else:
+        few = ((row <= np.partition(row, most)[most]).nonzero()[0] for row in costs)
+        ranked = [
+            some[row[some].argsort(kind="stable")][: most + 1].tolist()
+            for row, some in zip(costs, few, strict=True)
+        ]
+    return [[to for to in row if to != point][:most] for point, row in enumerate(ranked)]
 
 
 class ArrayTour:
@@ -27,7 +34,7 @@ class ArrayTour:
         self._n = len(order)
         self._reversal = (costs.T - costs).ravel()
         self._costs = [row.data for row in costs]
-        self._cheapest = [_cheapest(row, point) for point, row in enumerate(costs)]
+        self._cheapest = _cheapest(costs)
         self._places = np.arange(self._n)
         self.cost = 0
         self._join(-int(costs[order, np.roll(order, -1)].sum()), np.array(order, np.int64))

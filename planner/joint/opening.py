@@ -1,0 +1,118 @@
+"""The opening settles the route's overall course, from several starts if the budget allows."""
+
+import contextlib
+import itertools
+
+import numpy as np
+
+from planner.joint.construction import Constructor, along_path
+from planner.joint.instance import Instance
+from planner.joint.lns import Annealer
+from planner.joint.lp import InfeasibleError
+from planner.joint.passes import run_pass
+from planner.joint.solution import Solution
+from planner.tour.close_enough import CloseEnoughSearch
+
+# Shares of the budget. Driving alone counts where the beams could cost under this share of it.
+CHEAP_BEAMS = 0.15
+CLOSE_ENOUGH_ENDS, CLOSE_ENOUGH_ENDS_ON_REAL_GROUND = 0.94, 0.25
+PASSES_END, PASSES_END_IF_FEW = 0.6, 1.0
+LONGEST_START, STARTS_END, SHORTLIST_END = 0.1, 0.3, 0.45
+
+PASSES, FEW_PASSES = 14, 5
+LEGS_A_ROUND = 25  # a pass counts as many rounds as would cover its legs
+CROWD = 40  # nodes in range of each, above which a pass has too many beams to choose from
+START_ROUNDS, START_ROUNDS_A_NODE = 15, 0.25
+MOST_STARTS, SHORTLIST = 24, 3
+
+# Forecasts, in the constructor's units.
+PASS_A_NODE, PASS_A_PAIR = 1.2, 0.1
+INSERTING_A_NODE, LAYING_OUT_A_NODE = 1.5, 1.0
+
+
+class Opening:
+    def __init__(
+        self, instance: Instance, constructor: Constructor, annealer: Annealer, share: float
+    ) -> None:
+        """The shares of the budget above are cut to this `share` of themselves."""
+        self._instance, self._constructor, self._annealer = instance, constructor, annealer
+        self._budget, self._share, count = annealer.budget, share, len(instance.nodes)
+        self._rounds = int(START_ROUNDS + START_ROUNDS_A_NODE * count)
+        self._has_passes = makes_passes(instance)
+        units = PASS_A_NODE * count + PASS_A_PAIR * instance.pairs_in_range
+        self._pass_s = units * constructor.unit_s
+
+    def run(self, first: Solution) -> Solution:
+        """Several starts get a few passes or rounds each, and the best of them some more rounds."""
+        instance, budget, share = self._instance, self._budget, self._share
+        if not instance.leg_costs.are_paths and _beams_are_cheap(instance, first):
+            first = min(first, self._close_enough() or first, key=instance.cost_j)
+        starts = [self._improved(first, LONGEST_START)]
+        if budget.progress >= share * (STARTS_END / 2 if self._has_passes else LONGEST_START):
+            return starts[0]
+        while budget.progress < share * STARTS_END and len(starts) < MOST_STARTS:
+            start = first if self._has_passes else self._constructor.build(len(starts))
+            if start is None:
+                break
+            starts.append(self._improved(start, SHORTLIST_END))
+        starts.sort(key=instance.cost_j)
+        shortlist = starts[: min(SHORTLIST, (len(starts) + 1) // 2)]
+        ends = (self._annealer.run(it, share * SHORTLIST_END, self._rounds) for it in shortlist)
+        return min(ends, key=instance.cost_j)
+
+    def _improved(self, start: Solution, until: float) -> Solution:
+        if not self._has_passes:
+            return self._annealer.run(start, self._share * until, self._rounds)
+        instance, budget, annealer = self._instance, self._budget, self._annealer
+        best = solution = start
+        # Where there is time for only a few passes, they gain far more than rounds would.
+        few = not budget.affords(FEW_PASSES * self._pass_s)
+        until = self._share * (PASSES_END_IF_FEW if few else PASSES_END)
+        annealer.keep_time_for(start)
+        steps = budget.steps(until, self._pass_s, max(1.0, len(start.points) / LEGS_A_ROUND))
+        for number, progress in enumerate(itertools.islice(steps, PASSES)):
+            annealer.lp.deadline_s = budget.end_s
+            with contextlib.suppress(InfeasibleError):
+                progress = max(progress, number / (PASSES - 1))
+                solution = run_pass(instance, solution, progress, annealer.lp, annealer.rng)
+                best = min(best, solution, key=instance.cost_j)
+                annealer.keep_time_for(best)
+        return best
+
+    def _close_enough(self) -> Solution | None:
+        """The shortest path that has each node in range somewhere."""
+        instance, budget, unit_s = self._instance, self._budget, self._constructor.unit_s
+        problem, leg_costs, count = instance.problem, instance.leg_costs, len(instance.nodes)
+        budget.kept_s += LAYING_OUT_A_NODE * count * unit_s
+        if not budget.affords(INSERTING_A_NODE * count * unit_s):
+            return None
+        ends = complex(*problem.ground.entry), complex(*problem.base)
+        seed = int(self._annealer.rng.integers(2**32))
+        search = CloseEnoughSearch(instance.nodes, instance.coverage.farthest_m, *ends, seed)
+        plain = instance.coverage.is_plain and not (
+            leg_costs.bends_can_pay or leg_costs.has_obstacles
+        )
+        until = self._share * (CLOSE_ENOUGH_ENDS if plain else CLOSE_ENOUGH_ENDS_ON_REAL_GROUND)
+        for progress in budget.steps(until, 0.0):
+            search.step(progress)
+        self._has_passes &= not plain
+        path = search.best
+        back = np.concatenate([path[:1], path[-2:0:-1], path[-1:]])
+        return along_path(
+            instance, min(path, back, key=lambda z: leg_costs.exact_j(z[:-1], z[1:]).sum())
+        )
+
+
+def makes_passes(instance: Instance) -> bool:
+    crowded = instance.pairs_in_range > CROWD * len(instance.nodes)
+    return not (crowded or instance.leg_costs.are_paths)
+
+
+def _beams_are_cheap(instance: Instance, solution: Solution) -> bool:
+    """Even if each node had a stop and a beam of its own, from the edge of the range."""
+    nodes = np.arange(len(instance.nodes))
+    edge_w = instance.coverage.open_sight(instance.coverage.farthest_m + 0j, nodes).watts
+    if not edge_w.all():
+        return False
+    beams_j = (instance.power_w * instance.demand_j / edge_w + instance.stop_j).sum()
+    return bool(beams_j < CHEAP_BEAMS * solution.ahead_j.sum())
