@@ -9,7 +9,7 @@ from planner.joint.construction import Constructor, warm_solution
 from planner.joint.incumbent import Incumbent
 from planner.joint.instance import Instance
 from planner.joint.lns import Annealer
-from planner.joint.opening import Opening, makes_passes
+from planner.joint.opening import Opening, needs_a_good_start
 from planner.joint.solution import Solution
 from planner.joint.trips import rerouted
 from planner.problem import FARTHEST_M, Problem
@@ -71,9 +71,9 @@ def _cold_start(
     instance: Instance, search: Search, incumbent: Incumbent
 ) -> tuple[Solution, Annealer, float]:
     """The last is the share of the budget that is kept for routing."""
-    is_needed = instance.leg_costs.has_obstacles or not makes_passes(instance)
-    constructor = Constructor(instance, search, incumbent, is_needed=is_needed)
-    built = constructor.build(0) or constructor.greedy
+    constructor = Constructor(instance, search, incumbent)
+    wanted = needs_a_good_start(instance, constructor.greedy) or constructor.has_time_to_spare()
+    built = (wanted and constructor.build(0)) or constructor.greedy
     # Solutions know no battery yet, and no small obstacles, so a cheaper one can be a dearer plan.
     incumbent.offer(built)
     solution = min(constructor.greedy, built, key=instance.spent_j)

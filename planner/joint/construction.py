@@ -32,7 +32,8 @@ SEEDS = 7919  # apart, so that searches with neighbouring seeds share no start
 STAGE_SHARE, STAGE_SHARE_OF_A_CAP = 0.05, 0.4  # of a time limit: alone, and on a number of rounds
 # Some steps cannot be cut short, so their time is foretold. The unit is what the first plan took
 # for a node, which measures the machine too. A step may take this share of the time left.
-AFFORDABLE, AFFORDABLE_IF_NEEDLESS = 0.3, 0.02
+AFFORDABLE = 0.3
+AMPLE = 200  # for each node
 BEAMS_A_NODE, BEAMS_A_PAIR = 1.5, 0.02  # a pair is of nodes within range of each other
 TOUR_A_STOP_AND_PAIR = {"elkai": (10, 0.025), "or-opt": (2, 0.007)}
 
@@ -47,16 +48,16 @@ SHORT = 1e-3  # of its demand
 class Constructor:
     """Makes first solutions. Once it is made, the incumbent holds a plan."""
 
-    def __init__(
-        self, instance: Instance, search: Search, incumbent: Incumbent, *, is_needed: bool
-    ) -> None:
-        """Unless a better start `is_needed`, one is built only if that takes next to no time."""
-        self._share = AFFORDABLE if is_needed else AFFORDABLE_IF_NEEDLESS
+    def __init__(self, instance: Instance, search: Search, incumbent: Incumbent) -> None:
         self._instance, self._search, began_s = instance, search, time.monotonic()
         self.greedy = _greedy(instance)
         incumbent.offer(self.greedy)
         self._kept_s = incumbent.finishing_s(self.greedy)
         self.unit_s = (time.monotonic() - began_s) / len(instance.nodes)
+
+    def has_time_to_spare(self) -> bool:
+        """Whether to build a solution would take next to none of it."""
+        return self._affords(AMPLE * len(self._instance.nodes))
 
     def build(self, number: int) -> Solution | None:
         """If the time allows. Each number gives another."""
@@ -126,7 +127,7 @@ class Constructor:
         )
 
     def _affords(self, units: float) -> bool:
-        return units * self.unit_s < self._share * (self._search.time_left_s - self._kept_s)
+        return units * self.unit_s < AFFORDABLE * (self._search.time_left_s - self._kept_s)
 
 
 class WarmStart(NamedTuple):

@@ -3,6 +3,8 @@
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
+from scipy.spatial import KDTree
 
 from planner.geometry import Bools, Complexes, Floats, Ints, as_complex, as_xy, cross
 from planner.ground.roadmap import Roadmap
@@ -12,7 +14,9 @@ from planner.travel.model import driving_j, idle_j_per_m
 
 BARRED_J = 1e60  # the cost of what is not allowed
 FREE_DRIVING = 1e-3  # of a second of transmitting, for a second of driving that is otherwise free
-AT_ONCE = 50_000  # pairs of a leg and an obstacle's edge, which bounds the memory
+AT_ONCE = 50_000  # legs, or pairs of a leg and an obstacle's edge, which bounds the memory
+NEIGHBOURS = 12
+UNSEEN = 2.0  # what a straight leg counts for if an obstacle may be in its way
 
 
 def leg_costs_of(problem: Problem) -> "LegCosts":
@@ -37,7 +41,7 @@ class LegCosts:
             self._travel.costs_are_uniform or not self._idle_j_per_m
         )
         self.bends_can_pay = not self._travel.costs_are_uniform
-        edges = problem.paths.large_edges
+        self._paths, edges = problem.paths, problem.paths.large_edges
         self.has_obstacles = len(edges) > 0
         self._low, self._high = edges.min(axis=1), edges.max(axis=1)
         self._edges = as_complex(edges).reshape(-1, 2)
@@ -70,6 +74,34 @@ class LegCosts:
         if self.has_obstacles:
             table[self.barred(points[None, :, None], points[None, None, :])[0]] = BARRED_J
         return table
+
+    def tour_table_j(self, points: Complexes) -> NDArray[np.float32]:
+        """From each point to each, in little memory, and round obstacles rather than barred.
+
+        Legs between neighbours, in place or in order, are priced exactly. A tour takes few others.
+        """
+        count, traits = len(points), self.traits(points)
+        table, rows = np.empty((count, count), np.float32), 1 + AT_ONCE // count
+        for at in range(0, count, rows):
+            some = np.s_[at : at + rows, None]
+            table[at : at + rows] = self.guess_j(points[some], traits[some], points, traits)
+        if self.has_obstacles or not self.guess_is_exact:
+            table *= UNSEEN if self.has_obstacles else 1
+            xy, own = as_xy(points), np.arange(count)
+            near = KDTree(xy).query(xy, range(1, 1 + min(NEIGHBOURS, count)))[1]
+            a, b = own.repeat(np.size(near) // count), np.ravel(near)
+            a, b = np.append(a, own[:-1]), np.append(b, own[1:])
+            a, b = np.divmod(np.unique([a * count + b, b * count + a]), count)
+            table[a, b] = self.paths_j(points[a], points[b])
+        return table
+
+    def paths_j(self, a: Complexes, b: Complexes) -> Floats:
+        """Exactly, and round large obstacles."""
+        return (
+            self._paths.find(as_xy(a), as_xy(b), rough=True).joules
+            if self.has_obstacles
+            else self.exact_j(a, b)
+        )
 
     def savings_j(self, points: Complexes) -> Floats:
         """For each but the first and the last, a guess of what it saves to drive past it."""

@@ -5,6 +5,7 @@ import itertools
 
 import numpy as np
 
+from planner.beam.model import EDGE_M
 from planner.joint.construction import Constructor, along_path
 from planner.joint.instance import Instance
 from planner.joint.lns import Annealer
@@ -38,14 +39,14 @@ class Opening:
         self._instance, self._constructor, self._annealer = instance, constructor, annealer
         self._budget, self._share, count = annealer.budget, share, len(instance.nodes)
         self._rounds = int(START_ROUNDS + START_ROUNDS_A_NODE * count)
-        self._has_passes = makes_passes(instance)
+        self._has_passes = _makes_passes(instance)
         units = PASS_A_NODE * count + PASS_A_PAIR * instance.pairs_in_range
         self._pass_s = units * constructor.unit_s
 
     def run(self, first: Solution) -> Solution:
         """Several starts get a few passes or rounds each, and the best of them some more rounds."""
         instance, budget, share = self._instance, self._budget, self._share
-        if not instance.leg_costs.are_paths and _beams_are_cheap(instance, first):
+        if _beams_are_cheap(instance, first):
             first = min(first, self._close_enough() or first, key=instance.cost_j)
         starts = [self._improved(first, LONGEST_START)]
         if budget.progress >= share * (STARTS_END / 2 if self._has_passes else LONGEST_START):
@@ -88,7 +89,9 @@ class Opening:
             return None
         ends = complex(*problem.ground.entry), complex(*problem.base)
         seed = int(self._annealer.rng.integers(2**32))
-        search = CloseEnoughSearch(instance.nodes, instance.coverage.farthest_m, *ends, seed)
+        # On a grid, ranges may just touch. A leg between them must count as meeting both.
+        radii_m = instance.coverage.farthest_m + EDGE_M / 2
+        search = CloseEnoughSearch(instance.nodes, radii_m, *ends, seed)
         plain = instance.coverage.is_plain and not (
             leg_costs.bends_can_pay or leg_costs.has_obstacles
         )
@@ -103,7 +106,13 @@ class Opening:
         )
 
 
-def makes_passes(instance: Instance) -> bool:
+def needs_a_good_start(instance: Instance, greedy: Solution) -> bool:
+    """In the open, passes and the close-enough search do as well from the greedy solution."""
+    finds_its_own = _makes_passes(instance) or _beams_are_cheap(instance, greedy)
+    return instance.leg_costs.has_obstacles or not finds_its_own
+
+
+def _makes_passes(instance: Instance) -> bool:
     crowded = instance.pairs_in_range > CROWD * len(instance.nodes)
     return not (crowded or instance.leg_costs.are_paths)
 
@@ -112,7 +121,7 @@ def _beams_are_cheap(instance: Instance, solution: Solution) -> bool:
     """Even if each node had a stop and a beam of its own, from the edge of the range."""
     nodes = np.arange(len(instance.nodes))
     edge_w = instance.coverage.open_sight(instance.coverage.farthest_m + 0j, nodes).watts
-    if not edge_w.all():
+    if instance.leg_costs.are_paths or not edge_w.all():
         return False
     beams_j = (instance.power_w * instance.demand_j / edge_w + instance.stop_j).sum()
     return bool(beams_j < CHEAP_BEAMS * solution.ahead_j.sum())

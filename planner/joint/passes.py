@@ -5,22 +5,20 @@ each one's detour from that tour. Passes settle the route's overall course, whic
 """
 
 import copy
-import math
 import random
 
 import numpy as np
 from scipy.spatial import KDTree
 
+from planner.capacity import MANY_STOPS, has_memory
 from planner.geometry import Complexes, Floats, Ints, as_complex, as_xy
 from planner.joint.instance import Instance
-from planner.joint.leg_costs import BARRED_J
 from planner.joint.lns import settled
 from planner.joint.lp import MasterLP, columns
 from planner.joint.neighbourhood import Neighbourhood, Subroute
 from planner.joint.repair import BLOCKED_DETOUR, DEAREST, PASSES
 from planner.joint.solution import Solution
 from planner.tour.exchanges import ArrayTour
-from planner.tour.nearby import nearby_tour
 
 # Each pair is for the first pass and for the last.
 ANCHORS_APART = 2.0, 0.85  # times the range
@@ -31,9 +29,8 @@ ANCHOR_FEE = 0.3  # of what it would save to drive past one
 DETOUR_WEIGHT, STEP = 0.85, 0.4  # as in a round
 TOURING_UNTIL = 0.7  # of the passes; the later ones keep the anchors' order
 
-TABLE_UP_TO = 500  # points; more are toured by their distances alone
-MOST_PATHS = 1500  # round obstacles, that are found for a table
-KICKS_A_POINT, MOST_KICKS, LONGEST_KICKED_RUN = 0.7, 40, 50
+BYTES_A_PAIR = 10
+KICKS_A_POINT, MOST_KICKS, LONGEST_KICKED_RUN = 0.7, 40, 20
 
 
 def run_pass(
@@ -78,20 +75,14 @@ def _anchors(route: Subroute, apart_m: float, rng: np.random.Generator) -> Ints:
 
 def _toured(instance: Instance, z: Complexes, kicks: int, rng: np.random.Generator) -> Ints:
     """A better order than the one given, with the same ends."""
-    count, leg_costs = len(z), instance.leg_costs
-    if count < 5:
+    count = len(z)
+    if count < 5 or (count > MANY_STOPS and not has_memory(BYTES_A_PAIR * count**2)):
         return np.arange(count)
-    if count > TABLE_UP_TO:
-        return np.array(nearby_tour(as_xy(z), math.inf, list(range(count))))
-    table = leg_costs.table_j(z)
-    a, b = (table >= BARRED_J).nonzero()
-    if 0 < len(a) <= MOST_PATHS:
-        table[a, b] = instance.problem.paths.find(as_xy(z[a]), as_xy(z[b]), rough=True).joules
-    elif len(a):
-        traits, table[a, b] = leg_costs.traits(z), 0
-        table[a, b] = table.max() + leg_costs.guess_j(z[a], traits[a], z[b], traits[b])
+    table = instance.leg_costs.tour_table_j(z)
     table[:, 0] = table[:, -1]  # the tour's point 0 is the start when left, the base when reached
-    costs = (table[:-1, :-1] * (DEAREST / (table.max() or 1))).astype(np.int64)
+    table *= DEAREST / (float(table.max()) or 1.0)
+    costs = table[:-1, :-1].astype(np.int32)
+    del table
     tour, chance = ArrayTour(costs, list(range(count - 1))), random.Random(int(rng.integers(2**32)))
     tour.descend(list(range(count - 1)))
     for _ in range(kicks):

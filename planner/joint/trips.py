@@ -4,14 +4,13 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from planner.geometry import Floats, Point, as_complex, as_xy
+from planner.geometry import Floats, Point, as_complex
 from planner.joint.instance import Instance
 from planner.schedule import Step
 from planner.stages.layout import Stop, schedule_of, stops_of, take_seconds
 from planner.tour.vehicle_routing import BASE, START, Deliveries, RoutingSearch
 
 MOST_VISITS = 1000  # each pair of stops is priced
-NEIGHBOURS = 12  # legs to so many stops are priced exactly, and the others guessed
 
 
 def rerouted(
@@ -52,14 +51,10 @@ def _legs_j(
     instance: Instance, points: list[Point], visits: list[Stop], number: dict[Point, int]
 ) -> Floats:
     """By [from, to]. A leg of the plan keeps its waypoints, and so its price."""
-    leg_costs, paths, z = instance.leg_costs, instance.problem.paths, as_complex(points)
-    table = leg_costs.table_j(z)
-    if leg_costs.has_obstacles or not leg_costs.guess_is_exact:
-        exact = np.zeros(table.shape, bool)
-        nearest = np.abs(z[:, None] - z).argsort(axis=1)[:, :NEIGHBOURS]
-        exact[np.arange(len(z))[:, None], nearest] = exact[: START + 1] = exact[:, BASE] = True
-        a, b = exact.nonzero()
-        table[a, b] = paths.find(as_xy(z[a]), as_xy(z[b]), rough=True).joules
+    leg_costs, z = instance.leg_costs, as_complex(points)
+    table, base = leg_costs.tour_table_j(z).astype(float), np.full(len(z), z[BASE])
+    table[BASE], table[:, BASE] = leg_costs.paths_j(base, z), leg_costs.paths_j(z, base)
+    table[START] = leg_costs.paths_j(np.full(len(z), z[START]), z)
     for before, visit in zip([None, *visits], visits, strict=False):
         tail = START if before is None and not visit.trip else BASE
         tail = number[before.point] if before and before.trip == visit.trip else tail

@@ -13,11 +13,11 @@ LONGEST_RUN = 3
 LEAST_GAIN_M = 1e-6
 
 
-def nearby_tour(xy: Floats, deadline_s: float, order: list[int] | None = None) -> list[int]:
-    """2-opt and or-opt for a time, on an order whose ends stay. By default: greedy, from 0 to 1."""
+def nearby_tour(xy: Floats, deadline_s: float) -> list[int]:
+    """From point 0 by all the others to point 1: greedy, then 2-opt and or-opt for a time."""
     z = as_complex(xy).tolist()
     nearest = np.asarray(KDTree(xy).query(xy, min(NEIGHBOURS + 1, len(xy)))[1]).tolist()
-    tour = _OpenTour(z, nearest, order or _greedy(xy, nearest))
+    tour = _OpenTour(z, nearest, _greedy(xy, nearest))
     waiting, queued = deque(tour.order), set(tour.order)
     while waiting and time.monotonic() < deadline_s:
         queued.remove(point := waiting.popleft())

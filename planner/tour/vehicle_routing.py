@@ -17,7 +17,7 @@ TRIALS = 40
 MEAN_REMOVED, LONGEST_STRING = 10, 10
 BROKEN = 0.5  # the share of strings that leave some stops standing in their middle
 BLINKING = 0.01  # the share of places that are passed over
-LEAST_PART = 0.05  # of what is left of a stop's work; less is not worth a visit
+LEAST_PART = 0.1  # of what is left of a stop's work; less is not worth a visit
 FIRST_TEMPERATURE, LAST_TEMPERATURE = 0.4, 0.01  # shares of the mean leg
 ROUNDING = 1e-9  # of the battery
 
