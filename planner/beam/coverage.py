@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 from scipy.spatial import KDTree
 
-from planner.beam.model import EDGE_M, EDGE_RAD, Beam, View
+from planner.beam.model import EDGE_M, EDGE_RAD, Beam, View, spread_rad
 from planner.beam.no_beam import NoBeam
 from planner.beam.walls import Walls
 from planner.geometry import Bools, Complexes, Floats, Ints, Point, as_complex, as_xy
 from planner.outlines import EdgesNear
-from planner.problem import Problem, clear_of_shade_deg
+from planner.problem import SHADE_DEG, Problem, clear_of_shade_deg
 from planner.schedule import Step, Transmit
 
 AT_ONCE = 128  # stops or beams, which bounds the memory where nodes are crowded
@@ -80,6 +80,32 @@ class Coverage:
                 gain[place] = 0.0
         return View(view.bearing_rad, view.tolerance_rad, view.watts * gain)
 
+    def best_sight(self, stops: Complexes, nodes: Ints, radius_m: float) -> View:
+        """To bound with: no worse than `received` from any point within `radius_m` of each stop.
+
+        The watts are the model's, without the nodes' gains. No heading counts as barred.
+        """
+        offsets = self.z[nodes] - stops
+        view = self.beam.best_sight(offsets, radius_m, self._rings and self._rings.of(nodes))
+        if not (self._has_sides or self._problem.shaded):
+            return view
+        d = np.abs(offsets)
+        turn_rad = spread_rad(d, radius_m) + 2 * EDGE_RAD
+
+        def off_rad(side_rad: Floats) -> Floats:
+            return np.abs(view.off_rad(side_rad + math.pi))
+
+        seen = view.watts > 0
+        if self._faces:
+            accept_rad = self.accept_rad[nodes]
+            half_rad = accept_rad / 2 - self.beam.bearing_error_rad(d + radius_m) + turn_rad
+            seen &= (off_rad(self.facing_rad[nodes]) <= half_rad) | (accept_rad >= math.tau)
+        for shade_rad in self._shades_rad:
+            seen &= ~(off_rad(shade_rad[nodes]) + turn_rad < math.radians(SHADE_DEG))
+        if self._problem.walls:
+            seen[seen] = ~self._walls.hide_all(stops[seen], nodes[seen], radius_m)
+        return View(view.bearing_rad, view.tolerance_rad, view.watts * seen)
+
     def close_views(
         self, stops: Sequence[Point], *, received: bool = False
     ) -> Iterator[tuple[Ints, View]]:
@@ -140,6 +166,12 @@ class Coverage:
         within = off_rad <= accept_rad / 2 - errors * self.beam.bearing_error_rad(d) + EDGE_RAD
         faced: Bools = (within & (d > EDGE_M)) | (accept_rad >= math.tau)
         return faced
+
+    @cached_property
+    def _shades_rad(self) -> Floats:
+        """[shade, node], and NaN where a node has fewer."""
+        shades = (self._problem.nodes[node].shaded_deg for node in self._nodes)
+        return np.radians(list(itertools.zip_longest(*shades, fillvalue=math.nan)))
 
     @cached_property
     def _walls(self) -> Walls:

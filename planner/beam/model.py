@@ -14,6 +14,12 @@ EDGE_M = 1e-7
 EDGE_RAD = 1e-9
 
 
+def spread_rad(d: Floats, radius_m: float) -> Floats:
+    """The most that a node's bearing turns if a stop d metres off moves by `radius_m`."""
+    outside = d > radius_m + EDGE_M
+    return np.where(outside, np.arcsin(radius_m / np.where(outside, d, math.inf)), math.tau)
+
+
 @dataclass(frozen=True)
 class View:
     """The nodes as seen from one stop."""
@@ -124,6 +130,32 @@ class Beam:
         bearing = np.zeros(d.shape)
         bearing[held] = np.angle(offsets[held])
         return View(bearing, tolerance, watts * held)
+
+    def best_sight(self, offsets: Complexes, radius_m: float, rings: Rings | None = None) -> View:
+        """No worse than `sight` from any stop within `radius_m`, in watts and in headings.
+
+        Watts never rise with distance, and the tolerance never falls but right at the node.
+        """
+        tx, error_m, d = self.transmitter, self.margins.position_m, np.abs(offsets)
+        inner_m = tx.min_range_m + error_m if rings is None else rings.inner_m
+        outer_m = self.farthest_m if rings is None else rings.outer_m
+        near_m = np.maximum(d - radius_m, np.maximum(inner_m - EDGE_M, 0))
+        far_m = np.minimum(d + radius_m, outer_m + EDGE_M)
+        if error_m:
+            near_m = np.maximum(near_m, min(self.aimable_m - EDGE_M, 2 * tx.reach_m + 1))
+        held = near_m <= far_m
+        if self.round:
+            tolerance = np.full(d.shape, math.pi)
+        else:
+            tolerance = self._half_rad + spread_rad(d, radius_m) + EDGE_RAD
+            if error_m:
+                tolerance -= self.bearing_error_rad(far_m)
+            elif self._half_rad < 0:  # it can hold nothing but a node right at the stop
+                tolerance = np.where(near_m <= EDGE_M, math.pi, -1.0)
+            held &= tolerance >= 0
+        slant_m = near_m + error_m if rings is None else np.hypot(near_m + error_m, rings.rise_m)
+        watts = tx.watts(np.maximum(slant_m, tx.min_range_m))
+        return View(np.angle(offsets), np.minimum(tolerance, math.pi), watts * held)
 
     def possible_watts(
         self, offsets: Complexes, heading_deg: float, rise_m: Floats | None = None

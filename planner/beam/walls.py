@@ -34,3 +34,20 @@ class Walls:
             within = (np.abs(u.imag) * tangent_m < (u.real - MOUNTED_M) * error_m) & (u.real < d)
             hidden[pair[crosses | within]] = True
         return hidden
+
+    def hide_all(self, stops: Complexes, nodes: Ints, radius_m: float) -> Bools:
+        """Whether one edge hides the node from every point within `radius_m` of the stop.
+
+        An edge's shadow lies behind its line, and between the rays through its ends.
+        """
+        hidden = np.zeros(len(nodes), bool)
+        for pair, edges in self._edges.of(nodes):
+            node = self._nodes[nodes[pair]]
+            stop, (u, v) = stops[pair] - node, edges.T - node
+            side, clear_m = np.sign(cross(u, v)), radius_m + MOUNTED_M
+            behind = side * cross(stop - u, v - u) > clear_m * np.abs(v - u)
+            behind &= np.abs(cross(u, v)) > 2 * MOUNTED_M * np.abs(v - u)
+            behind &= side * cross(u, stop) > clear_m * np.abs(u)
+            behind &= side * cross(stop, v) > clear_m * np.abs(v)
+            hidden[pair[behind]] = True
+        return hidden
