@@ -1,5 +1,6 @@
 """Problem in, Plan out. The names below are the public API; the modules are not."""
 
+from planner.bound import with_bound
 from planner.errors import PlanningError
 from planner.evaluation import Evaluation, evaluate
 from planner.planning import plan
@@ -33,5 +34,6 @@ __all__ = [
     "evaluate",
     "plan",
     "solve_tour",
+    "with_bound",
     "with_moves",
 ]

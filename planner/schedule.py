@@ -66,16 +66,27 @@ class Unserved:
 
 @dataclass(frozen=True, kw_only=True, config=FINITE)
 class Plan:
+    """No plan that serves the nodes that this one serves spends less than `bound_j`."""
+
     algorithm: str
     tour_solver: str | None = None
     solve_seconds: float
     schedule: tuple[Step, ...]
     totals: Totals
     unserved: tuple[Unserved, ...] = ()
+    bound_j: float | None = None
+
+    @property
+    def gap(self) -> float | None:
+        """The most that another plan could save, as a share of what this one spends."""
+        if self.bound_j is None:
+            return None
+        return 1 - self.bound_j / self.totals.spent_j if self.totals.spent_j > 0 else 0.0
 
     def to_dict(self) -> dict[str, Any]:
-        """The JSON form."""
-        return {"format": FORMAT, **_PLAN.dump_python(self, mode="json")}
+        """The JSON form. It has `bound_j` and `gap` only if there is a bound."""
+        data = {"format": FORMAT, **_PLAN.dump_python(self, mode="json", exclude={"bound_j"})}
+        return data if self.bound_j is None else data | {"bound_j": self.bound_j, "gap": self.gap}
 
     @staticmethod
     def from_dict(data: dict[str, Any]) -> "Plan":

@@ -42,3 +42,10 @@ def test_unknown_keys_are_passed_over_and_the_solver_is_optional():
 def test_what_is_not_a_plan_is_refused(data, told):
     with pytest.raises(ValueError, match=told):
         Plan.from_dict(data)
+
+
+def test_a_bound_is_written_only_where_there_is_one():
+    assert not {"bound_j", "gap"} & Plan.from_dict(STORED).to_dict().keys()
+    bounded = Plan.from_dict(STORED | {"bound_j": 0.75 * STORED["totals"]["spent_j"]})
+    assert bounded.to_dict()["gap"] == bounded.gap == pytest.approx(0.25)
+    assert Plan.from_dict(json.loads(json.dumps(bounded.to_dict()))) == bounded
