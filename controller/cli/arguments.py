@@ -216,6 +216,11 @@ def _add_plan_arguments(plan: argparse.ArgumentParser) -> None:
         metavar="PLAN",
         help="joint: start from an earlier plan, saved from --json",
     )
+    plan.add_argument(
+        "--bound",
+        action="store_true",
+        help="also prove an energy that no plan can beat; takes a quarter of a time limit",
+    )
 
 
 def _add_size_arguments(size: argparse.ArgumentParser) -> None:
