@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import math
 import signal
 import sys
 import time
@@ -23,12 +24,14 @@ from controller.site.wording import shown, with_stop
 from controller.sizing.plan_checks import lateness_warning, margins_note, steepest_ground_deg
 from controller.units import duration
 from planner.beam.over_unity import over_unity_warning
+from planner.bound import USUAL_LIMIT_S
 from planner.entry_points import PluginError
 from planner.planning import choose_algorithm
 from planner.tour import choose_solver
 
 UNSERVED = 3
 MOST_LISTED = 20
+BOUND_SHARE = 0.25  # of a time limit, kept for the bound
 # A plan that is only this late is worth more than a refusal.
 GRACE_S, GRACE_SHARE = 0.5, 0.1
 
@@ -48,17 +51,21 @@ def main(arguments: argparse.Namespace) -> int:
     else:
         solver = usable_solver(site.planner.tour_solver, f"{site.path}: [planner] tour_solver")
     problem = site.problem(table_nodes(site))
-    with solving(f"Planning with {algorithm}", arguments.time_limit), redirect_stdout(sys.stderr):
+    limit_s, started_s = arguments.time_limit, time.monotonic()
+    with solving(f"Planning with {algorithm}", limit_s), redirect_stdout(sys.stderr):
         plan = planner.plan(
             problem,
             algorithm=algorithm,
             options=options,
             seed=arguments.seed,
-            time_limit_s=arguments.time_limit,
+            time_limit_s=limit_s * (1 - BOUND_SHARE) if limit_s and arguments.bound else limit_s,
             rounds=arguments.rounds,
             warm_start=warm_start,
             tour_solver=solver,
         )
+    if arguments.bound:
+        left_s = started_s + limit_s - time.monotonic() if limit_s else USUAL_LIMIT_S
+        plan = _bounded(problem, plan, left_s)
     slope_deg = steepest_ground_deg(problem, plan)
     for kind, text in (
         ("warning", over_unity_warning(problem)),
@@ -76,6 +83,12 @@ def main(arguments: argparse.Namespace) -> int:
     if arguments.plot:  # last, so that a full disk costs the picture and not the plan
         _plot(arguments.plot, site.name, problem, plan)
     return UNSERVED if plan.unserved else 0
+
+
+def _bounded(problem: planner.Problem, plan: planner.Plan, left_s: float) -> planner.Plan:
+    # Not cut off as the planner is: with no time left, a low bound still comes at once.
+    with solving("Proving a bound", None):
+        return planner.with_bound(problem, plan, time_limit_s=max(left_s, 1e-3))
 
 
 def _algorithm(arguments: argparse.Namespace, site: Site) -> tuple[str, dict[str, object]]:
@@ -192,6 +205,11 @@ def _summary(
         f"  Spent     {totals.spent_j:,.1f} J: {totals.move_j:,.1f} J moving, "
         f"{totals.transmit_j:,.1f} J transmitting"
     ) + f", {totals.idle_j:,.1f} J of idle_w" * bool(totals.idle_j)
+    if plan.bound_j is not None:
+        # Each is rounded the way that keeps it true.
+        least_j, gap = math.floor(plan.bound_j * 10) / 10, math.ceil((plan.gap or 0) * 1000) / 1000
+        rivals = "no plan that serves the same nodes" if plan.unserved else "no plan"
+        yield f"  Bound     {least_j:,.1f} J: {rivals} spends less, so the gap is at most {gap:.1%}"
     yield f"  Received  {totals.received_j:,.1f} J, for demands of {problem.demand_j.sum():,.1f} J"
     solver = f"with tour solver {plan.tour_solver}, " if plan.tour_solver else ""
     yield f"  Planner   {plan.algorithm}, {solver}in {plan.solve_seconds:.2f} s"

@@ -215,3 +215,30 @@ def test_a_warm_start_that_is_no_plan_exits_2(run, tmp_path, text, words):
     code, out, err = run("--warm-start", str(tmp_path / "plan.json"))
     assert (code, out, "plan.json: " in err) == (2, "", True)
     assert words in err
+
+
+def test_a_bound_is_added_to_the_same_plan(run, tmp_path):
+    plain, bounded = (json.loads(run(*QUICK, "--json", *it)[1]) for it in ([], ["--bound"]))
+    assert bounded.keys() - plain.keys() == {"bound_j", "gap"}
+    assert bounded["schedule"] == plain["schedule"]
+    assert 403.5 < bounded["bound_j"] <= 404.1  # as in test_json
+    assert bounded["gap"] == pytest.approx(1 - bounded["bound_j"] / plain["totals"]["spent_j"])
+    (tmp_path / "old.json").write_text(json.dumps(bounded))
+    code, out, _ = run(*QUICK, "--json", "--warm-start", str(tmp_path / "old.json"), nodes="a,9,9")
+    assert (code, "bound_j" in json.loads(out)) == (0, False)
+
+
+def test_the_summary_says_which_plans_a_bound_is_about(run):
+    assert (
+        "  Bound     404.0 J: no plan spends less, so the gap is at most 0.1%" in run("--bound")[1]
+    )
+    code, out, _ = run(*QUICK, "--bound", nodes="a,30,40\nfar,90,0")
+    assert code == 3
+    assert "404.0 J: no plan that serves the same nodes spends less" in out
+
+
+def test_a_bound_shares_the_time_limit(run, mocker):
+    planning, proving = mocker.spy(planner, "plan"), mocker.spy(planner, "with_bound")
+    assert run(*QUICK, "--bound", "--time-limit", "400")[0] == 0
+    assert planning.call_args.kwargs["time_limit_s"] == 300
+    assert 100 < proving.call_args.kwargs["time_limit_s"] < 400
