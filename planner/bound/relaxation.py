@@ -46,11 +46,15 @@ class Relaxation:
 
     def run_rounds(self, to_beat_j: float, deadline_s: float) -> None:
         """Until they can raise the floor no further, or not to `to_beat_j`."""
+        wanted = CLOSE_ENOUGH
         while not self.transmitting.finished and time.monotonic() < deadline_s:
-            ceiling_j = self.transmitting.ceiling_j + self.driving_j
-            if ceiling_j <= max(self.floor_j, to_beat_j) * (1 + CLOSE_ENOUGH):
+            floor_j, ceiling_j = self.floor_j, self.transmitting.ceiling_j + self.driving_j
+            if ceiling_j <= max(floor_j, to_beat_j) * (1 + wanted):
                 return
             self.transmitting.improve(deadline_s)
+            # Where many stops are about as good, the last of the gap takes very long to close.
+            if self.floor_j < floor_j * (1 + CLOSE_ENOUGH) and math.isfinite(ceiling_j):
+                wanted *= 3
 
 
 def least_j(
