@@ -17,14 +17,13 @@ from planner.schedule import Transmit
 
 DEAREST = 1e6  # a node's price, as a multiple of what it would cost alone at its most watts
 MOST_PAIRS = 300_000  # looked at for one round's columns, where nodes are crowded
-MOST_ROUNDS, PATIENCE = 40, 4  # in all, and in a row that gain nothing
+MOST_ROUNDS = 40
 WORTHWHILE = 1 + 1e-6  # a column joins if it is worth this many times its cost
 # The pricing's tolerance is a share of the gap that is left, within these limits.
 GAP_SHARE, NARROWEST, WIDEST = 0.25, 1e-4, 0.1
-WIDE_GAP = 0.25
-PAIRS_A_ROUND = (
-    50_000  # more that the pricing may divide at one depth, in each of the first 8 rounds
-)
+WIDE_GAP = 0.25  # above it, prices are smoothed
+# The pairs that the pricing may divide at one depth grow by rounds, so a first bound is quick.
+PAIRS_A_ROUND, MOST_DIVIDED = 50_000, 400_000
 
 
 class Transmitting:
@@ -41,8 +40,7 @@ class Transmitting:
         self.floor_j = -float(surcharges.most_j.sum())
         self.ceiling_j = math.inf  # what the floor cannot rise above
         self.finished = False
-        self._rounds = self._last_gain = 0
-        self._tolerance, self._smoothed = WIDEST, True
+        self._rounds, self._tolerance, self._smoothed = 0, WIDEST, True
         # Scaled so that a beam costs 1, and gives a node at most 1.
         self._unit_j = float(demands.alone_j.mean())
         self._highs = highs = highspy.Highs()  # type: ignore[no-untyped-call]
@@ -57,21 +55,19 @@ class Transmitting:
         self._rounds += 1
         tried = self._prices_to_try(deadline_s)
         worth = partial(self._worth, tried)
-        effort = Effort(self._tolerance, min(self._rounds, 8) * PAIRS_A_ROUND, deadline_s)
-        priced = price(self._demands, worth, effort)
+        most_pairs = min(self._rounds * PAIRS_A_ROUND, MOST_DIVIDED)
+        priced = price(self._demands, worth, Effort(self._tolerance, most_pairs, deadline_s))
         prices_j = tried * self._demands.alone_j / priced.most
         most_j = self._surcharges.most_j
         # Dividing a node's price also divides its surcharge, which must be made good.
         floor_j = float((prices_j - most_j * (1 - 1 / priced.most)).sum())
-        if floor_j > self.floor_j + NARROWEST * abs(self.floor_j):
-            self._last_gain = self._rounds
         if floor_j > self.floor_j:
             self.floor_j, self.prices_j = floor_j, prices_j
         added = time.monotonic() < deadline_s and self._add_best_beams(priced, worth)
         gap = 1 - (self.floor_j + most_j.sum()) / (self.ceiling_j + most_j.sum())
         tolerance = max(min(gap * GAP_SHARE, self._tolerance), NARROWEST)
         stuck = not added and tolerance == self._tolerance and not self._smoothed
-        self.finished = stuck or self._rounds >= min(self._last_gain + PATIENCE, MOST_ROUNDS)
+        self.finished = stuck or self._rounds == MOST_ROUNDS
         self._tolerance, self._smoothed = tolerance, added and gap > WIDE_GAP
 
     def _prices_to_try(self, deadline_s: float) -> Floats:

@@ -9,6 +9,9 @@ import pytest
 from controller.experiments.instances import MODELS, table_iii
 from controller.site import load_problem
 from planner import Flat, Move, PlanningError, Transmit, Unserved, plan, with_bound
+from planner.bound.demands import Demands
+from planner.bound.leg_prices import leg_prices
+from planner.bound.relaxation import Relaxation
 from planner.planning import ALGORITHMS
 from tests.planner.bound.brute_force import best_on_a_grid, move, plan_of, small_problem
 from tests.planner.builders import ROOT, ROVER, node, polar, problem, scatter, transmitter
@@ -65,6 +68,35 @@ def test_a_small_battery_adds_the_trips_that_it_forces():
     rover = replace(ROVER, move_j_per_m=0.5, battery_j=110.01)
     site = problem(polar((30, 0), (30, 1), (30, 2)), transmitter=near, rover=rover)
     assert just_under(bound_j(site), 3 * 109.99)
+
+
+def test_a_first_trip_from_afar_is_not_counted_as_a_round_trip():
+    near = transmitter(beta=0.0, delta=0.25, range_m=0.01)
+    rover = replace(ROVER, move_j_per_m=0.5, battery_j=112)
+    site = problem([(30, 0)], transmitter=near, rover=rover, start=(30, 0))
+    assert just_under(bound_j(site), 80 + 15)
+
+
+def test_a_surcharge_takes_back_the_driving_that_a_smaller_radius_adds():
+    site = problem([(30, 0)], rover=replace(ROVER, move_j_per_m=6))
+    beams = [Transmit(x=30, y=0, heading_deg=0, seconds=5)]
+    relaxation = Relaxation(Demands(site, np.arange(1)), leg_prices(site), np.zeros(1), beams, 0.0)
+    relaxation.driving.improve(1, math.inf)
+    relaxation.run_rounds(0.0, math.inf)
+    assert just_under(relaxation.floor_j, 45 + 330)
+
+
+@pytest.mark.parametrize("seed", range(0, 40, 4))
+def test_any_radii_give_a_bound(seed):
+    site = small_problem(seed)
+    best, demands = best_on_a_grid(site), Demands(site, np.arange(len(site.nodes)))
+    beams = [step for step in best.schedule if isinstance(step, Transmit)]
+    for share in (0.1, 0.6):
+        relaxation = Relaxation(demands, leg_prices(site), share * demands.reach_m, beams, 0.0)
+        relaxation.driving.improve(4, math.inf)
+        for _ in range(3):
+            relaxation.transmitting.improve(math.inf)
+        assert relaxation.floor_j <= best.totals.spent_j
 
 
 @pytest.mark.parametrize("seed", range(40))

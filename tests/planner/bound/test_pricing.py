@@ -102,3 +102,16 @@ def test_no_beam_is_worth_more_than_is_proven(make, monkeypatch, ticking):
     if site.ground.open:  # else the proof may count ground that the rover cannot get to
         assert np.median(whole.most / np.maximum(tried, 1)) < 1.15
     assert cut_short[0].most.sum() > whole.most.sum()
+
+
+def test_no_beam_that_a_fine_search_finds_beats_a_coarse_proof():
+    site, rng = table_iii(60, side_m=70, model="flat"), np.random.default_rng(0)
+    demands = Demands(site, np.arange(60))
+    for prices in rng.uniform(0, 1, (4, 60)) ** 2:
+
+        def worth(seen, prices=prices):
+            return prices[seen.pairs.node] * seen.rate
+
+        found = price(demands, worth, Effort(0.01, 10**6, math.inf)).found
+        for tolerance in (0.05, 0.1, 0.2, 0.4):
+            assert (price(demands, worth, Effort(tolerance, 10**6, math.inf)).most >= found).all()
