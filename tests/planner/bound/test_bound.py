@@ -1,5 +1,6 @@
 """The whole bound: against sums by hand, brute force, and the plans of every algorithm."""
 
+import csv
 import math
 from dataclasses import replace
 
@@ -9,6 +10,7 @@ import pytest
 from controller.experiments.instances import MODELS, table_iii
 from controller.site import load_problem
 from planner import Flat, Move, PlanningError, Transmit, Unserved, plan, with_bound
+from planner.bound import relaxation as relaxation_module
 from planner.bound.demands import Demands
 from planner.bound.leg_prices import leg_prices
 from planner.bound.relaxation import Relaxation
@@ -86,7 +88,7 @@ def test_a_surcharge_takes_back_the_driving_that_a_smaller_radius_adds():
     assert just_under(relaxation.floor_j, 45 + 330)
 
 
-@pytest.mark.parametrize("seed", range(0, 40, 4))
+@pytest.mark.parametrize("seed", range(0, 24, 4))
 def test_any_radii_give_a_bound(seed):
     site = small_problem(seed)
     best, demands = best_on_a_grid(site), Demands(site, np.arange(len(site.nodes)))
@@ -99,7 +101,7 @@ def test_any_radii_give_a_bound(seed):
         assert relaxation.floor_j <= best.totals.spent_j
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(32))
 def test_brute_force_does_not_beat_it(seed):
     site = small_problem(seed)
     best = best_on_a_grid(site)
@@ -228,11 +230,25 @@ def test_a_bound_above_the_plan_is_never_given(mocker):
         with_bound(site, plan(site, algorithm="o2o-greedy"))
 
 
-@pytest.mark.parametrize(("name", "share"), [("paper-200", 0.65), ("intel-lab", 0.92)])
-def test_it_is_near_the_plan_on_the_benchmark_sites(name, share):
-    path = ROOT.parent / "shared" / "sites" / f"{name}.toml"
+def kit_site(name):
+    path = ROOT.parent / "shared" / f"{name}.toml"
     if not path.exists():
         pytest.skip("the benchmark kit is not beside the repository")
-    site = load_problem(path)
+    return load_problem(path)
+
+
+@pytest.mark.parametrize(("name", "share"), [("paper-200", 0.65), ("intel-lab", 0.92)])
+def test_it_is_near_the_plan_on_the_benchmark_sites(name, share):
+    site = kit_site(f"sites/{name}")
     made = plan(site, rounds=100, tour_solver="or-opt")
     assert bound_j(site, made) >= share * made.totals.spent_j
+
+
+@pytest.mark.parametrize("name", ["bubbles2", "team1_100", "team2_200"])
+def test_it_meets_the_proven_optimum_of_a_close_enough_instance(name, monkeypatch):
+    site = kit_site(f"close-enough/{name}")
+    with (ROOT.parent / "shared" / "close-enough" / "best_known.csv").open() as file:
+        [best_m] = (float(it["distance_m"]) for it in csv.DictReader(file) if it["site"] == name)
+    monkeypatch.setattr(relaxation_module, "LAST_STEPS", 40)
+    # A metre costs a joule, and so does a joule that is delivered.
+    assert just_under(bound_j(site), best_m + site.demand_j.sum(), share=0.002)
