@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import NamedTuple
 
 from planner.baselines.gfda import gfda
@@ -20,7 +21,14 @@ from planner.stages.deadlines import SEARCH_SHARE, in_time
 from planner.stages.shade import with_shaded, without_shaded
 from planner.tour import choose_solver
 
-ALGORITHMS = {"joint": joint, "ra-dmcs": ra_dmcs, "gfda": gfda, "o2o-greedy": o2o_greedy}
+Planner = Callable[[Problem, Search], tuple[list[Step], list[Unserved]]]
+ALGORITHMS: dict[str, Planner] = {
+    "joint": joint,
+    "ra-dmcs": ra_dmcs,
+    "gfda": gfda,
+    "gfda-enclosing": partial(gfda, enclosing=True),
+    "o2o-greedy": o2o_greedy,
+}
 DEFAULT_ALGORITHM = "joint"
 GROUP = "beamrover.planners"
 
@@ -28,7 +36,7 @@ GROUP = "beamrover.planners"
 class Algorithm(NamedTuple):
     name: str  # for the plan
     title: str  # for messages
-    run: Callable[[Problem, Search], tuple[list[Step], list[Unserved]]]
+    run: Planner
 
 
 def planner_plugin(name: str | None) -> Plugin | None:

@@ -197,7 +197,7 @@ def _add_plan_arguments(plan: argparse.ArgumentParser) -> None:
     plan.add_argument(
         "--algorithm",
         metavar="A",
-        help="joint (the default), ra-dmcs, gfda, o2o-greedy, or a plug-in's name",
+        help="joint (the default), ra-dmcs, gfda, gfda-enclosing, o2o-greedy, or a plug-in's name",
     )
     _add_option(plan)
     plan.add_argument("--nodes", type=Path, metavar="FILE", help="use this node table instead")

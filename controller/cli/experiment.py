@@ -11,7 +11,6 @@ from controller.cli.plan import usable_algorithm
 from controller.errors import InputError, RunError
 from controller.experiments.design import (
     ALGORITHMS,
-    GFDA_ENCLOSING,
     JOINT,
     TOURS,
     Design,
@@ -31,7 +30,7 @@ from planner.baselines.tour_methods import NEED_ELKAI, TOUR_METHODS
 from planner.problem import MAX_NODES
 from planner.tour import choose_solver
 
-PAPERS_PLANNERS = ("ra-dmcs", "gfda", GFDA_ENCLOSING, "o2o-greedy")
+PAPERS_PLANNERS = ("ra-dmcs", "gfda", "gfda-enclosing", "o2o-greedy")
 
 log = logging.getLogger(__name__)
 

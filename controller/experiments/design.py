@@ -8,7 +8,6 @@ from urllib.parse import quote
 
 ALGORITHMS, TOURS = "algorithms", "tours"  # the studies: Figs. 5 and 6, and Fig. 7
 JOINT = "joint"
-GFDA_ENCLOSING = "gfda-enclosing"  # the weaker reading of GFDA, which `plan` does not offer
 METRICS = (
     "spent_j",
     "loss_j",

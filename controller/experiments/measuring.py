@@ -8,11 +8,9 @@ from dataclasses import replace
 import numpy as np
 
 import planner
-from controller.experiments.design import ALGORITHMS, GFDA_ENCLOSING, Metrics, PluginMethod, Run
+from controller.experiments.design import ALGORITHMS, Metrics, PluginMethod, Run
 from controller.experiments.instances import table_iii
-from planner.baselines.gfda import gfda
 from planner.baselines.tour_methods import TOUR_METHODS
-from planner.evaluation import replay, require_sound
 from planner.geometry import Floats, Point
 from planner.planning import choose_algorithm
 from planner.search import Search
@@ -66,12 +64,7 @@ def _totals(
             problem, algorithm=plugin.name, options=plugin.options, seed=search.seed
         )
         return plan.totals
-    if run.method != GFDA_ENCLOSING:
-        plan = planner.plan(problem, algorithm=run.method, seed=search.seed, rounds=run.rounds)
-        return plan.totals
-    verdict = replay(problem, *gfda(problem, search, enclosing=True))
-    require_sound(verdict, run.method)
-    return verdict.totals
+    return planner.plan(problem, algorithm=run.method, seed=search.seed, rounds=run.rounds).totals
 
 
 def _tour(problem: planner.Problem, stops: list[Point], method: str, search: Search) -> Metrics:

@@ -154,7 +154,8 @@ def test_a_full_disk_costs_the_plot_but_not_the_plan(run, tmp_path, mocker):
 
 
 @pytest.mark.parametrize(
-    ("algorithm", "solver"), [("gfda", "ant-colony"), ("o2o-greedy", "greedy")]
+    ("algorithm", "solver"),
+    [("gfda", "ant-colony"), ("gfda-enclosing", "ant-colony"), ("o2o-greedy", "greedy")],
 )
 def test_the_baselines_list_the_unserved_and_name_their_own_tour_solver(run, algorithm, solver):
     code, out, _ = run("--algorithm", algorithm, nodes="a,30,40\nfar,90,0")

@@ -1,4 +1,3 @@
-import math
 from dataclasses import replace
 
 import numpy as np
@@ -6,15 +5,12 @@ import pytest
 
 from controller.experiments.instances import table_iii
 from planner import Margins, Matrix, Recharge, Transmit, evaluate, plan
-from planner.baselines.gfda import gfda, groups, heading_count
-from planner.evaluation import replay
-from planner.search import Search
+from planner.baselines.gfda import groups, heading_count
 from planner.stages.reach import reach
 from tests.planner.builders import beam, node, polar, problem, scatter, stops
 from tests.planner.fields import along, driven, field, room_m
 
-BASELINES = ["gfda", "o2o-greedy"]
-SEARCH = Search(0, "or-opt", math.inf)
+BASELINES = ["gfda", "gfda-enclosing", "o2o-greedy"]
 
 
 @pytest.fixture(autouse=True)
@@ -47,8 +43,7 @@ def test_gfda_groups_around_the_neediest_node_left():
 
 def test_gfdas_other_reading_stops_amid_the_group():
     site = problem(nodes=[node("a", 20, 0, demand_j=30), node("b", 28, 0)])
-    schedule, _ = gfda(site, SEARCH, enclosing=True)
-    assert {(s.x, s.y) for s in schedule if isinstance(s, Transmit)} == {(24, 0)}
+    assert stops(plan(site, algorithm="gfda-enclosing")) == [(24, 0)]
 
 
 @pytest.mark.parametrize(
@@ -107,7 +102,7 @@ def test_the_baselines_cannot_tell_a_leg_from_its_reverse(algorithm):
 
 
 @pytest.mark.parametrize("algorithm", BASELINES)
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(5))
 def test_real_ground_is_kept_to_and_every_node_in_reach_is_served(algorithm, seed):
     site = field(seed, battery_j=900.0 if seed % 2 else None)
     made = plan(site, algorithm=algorithm)
@@ -128,8 +123,3 @@ def test_with_nothing_to_serve_the_rover_goes_home(algorithm):
     site = problem([(5, 5)], start=(0, 8), margins=Margins(aim_deg=90))
     made = plan(site, algorithm=algorithm)
     assert (driven(site, made.schedule), len(made.unserved)) == ([(0, 8), (0, 0)], 1)
-
-
-def test_gfdas_other_reading_is_sound_on_real_ground():
-    site = field(4)
-    assert replay(site, *gfda(site, SEARCH, enclosing=True)).faults == ()
