@@ -3,9 +3,11 @@
 import argparse
 import dataclasses
 import itertools
+import logging
 import shlex
 import sys
 from collections.abc import Sequence
+from concurrent.futures.process import BrokenProcessPool
 from functools import partial
 
 from benchmarks.campaign.floor import shortfalls
@@ -13,7 +15,10 @@ from benchmarks.campaign.kinds import KINDS
 from benchmarks.campaign.report import tables
 from benchmarks.campaign.rovers import ROVERS
 from benchmarks.campaign.trial import Result, rover_of, rovers_for, run_mission
-from controller.cli.arguments import add_seed, count, whole
+from controller.cli.arguments import add_seed, add_workers, count, whole
+from controller.cli.main import INTERRUPTED
+from controller.errors import InputError, RunError
+from controller.experiments.cluster import Cluster
 from controller.experiments.workers import usable_cores, work_through
 
 
@@ -38,11 +43,16 @@ def _parse(argv: Sequence[str] | None) -> argparse.Namespace:
         "--trust-parked-pose", action="store_true", help="set [drive] trust_parked_pose"
     )
     parser.add_argument("--only", type=whole, metavar="N", help="run one, and tell its course")
-    parser.add_argument("--workers", type=count, default=usable_cores(), metavar="N")
+    add_workers(parser)
     arguments = parser.parse_args(argv)
     suitable = rovers_for(arguments.fault or ())
     if not suitable or arguments.rover not in (None, *suitable):
         parser.error(f"the rovers that can have those faults are: {', '.join(suitable) or 'none'}")
+    try:
+        cluster = None if arguments.cluster is None else Cluster(arguments.cluster)
+    except InputError as error:
+        parser.error(str(error))
+    arguments.workers = cluster or arguments.workers or usable_cores()
     return arguments
 
 
@@ -77,7 +87,16 @@ def main(argv: Sequence[str] | None = None) -> int:
         keep(result)
         return int(bool(result.verdicts))
     numbers = (n for n in itertools.count() if arguments.rover in (None, rover_of(n, faults)))
-    work_through(itertools.islice(numbers, arguments.missions), run, keep, arguments.workers)
+    try:
+        work_through(itertools.islice(numbers, arguments.missions), run, keep, arguments.workers)
+    except (RunError, BrokenProcessPool, KeyboardInterrupt) as error:
+        if results:
+            print(tables(results))
+        why = str(error) or "interrupted"
+        print(
+            f"stopped after {len(results)} of {arguments.missions} missions: {why}", file=sys.stderr
+        )
+        return INTERRUPTED if isinstance(error, KeyboardInterrupt) else 1
     print(tables(results))
     lacking = [] if faults else shortfalls(results)
     for shortfall in lacking:
@@ -86,4 +105,5 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 if __name__ == "__main__":
+    logging.basicConfig(level=logging.INFO, format="%(message)s")
     sys.exit(main())

@@ -71,6 +71,16 @@ def add_seed(command: argparse.ArgumentParser) -> None:
     command.add_argument("--seed", type=whole, default=0, metavar="N", help="default: 0")
 
 
+def add_workers(command: argparse.ArgumentParser) -> None:
+    add = command.add_mutually_exclusive_group().add_argument
+    add("--workers", type=count, metavar="N", help="processes (default: one for each core)")
+    add(
+        "--cluster",
+        metavar="ADDRESS",
+        help="run on the workers of this Dask scheduler instead, as tcp://HOST:8786",
+    )
+
+
 def _add_option(command: argparse.ArgumentParser) -> None:
     command.add_argument(
         "--option",
@@ -250,8 +260,9 @@ def _add_experiment_arguments(experiment: argparse.ArgumentParser) -> None:
     add("folder", type=Path, metavar="FOLDER", help="where the results go; made if missing")
     add(
         "--study",
-        choices=("algorithms", "tours"),
-        help="only Figs. 5 and 6, or only Fig. 7 (default: both)",
+        choices=("algorithms", "tours", "online"),
+        help="Figs. 5 and 6; Fig. 7; or days of operation (default: the first two, or the first "
+        "with --algorithms, --set or --sweep)",
     )
     add(
         "--instances",
@@ -264,9 +275,30 @@ def _add_experiment_arguments(experiment: argparse.ArgumentParser) -> None:
         "--sizes",
         type=count,
         nargs="+",
-        default=range(50, 451, 50),
         metavar="N",
-        help="numbers of nodes (default: 50, 100, ... 450)",
+        help="numbers of nodes (default: 50, 100, ... 450; with --sweep, 200; online, 50)",
+    )
+    add(
+        "--set",
+        action="append",
+        default=[],
+        metavar="KEY=VALUE",
+        help="change a numeric setting, as side_m=100 or beam_deg=60; may be repeated",
+    )
+    add(
+        "--sweep",
+        action="append",
+        default=[],
+        metavar="KEY=A,B,...",
+        help="measure at each of these values, as idle_w=0,2,8; several make a grid",
+    )
+    add("--days", type=positive, metavar="D", help="of the online study (default: 3)")
+    add(
+        "--algorithms",
+        nargs="+",
+        metavar="A",
+        help="measure these, against the first: joint, ra-dmcs, gfda, gfda-enclosing, o2o-greedy "
+        "or plug-ins (default: the paper's four; online, joint and ra-dmcs)",
     )
     add("--joint-rounds", type=whole, metavar="N", help="also measure joint, with N rounds")
     add(
@@ -274,10 +306,11 @@ def _add_experiment_arguments(experiment: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="A",
-        help="also measure this plug-in; may be repeated",
+        help="also measure this algorithm or plug-in; may be repeated",
     )
     _add_option(experiment)
-    add("--workers", type=count, metavar="N", help="processes (default: one for each core)")
+    add("--export", action="store_true", help="also write each instance as a site, in FOLDER/sites")
+    add_workers(experiment)
     add("--plots", choices=("svg", "png", "none"), default="svg", help="default: svg")
     add("--resume", action="store_true", help="keep the runs in FOLDER, and make those it lacks")
     add_seed(experiment)
@@ -456,7 +489,7 @@ def build_parser() -> argparse.ArgumentParser:
     _add_experiment_arguments(
         command(
             "experiment",
-            "the studies behind the paper's Figs. 5 to 7, as CSV and plots",
+            "the paper's studies, sweeps and days of operation, as CSV and plots",
             "beamrover experiment results --instances 5 --sizes 50 200",
         )
     )

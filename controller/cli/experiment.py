@@ -1,4 +1,4 @@
-"""`beamrover experiment`: the studies behind the paper's Figs. 5 to 7, as CSV and plots."""
+"""`beamrover experiment`: the paper's studies, sweeps and days of operation, as CSV and plots."""
 
 import argparse
 import logging
@@ -7,36 +7,34 @@ from concurrent.futures.process import BrokenProcessPool
 from functools import partial
 from pathlib import Path
 
-from controller.cli.plan import usable_algorithm
+from controller.cli.experiment_design import design_of
 from controller.errors import InputError, RunError
-from controller.experiments.design import (
-    ALGORITHMS,
-    JOINT,
-    TOURS,
-    Design,
-    Metrics,
-    PluginMethod,
-    Run,
-)
+from controller.experiments.cluster import Cluster
+from controller.experiments.design import Design, Metrics, Run
 from controller.experiments.measuring import measure
 from controller.experiments.progress import Progress
 from controller.experiments.runs_file import RunsFile
+from controller.experiments.sites import export
 from controller.experiments.summary import Estimate, summarise, write_summary
 from controller.experiments.workers import usable_cores, work_through
 from controller.plots.files import require_matplotlib, require_writable
-from controller.site.planner_options import parse_options
 from planner import PlanningError
-from planner.baselines.tour_methods import NEED_ELKAI, TOUR_METHODS
-from planner.problem import MAX_NODES
-from planner.tour import choose_solver
 
-PAPERS_PLANNERS = ("ra-dmcs", "gfda", "gfda-enclosing", "o2o-greedy")
+# A run with any of these cannot be compared with one that has none.
+CAVEATS = {
+    "unserved": "left nodes unserved, which lowers its energy and time",
+    "failed_plans": "failed to make some of its plans",
+    "breaches": "ran the rover's battery flat, or drove off limits",
+}
 
 log = logging.getLogger(__name__)
 
 
 def main(arguments: argparse.Namespace) -> int:
-    design, folder = _design(arguments), arguments.folder
+    design, folder = design_of(arguments), arguments.folder
+    workers: int | Cluster = min(arguments.workers or usable_cores(), design.trial_count)
+    if arguments.cluster is not None:
+        workers = Cluster(arguments.cluster, tuple(it.name for it in design.plugins.values()))
     if arguments.plots != "none":
         require_matplotlib("or pass --plots none for the CSV files alone")
     runs_file = _open(folder, arguments.resume)
@@ -44,50 +42,23 @@ def main(arguments: argparse.Namespace) -> int:
     handler = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         try:
-            _run(design, runs_file, arguments.workers or usable_cores())
+            if arguments.export:
+                print(export(design, folder / "sites"), flush=True)
+            _run(design, runs_file, workers)
         except KeyboardInterrupt:
             log.info("Interrupted. The finished trials are kept: add --resume to carry on.")
             raise
         finally:
             signal.signal(signal.SIGTERM, handler)
-            _report(summarise(design, runs_file.runs), folder, arguments.plots)
+            _report(design, summarise(design, runs_file.runs), folder, arguments.plots)
     except (PlanningError, BrokenProcessPool) as error:
         raise RunError(f"a trial failed: {error}\nThe finished ones are in {folder}.") from error
+    except RunError as error:
+        kept = f"\nThe finished trials are in {folder}: add --resume to carry on."
+        raise RunError(f"{error}{kept * bool(runs_file.runs)}") from error
     except OSError as error:
         raise RunError(f"the experiment in {folder} stopped: {error}") from error
     return 0
-
-
-def _design(arguments: argparse.Namespace) -> Design:
-    if max(arguments.sizes) > MAX_NODES:
-        raise InputError(f"--sizes: {max(arguments.sizes)} is over the limit of {MAX_NODES} nodes.")
-    joint = (JOINT,) if arguments.joint_rounds is not None or JOINT in arguments.algorithm else ()
-    if (joint or arguments.algorithm) and arguments.study == TOURS:
-        flag = "--algorithm" if arguments.algorithm else "--joint-rounds"
-        raise InputError(f"{flag}: the tours study runs no whole planner. Drop one of them.")
-    plugins = _plugins(arguments)
-    tours = tuple(TOUR_METHODS)
-    if choose_solver("auto") != "elkai":
-        log.warning("elkai is not installed, so LKH is left out, and RA-DMCS tours by or-opt.")
-        tours = tuple(method for method in tours if method not in NEED_ELKAI)
-    methods = {ALGORITHMS: (*PAPERS_PLANNERS, *joint, *plugins), TOURS: tours}
-    return Design(
-        methods={arguments.study: methods[arguments.study]} if arguments.study else methods,
-        sizes=tuple(sorted(set(arguments.sizes))),
-        instances=arguments.instances,
-        seed=arguments.seed,
-        joint_rounds=arguments.joint_rounds,
-        plugins=plugins,
-    )
-
-
-def _plugins(arguments: argparse.Namespace) -> dict[str, PluginMethod]:
-    options = parse_options(arguments.option)
-    names = [name for name in arguments.algorithm if name not in (*PAPERS_PLANNERS, JOINT)]
-    if options and not names:
-        raise InputError("--option: options are for plug-ins. Name one with --algorithm.")
-    methods = [PluginMethod(usable_algorithm(it, options, "--algorithm"), options) for it in names]
-    return {method.label: method for method in methods}
 
 
 def _open(folder: Path, resume: bool) -> RunsFile:
@@ -106,7 +77,7 @@ def _open(folder: Path, resume: bool) -> RunsFile:
     return runs_file
 
 
-def _run(design: Design, runs_file: RunsFile, workers: int) -> None:
+def _run(design: Design, runs_file: RunsFile, workers: int | Cluster) -> None:
     progress = Progress(design.trial_count, len(design.finished(runs_file.runs)))
 
     def keep(runs: dict[Run, Metrics]) -> None:
@@ -115,12 +86,12 @@ def _run(design: Design, runs_file: RunsFile, workers: int) -> None:
 
     work = partial(measure, plugins=design.plugins)
     try:
-        work_through(design.trials(runs_file.runs), work, keep, min(workers, design.trial_count))
+        work_through(design.trials(runs_file.runs), work, keep, workers)
     finally:
         progress.close()
 
 
-def _report(estimates: list[Estimate], folder: Path, plots: str) -> None:
+def _report(design: Design, estimates: list[Estimate], folder: Path, plots: str) -> None:
     if not estimates:
         return
     written = [folder / "runs.csv", folder / "summary.csv"]
@@ -128,5 +99,10 @@ def _report(estimates: list[Estimate], folder: Path, plots: str) -> None:
     if plots != "none":
         from controller.plots.studies import draw_studies
 
-        written += draw_studies(estimates, folder, plots)
+        written += draw_studies(design, estimates, folder, plots)
+    for metric, words in CAVEATS.items():
+        for method in dict.fromkeys(
+            it.method for it in estimates if it.metric == metric and it.mean
+        ):
+            log.warning("warning: %s %s. See %s in %s.", method, words, metric, written[1])
     print(*written, sep="\n")

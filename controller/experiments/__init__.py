@@ -1,1 +1,1 @@
-"""The studies behind the paper's Figs. 5 to 7."""
+"""Studies on seeded instances: the paper's Figs. 5 to 7, sweeps, and days of operation."""

@@ -8,13 +8,13 @@ from planner.travel import Travel
 
 MODELS = ("flat", "flow", "matrix")
 TRANSMITTER = Transmitter(power_w=4, range_m=20, beam_deg=45, delta=4000, alpha=100, beta=2)
+SIDE_M, ASYMMETRY = 200.0, 0.5
 
 
-def table_iii(count: int, *, seed: int = 0, side_m: float = 200, model: str = "flow") -> Problem:
+def table_iii(count: int, *, seed: int = 0, side_m: float = SIDE_M, model: str = "flow") -> Problem:
     """Nodes spread evenly at random over a square, with the base in its middle."""
     rng = np.random.default_rng(seed)
-    xy = rng.uniform(0, side_m, (count, 2))
-    joules = rng.uniform((60, 6, 18), (90, 36, 75), (count, 3))
+    xy, joules = scatter(count, rng, side_m)
     nodes = [
         Node(id=f"n{i}", x=x, y=y, capacity_j=capacity_j, energy_j=energy_j, demand_j=demand_j)
         for i, (x, y, capacity_j, energy_j, demand_j) in enumerate(np.hstack([xy, joules]).tolist())
@@ -24,9 +24,14 @@ def table_iii(count: int, *, seed: int = 0, side_m: float = 200, model: str = "f
     if model == "flow":
         travel = _eddies(side_m, rng)
     elif model == "matrix":
-        travel = _coefficients(np.vstack([base, xy]), rng)
+        travel = Matrix(marks=np.vstack([base, xy]), k_distance=coefficients(count + 1, rng))
     rover = Rover(speed_mps=1, move_j_per_m=4)
     return Problem(nodes=nodes, base=base, transmitter=TRANSMITTER, rover=rover, travel=travel)
+
+
+def scatter(count: int, rng: np.random.Generator, side_m: float) -> tuple[Floats, Floats]:
+    """Each node's x and y; and its capacity, energy and demand."""
+    return rng.uniform(0, side_m, (count, 2)), rng.uniform((60, 6, 18), (90, 36, 75), (count, 3))
 
 
 def _eddies(side_m: float, rng: np.random.Generator) -> Flow:
@@ -38,7 +43,7 @@ def _eddies(side_m: float, rng: np.random.Generator) -> Flow:
     return Flow(x=axis, y=axis, u=0.5 * u, v=0.5 * v)
 
 
-def _coefficients(marks: Floats, rng: np.random.Generator) -> Matrix:
-    """From 0.5 to 1.5. A leg's two directions add up to 2, as all do in the paper's Table IV."""
-    tilt = np.triu(rng.uniform(-0.5, 0.5, (len(marks), len(marks))), 1)
-    return Matrix(marks=marks, k_distance=1 + tilt - tilt.T)
+def coefficients(size: int, rng: np.random.Generator, asymmetry: float = ASYMMETRY) -> Floats:
+    """Within `asymmetry` of 1. A leg's two directions add up to 2, as in the paper's Table IV."""
+    tilt = np.triu(rng.uniform(-asymmetry, asymmetry, (size, size)), 1)
+    return 1 + tilt - tilt.T

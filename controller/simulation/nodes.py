@@ -51,6 +51,10 @@ class SimulatedNodes:
         self.demanded_j, self.stored_j = float(self.owed_j.sum()), 0.0
         self.lowest = 1.0  # the least share of its capacity that any has held
         self.ran_empty = np.zeros(len(table), bool)
+        self.empty_s = np.zeros(len(table))
+        # A low spell lasts while a node is under `request_below`. One that goes on counts so far.
+        self.low_spells, self.low_s, self.longest_low_s = 0, 0.0, 0.0
+        self._low_for_s = np.zeros(len(table))
 
         self.gain = np.ones(len(table))  # times what the site's model gives; 0 is a deaf node
         self.shaded_from_deg = np.full(len(table), np.nan)  # no beam gets in from that bearing
@@ -162,7 +166,9 @@ class SimulatedNodes:
         drained_j, offered_j = self.drain_w * seconds, self.watts * seconds
         stored_j = np.minimum(offered_j, self.capacity_j - self.energy_j + drained_j)
         self.stored_j += float(stored_j.sum())
-        self.energy_j = np.clip(self.energy_j + stored_j - drained_j, 0, self.capacity_j)
+        was_j = self.energy_j
+        self.energy_j = np.clip(was_j + stored_j - drained_j, 0, self.capacity_j)
+        self._time_the_low(was_j, seconds)
         self.lowest = float((self.energy_j / self.capacity_j).min(initial=self.lowest))
         self.ran_empty |= (self.energy_j == 0) & (drained_j > 0)
 
@@ -179,6 +185,20 @@ class SimulatedNodes:
         self.requests += int(low.sum())
         self.demanded_j += float(self.owed_j[low].sum())
         self._report_s[met | low] = self._now_s
+
+    def _time_the_low(self, was_j: Floats, seconds: float) -> None:
+        """Levels are straight lines between updates, so each crossing is timed exactly."""
+        is_low = self.energy_j < self._threshold_j
+        if seconds and (np.minimum(was_j, self.energy_j) <= self._threshold_j).any():
+            net_w = self.watts - self.drain_w
+            self.empty_s += _seconds_down(was_j, net_w, seconds)
+            low_s = _seconds_down(was_j - self._threshold_j, net_w, seconds)
+            low_s *= is_low | (was_j < self._threshold_j)
+            self.low_spells += int(((low_s > 0) & (self._low_for_s == 0)).sum())
+            self.low_s += float(low_s.sum())
+            self._low_for_s += low_s
+            self.longest_low_s = float(self._low_for_s.max(initial=self.longest_low_s))
+        self._low_for_s *= is_low
 
     def _add(self, node: SiteNode) -> None:
         drain_w = node.capacity_j / (DAYS_TO_EMPTY * 86400)
@@ -209,3 +229,10 @@ class SimulatedNodes:
             (self.energy_j - floor_j)[falling] / net_w[falling] + 0.001,
         ]
         self._due_s = self._now_s + max(float(np.concatenate(waits_s).min(initial=math.inf)), 0.0)
+
+
+def _seconds_down(above_j: Floats, net_w: Floats, seconds: float) -> Floats:
+    """Of these seconds, how many each spends at or under a level that it starts so far above."""
+    steady_s = np.where(above_j <= 0, seconds, 0.0)
+    crossing_s = np.divide(-above_j, net_w, out=steady_s, where=net_w != 0).clip(0, seconds)
+    return np.where(net_w < 0, seconds - crossing_s, crossing_s)

@@ -110,10 +110,15 @@ def read_site_file(path: Path, *, load_plugin: bool = False) -> tuple[SiteFile, 
     if kind and isinstance(kind, str) and kind not in KINDS:
         common = {key: table[key] for key in COMMON_KEYS if key in table}
         document["drive"] = _plugin_drive(path, kind, table) if load_plugin else common
+    return checked_site(path, document), document
+
+
+def checked_site(place: Path | str, document: dict[str, Any]) -> SiteFile:
+    """Raises InputError, with `place` before each fault."""
     try:
-        return _SITE_FILE.validate_python(document), document
+        return _SITE_FILE.validate_python(document)
     except ValidationError as error:
-        raise _refusal(path, error.errors(), KEYS) from None
+        raise _refusal(place, error.errors(), KEYS) from None
 
 
 def _plugin_drive(path: Path, kind: str, table: dict[str, Any]) -> object:
@@ -128,7 +133,7 @@ def _plugin_drive(path: Path, kind: str, table: dict[str, Any]) -> object:
     raise _refusal(path, errors, KEYS | {"drive": [field.name for field in fields(settings)]})
 
 
-def _refusal(path: Path, errors: list[ErrorDetails], keys: Keys) -> InputError:
+def _refusal(path: Path | str, errors: list[ErrorDetails], keys: Keys) -> InputError:
     faults = list(dict.fromkeys(_faults(errors[:MOST_EXAMINED], keys)))
     lines = [f"{path}: {fault}" for fault in faults[:MOST_FAULTS]]
     if len(faults) > MOST_FAULTS:
