@@ -5,8 +5,10 @@ import logging
 import pickle
 import platform
 import queue
+import re
 import threading
 import time
+import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import closing, contextmanager, suppress
@@ -49,20 +51,37 @@ class Cluster:
                 f"--cluster: {shown(self.address)} is not a scheduler's address. "
                 "Give it as tcp://HOST:PORT."
             )
+        self._require_the_right_security(comm.parse_address(self.address)[0])
+
+    def _require_the_right_security(self, scheme: str) -> None:
+        try:
+            security = importlib.import_module("distributed").Security()
+            has_keys = security.get_connection_args("client")["ssl_context"] is not None
+        except (OSError, ValueError) as error:
+            raise InputError(f"--cluster: Dask's TLS settings cannot be used: {error}.") from None
+        if scheme == "tls" and not has_keys:
+            raise InputError("--cluster: set distributed.comm.tls in Dask's configuration first.")
+        if scheme != "tls" and security.require_encryption:
+            raise InputError("--cluster: Dask's configuration requires a tls:// address.")
 
     @contextmanager
     def pool(self, work: Callable[[Any], Any]) -> Iterator["DaskPool"]:
         """Raises RunError if the cluster cannot be reached, or cannot do the work as it is here."""
         dask = importlib.import_module("distributed")
-        logging.getLogger("distributed").setLevel(logging.CRITICAL)  # it logs what it also raises
+        for name in ("distributed", "distributed.client"):  # they log what they also raise
+            logging.getLogger(name).setLevel(logging.CRITICAL)
         log.info("Connecting to %s.", self.address)
         try:
-            client = dask.Client(self.address, set_as_default=False)
-        except (OSError, TypeError, RuntimeError) as error:  # the last two are for TLS settings
+            with warnings.catch_warnings(record=True) as cautions:
+                client = dask.Client(self.address, set_as_default=False)
+        except OSError as error:
+            cause = re.sub(r"in <.*>: ", "", str(error.__cause__ or "")) or "it timed out"
             raise RunError(
-                f"no Dask scheduler answers at {self.address}: {error.__cause__ or error}\n"
+                f"no Dask scheduler answers at {self.address}: {cause}.\n"
                 "Check the address, and that the scheduler runs."
             ) from error
+        for caution in cautions:  # as of Dask's own versions
+            log.warning("warning: %s", caution.message)
         # Closing has the scheduler drop our jobs. The cluster itself is the user's, and stays.
         with closing(client):
             yield DaskPool(self, client, work)

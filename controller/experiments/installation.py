@@ -64,9 +64,8 @@ def _digest(*packages: str) -> str:
     """Of their source, since edited code keeps its version number."""
     digest = hashlib.sha256()
     for module in map(importlib.import_module, packages):
-        files = [
-            it for folder in getattr(module, "__path__", ()) for it in Path(folder).rglob("*.py")
-        ]
-        for file in sorted(files) or [Path(module.__file__ or "")]:
+        found = (it for at in getattr(module, "__path__", ()) for it in Path(at).rglob("*.py"))
+        files = sorted(it for it in found if it.stem.isidentifier())  # not an editor's copies
+        for file in files or [Path(module.__file__ or "")]:
             digest.update(file.read_bytes().replace(b"\r\n", b"\n"))
     return digest.hexdigest()[:8]

@@ -37,7 +37,8 @@ class RunsFile:
         self._columns = lines[0].split(",") if lines else [*KEYS, *METRICS]
         if text and not (lines and _are_headings(self._columns)):
             raise InputError(f"{path}: this is not an experiment's table. Name another folder.")
-        self.runs = dict(self._read(line, number) for number, line in enumerate(lines[1:], 2))
+        rows = ((line, at) for at, line in enumerate(lines[1:], 2) if line.strip(", \t"))
+        self.runs = dict(self._read(*row) for row in rows)
         if torn:  # by a full disk or a power cut; that run is made again
             os.truncate(path, path.read_bytes().rfind(b"\n") + 1)
         self._append("" if text else ",".join(self._columns) + "\n")
@@ -65,12 +66,13 @@ class RunsFile:
             os.fsync(file.fileno())
         draft.replace(self._path)
 
-    def _read(self, line: str, number: int) -> tuple[Run, Metrics]:
+    def _read(self, line: str, line_number: int) -> tuple[Run, Metrics]:
         try:
             return self._parse(line)
         except ValueError:
             raise InputError(
-                f"{self._path}, line {number}: the row is damaged. Delete it, to have it run again."
+                f"{self._path}, line {line_number}: the row is damaged. "
+                "Delete it, to have it run again."
             ) from None
 
     def _line(self, run: Run, metrics: Metrics) -> str:

@@ -113,9 +113,11 @@ def _in_detail(figure: Figure, estimates: list[Estimate]) -> None:
     for axes, metric in zip(figure.subplots(2, len(metrics) // 2).flat, metrics, strict=True):
         for each in (each for each in estimates if each.metric == metric):
             (mean, ci95), colour = _point(each, "mean"), looks[each.method][0]
-            axes.bar(each.method, mean, yerr=ci95, color=colour, label=each.method)
+            bar = axes.bar(each.method, mean, yerr=ci95, color=colour, label=each.method)
+            if mean == 0:  # or it would look as if it had not been measured
+                axes.bar_label(bar, color=colour)
         axes.set(title=TITLES[metric], xticks=[])
-        _from_zero(axes, estimates, metric)
+        _from_zero(axes, estimates, metric, room=0)
         _tidy(axes)
     _caption(figure, f"{SUBJECTS[study]} at {nodes} nodes", estimates)
 
@@ -192,16 +194,16 @@ def _point(estimate: Estimate, figure: str) -> tuple[float, float]:
     return getattr(estimate, figure) / unit, getattr(estimate, INTERVALS[figure]) / unit
 
 
-def _from_zero(axes: Axes, estimates: list[Estimate], metric: str) -> None:
-    """An interval may reach below 0 where no value can, and is then cut there."""
+def _from_zero(axes: Axes, estimates: list[Estimate], metric: str, room: float = 0.02) -> None:
+    """An interval may reach below 0 where no value can, and is cut. `room` is for a marker at 0."""
     means = [it.mean for it in estimates if it.metric == metric and not math.isnan(it.mean)]
     if not any(means):
-        axes.set_ylim(-0.02, 1)
+        axes.set_ylim(-room, 1)
         words = "0 in every run" if means else "No run has any"
         axes.text(0.5, 0.5, words, transform=axes.transAxes, ha="center", color="0.4")
     elif min(means) >= 0:
         top = axes.get_ylim()[1]
-        axes.set_ylim(-0.02 * top, 1.04 * top)  # with room for a marker at 0
+        axes.set_ylim(-room * top, 1.04 * top)
 
 
 def _looks(estimates: list[Estimate]) -> dict[str, tuple[str, str, str]]:

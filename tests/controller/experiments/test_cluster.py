@@ -185,6 +185,26 @@ def test_a_bad_address_exits_2(experiment, address):
     assert (code, "tcp://HOST:PORT" in err) == (2, True)
 
 
+@pytest.mark.parametrize(
+    ("scheme", "configured", "told"),
+    [
+        ("tls", {}, "set distributed.comm.tls"),
+        (
+            "tls",
+            {"tls.ca-file": "absent", "tls.client.cert": "absent"},
+            "TLS settings cannot be used",
+        ),
+        ("tcp", {"require-encryption": True}, "requires a tls:// address"),
+    ],
+)
+def test_an_address_that_does_not_suit_the_tls_settings_exits_2(
+    experiment, scheme, configured, told
+):
+    with dask.config.set({f"distributed.comm.{key}": it for key, it in configured.items()}):
+        code, err = experiment(SMALL, "--cluster", f"{scheme}://127.0.0.1:1")
+    assert (code, told in err) == (2, True)
+
+
 def test_a_missing_extra_exits_2_before_any_work(experiment, monkeypatch, tmp_path):
     monkeypatch.setitem(sys.modules, "distributed.comm", None)
     code, err = experiment(SMALL, "--cluster", "tcp://127.0.0.1:1")

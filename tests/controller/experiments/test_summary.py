@@ -62,6 +62,13 @@ def test_the_runs_file_drops_a_torn_last_row_and_carries_on(tmp_path):
     assert RunsFile(path).runs == runs((10,)) | runs((7, 8), nodes=100)
 
 
+def test_a_row_that_was_cleared_is_passed_over(tmp_path):
+    path = tmp_path / "runs.csv"
+    RunsFile(path).add(runs((10, 11)))
+    path.write_text("\n".join([*path.read_text().splitlines()[:2], ",,,", "", ""]))
+    assert RunsFile(path).runs == runs((10,))
+
+
 @pytest.mark.parametrize(
     ("old", "new", "words"),
     [
