@@ -23,21 +23,6 @@ def run(tmp_path, capsys):
     return run
 
 
-@pytest.fixture
-def trials(mocker):
-    """Measure in this process, which is quicker, and note each trial."""
-    seen = []
-
-    def work_through(jobs, work, keep, _workers):
-        for job in jobs:
-            seen.append(job)
-            keep(work(job))
-
-    mocker.patch("planner.baselines.ants.ITERATIONS", 5)
-    mocker.patch("controller.cli.experiment.work_through", work_through)
-    return seen
-
-
 def table(path):
     return list(csv.DictReader(path.read_text().splitlines()))
 
