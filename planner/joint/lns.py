@@ -17,13 +17,13 @@ from planner.joint.repair import destroy_and_repair, refit
 from planner.joint.solution import Solution
 from planner.search import Search
 
-RELOCATING_ONLY, ADDING_WAYPOINTS = 0.1, 0.3  # shares of the rounds
-DETOUR_WEIGHT = 1.5  # above 1, since relocation then wins back some of what pruning loses
+RELOCATING_ONLY, ADDING_WAYPOINTS = 0.1, 0.5  # shares of the rounds
+DETOUR_WEIGHT = 1.3  # above 1, since relocation then wins back some of what pruning loses
 RELOCATIONS = 3
 FIRST_STEP = 0.25  # of the range, for a round's first relocation
 NARROWING = 0.4  # from each relocation to the next
 
-TEMPERATURE = 0.3  # at first, as a share of what a node costs
+TEMPERATURE = 0.15  # at first, as a share of what a node costs
 COOLING = 0.05  # what is left of it at the end
 FOCUS_PASSES = 4
 

@@ -14,7 +14,7 @@ from planner.joint.solution import Beams, Solution
 FREE = -1
 
 MET = 1e-10  # a node that lacks no more than this share of its demand has it
-FEWEST_LEGS, MOST_LEGS = 8, 24
+FEWEST_LEGS, MOST_LEGS = 10, 28
 CORRECTING = 0.5  # the share of rounds whose relocations correct the guessed costs of legs
 ONE_TRIP = 0.5  # the share of rounds that keep to a single trip
 

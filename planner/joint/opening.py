@@ -17,10 +17,10 @@ from planner.tour.close_enough import CloseEnoughSearch
 # Shares of the budget. Driving alone counts where the beams could cost under this share of it.
 CHEAP_BEAMS = 0.15
 CLOSE_ENOUGH_ENDS, CLOSE_ENOUGH_ENDS_ON_REAL_GROUND = 0.94, 0.25
-PASSES_END, PASSES_END_IF_FEW = 0.6, 1.0
+PASSES_END, PASSES_END_IF_FEW = 0.7, 1.0
 LONGEST_START, STARTS_END, SHORTLIST_END = 0.1, 0.3, 0.45
 
-PASSES, FEW_PASSES = 14, 5
+PASSES, FEW_PASSES = 18, 5
 LEGS_A_ROUND = 25  # a pass counts as many rounds as would cover its legs
 CROWD = 40  # nodes in range of each, above which a pass has too many beams to choose from
 START_ROUNDS, START_ROUNDS_A_NODE = 15, 0.25

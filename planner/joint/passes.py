@@ -6,6 +6,7 @@ each one's detour from that tour. Passes settle the route's overall course, whic
 
 import copy
 import random
+import time
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -21,16 +22,17 @@ from planner.joint.solution import Solution
 from planner.tour.exchanges import ArrayTour
 
 # Each pair is for the first pass and for the last.
-ANCHORS_APART = 2.0, 0.85  # times the range
-FEE_WEIGHT = 1.0, 1.8
+ANCHORS_APART = 2.2, 0.85  # times the range
+FEE_WEIGHT = 0.9, 1.9
 ASIDE = 0.4  # of the range: how far from the tour candidates are drawn
-ON_LEGS_A_RANGE, MOST_ON_LEGS, IN_LINE = 20, 5, 3.5  # candidates; the last two are for each node
+ON_LEGS_A_RANGE, MOST_ON_LEGS, IN_LINE = 25, 5, 4.5  # candidates; the last two are for each node
 ANCHOR_FEE = 0.3  # of what it would save to drive past one
-DETOUR_WEIGHT, STEP = 0.85, 0.4  # as in a round
+DETOUR_WEIGHT, STEP = 0.9, 0.35  # as in a round
 TOURING_UNTIL = 0.7  # of the passes; the later ones keep the anchors' order
 
 BYTES_A_PAIR = 10
-KICKS_A_POINT, MOST_KICKS, LONGEST_KICKED_RUN = 0.7, 40, 20
+KICKS_A_POINT, MOST_KICKS, MOST_KICKS_FAR_APART, LONGEST_KICKED_RUN = 0.8, 40, 1000, 20
+FAR_APART = 0.8  # anchors for each beam
 
 
 def run_pass(
@@ -41,8 +43,11 @@ def run_pass(
     old = whole.subroute
     anchors = _anchors(old, np.interp(progress, (0, 1), ANCHORS_APART) * range_m, rng)
     if progress < TOURING_UNTIL:
-        kicks = min(int(KICKS_A_POINT * len(anchors)), MOST_KICKS)
-        anchors = anchors[_toured(instance, old.points[anchors], kicks, rng)]
+        # Where nodes are so far apart that each stop is an anchor, the tour is what counts.
+        most = MOST_KICKS if len(anchors) < FAR_APART * len(old.beams) else MOST_KICKS_FAR_APART
+        kicks = min(int(KICKS_A_POINT * len(anchors)), most)
+        until_s = (3 * time.monotonic() + lp.deadline_s) / 4
+        anchors = anchors[_toured(instance, old.points[anchors], rng, kicks, until_s)]
     route, chain = _around_obstacles(instance, old, anchors)
     corners = np.arange(len(old.points), len(route.points))
     route = route.extended(_candidates(instance, route.points[chain], rng))
@@ -58,7 +63,7 @@ def run_pass(
     kept = (route.busy_s > 0) | ~route.free
     kept[corners] = True
     order = kept.nonzero()[0][place[kept].argsort(kind="stable")]
-    order = order[_toured(instance, route.points[order], 0, rng)]
+    order = order[_toured(instance, route.points[order], rng)]
     route, order = _around_obstacles(instance, route, order)
     return settled(whole, route.take(order), lp, rng, STEP, DETOUR_WEIGHT)
 
@@ -73,7 +78,9 @@ def _anchors(route: Subroute, apart_m: float, rng: np.random.Generator) -> Ints:
     return stops[kept]
 
 
-def _toured(instance: Instance, z: Complexes, kicks: int, rng: np.random.Generator) -> Ints:
+def _toured(
+    instance: Instance, z: Complexes, rng: np.random.Generator, kicks: int = 0, until_s: float = 0.0
+) -> Ints:
     """A better order than the one given, with the same ends."""
     count = len(z)
     if count < 5 or (count > MANY_STOPS and not has_memory(BYTES_A_PAIR * count**2)):
@@ -86,6 +93,8 @@ def _toured(instance: Instance, z: Complexes, kicks: int, rng: np.random.Generat
     tour, chance = ArrayTour(costs, list(range(count - 1))), random.Random(int(rng.integers(2**32)))
     tour.descend(list(range(count - 1)))
     for _ in range(kicks):
+        if time.monotonic() > until_s:
+            break
         trial = copy.copy(tour)
         trial.descend(trial.kick(chance, LONGEST_KICKED_RUN))
         tour = trial if trial.cost < tour.cost else tour

@@ -14,8 +14,8 @@ from planner.joint.neighbourhood import MET, Neighbourhood, Subroute
 from planner.joint.repair import Fit
 from planner.joint.solution import Beams
 
-SPOTS = 20
-DEPTH = 3.0  # steps are between 1 and exp(-DEPTH) of `step_m`
+SPOTS = 18
+DEPTH = 2.6  # steps are between 1 and exp(-DEPTH) of `step_m`
 GOLDEN = (3 - math.sqrt(5)) / 2  # of a turn: successive steps spread evenly round the compass
 TRIES = 12  # of a new waypoint, for each leg
 

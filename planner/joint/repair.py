@@ -14,7 +14,7 @@ from planner.joint.neighbourhood import Neighbourhood, Subroute
 from planner.joint.solution import Entries, Solution
 from planner.tour.exchanges import ArrayTour
 
-ON_LEGS, AROUND, FOR_PAIRS = 50, 60, 30  # candidate stops of each kind
+ON_LEGS, AROUND, FOR_PAIRS = 40, 50, 30  # candidate stops of each kind
 CROWD = 60  # with more nodes than this in a neighbourhood, fewer points are tried
 CLEAR = 1e-6  # of the least distance, at which a node can only just be aimed at
 

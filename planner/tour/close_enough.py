@@ -21,14 +21,14 @@ from planner.tour.discs import crossing, gaps_m, nearest_on_leg, touching
 WINDOW_LEGS, TRIALS = 26, 10
 MOST_REMOVED = 9
 BLUR = 0.5  # of distances, where the nearest are picked
-REVERSING, MOVING = 0.25, 0.17  # shares of the trials, which first reconnect the path
+REVERSING, MOVING = 0.25, 0.27  # shares of the trials, which first reconnect the path
 BLINKING = 0.05  # the share of places that are passed over for a new corner
 SHUFFLING, NEAREST_FIRST = 0.5, 0.1  # shares of the trials; the rest insert the farthest disc first
 INSERTIONS = 14  # tried between two looks at what is still missed
 MOST_LOOKS, MOST_MOVES = 25, 150
 CLOSE = 0.3  # of the radius: corners so near each other may do better as one
 # These are shares of the mean leg.
-FIRST_TEMPERATURE, LAST_TEMPERATURE = 0.3, 0.008
+FIRST_TEMPERATURE, LAST_TEMPERATURE = 0.4, 0.02
 WORTHWHILE = 3e-3
 
 ROUNDING = 1e-11  # of the site's size
