@@ -19,7 +19,7 @@ from planner.stages.layout import lay_out
 from planner.stages.reach import reach
 
 # With a battery, one long tour is improved first. It is split anew at these shares of the budget.
-SPLITS = (0.25, 0.7)
+FIRST_SPLIT, LAST_SPLIT = 0.25, 0.7
 OPENING_WITH_TRIPS = 0.6  # of its usual share
 # The share for dealing out the stops among trips. It is the more, the less stops can move.
 LEAST_ROUTING, MOST_ROUTING = 0.08, 0.92
@@ -34,19 +34,30 @@ def joint(problem: Problem, search: Search) -> tuple[list[Step], list[Unserved]]
     incumbent = Incumbent(instance)
     warm = _warm_start(instance, search, incumbent)
     solution, annealer, routing = (*warm, 0.0) if warm else _cold_start(instance, search, incumbent)
-    budget = annealer.budget
-    for until in (SPLITS[0] * (1 - routing), SPLITS[1]) if problem.rover.battery_j else ():
-        solution = annealer.run(solution, until)
-        if budget.affords(budget.kept_s / 2):
-            solution = incumbent.resplit(solution)
-        if routing and budget.affords(budget.kept_s):
-            budget.kept_s *= 2
-            steps = budget.steps(min(budget.progress + routing, 1.0), 0.0)
-            with contextlib.suppress(ValueError):
-                incumbent.consider(rerouted(instance, incumbent.schedule, search.seed, steps))
-            solution, routing = incumbent.in_trips(), 0.0
+    if problem.rover.battery_j:
+        solution = _in_trips(instance, annealer, incumbent, solution, routing)
     incumbent.offer(annealer.run(solution, 1.0))
     return incumbent.schedule, served.unserved
+
+
+def _in_trips(
+    instance: Instance, annealer: Annealer, incumbent: Incumbent, solution: Solution, routing: float
+) -> Solution:
+    """`routing` is the share of the budget for dealing out the stops among the trips."""
+    budget = annealer.budget
+
+    def split_at(until: float, solution: Solution) -> Solution:
+        solution = annealer.run(solution, until)
+        return incumbent.resplit(solution) if budget.affords(budget.kept_s / 2) else solution
+
+    solution = split_at(FIRST_SPLIT * (1 - routing), solution)
+    if routing and budget.affords(budget.kept_s):
+        budget.kept_s *= 2
+        steps = budget.steps(min(budget.progress + routing, 1.0), 0.0)
+        with contextlib.suppress(ValueError):  # the trips that it has still stand
+            incumbent.consider(rerouted(instance, incumbent.schedule, annealer.new_seed(), steps))
+        solution = incumbent.in_trips()
+    return split_at(LAST_SPLIT, solution)
 
 
 def _warm_start(

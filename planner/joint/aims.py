@@ -8,6 +8,7 @@ from planner.beam.model import View
 from planner.geometry import Bools, Floats, Ints
 from planner.joint.instance import AT_ONCE, Instance
 from planner.joint.leg_costs import run_starts
+from planner.joint.neighbourhood import MET
 from planner.joint.solution import Beams, Solution
 
 ROUNDING = 1e-11  # of what a node gets
@@ -37,7 +38,7 @@ def turns_rad(view: View, heading_rad: Floats) -> tuple[Floats, Floats]:
 def centred(instance: Instance, solution: Solution) -> Beams:
     """The beams in the tour's order, each amid the headings that hold the nodes that need it."""
     beams = solution.beams[solution.beams.stop.argsort(kind="stable")]
-    spare_j = np.maximum(solution.got_j - instance.demand_j, 0)
+    spare_j = np.maximum(solution.got_j - instance.demand_j * (1 - MET), 0)
     for at in range(0, len(beams), AT_ONCE):
         some = beams[at : at + AT_ONCE]
         entries, view = instance.held(solution.points, some)

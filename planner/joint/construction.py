@@ -56,8 +56,8 @@ class Constructor:
         self.unit_s = (time.monotonic() - began_s) / len(instance.nodes)
 
     def has_time_to_spare(self) -> bool:
-        """Whether to build a solution would take next to none of it."""
-        return self._affords(AMPLE * len(self._instance.nodes))
+        """Whether building would take next to none of it. Given rounds, the clock has no say."""
+        return self._search.rounds is not None or self._affords(AMPLE * len(self._instance.nodes))
 
     def build(self, number: int) -> Solution | None:
         """If the time allows. Each number gives another."""

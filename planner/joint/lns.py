@@ -39,6 +39,10 @@ class Annealer:
         self.rng, self.lp = np.random.default_rng(search.seed), MasterLP()
         self._centres = self._cycle_centres(focus)
 
+    def new_seed(self) -> int:
+        """For a search that has a generator of its own."""
+        return int(self.rng.integers(2**32))
+
     def keep_time_for(self, solution: Solution) -> None:
         self.budget.kept_s = self._incumbent.finishing_s(solution)
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from planner.geometry import Complexes, Floats, Ints
 from planner.joint.instance import Instance
-from planner.joint.solution import Beams, Entries
+from planner.joint.solution import Beams, Entries, sums
 from planner.stages.durations import FEEBLE
 
 ALL_AT_ONCE, ALL_A_ROW = 150, 3  # so few columns are quicker solved than sifted
@@ -29,7 +29,7 @@ OPTIONS: dict[str, bool | str | int] = {
 
 TURN = 2**32  # angles are 32-bit shares of a turn, so that they wrap by themselves
 # These bound the time and memory where nodes are crowded.
-MOST_ENTRIES, MOST_ENTRIES_A_POINT = 100_000, 100
+MOST_ENTRIES, MOST_ENTRIES_A_POINT = 8000, 40
 
 
 class InfeasibleError(Exception):
@@ -78,7 +78,7 @@ class MasterLP:
 
         def promising(duals: Floats, above: float) -> Ints:
             """For each node, the best column that holds it. The best overall are much alike."""
-            value = np.bincount(column, yields * duals[row], count)
+            value = sums(column, yields * duals[row], count)
             found = column[largest_of_each(row, value[column], rows)]
             return np.unique(found[value[found] > above])
 
@@ -105,7 +105,7 @@ class MasterLP:
             if not (left and len(new := promising(duals, WORTHWHILE))):
                 break
         units = np.array(solved.col_value)
-        seconds = np.bincount(np.concatenate(taken), units * (units > UNUSED) * unit_s, count)
+        seconds = sums(np.concatenate(taken), units * (units > UNUSED) * unit_s, count)
         _top_up(seconds, entries, need_j, best)
         (used,) = seconds.nonzero()
         return LPResult(used, seconds[used], duals)

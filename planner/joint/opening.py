@@ -22,7 +22,7 @@ LONGEST_START, STARTS_END, SHORTLIST_END = 0.1, 0.3, 0.45
 
 PASSES, FEW_PASSES = 18, 5
 LEGS_A_ROUND = 25  # a pass counts as many rounds as would cover its legs
-CROWD = 40  # nodes in range of each, above which a pass has too many beams to choose from
+CROWD = 60  # nodes in range of each, above which a pass has too many beams to choose from
 START_ROUNDS, START_ROUNDS_A_NODE = 15, 0.25
 MOST_STARTS, SHORTLIST = 24, 3
 
@@ -52,7 +52,10 @@ class Opening:
         if budget.progress >= share * (STARTS_END / 2 if self._has_passes else LONGEST_START):
             return starts[0]
         while budget.progress < share * STARTS_END and len(starts) < MOST_STARTS:
-            start = first if self._has_passes else self._constructor.build(len(starts))
+            if self._has_passes:
+                start = first if budget.affords(FEW_PASSES * self._pass_s) else None
+            else:
+                start = self._constructor.build(len(starts))
             if start is None:
                 break
             starts.append(self._improved(start, SHORTLIST_END))
@@ -88,10 +91,9 @@ class Opening:
         if not budget.affords(INSERTING_A_NODE * count * unit_s):
             return None
         ends = complex(*problem.ground.entry), complex(*problem.base)
-        seed = int(self._annealer.rng.integers(2**32))
         # On a grid, ranges may just touch. A leg between them must count as meeting both.
         radii_m = instance.coverage.farthest_m + EDGE_M / 2
-        search = CloseEnoughSearch(instance.nodes, radii_m, *ends, seed)
+        search = CloseEnoughSearch(instance.nodes, radii_m, *ends, self._annealer.new_seed())
         plain = instance.coverage.is_plain and not (
             leg_costs.bends_can_pay or leg_costs.has_obstacles
         )
@@ -120,7 +122,7 @@ def _makes_passes(instance: Instance) -> bool:
 def _beams_are_cheap(instance: Instance, solution: Solution) -> bool:
     """Even if each node had a stop and a beam of its own, from the edge of the range."""
     nodes = np.arange(len(instance.nodes))
-    edge_w = instance.coverage.open_sight(instance.coverage.farthest_m + 0j, nodes).watts
+    edge_w = instance.coverage.open_sight(instance.coverage.farthest_m.astype(complex), nodes).watts
     if instance.leg_costs.are_paths or not edge_w.all():
         return False
     beams_j = (instance.power_w * instance.demand_j / edge_w + instance.stop_j).sum()

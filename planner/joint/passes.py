@@ -75,7 +75,7 @@ def _anchors(route: Subroute, apart_m: float, rng: np.random.Generator) -> Ints:
     marks = np.floor(np.append(0, np.minimum(shares, 1).cumsum()) + rng.random())
     kept = np.diff(marks, prepend=-1) > 0
     kept[-1] = True
-    return stops[kept]
+    return np.compress(kept, stops)
 
 
 def _toured(
@@ -144,8 +144,8 @@ def _places(instance: Instance, points: Complexes, chain: Ints) -> tuple[Floats,
     leg_costs, z, last = instance.leg_costs, points[chain], len(chain) - 2
     on_leg, marks = _along(z, np.linspace(0, 1, 1 + _count_along(instance, z) // 4))
     on_leg, marks = np.append(on_leg, np.arange(last + 1)), np.append(marks, z[:-1])
-    nearest = on_leg[KDTree(as_xy(marks)).query(as_xy(points))[1]]
-    legs = np.clip(nearest[:, None] + [0, -1, 1], 0, last)
+    nearest = on_leg[np.asarray(KDTree(as_xy(marks)).query(as_xy(points))[1])]
+    legs: Ints = np.clip(nearest[:, None] + [0, -1, 1], 0, last)
     traits, via = leg_costs.traits(points), points[:, None]
     a, b = chain[legs], chain[legs + 1]
     added_j = leg_costs.guess_j(points[a], traits[a], via, traits[:, None])

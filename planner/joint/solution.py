@@ -7,6 +7,11 @@ import numpy as np
 from planner.geometry import Bools, Complexes, Floats, Ints
 
 
+def sums(label: Ints, value: Floats, labels: int) -> Floats:
+    """Of the values with each label."""
+    return np.bincount(label, value, labels).astype(float, copy=False)
+
+
 @dataclass(frozen=True)
 class Beams:
     stop: Ints  # index of a point
@@ -30,7 +35,7 @@ class Beams:
         return Beams(new_index[self.stop], self.heading_rad, self.seconds)
 
     def seconds_by_point(self, count: int) -> Floats:
-        return np.bincount(self.stop, self.seconds, count).astype(float, copy=False)
+        return sums(self.stop, self.seconds, count)
 
 
 @dataclass(frozen=True)
@@ -54,8 +59,7 @@ class Entries:
         return Entries(number[kept], self.node[kept], self.watts[kept])
 
     def got_j(self, seconds: Floats, nodes: int) -> Floats:
-        got_j = np.bincount(self.node, self.watts * seconds[self.beam], nodes)
-        return got_j.astype(float, copy=False)
+        return sums(self.node, self.watts * seconds[self.beam], nodes)
 
 
 @dataclass(frozen=True)

@@ -41,7 +41,8 @@ class _Path(NamedTuple):
 
     @property
     def length_m(self) -> float:
-        return sum(map(abs, map(operator.sub, self.points, self.points[1:])))
+        length_m: float = sum(map(abs, map(operator.sub, self.points, self.points[1:])))
+        return length_m
 
     def reverse(self, i: int, j: int) -> None:
         """What lies between these two legs."""
@@ -75,8 +76,9 @@ class _Discs:
     def missed_m(self, discs: Ints, legs: Sequence[tuple[complex, complex]]) -> Floats:
         """By how much all of these legs miss each disc."""
         a, b = np.array(legs, complex).reshape(-1, 2).T
-        least_m: Floats = gaps_m(a, b, self._centres[discs]).min(axis=0, initial=math.inf)
-        return least_m - self._reach_m[discs]
+        least_m = gaps_m(a, b, self._centres[discs]).min(axis=0, initial=math.inf)
+        missed_m: Floats = least_m - self._reach_m[discs]
+        return missed_m
 
 
 class CloseEnoughSearch:
@@ -93,7 +95,7 @@ class CloseEnoughSearch:
     @property
     def best(self) -> Complexes:
         """The shortest path so far, with its ends."""
-        return np.array(self._best.points) + self._origin
+        return np.array([point + self._origin for point in self._best.points])
 
     def step(self, progress: float) -> None:
         """Make some trials in one place. `progress` runs from 0 to 1 over the whole search."""

@@ -3,14 +3,17 @@
 import random
 
 import numpy as np
+from numpy.typing import NDArray
 
 from planner.geometry import Ints
+
+Costs = NDArray[np.signedinteger]
 
 CANDIDATES = 8
 SORTED_WHOLE_UP_TO = 150  # points; with more, it is quicker to pick the candidates first
 
 
-def _cheapest(costs: Ints) -> list[list[int]]:
+def _cheapest(costs: Costs) -> list[list[int]]:
     """Where to go from each point."""
     most = min(CANDIDATES, len(costs) - 1)
     if len(costs) <= SORTED_WHOLE_UP_TO:
@@ -30,7 +33,7 @@ class ArrayTour:
     NumPy rebuilds them quickly, and a memoryview reads one number quickly.
     """
 
-    def __init__(self, costs: Ints, order: list[int]) -> None:
+    def __init__(self, costs: Costs, order: list[int]) -> None:
         self._n = len(order)
         self._reversal = (costs.T - costs).ravel()
         self._costs = [row.data for row in costs]

@@ -7,7 +7,7 @@ import pytest
 
 from controller.experiments.instances import table_iii
 from planner import Move, Plan, Transmit, evaluate, plan
-from planner.joint.lns import Budget
+from planner.joint.budget import Budget
 from planner.search import Search
 from tests.planner.builders import needs_elkai, node, problem, scatter, stops, transmitter
 from tests.planner.fields import box
@@ -50,7 +50,7 @@ def test_lkh_is_left_out_when_it_could_overrun_and_the_plan_says_so(clock):
 
 
 def rounds_taken(budget):
-    return sum(1 for _ in iter(budget.another_round, False))
+    return sum(1 for _ in budget.steps(1.0, 0.0))
 
 
 def test_a_budget_without_limits_grows_with_the_nodes_up_to_a_cap():
