@@ -18,7 +18,8 @@ from planner.search import Search
 from planner.stages.layout import lay_out
 from planner.stages.reach import reach
 
-# With a battery, one long tour is improved first. It is split anew at these shares of the budget.
+# With a battery, one long tour is improved first. It is split at these shares of the budget,
+# or as soon after as routing allows.
 FIRST_SPLIT, LAST_SPLIT = 0.25, 0.7
 OPENING_WITH_TRIPS = 0.6  # of its usual share
 # The share for dealing out the stops among trips. It is the more, the less stops can move.
@@ -52,7 +53,7 @@ def _in_trips(
 
     solution = split_at(FIRST_SPLIT * (1 - routing), solution)
     if routing and budget.affords(budget.kept_s):
-        budget.kept_s *= 2
+        budget.kept_s *= 2  # the new trips are laid out and checked too
         steps = budget.steps(min(budget.progress + routing, 1.0), 0.0)
         with contextlib.suppress(ValueError):  # the trips that it has still stand
             incumbent.consider(rerouted(instance, incumbent.schedule, annealer.new_seed(), steps))
@@ -91,9 +92,11 @@ def _cold_start(
     instance.take_scale(solution)
     annealer = Annealer(instance, search, incumbent, instance.nodes[:0])
     routing, share = 0.0, 1.0
-    if Recharge() in incumbent.schedule:
+    if recharges := incumbent.schedule.count(Recharge()):
         leg_m = float(abs(solution.points[1:] - solution.points[:-1]).mean())
         rigid = 1 - min(1.0, 2 * instance.beam.farthest_m / (leg_m or 1e-9))
+        # A stop that takes many trips pays for its place on each, and has no others to share with.
+        rigid *= min(1.0, len(solution.points) / recharges)
         routing = LEAST_ROUTING + (MOST_ROUTING - LEAST_ROUTING) * rigid
         share = OPENING_WITH_TRIPS * (1 - routing)
     return Opening(instance, constructor, annealer, share).run(solution), annealer, routing

@@ -11,7 +11,7 @@ FIRST_ROUNDS, ROUNDS_A_NODE, MOST_ROUNDS = 100, 4, 3000
 # With a time limit alone. By then a search has stopped gaining.
 ENOUGH_A_NODE = 100
 SPARE = 0.015  # of the time, against a busy machine
-SLOW_ROUND = 1.5  # times the slowest so far
+SLOW_ROUND = 1.5  # times the slowest of the same kind so far
 
 
 class Budget:

@@ -33,7 +33,7 @@ STAGE_SHARE, STAGE_SHARE_OF_A_CAP = 0.05, 0.4  # of a time limit: alone, and on 
 # Some steps cannot be cut short, so their time is foretold. The unit is what the first plan took
 # for a node, which measures the machine too. A step may take this share of the time left.
 AFFORDABLE = 0.3
-AMPLE = 200  # for each node
+AMPLE_A_NODE = 200  # a hundred times what building takes
 BEAMS_A_NODE, BEAMS_A_PAIR = 1.5, 0.02  # a pair is of nodes within range of each other
 TOUR_A_STOP_AND_PAIR = {"elkai": (10, 0.025), "or-opt": (2, 0.007)}
 
@@ -57,7 +57,9 @@ class Constructor:
 
     def has_time_to_spare(self) -> bool:
         """Whether building would take next to none of it. Given rounds, the clock has no say."""
-        return self._search.rounds is not None or self._affords(AMPLE * len(self._instance.nodes))
+        return self._search.rounds is not None or self._affords(
+            AMPLE_A_NODE * len(self._instance.nodes)
+        )
 
     def build(self, number: int) -> Solution | None:
         """If the time allows. Each number gives another."""
@@ -106,6 +108,12 @@ class Constructor:
             return None
         share = STAGE_SHARE if search.rounds is None else STAGE_SHARE_OF_A_CAP
         positions = charging_positions(problem, nodes, search.within(share))
+        # A crowd may have been given many positions, and each has a beam for nearly every node.
+        crowds = instance.crowds(as_complex(positions))
+        if not self._affords(
+            BEAMS_A_PAIR * int(crowds @ crowds) * problem.transmitter.beam_deg / 360
+        ):
+            return None
         work = timed(problem, maximal_aims(problem, positions, nodes), instance.served)
         for solver in (search.tour_solver, "or-opt"):
             a_stop, a_pair = TOUR_A_STOP_AND_PAIR[solver]

@@ -46,10 +46,21 @@ class Instance:
     def tree(self) -> KDTree:
         return KDTree(as_xy(self.nodes))
 
+    def crowds(self, points: Complexes) -> Ints:
+        """How many nodes are within range of each."""
+        counts = self.tree.query_ball_point(as_xy(points), self.beam.farthest_m, return_length=True)
+        return np.asarray(counts, np.int64)
+
     @cached_property
     def pairs_in_range(self) -> int:
-        """Of nodes: a measure of how crowded they are."""
+        """Of nodes."""
         return int(self.tree.count_neighbors(self.tree, self.beam.farthest_m))
+
+    @cached_property
+    def crowding(self) -> float:
+        """The nodes in range of a node, on average. One in a crowd counts for more."""
+        crowds = self.crowds(self.nodes)
+        return float(crowds @ crowds / crowds.sum())
 
     @cached_property
     def neighbours(self) -> Ints:

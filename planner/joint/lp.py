@@ -57,7 +57,7 @@ class MasterLP:
         entries: Entries,
         price: Floats,
         need_j: Floats,
-        passes: int,
+        pricings: int,
         guess: Floats | None = None,
     ) -> LPResult:
         """The least price times seconds that meets the needs. `guess` is of the duals."""
@@ -83,11 +83,11 @@ class MasterLP:
             return np.unique(found[value[found] > above])
 
         if count <= max(ALL_AT_ONCE, ALL_A_ROW * rows):
-            new, passes = np.arange(count), 1
+            new, pricings = np.arange(count), 1
         else:
             new = np.union1d(column[best], promising(1 / best_w if guess is None else guess, 0))
         taken = []
-        for left in reversed(range(passes)):
+        for left in reversed(range(pricings)):
             taken.append(new)
             some = entries.of(new, count)
             highs.addCols(

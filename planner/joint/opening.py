@@ -14,21 +14,24 @@ from planner.joint.passes import run_pass
 from planner.joint.solution import Solution
 from planner.tour.close_enough import CloseEnoughSearch
 
-# Shares of the budget. Driving alone counts where the beams could cost under this share of it.
-CHEAP_BEAMS = 0.15
+CHEAP_BEAMS = 0.15  # of the driving; if the beams must cost less, the distance is what counts
+SMALL_HOLE = 0.1  # of the range; a least distance up to this hardly bars a stop on the way
+
+# Shares of the budget.
 CLOSE_ENOUGH_ENDS, CLOSE_ENOUGH_ENDS_ON_REAL_GROUND = 0.94, 0.25
 PASSES_END, PASSES_END_IF_FEW = 0.7, 1.0
 LONGEST_START, STARTS_END, SHORTLIST_END = 0.1, 0.3, 0.45
 
 PASSES, FEW_PASSES = 18, 5
 LEGS_A_ROUND = 25  # a pass counts as many rounds as would cover its legs
-CROWD = 60  # nodes in range of each, above which a pass has too many beams to choose from
+MOST_CROWDING = 60  # nodes in range of each, above which a pass has too many beams to choose from
 START_ROUNDS, START_ROUNDS_A_NODE = 15, 0.25
 MOST_STARTS, SHORTLIST = 24, 3
 
 # Forecasts, in the constructor's units.
 PASS_A_NODE, PASS_A_PAIR = 1.2, 0.1
 INSERTING_A_NODE, LAYING_OUT_A_NODE = 1.5, 1.0
+INSERTING_A_NODE_AND_STOP, LAYING_OUT_A_NODE_AND_STOP = 1e-3, 3e-4
 
 
 class Opening:
@@ -40,15 +43,23 @@ class Opening:
         self._budget, self._share, count = annealer.budget, share, len(instance.nodes)
         self._rounds = int(START_ROUNDS + START_ROUNDS_A_NODE * count)
         self._has_passes = _makes_passes(instance)
-        units = PASS_A_NODE * count + PASS_A_PAIR * instance.pairs_in_range
+        units = PASS_A_NODE * count + PASS_A_PAIR * count * instance.crowding
         self._pass_s = units * constructor.unit_s
 
     def run(self, first: Solution) -> Solution:
-        """Several starts get a few passes or rounds each, and the best of them some more rounds."""
+        """Several starts are made, and the best of them get some more rounds.
+
+        Passes lead from the same solution to a new start each time. Without them, each start is
+        built anew, and gets a few rounds.
+        """
         instance, budget, share = self._instance, self._budget, self._share
         if _beams_are_cheap(instance, first):
-            first = min(first, self._close_enough() or first, key=instance.cost_j)
-        starts = [self._improved(first, LONGEST_START)]
+            plain = _only_distance_counts(instance)
+            until = CLOSE_ENOUGH_ENDS if plain else CLOSE_ENOUGH_ENDS_ON_REAL_GROUND
+            if found := self._close_enough(first, share * until):
+                first = min(first, found, key=instance.cost_j)
+                self._has_passes &= not plain
+        starts = [self._start_from(first, LONGEST_START)]
         if budget.progress >= share * (STARTS_END / 2 if self._has_passes else LONGEST_START):
             return starts[0]
         while budget.progress < share * STARTS_END and len(starts) < MOST_STARTS:
@@ -58,15 +69,20 @@ class Opening:
                 start = self._constructor.build(len(starts))
             if start is None:
                 break
-            starts.append(self._improved(start, SHORTLIST_END))
+            starts.append(self._start_from(start, SHORTLIST_END))
+        if len(starts) == 1:
+            return starts[0]
         starts.sort(key=instance.cost_j)
         shortlist = starts[: min(SHORTLIST, (len(starts) + 1) // 2)]
         ends = (self._annealer.run(it, share * SHORTLIST_END, self._rounds) for it in shortlist)
         return min(ends, key=instance.cost_j)
 
-    def _improved(self, start: Solution, until: float) -> Solution:
-        if not self._has_passes:
-            return self._annealer.run(start, self._share * until, self._rounds)
+    def _start_from(self, solution: Solution, rounds_end: float) -> Solution:
+        if self._has_passes:
+            return self._passes(solution)
+        return self._annealer.run(solution, self._share * rounds_end, self._rounds)
+
+    def _passes(self, start: Solution) -> Solution:
         instance, budget, annealer = self._instance, self._budget, self._annealer
         best = solution = start
         # Where there is time for only a few passes, they gain far more than rounds would.
@@ -83,24 +99,21 @@ class Opening:
                 annealer.keep_time_for(best)
         return best
 
-    def _close_enough(self) -> Solution | None:
+    def _close_enough(self, first: Solution, until: float) -> Solution | None:
         """The shortest path that has each node in range somewhere."""
         instance, budget, unit_s = self._instance, self._budget, self._constructor.unit_s
         problem, leg_costs, count = instance.problem, instance.leg_costs, len(instance.nodes)
-        budget.kept_s += LAYING_OUT_A_NODE * count * unit_s
-        if not budget.affords(INSERTING_A_NODE * count * unit_s):
+        stops, all_s = len(first.points), count * unit_s
+        self._annealer.keep_time_for(first)
+        budget.kept_s += (LAYING_OUT_A_NODE + LAYING_OUT_A_NODE_AND_STOP * stops) * all_s
+        if not budget.affords((INSERTING_A_NODE + INSERTING_A_NODE_AND_STOP * stops) * all_s):
             return None
         ends = complex(*problem.ground.entry), complex(*problem.base)
         # On a grid, ranges may just touch. A leg between them must count as meeting both.
         radii_m = instance.coverage.farthest_m + EDGE_M / 2
         search = CloseEnoughSearch(instance.nodes, radii_m, *ends, self._annealer.new_seed())
-        plain = instance.coverage.is_plain and not (
-            leg_costs.bends_can_pay or leg_costs.has_obstacles
-        )
-        until = self._share * (CLOSE_ENOUGH_ENDS if plain else CLOSE_ENOUGH_ENDS_ON_REAL_GROUND)
         for progress in budget.steps(until, 0.0):
             search.step(progress)
-        self._has_passes &= not plain
         path = search.best
         back = np.concatenate([path[:1], path[-2:0:-1], path[-1:]])
         return along_path(
@@ -115,8 +128,14 @@ def needs_a_good_start(instance: Instance, greedy: Solution) -> bool:
 
 
 def _makes_passes(instance: Instance) -> bool:
-    crowded = instance.pairs_in_range > CROWD * len(instance.nodes)
+    crowded = instance.crowding > MOST_CROWDING
     return not (crowded or instance.leg_costs.are_paths)
+
+
+def _only_distance_counts(instance: Instance) -> bool:
+    beam, leg_costs = instance.beam, instance.leg_costs
+    is_open = not (leg_costs.bends_can_pay or leg_costs.has_obstacles)
+    return is_open and instance.coverage.is_plain and beam.nearest_m <= SMALL_HOLE * beam.farthest_m
 
 
 def _beams_are_cheap(instance: Instance, solution: Solution) -> bool:

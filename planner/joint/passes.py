@@ -17,20 +17,21 @@ from planner.joint.instance import Instance
 from planner.joint.lns import settled
 from planner.joint.lp import MasterLP, columns
 from planner.joint.neighbourhood import Neighbourhood, Subroute
-from planner.joint.repair import BLOCKED_DETOUR, DEAREST, PASSES
+from planner.joint.repair import BLOCKED_DETOUR, DEAREST_LEG, PRICINGS
 from planner.joint.solution import Solution
 from planner.tour.exchanges import ArrayTour
 
 # Each pair is for the first pass and for the last.
 ANCHORS_APART = 2.2, 0.85  # times the range
 FEE_WEIGHT = 0.9, 1.9
+
 ASIDE = 0.4  # of the range: how far from the tour candidates are drawn
-ON_LEGS_A_RANGE, MOST_ON_LEGS, IN_LINE = 25, 5, 4.5  # candidates; the last two are for each node
+BESIDE_A_RANGE, MOST_BESIDE, IN_LINE = 25, 5, 4.5  # candidates; the last two are for each node
 ANCHOR_FEE = 0.3  # of what it would save to drive past one
-DETOUR_WEIGHT, STEP = 0.9, 0.35  # as in a round
+DETOUR_WEIGHT, STEP = 0.9, 0.35  # in place of a round's own
 TOURING_UNTIL = 0.7  # of the passes; the later ones keep the anchors' order
 
-BYTES_A_PAIR = 10
+TABLE_BYTES_A_PAIR = 10
 KICKS_A_POINT, MOST_KICKS, MOST_KICKS_FAR_APART, LONGEST_KICKED_RUN = 0.8, 40, 1000, 20
 FAR_APART = 0.8  # anchors for each beam
 
@@ -57,7 +58,7 @@ def run_pass(
     fee_s = (detour_j + instance.stop_j + instance.point_penalty_j) / instance.power_w
     offer = columns(instance, route.points, route.free.nonzero()[0], whole.rows, old.beams, rng)
     price = offer.spread(np.interp(progress, (0, 1), FEE_WEIGHT) * fee_s, whole.need_j)
-    result = lp.solve(offer.entries, price, whole.need_j, PASSES)
+    result = lp.solve(offer.entries, price, whole.need_j, PRICINGS)
     route = route.with_beams(offer.beams(result.used, result.seconds))
 
     kept = (route.busy_s > 0) | ~route.free
@@ -83,11 +84,11 @@ def _toured(
 ) -> Ints:
     """A better order than the one given, with the same ends."""
     count = len(z)
-    if count < 5 or (count > MANY_STOPS and not has_memory(BYTES_A_PAIR * count**2)):
+    if count < 5 or (count > MANY_STOPS and not has_memory(TABLE_BYTES_A_PAIR * count**2)):
         return np.arange(count)
     table = instance.leg_costs.tour_table_j(z)
     table[:, 0] = table[:, -1]  # the tour's point 0 is the start when left, the base when reached
-    table *= DEAREST / (float(table.max()) or 1.0)
+    table *= DEAREST_LEG / (float(table.max()) or 1.0)
     costs = table[:-1, :-1].astype(np.int32)
     del table
     tour, chance = ArrayTour(costs, list(range(count - 1))), random.Random(int(rng.integers(2**32)))
@@ -122,7 +123,7 @@ def _along(chain: Complexes, shares: Floats) -> tuple[Ints, Complexes]:
 
 def _count_along(instance: Instance, chain: Complexes) -> int:
     ranges = np.abs(np.diff(chain)).sum() / instance.beam.farthest_m
-    return 1 + int(min(ON_LEGS_A_RANGE * ranges, MOST_ON_LEGS * len(instance.nodes)))
+    return 1 + int(min(BESIDE_A_RANGE * ranges, MOST_BESIDE * len(instance.nodes)))
 
 
 def _candidates(instance: Instance, chain: Complexes, rng: np.random.Generator) -> Complexes:

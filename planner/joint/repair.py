@@ -18,7 +18,7 @@ ON_LEGS, AROUND, FOR_PAIRS = 40, 50, 30  # candidate stops of each kind
 CROWD = 60  # with more nodes than this in a neighbourhood, fewer points are tried
 CLEAR = 1e-6  # of the least distance, at which a node can only just be aimed at
 
-DEAREST = 10**7  # the dearest open leg, in the whole units that the exchanges work in
+DEAREST_LEG = 10**7  # the dearest open leg, in the whole units that the exchanges work in
 BARRED = 10**10
 BINDING = 10**13  # a bridge is this much cheaper than nothing, so no exchange parts its ends
 
@@ -26,7 +26,7 @@ LEAST_REMOVED, MOST_REMOVED = 0.15, 0.7  # shares of the free points
 KICKING = 0.3  # the share of rounds that reorder what is left, by blurred costs
 KICK = 0.3  # the spread of that blur's logarithm
 FEE_WEIGHT, FEE_SPREAD = 1.5, 0.5  # the median weight of a stop's fixed cost, and its log's spread
-PASSES, MOST_PASSES = 3, 8  # of column generation: in a repair, and in a refit
+PRICINGS, MOST_PRICINGS = 3, 8  # of column generation: in a repair, and in a refit
 BLOCKED_DETOUR = 100  # what a detour counts for if a large obstacle blocks it
 
 
@@ -55,7 +55,7 @@ def destroy_and_repair(
     weight = FEE_WEIGHT * math.exp(FEE_SPREAD * rng.normal())
     fee_s = (detour_j + instance.stop_j + instance.point_penalty_j) * (weight / instance.power_w)
     price = offer.spread(fee_s, neighbourhood.need_j)
-    result = lp.solve(offer.entries, price, neighbourhood.need_j, PASSES)
+    result = lp.solve(offer.entries, price, neighbourhood.need_j, PRICINGS)
     chosen = subroute.extended(fresh).with_beams(offer.beams(result.used, result.seconds))
 
     kept = chosen.busy_s > 0
@@ -100,7 +100,7 @@ def refit(
     # A waypoint may become a stop, for a short beam.
     work_s = np.where(busy_s > 0, busy_s, busy_s.sum() / (4 * len(subroute.beams)))
     price = 1 + fee_j / (instance.power_w * work_s)
-    result = lp.solve(offer.entries, price[offer.point], neighbourhood.need_j, MOST_PASSES)
+    result = lp.solve(offer.entries, price[offer.point], neighbourhood.need_j, MOST_PRICINGS)
     fitted = subroute.with_beams(offer.beams(result.used, result.seconds))
     fee_j = fee_j[fitted.beams.stop]
 
@@ -219,7 +219,7 @@ def _improved(table: Floats, solution: Solution, subroute: Subroute, order: list
         return order
     table = table[order][:, order]
     barred = table >= BARRED_J
-    unit_j = table.max(where=~barred, initial=0) / DEAREST or 1.0
+    unit_j = table.max(where=~barred, initial=0) / DEAREST_LEG or 1.0
     costs = np.where(barred, BARRED, table / unit_j).astype(np.int64)
     origin, mate = subroute.origin[order].tolist(), subroute.mate[order].tolist()
     for k in range(count - 1):

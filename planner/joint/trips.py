@@ -44,7 +44,7 @@ def rerouted(
     for point, its_beams in _calls(search.best, points, beams, instance.power_w):
         stops.append(Stop(point, its_beams, 0, last, arrivals.get((last, point), [])))
         last = point
-    return schedule_of(problem, stops[:-1])
+    return schedule_of(problem, stops[:-1])  # it adds the last way home itself
 
 
 def _legs_j(

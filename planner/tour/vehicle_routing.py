@@ -6,6 +6,7 @@ from trips that lie near each other. Here a trip's load is all that it takes fro
 
 import math
 import random
+from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -17,6 +18,9 @@ TRIALS = 40
 MEAN_REMOVED, LONGEST_STRING = 10, 10
 BROKEN = 0.5  # the share of strings that leave some stops standing in their middle
 BLINKING = 0.01  # the share of places that are passed over
+LARGEST_FIRST, FARTHEST_FIRST, NEAREST_FIRST = 0.36, 0.18, 0.09  # shares of the trials
+LONE_TRIPS = 2  # to any one stop, that take part in the search
+MOST_NEW_TRIPS = 10  # for one stop in one trial
 LEAST_PART = 0.1  # of what is left of a stop's work; less is not worth a visit
 FIRST_TEMPERATURE, LAST_TEMPERATURE = 0.4, 0.01  # shares of the mean leg
 ROUNDING = 1e-9  # of the battery
@@ -47,6 +51,7 @@ class RoutingSearch:
         self._nearest = (legs_j + legs_j.T).argsort(axis=1, kind="stable")
         self._battery_j, self._used_j, self._stop_j = battery_j * (1 + ROUNDING), used_j, stop_j
         self._rng = random.Random(seed)
+        trips, self._shuttles = _without_shuttles(trips)
         self._trips = [
             _Trip([BASE if number else START, *dict(trip), BASE], dict(trip))
             for number, trip in enumerate(trips)
@@ -64,15 +69,15 @@ class RoutingSearch:
     def best(self) -> list[Deliveries]:
         """The first trip is kept even if it only leads to the base."""
         trips = [[(stop, trip.work_j[stop]) for stop in trip.stops[1:-1]] for trip in self._best]
-        return [trips[0], *filter(None, trips[1:])]
+        return [trips[0], *filter(None, trips[1:]), *self._shuttles]
 
     def step(self, progress: float) -> None:
         """Make some trials. `progress` runs from 0 to 1 over the whole search."""
         legs = self._visits + len(self._trips)
         leg_j = max(self._best_j - self._stop_j * self._visits, 0.0) / legs
-        temperature_j = FIRST_TEMPERATURE * (LAST_TEMPERATURE / FIRST_TEMPERATURE) ** progress
+        cooling = (LAST_TEMPERATURE / FIRST_TEMPERATURE) ** progress
         for _ in range(TRIALS):
-            self._try_one(temperature_j * leg_j * self._rng.expovariate(1))
+            self._try_one(FIRST_TEMPERATURE * cooling * leg_j * self._rng.expovariate(1))
 
     def _trip_j(self, trip: _Trip) -> float:
         """Without its work, which no routing changes."""
@@ -133,11 +138,11 @@ class RoutingSearch:
 
     def _in_some_order(self, waiting: dict[int, float]) -> list[int]:
         """By chance, the most work first, the farthest first, or the nearest first."""
-        stops, chance = list(waiting), self._rng.random() * 11
+        stops, chance = list(waiting), self._rng.random()
         self._rng.shuffle(stops)
-        if chance >= 8:
-            stops.sort(key=self._from[BASE].__getitem__, reverse=chance < 10)
-        elif chance >= 4:
+        if chance < FARTHEST_FIRST + NEAREST_FIRST:
+            stops.sort(key=self._from[BASE].__getitem__, reverse=chance < FARTHEST_FIRST)
+        elif chance < FARTHEST_FIRST + NEAREST_FIRST + LARGEST_FIRST:
             stops.sort(key=waiting.__getitem__, reverse=True)
         return stops
 
@@ -150,14 +155,18 @@ class RoutingSearch:
         if least_j <= 0:
             return math.inf
         offers = []  # the joules that a visit adds, the most work that it can do, and where it is
+        unused = []
         for number, room_j in enumerate(rooms_j):
-            if room_j > least_j:
+            if room_j > least_j and number and not trips[number].work_j:
+                unused.append(number)
+            elif room_j > least_j:
                 added_j, place = self._cheapest_place(trips[number], stop)
                 if room_j - added_j > least_j:
                     offers.append((added_j, room_j - added_j, number, place))
         new = alone_j, self._battery_j - alone_j, -1, 1
         chosen, total_j = _cheapest_cover(offers, new, work_j)
         for added_j, most_j, number, place in chosen:
+            number = unused.pop() if number < 0 and unused else number
             if number < 0:
                 number = len(trips)
                 trips.append(_Trip([BASE, BASE], {}))
@@ -187,19 +196,30 @@ class RoutingSearch:
         return best_j + self._stop_j, best
 
 
+def _without_shuttles(trips: Sequence[Deliveries]) -> tuple[list[Deliveries], list[Deliveries]]:
+    """A stop that fills many trips by itself leaves only the emptiest of them to choose about."""
+    kept, shuttles, lone = [trips[0]], list[Deliveries](), Counter[int]()
+    for trip in sorted(trips[1:], key=lambda trip: sum(joules for _, joules in trip)):
+        lone.update(stop for stop, _ in trip if len(trip) == 1)
+        (shuttles if len(trip) == 1 and lone[trip[0][0]] > LONE_TRIPS else kept).append(trip)
+    return kept, shuttles
+
+
 Offer = tuple[float, float, int, int]
 
 
 def _cheapest_cover(offers: list[Offer], new: Offer, work_j: float) -> tuple[list[Offer], float]:
     """Parts go to the best value first, for as long as one visit for all the rest is dearer.
 
-    A `new` trip can be had any number of times.
+    A `new` trip can be had several times.
     """
     offers.sort(key=lambda offer: offer[0] / min(offer[1], work_j))
     best, best_j, parts_j = list[Offer](), math.inf, 0.0
     for taken in range(len(offers) + 1):
-        rest = [new] * math.ceil(work_j / new[1])
-        rest_j = new[0] * len(rest)
+        count = math.ceil(work_j / new[1])
+        rest, rest_j = (
+            ([new] * count, new[0] * count) if count <= MOST_NEW_TRIPS else ([], math.inf)
+        )
         for offer in offers[taken:]:
             if offer[1] >= work_j and offer[0] <= rest_j:
                 rest, rest_j = [offer], offer[0]

@@ -17,6 +17,7 @@ from planner.joint.lp import InfeasibleError, MasterLP
 from planner.joint.passes import run_pass
 from planner.search import Search
 from planner.stages.reach import reach
+from planner.tour.vehicle_routing import RoutingSearch
 from tests.planner.builders import ROVER, node, polar, problem, scatter, transmitter
 from tests.planner.fields import box, field
 
@@ -40,7 +41,7 @@ def test_every_pass_gives_a_sound_plan(seed):
 def test_passes_do_more_for_a_large_site_than_as_many_rounds(monkeypatch):
     site = table_iii(400, side_m=283)
     with_passes = plan(site, rounds=40, tour_solver="or-opt").totals.spent_j
-    monkeypatch.setattr(opening, "CROWD", 0)
+    monkeypatch.setattr(opening, "MOST_CROWDING", 0)
     assert with_passes < 0.96 * plan(site, rounds=40, tour_solver="or-opt").totals.spent_j
 
 
@@ -107,3 +108,45 @@ def test_a_step_that_would_not_fit_leaves_its_time_to_quicker_ones(clock):
     budget = Budget(Search(0, "or-opt", 1.0), nodes=5)
     assert not list(budget.steps(1.0, first_s=2.0))
     assert len(list(budget.steps(1.0, first_s=0.01))) > 80
+
+
+def needy(points, demand_j, **rover):
+    nodes = [node(f"n{k}", *xy, capacity_j=1e6, demand_j=demand_j) for k, xy in enumerate(points)]
+    tx = transmitter(range_m=1.5, delta=1, beta=0, beam_deg=360)
+    rover = replace(ROVER, **{"move_j_per_m": 1.0, "battery_j": 200.0} | rover)
+    return problem(nodes=nodes, transmitter=tx, rover=rover)
+
+
+@pytest.mark.parametrize(
+    "site",
+    [
+        needy([(50, 0), (0, 50)], 8000),
+        needy([(100, 0), (0, 20)], 5, clearance_m=0.5, battery_j=197.001 / 0.99),
+    ],
+    ids=["many trips to a stop", "a stop at the battery's limit"],
+)
+def test_a_trial_of_routing_never_works_on_hundreds_of_trips(mocker, site):
+    spy = mocker.spy(RoutingSearch, "_deliver")
+    assert not plan(site, rounds=10).unserved
+    assert 0 < max(len(call.args[1]) for call in spy.call_args_list) < 30
+
+
+def test_stops_that_take_many_trips_still_get_their_best_places(monkeypatch):
+    site = needy(scatter(1, 8, 40) + 10, 3000)
+    spent_j = plan(site, rounds=60).totals.spent_j
+    monkeypatch.setattr("planner.joint.MOST_ROUTING", 0.0)
+    assert spent_j < 1.01 * plan(site, rounds=60).totals.spent_j
+
+
+def test_a_long_least_range_is_not_taken_for_a_close_enough_tour(monkeypatch):
+    site = problem(scatter(1, 40, 130), transmitter=replace(CHEAP, min_range_m=9.0))
+    spent_j = plan(site, rounds=40).totals.spent_j
+    monkeypatch.setattr(opening, "CHEAP_BEAMS", 0)
+    assert spent_j < 1.03 * plan(site, rounds=40).totals.spent_j
+
+
+def test_one_crowd_among_lone_nodes_gets_no_passes():
+    site = problem(np.vstack([scatter(1, 100, 4), scatter(2, 600, 4000)]))
+    instance = Instance(site, reach(site))
+    assert instance.pairs_in_range < 20 * 700
+    assert not opening._makes_passes(instance)

@@ -78,7 +78,7 @@ def test_column_generation_reaches_the_whole_lps_optimum(count):
     rng = np.random.default_rng(count)
     watts = rng.uniform(0.5, 2, (count, 12)) * (rng.random((count, 12)) < 0.2)
     price, need_j = rng.uniform(1, 3, count), rng.uniform(1, 50, 12)
-    result = MasterLP().solve(sparse(watts), price, need_j, passes=50)
+    result = MasterLP().solve(sparse(watts), price, need_j, pricings=50)
     assert (result.seconds @ watts[result.used] >= need_j * (1 - 1e-10)).all()
     best = linprog(price, A_ub=-watts.T, b_ub=-need_j).fun
     assert result.seconds @ price[result.used] == pytest.approx(best, rel=3e-3)
@@ -86,7 +86,7 @@ def test_column_generation_reaches_the_whole_lps_optimum(count):
 
 def test_a_node_in_no_column_is_infeasible():
     with pytest.raises(InfeasibleError):
-        MasterLP().solve(sparse(np.array([[1.0, 0]])), np.ones(1), np.ones(2), passes=1)
+        MasterLP().solve(sparse(np.array([[1.0, 0]])), np.ones(1), np.ones(2), pricings=1)
 
 
 def test_the_chain_of_spots_is_the_cheapest_of_all():
