@@ -94,7 +94,7 @@ class _Nodes(SimulatedNodes):
         self._served_j = site.policy.band(SERVED_ABOVE) * self.capacity_j
         self._filled, self.starved = np.zeros((2, len(self.ids)), bool)
         self.each_stored_j = np.zeros(len(self.ids))
-        self.empty_s = np.where((self.energy_j == 0) & (self.drain_w > 0), 0.0, math.inf)
+        self.first_empty_s = np.where((self.energy_j == 0) & (self.drain_w > 0), 0.0, math.inf)
 
     def take_reports(self) -> list[tuple[str, dict[str, float]]]:
         if reports := super().take_reports():
@@ -112,7 +112,7 @@ class _Nodes(SimulatedNodes):
         self._filled |= (self.watts > 0) & (self.energy_j >= self._served_j)
         for node in np.flatnonzero((self.energy_j == 0) & (was_j > 0)):
             at_s = was_s + was_j[node] / (self.drain_w[node] - self.watts[node])
-            self.empty_s[node] = min(self.empty_s[node], at_s)
+            self.first_empty_s[node] = min(self.first_empty_s[node], at_s)
             self.starved[node] |= self._filled[node]
 
 
@@ -245,7 +245,7 @@ def rehearse(
         measured=measured,
         seconds=end.seconds,
         trips=[np.array(stops) for stops in run.trips],
-        empty_s=run.watched.empty_s,
+        empty_s=run.watched.first_empty_s,
         starved=run.watched.starved,
         set_aside=set_aside,
         cut_short=budget.cut_short,
