@@ -1,7 +1,6 @@
 """The opening settles the route's overall course, from several starts if the budget allows."""
 
 import contextlib
-import itertools
 
 import numpy as np
 
@@ -19,10 +18,11 @@ SMALL_HOLE = 0.1  # of the range; a least distance up to this hardly bars a stop
 
 # Shares of the budget.
 CLOSE_ENOUGH_ENDS, CLOSE_ENOUGH_ENDS_ON_REAL_GROUND = 0.94, 0.25
-PASSES_END, PASSES_END_IF_FEW = 0.7, 1.0
+TRIES_END, PASSES_END = 0.35, 0.7
 LONGEST_START, STARTS_END, SHORTLIST_END = 0.1, 0.3, 0.45
 
-PASSES, FEW_PASSES = 18, 5
+PASSES, FEW_PASSES = 14, 5
+EARLY_PASSES, MOST_TRIES = 3, 8
 LEGS_A_ROUND = 25  # a pass counts as many rounds as would cover its legs
 MOST_CROWDING = 60  # nodes in range of each, above which a pass has too many beams to choose from
 START_ROUNDS, START_ROUNDS_A_NODE = 15, 0.25
@@ -79,18 +79,32 @@ class Opening:
 
     def _start_from(self, solution: Solution, rounds_end: float) -> Solution:
         if self._has_passes:
-            return self._passes(solution)
+            return self._by_passes(solution)
         return self._annealer.run(solution, self._share * rounds_end, self._rounds)
 
-    def _passes(self, start: Solution) -> Solution:
+    def _by_passes(self, start: Solution) -> Solution:
+        """The first few passes fix the course, so on a small site those are tried several times."""
+        budget, share = self._budget, self._share
+        # Where there is time for only a few passes, they gain far more than rounds would.
+        if not budget.affords(FEW_PASSES * self._pass_s):
+            return self._passes(start, range(PASSES), share)
+        tries, began = [], budget.progress
+        while not tries or (
+            len(tries) < MOST_TRIES
+            and budget.progress + (budget.progress - began) / len(tries) < share * TRIES_END
+            and budget.affords(FEW_PASSES * self._pass_s)
+        ):
+            tries.append(self._passes(start, range(EARLY_PASSES), share * PASSES_END))
+        best = min(tries, key=self._instance.cost_j)
+        return self._passes(best, range(EARLY_PASSES, PASSES), share * PASSES_END)
+
+    def _passes(self, start: Solution, numbers: range, until: float) -> Solution:
+        """The best solution that they meet. If time is short, they hurry towards the last."""
         instance, budget, annealer = self._instance, self._budget, self._annealer
         best = solution = start
-        # Where there is time for only a few passes, they gain far more than rounds would.
-        few = not budget.affords(FEW_PASSES * self._pass_s)
-        until = self._share * (PASSES_END_IF_FEW if few else PASSES_END)
         annealer.keep_time_for(start)
         steps = budget.steps(until, self._pass_s, max(1.0, len(start.points) / LEGS_A_ROUND))
-        for number, progress in enumerate(itertools.islice(steps, PASSES)):
+        for number, progress in zip(numbers, steps, strict=False):
             annealer.lp.deadline_s = budget.end_s
             with contextlib.suppress(InfeasibleError):
                 progress = max(progress, number / (PASSES - 1))
