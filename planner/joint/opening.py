@@ -25,6 +25,7 @@ PASSES, FEW_PASSES = 14, 5
 EARLY_PASSES, MOST_TRIES = 3, 8
 LEGS_A_ROUND = 25  # a pass counts as many rounds as would cover its legs
 MOST_CROWDING = 60  # nodes in range of each, above which a pass has too many beams to choose from
+WINDING, FEW_NODES = 0.33, 100  # the first is the share of a route's points that are waypoints
 START_ROUNDS, START_ROUNDS_A_NODE = 15, 0.25
 MOST_STARTS, SHORTLIST = 24, 3
 
@@ -42,7 +43,7 @@ class Opening:
         self._instance, self._constructor, self._annealer = instance, constructor, annealer
         self._budget, self._share, count = annealer.budget, share, len(instance.nodes)
         self._rounds = int(START_ROUNDS + START_ROUNDS_A_NODE * count)
-        self._has_passes = _makes_passes(instance)
+        self._has_passes = _makes_passes(instance, constructor.greedy)
         units = PASS_A_NODE * count + PASS_A_PAIR * count * instance.crowding
         self._pass_s = units * constructor.unit_s
 
@@ -137,13 +138,16 @@ class Opening:
 
 def needs_a_good_start(instance: Instance, greedy: Solution) -> bool:
     """In the open, passes and the close-enough search do as well from the greedy solution."""
-    finds_its_own = _makes_passes(instance) or _beams_are_cheap(instance, greedy)
+    finds_its_own = _makes_passes(instance, greedy) or _beams_are_cheap(instance, greedy)
     return instance.leg_costs.has_obstacles or not finds_its_own
 
 
-def _makes_passes(instance: Instance) -> bool:
+def _makes_passes(instance: Instance, greedy: Solution) -> bool:
+    """On a small site where obstacles set the course, new tours find a better one sooner."""
+    waypoints = 1 - len(np.unique(greedy.beams.stop)) / (len(greedy.points) - 2)
+    winding = waypoints > WINDING and len(instance.nodes) <= FEW_NODES
     crowded = instance.crowding > MOST_CROWDING
-    return not (crowded or instance.leg_costs.are_paths)
+    return not (crowded or winding or instance.leg_costs.are_paths)
 
 
 def _only_distance_counts(instance: Instance) -> bool:

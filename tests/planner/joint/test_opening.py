@@ -11,6 +11,7 @@ from controller.experiments.instances import table_iii
 from planner import Margins, Recharge, evaluate, plan
 from planner.joint import opening
 from planner.joint.budget import Budget
+from planner.joint.construction import _greedy
 from planner.joint.incumbent import Incumbent, solution_of, visits_in
 from planner.joint.instance import Instance
 from planner.joint.lp import InfeasibleError, MasterLP
@@ -149,4 +150,4 @@ def test_one_crowd_among_lone_nodes_gets_no_passes():
     site = problem(np.vstack([scatter(1, 100, 4), scatter(2, 600, 4000)]))
     instance = Instance(site, reach(site))
     assert instance.pairs_in_range < 20 * 700
-    assert not opening._makes_passes(instance)
+    assert not opening._makes_passes(instance, _greedy(instance))
