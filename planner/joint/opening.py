@@ -30,7 +30,7 @@ START_ROUNDS, START_ROUNDS_A_NODE = 15, 0.25
 MOST_STARTS, SHORTLIST = 24, 3
 
 # Forecasts, in the constructor's units.
-PASS_A_NODE, PASS_A_PAIR = 1.2, 0.1
+A_PASS, PASS_A_NODE, PASS_A_PAIR = 200, 1.2, 0.1
 INSERTING_A_NODE, LAYING_OUT_A_NODE = 1.5, 1.0
 INSERTING_A_NODE_AND_STOP, LAYING_OUT_A_NODE_AND_STOP = 1e-3, 3e-4
 
@@ -44,7 +44,7 @@ class Opening:
         self._budget, self._share, count = annealer.budget, share, len(instance.nodes)
         self._rounds = int(START_ROUNDS + START_ROUNDS_A_NODE * count)
         self._has_passes = _makes_passes(instance, constructor.greedy)
-        units = PASS_A_NODE * count + PASS_A_PAIR * count * instance.crowding
+        units = A_PASS + PASS_A_NODE * count + PASS_A_PAIR * count * instance.crowding
         self._pass_s = units * constructor.unit_s
 
     def run(self, first: Solution) -> Solution:

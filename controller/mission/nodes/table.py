@@ -172,7 +172,8 @@ class NodeTable:
             node, drain_w = estimate.node, self.urgency.drain_w(estimate)
             # One that has not reported is there only if the rover must keep clear of it.
             if (heard := estimate.read_s is not None) or self._settings.rover.clearance_m:
-                left_s = [min(estimate.level_j / drain_w, 1e12)] if drain_w else []
+                least_s = self.urgency.least_left_s(node_id)
+                left_s = [min(max(estimate.level_j / drain_w, least_s), 1e12)] if drain_w else []
                 if estimate.due_s is not None and not self.urgency.is_held_back(node_id):
                     left_s.append(max(estimate.due_s - now_s, 0.0))
                 nodes.append(

@@ -14,6 +14,7 @@ SOON_S = 3600.0  # until this long is left of its `within_s`, a node only has a 
 IN_BEAM_S = 1.0
 REVIEWS_APART_S, ASKS_AGAIN_S = 5.0, 30.0
 TURNS_BETWEEN = 3
+FORECAST_WAITS_S = 900.0
 
 
 class Passed(NamedTuple):
@@ -54,6 +55,11 @@ class Urgency:
         if estimate.drain.watts or estimate.node.id not in self:
             return estimate.drain.watts
         return estimate.node.capacity_j / SHORT_LIFE_S
+
+    def least_left_s(self, node_id: str) -> float:
+        """A forecast may be wrong, so a node that says it is urgent comes before one foreseen."""
+        waits = node_id in self._foreseen and bool(self.ids - self._foreseen)
+        return FORECAST_WAITS_S * waits
 
     def credit(self, node_id: str, joules: float) -> None:
         if node_id in self._given_j:

@@ -317,11 +317,28 @@ def test_an_urgent_node_does_not_wait_for_what_later_beams_would_spill_on_it(fir
     assert itinerary.beam_left_s(lambda _: 0.0, spare_s=0.0) == 0
 
 
-def test_going_first_on_a_forecast_does_not_use_up_its_turn(tmp_path):
+def draining(tmp_path):
+    """`back` is foreseen to be empty in ten seconds."""
     rover = Ideal(make_site(tmp_path, nodes=NODES))
     for energy_j in (90.0, 80.0, 70.0, 60.0, 50.0):
         rover.report("back", energy_j=energy_j)
         rover.run(2)
+    return rover
+
+
+def test_a_node_that_says_it_is_empty_goes_before_one_that_is_foreseen_to_be(tmp_path):
+    rover = draining(tmp_path)
+    rover.command("pause")
+    rover.run(15)
+    rover.report("n5", energy_j=0.0)
+    assert rover.mission.nodes.urgency.ids == {"back", "n5"}
+    rover.command("resume")
+    until_beamed(rover, "back")
+    assert order_served(rover) == ["n5", "back"]
+
+
+def test_going_first_on_a_forecast_does_not_use_up_its_turn(tmp_path):
+    rover = draining(tmp_path)
     for node_id in ROW:
         rover.report(node_id, energy_j=20.0)
     until_beamed(rover, "back")
