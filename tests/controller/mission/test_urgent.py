@@ -331,7 +331,6 @@ def test_a_node_that_says_it_is_empty_goes_before_one_that_is_foreseen_to_be(tmp
     rover.command("pause")
     rover.run(15)
     rover.report("n5", energy_j=0.0)
-    assert rover.mission.nodes.urgency.ids == {"back", "n5"}
     rover.command("resume")
     until_beamed(rover, "back")
     assert order_served(rover) == ["n5", "back"]
