@@ -44,7 +44,7 @@ class Opening:
         self._budget, self._share, count = annealer.budget, share, len(instance.nodes)
         self._rounds = int(START_ROUNDS + START_ROUNDS_A_NODE * count)
         self._has_passes = _makes_passes(instance, constructor.greedy)
-        units = A_PASS + PASS_A_NODE * count + PASS_A_PAIR * count * instance.crowding
+        units = min(A_PASS, count) + PASS_A_NODE * count + PASS_A_PAIR * count * instance.crowding
         self._pass_s = units * constructor.unit_s
 
     def run(self, first: Solution) -> Solution:
