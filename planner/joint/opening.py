@@ -89,7 +89,7 @@ class Opening:
         # Where there is time for only a few passes, they gain far more than rounds would.
         if not budget.affords(FEW_PASSES * self._pass_s):
             return self._passes(start, range(PASSES), share)
-        tries, began = [], budget.progress
+        tries, began = list[Solution](), budget.progress
         while not tries or (
             len(tries) < MOST_TRIES
             and budget.progress + (budget.progress - began) / len(tries) < share * TRIES_END
