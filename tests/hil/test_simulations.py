@@ -86,6 +86,7 @@ def test_zones_clearance_a_hill_and_a_small_battery_together(tmp_path):
         table="id,x,y,demand_j\nbeyond,9,0,60\nwading,4.5,1,20\ncontent,2,1.2,0\nsunk,-3,-7,5\n",
         travel={"model": "terrain", "file": "hill.asc"},
         rover={"clearance_m": 0.4, "battery_j": 220.0, "mass_kg": 5.0, "stop_j": 3.0},
+        policy={"max_dwell_s": 86400.0},  # or a node's turn may end, and the first plan with it
         keep_out=[
             {"polygon": [[4.0, -3.0], [5.0, -3.0], [5.0, 2.0], [4.0, 2.0]]},
             {"polygon": [[-5.0, -9.0], [0.0, -9.0], [0.0, -4.0], [-5.0, -4.0]]},

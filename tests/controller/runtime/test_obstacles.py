@@ -47,11 +47,14 @@ def test_a_passer_by_costs_no_plan(rover):
 def test_it_serves_a_node_from_elsewhere_when_a_thing_stays_in_the_beam(rover):
     ask(rover)
     rover.run_until(state="charging")
-    rover.obstacle(rover.pose.x + 0.8, 0.0)
+    rover.obstacle(thing_x := rover.pose.x + 0.8, 0.0)
     rover.run_for(1)
     rover.run_until(state="charging", within_s=120)
     rover.run_for(3)
-    assert (rover.transmitter.on, abs(rover.pose.y) > 0.5) == (True, True)
+    stop = complex(rover.pose.x, rover.pose.y)
+    apart_deg = abs(math.degrees(cmath.phase((thing_x - stop) / (9 - stop))))
+    assert rover.transmitter.on
+    assert apart_deg > 45 / 2  # a beam straight at the node misses it
 
 
 @pytest.mark.yard(lidar={"kind": "ld19"}, gnss={"dual_antenna": False})
