@@ -160,7 +160,7 @@ def warm_solution(instance: Instance, plan: Plan) -> WarmStart | None:
     got_j = watts_of(problem, aims, nodes) @ np.array([beam.seconds for beam in beams])
     short = got_j < instance.demand_j * (1 - SHORT)
     # An old stop may have a new request in range, and yet be a poor place to serve it from.
-    feeble = short & (watts.max(axis=1).toarray().ravel() < _fair_w(instance))
+    feeble = short & (watts.max(axis=1).toarray().ravel() < _fair_w(instance, instance.sure_stops))
     offered += itertools.compress(sure_aims(problem, instance.served), feeble)
     work = timed(problem, offered, instance.served)
 
@@ -210,7 +210,7 @@ def _in_turn(instance: Instance, stops: Complexes, rank: Ints | None) -> Solutio
     Without a `rank` for each node, the next is the one whose stop is nearest.
     """
     waiting, at = np.arange(len(stops)), complex(*instance.problem.ground.entry)
-    least_w = FAIR * instance.coverage.sight(stops, waiting).watts
+    least_w = _fair_w(instance, stops)
     # Far out, a battery is too tight to be spent on a weaker beam than need be.
     alone = ~usable(instance.problem, as_xy(stops))
     reach_m, visits = instance.beam.farthest_m + 1e-6, list[Visit]()
@@ -229,8 +229,8 @@ def _in_turn(instance: Instance, stops: Complexes, rank: Ints | None) -> Solutio
     return solution_of(instance, _around_obstacles(instance, visits), in_trips=False)
 
 
-def _fair_w(instance: Instance) -> Floats:
-    return FAIR * instance.coverage.sight(instance.sure_stops, np.arange(len(instance.nodes))).watts
+def _fair_w(instance: Instance, stops: Complexes) -> Floats:
+    return FAIR * instance.coverage.sight(stops, np.arange(len(stops))).watts
 
 
 def _sweep(

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from planner.beam.coverage import Coverage
-from planner.beam.model import EDGE_M, EDGE_RAD, View
+from planner.beam.model import EDGE_M, View
 from planner.geometry import Complexes, Floats, Ints, as_complex, as_xy
 from planner.joint.leg_costs import leg_costs_of
 from planner.joint.solution import Beams, Entries, Solution
@@ -52,15 +52,18 @@ class Instance:
         return np.asarray(counts, np.int64)
 
     @cached_property
+    def _node_crowds(self) -> Ints:
+        return self.crowds(self.nodes)
+
+    @property
     def pairs_in_range(self) -> int:
         """Of nodes."""
-        return int(self.tree.count_neighbors(self.tree, self.beam.farthest_m))
+        return int(self._node_crowds.sum())
 
-    @cached_property
+    @property
     def crowding(self) -> float:
         """The nodes in range of a node, on average. One in a crowd counts for more."""
-        crowds = self.crowds(self.nodes)
-        return float(crowds @ crowds / crowds.sum())
+        return float(self._node_crowds @ self._node_crowds / self.pairs_in_range)
 
     @cached_property
     def neighbours(self) -> Ints:
@@ -91,8 +94,7 @@ class Instance:
     def held(self, points: Complexes, beams: Beams) -> tuple[Entries, View]:
         """What the beams give, and the view for each entry."""
         beam, node, view = self.in_range(points[beams.stop])
-        off_rad = np.abs(view.off_rad(beams.heading_rad[beam]))
-        (held,) = ((view.watts > 0) & (off_rad <= view.tolerance_rad + EDGE_RAD)).nonzero()
+        (held,) = view.watts_along(beams.heading_rad[beam]).nonzero()
         view = View(view.bearing_rad[held], view.tolerance_rad[held], view.watts[held])
         return Entries(beam[held], node[held], view.watts), view
 
