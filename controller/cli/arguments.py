@@ -63,6 +63,10 @@ def _add_site(command: argparse.ArgumentParser) -> None:
     command.add_argument("site", type=Path, metavar="SITE", help="the site file (TOML)")
 
 
+def _add_rover(command: argparse.ArgumentParser, otherwise: str = "") -> None:
+    command.add_argument("--rover", metavar="NAME", help=f"which rover of a fleet{otherwise}")
+
+
 def _add_json(command: argparse._ActionsContainer) -> None:
     command.add_argument("--json", action="store_true", help="print the result as JSON")
 
@@ -450,8 +454,15 @@ def build_parser() -> argparse.ArgumentParser:
     )
     run = command("run", "the controller, on a real rover", "beamrover run site.toml")
     _add_site(run)
+    _add_rover(run)
     _add_state_dir(run)
     run.add_argument("--headless", action="store_true", help="serve no map")
+    dispatch = command(
+        "dispatch", "the dispatcher of a fleet, beside the broker", "beamrover dispatch site.toml"
+    )
+    _add_site(dispatch)
+    _add_state_dir(dispatch)
+    dispatch.add_argument("--headless", action="store_true", help="serve no map")
     reload = command(
         "reload", "have the controller here take up its edited site", "beamrover reload site.toml"
     )

@@ -23,7 +23,7 @@ from controller.runtime.planner_process import check_planner_plugin, check_tour_
 from controller.runtime.process import HeapTrimmer, Notifier, StopRequest, keep_prompt
 from controller.runtime.publisher import failed_start
 from controller.runtime.reload_socket import serve_reloads, socket_path
-from controller.site.loading import load_site, warn_of
+from controller.site.loading import load_rover, warn_of
 from controller.site.model import Site
 from controller.web.serving import open_map
 from planner import Plan
@@ -34,7 +34,7 @@ TELL_WITHIN_S = 2.0
 
 
 def main(arguments: argparse.Namespace) -> int:
-    site = load_site(arguments.site)
+    site = load_rover(arguments.site, arguments.rover)
     warn_of(ground_cautions(site))
     check_tour_solver(site)
     check_planner_plugin(site)

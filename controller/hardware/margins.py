@@ -95,7 +95,23 @@ def with_working_margins(site: Site) -> Site:
             " wheel_slip, or add [gnss]"
         )
     warn_of([*odometry_cautions(site), *margin_cautions(site)])
+    _require_room_between_bases(site)
     return site
+
+
+def _require_room_between_bases(site: Site) -> None:
+    """Each rover takes the others to stray as far as it can, so the worst of two decides."""
+    if not (fleet := (settings := site.mission_settings).fleet):
+        return
+    needed_m = fleet.separation_m + 2 * settings.leeway_m
+    for name, base in fleet.others.items():
+        if (gap_m := math.dist(site.base, base)) < needed_m:
+            raise InputError(
+                f"{site.path}: the bases of {site.rover_name} and {name} are {gap_m:.3g} m apart,"
+                f" and need {needed_m:.3g} m: separation_m = {fleet.separation_m:g}, and"
+                f" {settings.leeway_m:.3g} m by which each rover may stray.\n"
+                "Move a base, or lower [fleet] separation_m."
+            )
 
 
 def margin_cautions(site: Site) -> Iterator[Caution]:

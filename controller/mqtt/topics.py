@@ -25,7 +25,19 @@ class Topics:
         self.events = f"{self.rover}/events"
         self.online = f"{self.rover}/online"
         self.presence = f"{self.rover}/presence"
+        self.fleet = f"{self.root}/fleet"
         self._encoded = encoded
+
+    def of_rover(self, name: str) -> str:
+        """The root of that rover's topics."""
+        return f"{self.root}/rovers/{self._level(name)}"
+
+    def rover_name(self, topic: str) -> str | None:
+        """Of the rover that a topic of this site belongs to, if it is a rover's."""
+        kind, *rest = topic.removeprefix(f"{self.root}/").split("/")
+        if kind != "rovers" or not rest:
+            return None
+        return unquote(rest[0]) if self._encoded else rest[0]
 
     def kind(self, topic: str) -> str:
         """Of an outgoing message. Only Home Assistant's lies outside the rover's tree."""

@@ -117,7 +117,8 @@ class Reloader:
     def _read(self, running: Site) -> Outcome:
         try:
             read = read_apart if self._threaded else read_here
-            site = edited_site(running, read(running.path, Area(*running.bounds)))
+            parts = read(running.path, Area(*running.bounds), running.source.rover)
+            site = edited_site(running, parts)
             changed = changes(running, site)
             change = _prepare(running, site) if changed else None
         except InputError as error:

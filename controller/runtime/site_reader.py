@@ -20,17 +20,17 @@ READER = [sys.executable, "-P", "-m", __spec__.name]
 READ_WITHIN_S = 120.0
 
 
-def read_here(path: Path, bounds: Area) -> Parts:
+def read_here(path: Path, bounds: Area, rover: str | None = None) -> Parts:
     """Raises InputError. Default bounds never shrink, as that could leave the rover outside."""
-    return parts_of(load_site(path, least_bounds=bounds))
+    return parts_of(load_site(path, least_bounds=bounds, rover=rover))
 
 
-def read_apart(path: Path, bounds: Area) -> Parts:
+def read_apart(path: Path, bounds: Area, rover: str | None = None) -> Parts:
     """As `read_here`. It waits for the process."""
     try:
         done = subprocess.run(
             with_pdeathsig(READER),
-            input=pickle.dumps((path, bounds)),
+            input=pickle.dumps((path, bounds, rover)),
             stdout=subprocess.PIPE,
             start_new_session=True,  # so that Ctrl-C reaches the controller alone
             env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},

@@ -16,7 +16,7 @@ from controller.site.settings import Settings
 from controller.site.source import Source
 
 # The mission knows these, but the devices were opened with them too.
-OF_THE_RIG = ("base", "transmitter", "margins", "stopping_m", "battery", "lidar")
+OF_THE_RIG = ("base", "transmitter", "margins", "stopping_m", "battery", "lidar", "fleet")
 FIXED_ROVER_KEYS = ("name", "speed_mps", "width_m")
 
 
@@ -28,7 +28,10 @@ RELOADED = (
     *(it for it in _names(MissionSettings) if it in _names(Site) and it not in OF_THE_RIG),
     "planner",
 )
-FIXED_TABLES = ("transmitter", "margins", *(it for it in _names(Settings) if it not in RELOADED))
+FIXED_TABLES = (
+    *("transmitter", "margins", "fleet"),
+    *(it for it in _names(Settings) if it not in RELOADED),
+)
 # Even with no keys, one of these says that the rover has the device.
 OPTIONAL_TABLES = [it.name for it in dataclasses.fields(Settings) if it.default is None]
 COMPANIONS = ("nodes_path", "zone_names", "cautions", "origin", "source")  # they go with those
@@ -57,7 +60,7 @@ def edited_site(running: Site, parts: Parts) -> Site:
     adjusted: Parts = {
         "rover": dataclasses.replace(parts["rover"], **kept),
         "origin": origin or running.origin,  # a simulation supplies one
-        "source": Source(digests=read.digests, written=running.source.written, needs_restart=fixed),
+        "source": dataclasses.replace(running.source, digests=read.digests, needs_restart=fixed),
     }
     return dataclasses.replace(running, **parts | adjusted)
 

@@ -1,5 +1,6 @@
 """Where a site lies: its base, its place on Earth and its bounds."""
 
+import itertools
 import math
 from collections.abc import Sequence
 from contextlib import suppress
@@ -9,10 +10,12 @@ import numpy as np
 import shapely
 
 from controller.errors import InputError
+from controller.site.fleet import chosen
 from controller.site.maps.projection import Projection, site_projection
 from controller.site.maps.reprojection import Outline
 from controller.site.model import Origin, Site
-from controller.site.schema import SiteFile
+from controller.site.schema import Place, SiteFile
+from controller.site.settings.fleet import Fleet
 from planner.geometry import Area, Point
 from planner.ground.cells import GRAZING_M, steepest_deg
 from planner.ground.free_space import Ground
@@ -50,6 +53,38 @@ def locate_base(path: Path, site_file: SiteFile) -> tuple[Point, Origin | None]:
             "origin says that it is elsewhere.\nCheck crs and the base, or remove origin."
         )
     return origin.base, origin
+
+
+def locate_fleet(path: Path, site_file: SiteFile, rover: str | None) -> Fleet | None:
+    """With each rover's base on the site's plane."""
+    if not (table := site_file.fleet):
+        return None
+    base, origin = locate_base(path, site_file)
+    bases: dict[str, Point] = {}
+    for entry in table.rover:
+        try:
+            given = Place(**entry["base"]) if "base" in entry else None
+            bases[entry["name"]] = _on_the_plane(given, origin) if given else base
+        except ValueError as error:
+            raise InputError(f"{path}, rover {entry['name']}: the base: {error}.") from None
+    for (one, here), (other, there) in itertools.combinations(bases.items(), 2):
+        if (gap_m := math.dist(here, there)) < table.separation_m:
+            raise InputError(
+                f"{path}: the bases of {one} and {other} are {gap_m:.3g} m apart, and [fleet] "
+                f"separation_m is {table.separation_m:g}.\nGive each rover a base of its own, "
+                "further from the others."
+            )
+    own = chosen(path, list(bases), rover)
+    return Fleet(separation_m=table.separation_m, lease_s=table.lease_s, bases=bases, rover=own)
+
+
+def _on_the_plane(place: Place, origin: Origin | None) -> Point:
+    if place.lat is not None and place.lon is not None:
+        if not origin:
+            raise ValueError("lat and lon need a site with a lat/lon base, a crs or an origin")
+        return origin.to_xy(place.lat, place.lon)
+    xy = place.x or 0.0, place.y or 0.0
+    return origin.from_map(origin.projection, *xy) if origin and origin.projection else xy
 
 
 def are_in_crs(corners: Sequence[Point], site_file: SiteFile, origin: Origin) -> bool:
@@ -119,7 +154,10 @@ def require_base_inside(path: Path, base: Point, area: Area, what: str, hint: st
 def require_free_base(site: Site) -> Ground:
     """Call it again if the margins grow."""
     (x, y), margin_m = site.base, site.margins.position_m + site.rover.width_m / 2
-    base = f"{site.path}: the base (x {x:.10g}, y {y:.10g})"
+    whose = f" of {site.rover_name}" if site.fleet and site.fleet.rover else ""
+    base = f"{site.path}: the base{whose} (x {x:.10g}, y {y:.10g})"
+    if not site.area.holds(site.base):
+        raise InputError(f"{base} is outside the site ({site.area}). Move it, or widen the site.")
     margin = "[margins] position_m" + " plus half of [rover] width_m" * bool(site.rover.width_m)
     keeps = f"the rover keeps {margin_m:.3g} m ({margin})"
     if (nodata := site.travel.nodata_grid()) and _beside_nodata(nodata, site.base):

@@ -5,15 +5,16 @@ import itertools
 import logging
 import math
 import os
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from controller.errors import InputError
-from controller.site.extent import find_bounds, locate_base, require_free_base
+from controller.site.extent import find_bounds, locate_base, locate_fleet, require_free_base
+from controller.site.fleet import entries_of
 from controller.site.maps.lane_check import lost_lanes, near_misses, needless_lanes
 from controller.site.maps.lanes import read_lanes
 from controller.site.maps.placing import Placing
@@ -59,24 +60,71 @@ def load_site(
     *,
     needs_plugins: bool = True,
     least_bounds: Area | None = None,
+    rover: str | None = None,
 ) -> Site:
     """Read and check a site. `nodes_file` replaces its node table. Raises InputError.
 
     Its plug-ins must be installed, unless `needs_plugins` is false. A planner's is not imported.
-    If the file sets no bounds, they include `least_bounds`.
+    If the file sets no bounds, they include `least_bounds`. Of a fleet, it is the site as that
+    `rover` has it; with none named, it has the site's own base and tables.
     """
     with noting_files() as digests:
-        site, written = _load(path, nodes_file, needs_plugins, least_bounds)
+        site, written = _load(path, nodes_file, needs_plugins, least_bounds, rover)
     if not isinstance(drive := written.get("drive", {}), dict):  # a plug-in's, as checked
         written["drive"] = {key: repr(it) for key, it in vars(drive).items()}
-    return dataclasses.replace(site, source=Source(digests=digests, written=written))
+    if "fleet" in written:  # the rover's other keys are in the tables that they replace
+        entries = [(it["name"], it.get("base")) for it in written["fleet"]["rover"]]
+        written["fleet"] = written["fleet"] | {"rover": entries}
+    return dataclasses.replace(site, source=Source(digests=digests, written=written, rover=rover))
+
+
+def load_rover(path: Path, rover: str | None, *, needs_plugins: bool = True) -> Site:
+    """As `load_site`, for a command that is about one rover."""
+    if rover is None and len(names := entries_of(path, read_site_file(path)[1])) > 1:
+        raise InputError(
+            f"{path}: the site has a fleet. Add --rover, and one of: {', '.join(names)}."
+        )
+    return load_site(path, needs_plugins=needs_plugins, rover=rover)
+
+
+def load_rovers(path: Path, *, needs_plugins: bool = True) -> list[Site]:
+    """The site as each of its rovers has it, in the file's order. A warning is given once."""
+    file, written = read_site_file(path)
+    names = list(entries_of(path, written)) if file.fleet else [None]
+    with each_warning_once():
+        return [load_site(path, needs_plugins=needs_plugins, rover=name) for name in names]
+
+
+@contextmanager
+def each_warning_once() -> Iterator[None]:
+    """The rovers of a fleet have most of their site in common."""
+    said: set[tuple[int, str]] = set()
+
+    def once(handler: logging.Handler) -> Callable[[logging.LogRecord], bool]:
+        def is_new(record: logging.LogRecord) -> bool:
+            known = (key := (id(handler), record.getMessage())) in said
+            said.add(key)
+            return not known
+
+        return is_new
+
+    with ExitStack() as stack:
+        for handler in logging.root.handlers:
+            handler.addFilter(is_new := once(handler))
+            stack.callback(handler.removeFilter, is_new)
+        yield
 
 
 def _load(
-    path: Path, nodes_file: Path | None, needs_plugins: bool, least_bounds: Area | None
+    path: Path,
+    nodes_file: Path | None,
+    needs_plugins: bool,
+    least_bounds: Area | None,
+    name: str | None,
 ) -> tuple[Site, dict[str, Any]]:
-    file, written = _read(path, needs_plugins)
+    file, written = _read(path, needs_plugins, name)
     base, origin = locate_base(path, file)
+    fleet = locate_fleet(path, file, name)
     defaults = defaults_for_unlisted(path, file)
     own_table = beside(path, file.nodes)
     nodes_path = nodes_file or own_table
@@ -87,6 +135,7 @@ def _load(
     places = [(node.x, node.y) for node in nodes]
     marks = [*places, *itertools.chain(*(zone.corners for zone in zones), *keep_in)]
     marks += [point for _, lane in lanes for point in lane.line]
+    marks += fleet.bases.values() if fleet else ()
     bounds, outlines = find_bounds(path, file, marks)
     if least_bounds and file.bounds is None:
         bounds = Area.around(np.array([*vars(bounds).values(), *vars(least_bounds).values()]))
@@ -122,7 +171,8 @@ def _load(
         nodes=nodes,
         nodes_path=nodes_path,
         node_defaults=defaults,
-        base=base,
+        base=fleet.bases[fleet.rover] if fleet and fleet.rover else base,
+        fleet=fleet if fleet and len(fleet.bases) > 1 else None,
         bounds=(bounds.south_west, bounds.north_east),
         keep_out=tuple(zone.corners for zone in zones),
         zone_names=tuple(zone.name for zone in zones),
@@ -156,14 +206,14 @@ def _unused_slope_limit(path: Path, file: SiteFile) -> Iterator[Caution]:
         )
 
 
-def _read(path: Path, needs_plugins: bool) -> tuple[SiteFile, dict[str, Any]]:
+def _read(path: Path, needs_plugins: bool, rover: str | None) -> tuple[SiteFile, dict[str, Any]]:
     try:
-        file, written = read_site_file(path, load_plugin=True)
+        file, written = read_site_file(path, load_plugin=True, rover=rover)
     except UnusablePluginError as error:
         if needs_plugins:
             raise
         log.warning("warning: %s\nThe drive is not needed now, so this goes on without it.", error)
-        return read_site_file(path)
+        return read_site_file(path, rover=rover)
     if needs_plugins:
         with named_by(path, PLANNER, file.planner.algorithm):
             planner_plugin(file.planner.algorithm)

@@ -14,6 +14,7 @@ import pymap3d
 from controller.site.maps.projection import Projection
 from controller.site.settings import Settings
 from controller.site.settings.drive import DriveSettings
+from controller.site.settings.fleet import Fleet
 from controller.site.settings.hardware import BatterySettings
 from controller.site.settings.hours import Hours, halt_s
 from controller.site.settings.operation import Policy
@@ -25,6 +26,8 @@ from planner.travel import Travel
 
 Polygon = tuple[Point, ...]
 NEAR_DEG = 1.0
+OVERRUN_M = 0.05  # past the end of a leg, until a drive notices that its controller has died
+PROBE_M = 1.8  # that a rover with one antenna may drive to find its heading
 
 
 class Caution(NamedTuple):
@@ -203,6 +206,13 @@ class MissionSettings(ProblemSettings):
     accel_mps2: float = DriveSettings.accel_mps2
     hours: Hours | None = None
     halt_s: float = 0.0  # at most, for each leg: to turn about, speed up and brake
+    fleet: Fleet | None = None
+    probe_m: float = 0.0
+
+    @property
+    def leeway_m(self) -> float:
+        """How far the rover's centre can get from the legs that it is sent along."""
+        return self.margins.position_m + max(self.stopping_m, OVERRUN_M) + self.probe_m
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -214,6 +224,7 @@ class Site(ProblemSettings, Settings):
     zone_names: tuple[str, ...] = ()  # where the files give each, for messages
     origin: Origin | None
     margins_given: frozenset[str]  # the keys that the file sets; the others are 0
+    fleet: Fleet | None = None  # only with two rovers or more
     cautions: tuple[Caution, ...] = ()
     source: Source = field(default_factory=Source, compare=False)
 
@@ -229,4 +240,6 @@ class Site(ProblemSettings, Settings):
             accel_mps2=self.drive.accel_mps2,
             hours=self.hours,
             halt_s=halt_s(self.drive, self.rover.speed_mps),
+            fleet=self.fleet if self.fleet and self.fleet.rover else None,
+            probe_m=PROBE_M if self.gnss and not self.gnss.dual_antenna else 0.0,
         )

@@ -16,7 +16,7 @@ class UnusablePluginError(InputError):
 
 
 @contextmanager
-def named_by(path: Path, key: str, name: str | None) -> Iterator[None]:
+def named_by(path: Path | str, key: str, name: str | None) -> Iterator[None]:
     """Tell of a plug-in's fault as one of the site, with the key that names the plug-in."""
     try:
         yield

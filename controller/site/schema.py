@@ -9,6 +9,7 @@ from pydantic.dataclasses import dataclass
 
 from controller.site.maps.projection import LOCAL, projection_of
 from controller.site.settings import Settings
+from controller.site.settings.fleet import FleetTable
 from controller.site.settings.stores import OwnCurve
 from controller.site.settings.values import Latitude, Longitude, Name, Text
 from controller.site.transmitters import with_preset
@@ -207,3 +208,4 @@ class SiteFile(Settings):
     lane: tuple[LaneTable, ...] = ()
     occupancy_map: OccupancyTable | None = None
     curve: tuple[OwnCurve, ...] = ()
+    fleet: FleetTable | None = None

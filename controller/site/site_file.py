@@ -13,6 +13,7 @@ from pydantic_core import ErrorDetails
 
 from controller.drives import KINDS
 from controller.errors import InputError
+from controller.site.fleet import as_read_by, chosen, entries_of
 from controller.site.plugins import DRIVE, named_by
 from controller.site.schema import SiteFile
 from controller.site.settings.drive import COMMON_KEYS, settings_of
@@ -95,8 +96,10 @@ def advice(table: str, key: str, keys: Keys = KEYS) -> str:
     return f"It belongs {where}." if meant == key else f"Did you mean {meant}, {where}?"
 
 
-def read_site_file(path: Path, *, load_plugin: bool = False) -> tuple[SiteFile, dict[str, Any]]:
-    """The checked file, and its tables as they were written.
+def read_site_file(
+    path: Path, *, load_plugin: bool = False, rover: str | None = None
+) -> tuple[SiteFile, dict[str, Any]]:
+    """The checked file, and its tables as they were written, with those of a fleet's `rover`.
 
     Without `load_plugin` no plug-in is imported, and a plug-in drive's own keys are left out.
     """
@@ -105,11 +108,27 @@ def read_site_file(path: Path, *, load_plugin: bool = False) -> tuple[SiteFile, 
         raise InputError(
             f"{path}: the site file is empty. Give name, nodes, base, [transmitter] and [rover]."
         )
+    file, written = _checked(path, document, load_plugin and "fleet" not in document)
+    entries = entries_of(path, document)
+    rover = chosen(path, list(entries) or [file.rover.name], rover)
+    for name, entry in entries.items():  # all, so that every rover finds the same faults
+        place, own = f"{path}, rover {name}", as_read_by(document, entry)
+        if "base" in entry:
+            _checked(place, own | {"base": entry["base"]}, load_plugin=False)
+        read = _checked(place, own, load_plugin and name == rover)
+        file, written = read if name == rover else (file, written)
+    return file, written
+
+
+def _checked(
+    path: Path | str, document: dict[str, Any], load_plugin: bool
+) -> tuple[SiteFile, dict[str, Any]]:
     table = document.get("drive", {})
     kind = table.get("kind") if isinstance(table, dict) else None
     if kind and isinstance(kind, str) and kind not in KINDS:
         common = {key: table[key] for key in COMMON_KEYS if key in table}
-        document["drive"] = _plugin_drive(path, kind, table) if load_plugin else common
+        drive = _plugin_drive(path, kind, table) if load_plugin else common
+        document = document | {"drive": drive}
     return checked_site(path, document), document
 
 
@@ -121,7 +140,7 @@ def checked_site(place: Path | str, document: dict[str, Any]) -> SiteFile:
         raise _refusal(place, error.errors(), KEYS) from None
 
 
-def _plugin_drive(path: Path, kind: str, table: dict[str, Any]) -> object:
+def _plugin_drive(path: Path | str, kind: str, table: dict[str, Any]) -> object:
     with named_by(path, DRIVE, kind):
         settings = settings_of(kind)
     try:

@@ -20,6 +20,7 @@ _noted: ContextVar[Digests | None] = ContextVar("noted", default=None)
 class Source:
     digests: Mapping[Path, bytes] = field(default_factory=dict)  # of each file, as it was read
     written: Mapping[str, Any] = field(default_factory=dict)  # the site file's keys, at the start
+    rover: str | None = None  # of a fleet, whose keys replace the site's
     needs_restart: tuple[str, ...] = ()  # those that a reload has found changed, and has left
 
 

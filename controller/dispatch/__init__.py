@@ -1,0 +1,1 @@
+"""The dispatcher, which divides a site's nodes among its rovers."""

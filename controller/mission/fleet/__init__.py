@@ -1,0 +1,1 @@
+"""A rover among others: its share of the nodes, and the ground that it has claimed."""
