@@ -314,6 +314,7 @@ def tolerances(site: Site) -> Tolerances:
         stopping_m=max(braking_m(speed_mps, limits.accel_mps2), site.stopping_m),
         room_m=Room(site).least_m,
         on_lanes=bool(site.lanes),
+        probe_m=site.mission_settings.probe_m if site.fleet else math.inf,
     )
 
 

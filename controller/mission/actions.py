@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 from controller.mission.event_names import SEVERITIES, EventName, Severity
 from controller.mission.faults import Fault, Grade
+from controller.mission.fleet.messages import Message
 from firmware_bridge.pose import Pose
 from planner import Plan, Problem
 from planner.geometry import Point
@@ -106,6 +107,13 @@ class Adopt:
 
 
 @dataclass(frozen=True)
+class Tell:
+    """The fleet."""
+
+    message: Message
+
+
+@dataclass(frozen=True)
 class Notice:
     """What happened, and why."""
 
@@ -130,5 +138,14 @@ class Answer:
 
 
 Action = (
-    StartPlanner | CancelPlanner | Reconnect | TakeBack | Locate | Shift | Adopt | Notice | Answer
+    StartPlanner
+    | CancelPlanner
+    | Reconnect
+    | TakeBack
+    | Locate
+    | Shift
+    | Adopt
+    | Tell
+    | Notice
+    | Answer
 )

@@ -9,6 +9,8 @@ import numpy as np
 
 from controller.mission.battery import Battery
 from controller.mission.faults import WITHOUT_A_PLAN
+from controller.mission.fleet.messages import Line
+from controller.mission.fleet.zones import RoverZones
 from controller.mission.holds import Holds
 from controller.mission.machine import Machine
 from controller.mission.nodes.table import NodeTable
@@ -41,7 +43,11 @@ class Detours:
         nodes: NodeTable,
         timer: ReplanTimer,
         battery: Battery,
+        zones: RoverZones | None = None,
     ) -> None:
+        self._zones = zones
+        self.rovers: dict[str, tuple[Line, ...]] = {}  # that the planner was last told of
+        self._docks = 0  # zones
         self._settings, self._machine, self._holds = settings, machine, holds
         self._nodes, self._timer, self._battery = nodes, timer, battery
         self.memory = ObstacleMemory()
@@ -69,9 +75,18 @@ class Detours:
     def problem_for(self, problem: Problem) -> Problem | None:
         """None if the rover can only stand."""
         self._asked_with = self.memory.version
+        self.rovers = self._zones.fixed if self._zones else {}
         if self._way is Way.CUT_OFF and problem.demand_j.any():
-            return self.memory.added_to(_back_to_the_start(problem))
-        return self.memory.added_to(problem) if self.open else None
+            return self.added_to(_back_to_the_start(problem))
+        return self.added_to(problem) if self.open else None
+
+    def added_to(self, problem: Problem) -> Problem:
+        """The other rovers' docks are always there, and so count as no obstacles."""
+        if self._zones:
+            problem = self._zones.with_docks(problem)
+            self._docks = len(problem.keep_out) - len(self._settings.keep_out)
+            problem = self._zones.with_fixed(problem)
+        return self.memory.added_to(problem)
 
     def part_to_follow(self, problem: Problem, plan: Plan) -> Plan | None:
         """A rover that is cut off cannot recharge. None if it can only stand."""
@@ -148,13 +163,13 @@ class Detours:
         return far and not site.clear(here, entry)[0]
 
     def _has_obstacles(self, problem: Problem) -> bool:
-        return len(problem.keep_out) > len(self._settings.keep_out)
+        return len(problem.keep_out) > len(self._settings.keep_out) + self._docks
 
     @property
     def _is_hindered(self) -> bool:
         if self._barred or not self.open:
             return True
-        return self._stands and bool(self.memory.believed)
+        return self._stands and bool(self.memory.believed or self.rovers)
 
     @property
     def _stands(self) -> bool:

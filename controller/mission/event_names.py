@@ -59,6 +59,10 @@ class EventName(StrEnum):
     RELOAD_FAILED = "reload_failed", Severity.WARNING
     JOGGED = "jogged", Severity.INFO
     OBSTACLE = "obstacle", Severity.WARNING
+    SHARE = "share", Severity.INFO
+    GAVE_WAY = "gave_way", Severity.INFO
+    ROVER_LOST = "rover_lost", Severity.ALARM
+    ROVER_JOINED = "rover_joined", Severity.INFO
     FAULT = "fault", Severity.WARNING
     RECOVERED = "recovered", Severity.INFO
     RETRY = "retry", Severity.INFO

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from controller.mission.faults import Fault
+from controller.mission.fleet.messages import Message
 from firmware_bridge.pose import Pose
 from planner import Plan
 from planner.geometry import Point
@@ -156,6 +157,23 @@ class TakenOver:
 
 
 @dataclass(frozen=True)
+class Linked:
+    """The connection for a fleet's messages has come up, or gone down."""
+
+    up: bool
+    run: str  # new at each start
+
+
+@dataclass(frozen=True)
+class Heard:
+    """From a rover of the fleet, which may be this one; or with no `rover`, the dispatcher."""
+
+    rover: str | None
+    message: Message
+    retained: bool = False
+
+
+@dataclass(frozen=True)
 class Ending:
     """The controller is shutting down."""
 
@@ -177,5 +195,7 @@ Event = (
     | Cleared
     | Button
     | TakenOver
+    | Linked
+    | Heard
     | Ending
 )

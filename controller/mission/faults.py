@@ -39,6 +39,8 @@ class Fault(StrEnum):
     OUT_OF_HOURS = auto()
     BROKER_LOST = auto()
     DUPLICATE_ROVER = auto()
+    CUT_OFF = auto()
+    NO_DISPATCHER = auto()
 
 
 @dataclass(frozen=True)
@@ -80,6 +82,8 @@ RULES = {
     Fault.OUT_OF_HOURS: Rule(Grade.HOLD, Activity.PAUSED),
     Fault.BROKER_LOST: Rule(Grade.CARRY_ON),
     Fault.DUPLICATE_ROVER: Rule(Grade.HOLD, wait_s=2.0),
+    Fault.CUT_OFF: Rule(Grade.HOLD, Activity.PAUSED),
+    Fault.NO_DISPATCHER: Rule(Grade.CARRY_ON),
 }
 WITHOUT_A_PLAN = (Fault.STRANDED, Fault.NO_WAY)  # it stands until one succeeds
 # For `on_loss = "hold"`. The wait lets an e-stop that the broker has kept arrive first.

@@ -134,6 +134,7 @@ class Itinerary:
         self.last_beam = max(self._watts, default=-1)  # its index
         self._first = frozenset[str]()  # the nodes that go first
         self.urgent_until = -1  # the index of the last beam for them
+        self.aside_until = 0  # the steps before this index make way for another rover
         self._recharges = [k for k, step in enumerate(self.steps) if isinstance(step, Recharge)]
 
     @property
@@ -218,6 +219,14 @@ class Itinerary:
 
     def put_first(self, node_ids: Iterable[str], until: int) -> None:
         self._first, self.urgent_until = frozenset(node_ids), min(until, self.last_beam)
+
+    def make_way(self, until: int) -> None:
+        self.aside_until = until
+
+    def keep_first(self, old: "Itinerary") -> None:
+        """It ends with the same steps as that one, or has no beam."""
+        if old.urgent_until >= old.index:
+            self.put_first(old._first, old.urgent_until + len(self.steps) - len(old.steps))
 
     def advance(self) -> None:
         self._count(self.index, -1)

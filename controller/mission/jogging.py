@@ -11,6 +11,7 @@ from controller.mission import actions as do
 from controller.mission import events as on
 from controller.mission.event_names import EventName
 from controller.mission.faults import WITHOUT_A_PLAN, Fault
+from controller.mission.fleet.member import FleetMember
 from controller.mission.geofence import Geofence
 from controller.mission.holds import Holds
 from controller.mission.machine import Machine
@@ -42,7 +43,9 @@ class Jogging:
         timer: ReplanTimer,
         trip: Trip,
         geofence: Geofence,
+        fleet: FleetMember | None = None,
     ) -> None:
+        self._fleet = fleet
         self._settings, self._machine, self._holds = settings, machine, holds
         self._timer, self._trip, self._geofence = timer, trip, geofence
         self.goal: do.Jog | None = None
@@ -120,6 +123,8 @@ class Jogging:
         way = cmath.rect(
             math.copysign(reach_m, jog.speed_mps), math.radians(self._pose.heading_deg)
         )
-        ahead = (complex(x, y) + way * look / LOOKS for look in range(1, LOOKS + 1))
+        ahead = [complex(x, y) + way * look / LOOKS for look in range(1, LOOKS + 1)]
+        if self._fleet and (other := self._fleet.bars([(it.real, it.imag) for it in ahead])):
+            return f"that way leads too near {other}"
         least_m = min(room_m(it.real, it.imag) for it in ahead)
         return "that way leads off limits" if least_m <= 0 and least_m < room_m(x, y) else None

@@ -11,6 +11,8 @@ from controller.mission.detours import Detours
 from controller.mission.docking import Docking
 from controller.mission.event_names import EventName
 from controller.mission.faults import Fault
+from controller.mission.fleet.member import FleetMember
+from controller.mission.fleet.zones import RoverZones
 from controller.mission.geofence import Geofence
 from controller.mission.holds import Active, Holds
 from controller.mission.hours import WorkingHours
@@ -66,15 +68,20 @@ class Mission:
             settings, machine, holds, nodes, timer, trip, docking
         )
         self.hours = WorkingHours(settings, machine, holds, nodes, timer, trip, sequencer)
-        self._detours = detours = Detours(settings, machine, holds, nodes, timer, trip.battery)
+        zones = RoverZones(settings, settings.fleet) if settings.fleet else None
+        self._detours = detours = Detours(
+            settings, machine, holds, nodes, timer, trip.battery, zones
+        )
         self._replanner = Replanner(
             settings, machine, holds, nodes, timer, trip, sequencer, detours
         )
         self._recovery = Recovery(
             settings, machine, holds, timer, trip, sequencer, self._replanner, detours, docking
         )
+        parts = settings, machine, holds, nodes, timer, trip, docking, sequencer, self._replanner
+        self.fleet = FleetMember(*parts, detours, zones) if zones else None
         self._standby = Standby(settings, machine, holds, trip)
-        self._jogging = Jogging(settings, machine, holds, timer, trip, self._geofence)
+        self._jogging = Jogging(settings, machine, holds, timer, trip, self._geofence, self.fleet)
         self.outlook = Outlook(settings, machine, holds, nodes, timer, trip, detours)
         self._commands = CommandHandler(
             machine, holds, nodes, timer, trip, docking, sequencer, self._replanner, self._geofence
@@ -90,11 +97,11 @@ class Mission:
 
     @property
     def reason(self) -> str:
-        return self._machine.reason
+        return (self.fleet and self.fleet.reason) or self._machine.reason
 
     @property
     def goal(self) -> do.Goal:
-        return self._jogging.goal or self._machine.goal
+        return self._jogging.goal or (self.fleet or self._machine).goal
 
     @property
     def itinerary(self) -> Itinerary | None:
@@ -152,18 +159,30 @@ class Mission:
     def wake_s(self) -> float:
         """When it next needs a tick, if nothing happens before."""
         parts = self._replanner, self._sequencer, self._holds, self._standby, self._jogging
-        return min(part.wake_s for part in (*parts, self._recovery, self.outlook, self.hours))
+        wake_s = min(part.wake_s for part in (*parts, self._recovery, self.outlook, self.hours))
+        return min(wake_s, self.fleet.wake_s) if self.fleet else wake_s
 
     def handle(self, event: on.Event, now_s: float) -> list[do.Action]:
         """Raises BadReportError for a report that cannot be used, and is then unchanged."""
         machine, holds, sequencer = self._machine, self._holds, self._sequencer
-        self._trip.pass_time(now_s - machine.now_s)
+        fleet, passed_s = self.fleet, now_s - machine.now_s
+        self._trip.pass_time(passed_s)
         machine.set_time(now_s)
+        lapsed = fleet and fleet.pass_time(passed_s)
         match event:
+            case on.Heard() if fleet:
+                if not (fleet.hear(event) or lapsed):
+                    return machine.take_actions()
+            case on.Linked() if fleet:
+                fleet.link(event)
+            case on.Reached() if fleet and fleet.stops_short:
+                fleet.reached()
             case on.Tick():
                 self._tick(event)
             case on.Report():
                 self._replanner.report(event)
+                if self.nodes.is_foreign(event.node_id) and not lapsed:
+                    return machine.take_actions()
             case on.Command("jog"):
                 machine.ask(self._jogging.obey(event.jog))
             case on.Command():
@@ -216,6 +235,10 @@ class Mission:
         if self._standby.review():
             self._doubt_the_battery(STOOD)
             self._settle()
+        if fleet:
+            fleet.review(self.outlook.held)
+            self._settle()
+            fleet.follow()
         self._jogging.review(event)
         self.outlook.watch(isinstance(event, on.Tick))
         return machine.take_actions()
@@ -229,6 +252,8 @@ class Mission:
             if breach := self._geofence.breach(trip.meter.xy):
                 holds.occur(Fault.OFF_LIMITS, breach)
             self._docking.watch(tick.pose, tick.at_rest, tick.docked)
+            if self.fleet:
+                self.fleet.track((tick.pose.x, tick.pose.y), tick.at_rest)
         trip.battery.read(tick.battery_v, now_s)
         if trip.battery.is_low(now_s):
             self._doubt_the_battery(f"{LOW}: it reads {tick.battery_v:.1f} V")
@@ -286,6 +311,7 @@ class Mission:
                 self._detours.memory.version,
                 self.away,
                 seeks,
+                self.fleet and self.fleet.snapshot_version,
             )
         )
 
@@ -309,7 +335,8 @@ class Mission:
             idling_since_s=self._machine.now_s if idles else None,
             marks=self.marks,
             waypoint=trip.waypoint,
-        ).model_dump(mode="json")
+            fleet=self.fleet.snapshot() if self.fleet else None,
+        ).model_dump(mode="json", exclude=set() if self.fleet else {"fleet"})
 
     def restore(self, snapshot: Snapshot, now_s: float) -> None:
         """Go on from an earlier run, whose nodes are restored. What it says waits for an event."""
@@ -322,6 +349,8 @@ class Mission:
         if snapshot.away:
             trip.set_out()
         self._detours.memory.keep(snapshot.marks)
+        if self.fleet and snapshot.fleet:
+            self.fleet.restore(snapshot.fleet)
         trip.place(snapshot.xy)
         trip.restore_waypoint(snapshot.waypoint)
         trip.battery.count_used(snapshot.battery_used_j + snapshot.unsaved_j)

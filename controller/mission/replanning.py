@@ -76,7 +76,9 @@ class Replanner:
             self._preemption.call(urgency)
         elif reason:
             self._timer.note(reason, now_s)
-        elif not self._timer.pending and self._sequencer.stop_is_needless():
+        elif not (self._timer.pending or nodes.is_foreign(node_id)) and (
+            self._sequencer.stop_is_needless()
+        ):
             self._timer.note(NEEDLESS, now_s)
         if reason:
             self._preemption.reconsider(node_id)
@@ -171,7 +173,7 @@ class Replanner:
         machine, timer = self._machine, self._timer
         if machine.activity not in FREE or Planning.NONE not in machine or self._trip.must_recharge:
             return False
-        if self._trip.seeks_dock:
+        if self._trip.seeks_dock or (self._trip.makes_way and not timer.ordered):
             return False
         if timer.ordered or not timer.pending:
             return timer.ordered
@@ -333,7 +335,7 @@ class Replanner:
         """False if the battery would not last."""
         machine, nodes, plan = self._machine, self._nodes, itinerary.plan
         earlier = self._trip.itinerary
-        if not self._put_in_force(itinerary):
+        if not self.put_in_force(itinerary):
             return False
         self._planner_is_well()
         self._misses = 0
@@ -369,7 +371,7 @@ class Replanner:
         for fault in (Fault.PLANNER_CRASH, Fault.PLANNER_OVERRUN, *WITHOUT_A_PLAN):
             self._holds.cease(fault)
 
-    def _put_in_force(self, itinerary: Itinerary) -> bool:
+    def put_in_force(self, itinerary: Itinerary) -> bool:
         if followed := self._trip.follow(itinerary):
             for node_id in self._nodes.ids:  # some may have moved while it planned
                 self._sequencer.notice_node(node_id)
@@ -386,7 +388,7 @@ class Replanner:
         may_go_on = not trip.away or not (sequencer.off_duty or trip.hindrance())
         if problem and not may_go_on and problem.base == self._settings.base:  # else it is cut off
             ways = ways_home(problem, trip.itinerary.waypoints if trip.itinerary else ())
-            may_go_on = any(self._put_in_force(Itinerary(problem, plan)) for plan in ways)
+            may_go_on = any(self.put_in_force(Itinerary(problem, plan)) for plan in ways)
         if may_go_on:
             for fault in WITHOUT_A_PLAN:
                 self._holds.cease(fault)

@@ -218,6 +218,7 @@ class Sequencer:
                 EventName.BEAM_ENDED, f"after {took_s:.1f} of {planned_s:.1f} s{early}"
             )
             self._nodes.forget_refusals(itinerary.watts)
+            self._nodes.note_beam_ended()
             itinerary.advance()
             self._timer.progressed(self._machine.now_s)
             self.proceed(Trigger.END_BEAM)

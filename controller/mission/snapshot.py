@@ -5,10 +5,21 @@ from typing import Literal
 from pydantic import BaseModel, ConfigDict
 
 from controller.mission.faults import Fault
+from controller.mission.fleet.messages import Claim
 from controller.mission.obstacles import Mark
 from planner.geometry import Point
 
 DockDoubt = Literal["missed", "elsewhere", "searching"]
+
+
+class FleetSnapshot(BaseModel):
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
+
+    epoch: int
+    lease: int
+    shares: int  # the number of the last that it took up
+    silent: dict[str, Claim]
+    met: tuple[str, ...]  # the other rovers that it had heard, and not seen fall silent
 
 
 class Snapshot(BaseModel):
@@ -28,3 +39,4 @@ class Snapshot(BaseModel):
     idling_since_s: float | None = None  # it has drawn `idle_w` since, on top of what is used
     marks: tuple[Mark, ...] = ()  # of obstacles
     waypoint: Point | None = None  # that it stands beside, on a site with one-way lanes
+    fleet: FleetSnapshot | None = None

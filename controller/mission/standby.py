@@ -33,7 +33,7 @@ class Standby:
         """True if the rover must go home now. If it may not move, it warns instead."""
         idle_w, battery_j = self._settings.rover.idle_w, self._settings.rover.battery_j
         machine, trip, self.wake_s = self._machine, self._trip, math.inf
-        if not idle_w or trip.is_home or machine.activity in WORKING:
+        if not idle_w or trip.is_home or (machine.activity in WORKING and not trip.held_up):
             self._since_s = self._home_j = math.inf
             return False
         self._since_s = min(self._since_s, machine.now_s)
@@ -41,7 +41,7 @@ class Standby:
             return False
         spare_j = battery_j - trip.battery.used_j - self._way_home_j()
         last_s = machine.now_s + spare_j / idle_w
-        if obstacle := self._holds.bars_the_way_home:
+        if obstacle := self._holds.bars_the_way_home or (trip.battery.suspect and trip.held_up):
             # A low voltage counts for more than the reckoning.
             self._warn_in_time(machine.now_s if trip.battery.suspect else last_s, obstacle)
             return False

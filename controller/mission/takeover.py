@@ -43,6 +43,14 @@ INHERITED = {
     "nodes._plausibility": ("_listed", "_largest_j"),
     "nodes._plausibility.notices": (),
 }
+OF_A_FLEET = {
+    "fleet": (),
+    "fleet._roster": (),
+    "fleet._lease": (),
+    "fleet._share": (),
+    "fleet._traffic": ("_braking_m", "_sight_m"),
+    "fleet._standoffs": (),
+}
 
 
 def ready_mission(settings: MissionSettings) -> Mission:
@@ -59,7 +67,7 @@ def take_over(mission: Mission, new: Mission) -> list[str]:
     """
     now_s, used_j = mission._machine.now_s, mission._trip.battery.used_j
     new.restore(Snapshot.model_validate(mission.snapshot()), now_s)
-    for path, from_the_site in INHERITED.items():
+    for path, from_the_site in (INHERITED | (OF_A_FLEET if new.fleet else {})).items():
         _inherit(attrgetter(path)(new), attrgetter(path)(mission), from_the_site)
     new._trip.battery.count_used(used_j)  # the leg in hand may have another price now
     new._trip.take_over(mission._trip)

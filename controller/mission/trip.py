@@ -37,6 +37,7 @@ class Trip:
         self.battery = Battery(settings, machine, self.meter)
         self.itinerary: Itinerary | None = None
         self.seeks_dock = False  # it has missed it, and no plan begins until the search is over
+        self.held_up: str | None = None  # why, while it stands for other rovers
         self.dock_xy: Point | None = None  # where it stands on a dock that it found off the base
         self._one_way = any(lane.one_way for lane in settings.lanes)
         self._restored_waypoint: Point | None = None
@@ -58,6 +59,10 @@ class Trip:
     def bound_to_recharge(self) -> bool:
         itinerary = self.itinerary
         return itinerary is not None and isinstance(itinerary.next_halt, Recharge)
+
+    @property
+    def makes_way(self) -> bool:
+        return self.itinerary is not None and self.itinerary.index < self.itinerary.aside_until
 
     @property
     def start(self) -> Point:
@@ -151,6 +156,9 @@ class Trip:
 
     def note_dock_search(self, goes_on: bool) -> None:
         self.seeks_dock = goes_on
+
+    def note_traffic(self, held_up: str | None) -> None:
+        self.held_up = held_up
 
     def note_dock(self, xy: Point | None) -> None:
         self.dock_xy = xy

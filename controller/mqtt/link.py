@@ -103,6 +103,10 @@ class Link:
         self.subscribe(topics.presence, self._hear_beat)
 
     @property
+    def network(self) -> Network:
+        return self._network
+
+    @property
     def connected(self) -> bool:
         """Whether a command can reach the rover. Each change rings, as for all that it shows."""
         return self._main.up and self.topics.cmd not in self._main.denied

@@ -11,6 +11,7 @@ from pydantic import TypeAdapter
 
 from controller.mission import actions as do
 from controller.mission import events as on
+from controller.mission.fleet.messages import KINDS, LEVELS
 from controller.mission.mission import Mission
 from controller.mission.nodes.reports import BadReportError
 from controller.mission.states import State
@@ -44,6 +45,8 @@ EVENTS: dict[str, type[on.Event]] = {
     "cleared": on.Cleared,
     "button": on.Button,
     "taken_over": on.TakenOver,
+    "linked": on.Linked,
+    "heard": on.Heard,
     "ending": on.Ending,
 }
 NAMES: dict[type, str] = {kind: name for name, kind in EVENTS.items()} | {
@@ -95,6 +98,17 @@ adapter: Callable[[Any], TypeAdapter[Any]] = cache(TypeAdapter)
 def event_json(event: on.Event) -> Json:
     if isinstance(event, on.Planned):
         return {"type": "planned", "plan": event.plan.to_dict()}
+    if isinstance(event, on.Heard):
+        kind = type(event.message)
+        said = adapter(kind).dump_python(
+            event.message, mode="json", exclude_defaults=True, warnings=False
+        )
+        return {
+            "type": "heard",
+            "rover": event.rover,
+            "retained": event.retained,
+            LEVELS[kind]: said,
+        }
     # A command's id is the sender's own, and decides nothing.
     return _fields(event, "id", brief=True)
 
@@ -102,6 +116,10 @@ def event_json(event: on.Event) -> Json:
 def event_of(told: Json) -> on.Event:
     if told["type"] == "planned":
         return on.Planned(Plan.from_dict(told["plan"]))
+    if told["type"] == "heard":
+        (level,) = told.keys() & KINDS.keys()
+        message = adapter(KINDS[level]).validate_python(told[level])
+        return on.Heard(told["rover"], message, told["retained"])
     event: on.Event = adapter(EVENTS[told["type"]]).validate_python(told)
     return event
 
@@ -149,6 +167,9 @@ def _action_json(action: do.Action) -> Json:
             return {"type": "start_planner", **asked, "wanting": wanting}
         case do.Adopt(plan):
             return {"type": "adopt", "steps": len(plan.schedule), "spent_j": plan.totals.spent_j}
+        case do.Tell(message):
+            claim = {key: getattr(message, key, None) for key in ("number", "stance", "ticket")}
+            return {"type": "tell", "kind": LEVELS[type(message)], **claim}
     return _fields(action)
 
 

@@ -9,6 +9,7 @@ from controller.hardware.landmarks import Landmarks
 from controller.hardware.lidar import lidar_port
 from controller.hardware.margins import follower_limits
 from controller.journal import Journal
+from controller.mqtt.fleet_link import FleetLink
 from controller.mqtt.topics import Topics
 from controller.recording.recorder import FlightRecorder
 from controller.runtime.executor import Executor
@@ -67,6 +68,7 @@ def open_controller(
         reloader.followers += [inbox.take_up, link.take_up, landmarks.take_up]
         reloader.followers += [lambda edited: planner.follow(edited.planner)]
         reloader.followers += [listener.take_up] if listener else []
+        fleet = FleetLink(link.network, topics, site.rover_name, inbox.ring) if site.fleet else None
         controller = Controller(
             mission=mission,
             rig=rig,
@@ -74,6 +76,7 @@ def open_controller(
             planner=planner,
             inbox=inbox,
             link=link,
+            fleet=fleet,
             publisher=Publisher(link, watcher, listener, site.origin),
             wall_clock=WallClock(journal.clocks, journal.last_saved),
             recorder=journal.recorder,
@@ -84,5 +87,8 @@ def open_controller(
         controller.step(now_s)  # so that the first status goes out before `online` does
         link.open()
         stack.callback(link.close)
+        if fleet:
+            fleet.open()
+            stack.callback(fleet.close)
         stack.callback(controller.shut_down)
         yield controller

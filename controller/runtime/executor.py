@@ -193,7 +193,7 @@ class HeadingProbe:
 
     def __init__(self, rig: Rig, follower: PathFollower, and_back: bool) -> None:
         self._rig, self._follower = rig, follower
-        self._home = rig.pose if and_back else None
+        self._home, self._began = rig.pose if and_back else None, rig.pose
         self._length_m = REFINE_M if and_back else FIND_M
         self._speed_mps, self._braking_m = PROBE_MPS, BRAKING_M
         if not rig.gate.has_heading and rig.gate.must_creep(self._length_m + BRAKING_M):
@@ -225,6 +225,8 @@ class HeadingProbe:
         self._run_m = max(self._run_m, rig.pose.distance_m(self._from.x, self._from.y))
         left_m = self._length_m - self._run_m
         if not rig.gate.has_heading or (home and left_m > 0):
+            off_m = rig.pose.distance_m(self._began.x, self._began.y)
+            rig.gate.require_leave_to_probe(off_m + self._braking_m)
             if self._way_deg is None:
                 rig.gate.require_room(max(left_m, 0) + self._braking_m)
             self._blocked_s += dt_s * (rig.slowed and not any(rig.speeds_mps))

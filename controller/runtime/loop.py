@@ -14,12 +14,13 @@ from controller.mission.mission import Mission
 from controller.mission.nodes.reports import BadReportError
 from controller.mission.states import BUSY, State
 from controller.mission.takeover import take_over
+from controller.mqtt.fleet_link import FleetLink, News
 from controller.mqtt.messages import BadMessage
 from controller.mqtt.receiver import is_estop
 from controller.recording.recorder import FlightRecorder
 from controller.runtime.executor import Executor
 from controller.runtime.fault_monitor import Conditions, FaultMonitor
-from controller.runtime.inbox import Inbox
+from controller.runtime.inbox import PER_TICK, Inbox
 from controller.runtime.obstacle_monitor import ObstacleMonitor
 from controller.runtime.publisher import Publisher
 from controller.runtime.reloading import Change, Outcome, Reloader
@@ -62,9 +63,11 @@ class Controller:
         flight: FlightRecorder,
         reloader: Reloader,
         ahead_s: float,
+        fleet: FleetLink | None = None,
     ) -> None:
         """The mission's clock outlasts restarts, and is `ahead_s` ahead of the caller's."""
         self.mission, self.planner, self.inbox, self.link = mission, planner, inbox, link
+        self.fleet = fleet
         self.rig, self._publisher, self._recorder = rig, publisher, recorder
         self._flight, self._ahead_s, self._latched = flight, ahead_s, mission.latched
         self._conditions = Conditions(self._tell, mission.needs_broker)
@@ -104,7 +107,7 @@ class Controller:
         self._monitor.sense(now_s)
         conditions.note(Fault.DISK_FULL, self._recorder.trouble)
         self._heed_the_link()
-        for message in (*reports, *commands):
+        for message in (*reports, *commands, *(self.fleet.take(PER_TICK) if self.fleet else ())):
             self._receive(message)
         reloaded = self.reloader.poll(now_s)
         self._publisher.site_status = self.reloader.status
@@ -131,7 +134,8 @@ class Controller:
         self._pressed_s = (
             min(self._pressed_s, now_s) if inputs.estop or inputs.inhibit else math.inf
         )
-        return now_s if self.inbox.behind else self._next_tick_s()
+        is_behind = self.inbox.behind or (self.fleet and self.fleet.has_news)
+        return now_s if is_behind else self._next_tick_s()
 
     def shut_down(self) -> None:
         """Beam off, then motors, and then a last status that says so."""
@@ -154,7 +158,7 @@ class Controller:
             if loss.may_be_estop:
                 self._tell(on.TakenOver(loss.reason))
 
-    def _receive(self, message: on.Report | on.Command | BadMessage) -> None:
+    def _receive(self, message: on.Report | on.Command | News) -> None:
         match message:
             case on.Report():
                 try:
@@ -174,6 +178,8 @@ class Controller:
             case on.Command():
                 answer = self._answers.recall(message) or self._obey(message)
                 self._publisher.reply(message.id, answer)
+            case on.Linked() | on.Heard():
+                self._tell(message)
             case BadMessage():
                 self._publisher.bad_message(message, self._now_s, self._xy)
 
@@ -265,6 +271,9 @@ class Controller:
                     self._announce(plan)
                 case do.Notice():
                     self._announce(action)
+                case do.Tell(message):
+                    assert self.fleet
+                    self.fleet.tell(message)
                 case do.Answer():
                     answer = action
                 case _:

@@ -99,6 +99,7 @@ class Publisher:
             "battery_v": mission.battery_v,
             **mission.nodes.status,
             **mission.hours.status,
+            **(mission.fleet.status if mission.fleet else {}),
             "nodes_unplaced": len(mission.nodes.unplaced),
             "obstacles": [it._asdict() for it in mission.obstacles[-MOST_OBSTACLES:]],
             "bad_messages": self.bad_messages,

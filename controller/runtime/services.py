@@ -34,6 +34,9 @@ class BrokerLink(LinkView, Protocol):
     topics: Topics
 
     @property
+    def network(self) -> Network: ...
+
+    @property
     def catching_up(self) -> bool: ...
 
     @property

@@ -60,12 +60,15 @@ def zones_touched(beam: Beam, zones: shapely.STRtree) -> list[int]:
     """By its whole sector, counted from 1. No wall is trusted to shield a zone."""
     if not len(zones):
         return []
+    return [int(index) + 1 for index in zones.query(sector_of(beam), "intersects")]
+
+
+def sector_of(beam: Beam) -> shapely.Polygon:
     tx, half_rad = beam.transmitter, math.radians(beam.transmitter.beam_deg / 2)
     turns_rad = np.linspace(-half_rad, half_rad, math.ceil(tx.beam_deg / ARC_STEP_DEG) + 1)
     rim = tx.range_m * np.exp(1j * (beam.heading_rad + turns_rad))
     outline = complex(beam.x, beam.y) + (rim[:-1] if tx.beam_deg >= 360 else np.append(rim, 0))
-    sector = shapely.Polygon(np.stack([outline.real, outline.imag], -1))
-    return [int(index) + 1 for index in zones.query(sector, "intersects")]
+    return shapely.Polygon(np.stack([outline.real, outline.imag], -1))
 
 
 def _in_sector(dx: Floats, dy: Floats, axis_rad: Floats | float, full_deg: Floats | float) -> Bools:

@@ -13,6 +13,7 @@ from firmware_bridge.pose import Pose, wrap_deg
 from planner.geometry import Point
 
 SERVO_TRAVEL_DEG, SERVO_DEG_PER_S, SERVO_SETTLE_S = 180.0, 120.0, 0.3
+IN_LINE_M = 0.01
 EASING_S = 1.0  # creeping up to a goal, and coming to rest
 
 
@@ -27,7 +28,7 @@ class KinematicRover(Body):
         self._rng, self._ideal = np.random.default_rng([seed, 3]), ideal
         self._z, self._heading_deg, self._servo_deg = complex(*site.base), 0.0, 0.0
         self._from = self._to = self._z
-        self._rolls_s = self._arrives_s = self._aim_deg = 0.0
+        self._rolls_s = self._arrives_s = self._aim_deg = self._leg_m = 0.0
         self._error, self._error_stop = 0j, 0
         self.goal: do.Goal = do.Hold()
         self.done_s = math.inf  # when the goal is met
@@ -39,6 +40,10 @@ class KinematicRover(Body):
     @property
     def pose(self) -> Pose:
         return Pose(*self.xy, self._heading_deg)
+
+    @property
+    def error_m(self) -> float:
+        return 0.0 if self._ideal else self.site.margins.position_m
 
     @property
     def at_rest(self) -> bool:
@@ -61,6 +66,8 @@ class KinematicRover(Body):
     def pursue(self, goal: do.Goal) -> None:
         now_s, self.goal = self.world.now_s, goal
         speed_mps, accel_mps2 = self.site.rover.speed_mps, self.site.drive.accel_mps2
+        if isinstance(goal, do.GoTo) and self._goes_further(complex(goal.x, goal.y)):
+            return
         busy_s = 0.0 if self.at_rest else speed_mps / accel_mps2
         self._from = self._to = self._z
         match goal:
@@ -81,11 +88,41 @@ class KinematicRover(Body):
                 busy_s += max(swing_s, self._turn_s(heading_deg - servo_deg))
                 self._servo_deg, self._aim_deg = servo_deg, heading_deg
         busy_s = 0.0 if self._ideal else busy_s
-        self._rolls_s = now_s + busy_s
+        self._rolls_s, self._leg_m = now_s + busy_s, abs(self._to - self._z)
         self._arrives_s = now_s + (busy_s + self._drive_s(abs(self._to - self._z), speed_mps))
         standing = isinstance(goal, do.Hold | do.Halt | do.Radiate)
         self.done_s = math.inf if standing else self._arrives_s
         self._switch_beam(isinstance(goal, do.Radiate))
+
+    def coast(self, watchdog_s: float) -> None:
+        """Its controller has died. A beam is the caller's to end."""
+        speed_mps, left = self.site.rover.speed_mps, self._to - self._z
+        self.done_s, self.goal = math.inf, do.Halt()
+        if left and self.world.now_s > self._rolls_s:
+            rolls_m = speed_mps * watchdog_s + speed_mps**2 / (2 * self.site.drive.accel_mps2)
+            share = min(rolls_m / abs(left), 1.0)
+            self._from, self._to, self._rolls_s = self._z, self._z + share * left, self.world.now_s
+            self._arrives_s = self._rolls_s + share * (self._arrives_s - self._rolls_s)
+        else:
+            self._to = self._z
+
+    def _goes_further(self, to: complex) -> bool:
+        """True if that only lengthens the leg in hand, before the rover has begun to brake."""
+        speed_mps, now_s = self.site.rover.speed_mps, self.world.now_s
+        left = self._to - self._z
+        rolls = now_s > self._rolls_s
+        if not left or (rolls and abs(left) < speed_mps**2 / self.site.drive.accel_mps2):
+            return False
+        more = (to - self._to) / (left / abs(left))
+        if more.real <= 0 or abs(more.imag) > IN_LINE_M:
+            return False
+        leg_m = self._leg_m
+        self._arrives_s += self._drive_s(leg_m + more.real, speed_mps) - self._drive_s(
+            leg_m, speed_mps
+        )
+        self._from, self._to, self._leg_m = self._z, to, leg_m + more.real
+        self._rolls_s, self.done_s = max(self._rolls_s, now_s), self._arrives_s
+        return True
 
     def _beam_pose(self) -> tuple[float, float, float]:
         if self._ideal:

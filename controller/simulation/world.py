@@ -13,6 +13,7 @@ from controller.simulation.battery import Battery
 from controller.simulation.beam import Beam, tree_of, zones_touched
 from controller.simulation.nodes import SimulatedNodes
 from controller.simulation.obstacles import Collision, Obstacles
+from controller.simulation.spacing import Spacing
 from controller.simulation.trail import Trail
 from controller.site.model import MissionSettings, Site, SiteNode
 from planner.geometry import Point
@@ -40,6 +41,7 @@ class World:
         self.no_beam = tree_of(site.no_beam)
         self.obstacles = Obstacles()
         self.rovers: list[Body] = []
+        self.spacing = Spacing(site.fleet.separation_m) if site.fleet else None
         self._rows, self._gone = {node.id: node for node in site.nodes}, set[str]()
 
     def advance(self, now_s: float) -> None:
@@ -101,6 +103,8 @@ class World:
                 self.obstacles.advance(seconds, bodies)
             for rover in self.rovers:
                 rover.advance(seconds)
+            if self.spacing:
+                self.spacing.watch(self.rovers, now_s)
 
 
 class Body(ABC):
@@ -123,6 +127,7 @@ class Body(ABC):
         )
         self.trail, self.battery = Trail(ground), Battery(site)
         self.beam_on = False
+        self.beam: Beam | None = None
         self.beam_s = self.away_s = 0.0
         self.zones_beamed: set[int] = set()  # of the no-beam zones, counted from 1
         self.collisions: list[Collision] = []
@@ -142,6 +147,15 @@ class Body(ABC):
     @abstractmethod
     def _beam_pose(self) -> tuple[float, float, float]:
         """Where the beam really comes from, and its heading in radians."""
+
+    @property
+    def name(self) -> str:
+        return self.site.rover_name
+
+    @property
+    def error_m(self) -> float:
+        """How far from `xy` it may really be."""
+        return 0.0
 
     @property
     def radius_m(self) -> float:
@@ -175,7 +189,8 @@ class Body(ABC):
             return "the rover's battery ran flat"
         if self.zones_beamed:
             return f"the beam touched no-beam zone {min(self.zones_beamed)}"
-        return self.trail.violations.complaint
+        spacing = self.world.spacing
+        return self.trail.violations.complaint or (spacing.complaint if spacing else None)
 
     @property
     def home_error_m(self) -> float:
@@ -207,6 +222,8 @@ class Body(ABC):
 
     def _note_carried(self) -> None:
         self.trail.skip_to(self.xy)
+        if self.world.spacing:
+            self.world.spacing.note_carried()
         self._was_at_base = self.at_base
         self._stopped_at_m = -math.inf
         if self.beam_on:
@@ -217,12 +234,13 @@ class Body(ABC):
             return None
         self.beam_on = on
         if not on:
+            self.beam = None
             return self.world.nodes.switch_off(self)
         if self.trail.driven_m - self._stopped_at_m > NEW_STOP_M:
             self.stops, self._stopped_at_m = self.stops + 1, self.trail.driven_m
         return self._irradiate()
 
     def _irradiate(self) -> None:
-        beam = Beam(self.site.transmitter, *self._beam_pose())
+        self.beam = beam = Beam(self.site.transmitter, *self._beam_pose())
         self.world.nodes.irradiate(self, beam)
         self.zones_beamed.update(zones_touched(beam, self.world.no_beam))

@@ -61,6 +61,10 @@ class EditWatcher:
         """The files' names."""
         return tuple(it.name for it, digest in source.digests.items() if self._digest(it) != digest)
 
+    def digests(self, source: Source) -> Digests:
+        """Of its files as they now are."""
+        return {path: self._digest(path) for path in source.digests}
+
     def _digest(self, path: Path) -> bytes:
         try:
             stat = os.stat(path)  # noqa: PTH116 (it is called often, and this is quicker)

@@ -22,6 +22,8 @@ class Tolerances:
     stopping_m: float
     room_m: Callable[[float, float], float]  # from a point to the nearest that is off limits
     on_lanes: bool = False
+    # Among other rovers: how far it may drive to find its heading. It then needs its position.
+    probe_m: float = math.inf
 
 
 class UncertaintyGate:
@@ -93,6 +95,17 @@ class UncertaintyGate:
     def require_leave_to_drive(self) -> None:
         if not self.is_placed and self.has_heading and self._spare_m < self._tolerances.stopping_m:
             self._wait_for_position("this near a zone or an edge")
+        if not self.is_placed and self.has_heading and self._tolerances.probe_m < math.inf:
+            self._wait_for_position("among other rovers")
+
+    def require_leave_to_probe(self, metres: float) -> None:
+        """To get that far from where it began to look for its heading."""
+        if metres > self._tolerances.probe_m:
+            self._wait(
+                lambda: self.can_aim,
+                "the heading is uncertain, and among other rovers it may drive no further to find"
+                " it: send locate with the heading",
+            )
 
     def require_room(self, metres: float) -> None:
         """To drive that far, whichever way the rover faces."""

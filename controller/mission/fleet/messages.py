@@ -148,6 +148,8 @@ class DispatcherStatus:
     number: Count
     host: Words = ""
     active_s: NonNegative | None = None  # for how long it has been in charge
+    since: Count = 0  # the number of the shares then; of two dispatchers, the later gives up
+    shares: Count = 0  # the number of those in force
     rovers: Annotated[dict[Name, RoverNews], Field(max_length=MOST_KNOWN)] = field(
         default_factory=dict
     )
@@ -162,3 +164,4 @@ KINDS: dict[str, Any] = {  # by the last level of their topics
     "shares": Shares,
     "dispatcher": DispatcherStatus,
 }
+LEVELS = {kind: level for level, kind in KINDS.items()}

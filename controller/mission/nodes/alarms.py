@@ -66,7 +66,7 @@ class NodeAlarms:
         """Take in the nodes that have changed. Returns when the first of them runs empty."""
         self._began_s, first_s = min(self._began_s, now_s), math.inf
         for node_id in self._index.take_unwatched():
-            if not (estimate := self._index.get(node_id)):
+            if not (estimate := self._index.own.get(node_id)):
                 self._forget(node_id)
                 continue
             fresh = self._read_s.get(node_id) != estimate.read_s
@@ -148,7 +148,7 @@ class NodeAlarms:
         if estimate.policy.learn:
             return estimate.drain
         drain = self._drains.setdefault(estimate.node.id, Drain())
-        if estimate.credit_j:
+        if estimate.credit_j or estimate.was_lit:
             drain.interrupt()
         elif fresh and estimate.read_s is not None:
             drain.read(estimate.read_s, estimate.energy_j, estimate.node.capacity_j)

@@ -64,6 +64,9 @@ class NodeEstimate:
     deferred: bool = False  # it has had its turn, and others have yet to
     postponed: bool = False  # too little is left of the working hours to reach it
 
+    foreign: bool = False  # it is in the share of another rover, or of none
+    lit_s: float = -math.inf  # until when another rover's beam may have reached it
+
     drain: Drain = field(default_factory=Drain)
     gain: Gain = field(default_factory=Gain)
     heartbeat: Heartbeat = field(default_factory=Heartbeat)
@@ -87,7 +90,7 @@ class NodeEstimate:
 
     @property
     def need_j(self) -> float:
-        if self.postponed:
+        if self.postponed or self.foreign:
             return 0.0
         if not self.foreseen:
             need_j = self.demand_j - self.credit_j
@@ -101,6 +104,11 @@ class NodeEstimate:
     def asks(self) -> bool:
         """A top-up is a need, but no request."""
         return self.need_j > 0 and (self.called or self.due_s is not None or not self.foreseen)
+
+    @property
+    def was_lit(self) -> bool:
+        """Since its last reading, and so its level is not known."""
+        return self.lit_s > -math.inf and self.lit_s >= (self.read_s or 0.0)
 
     @property
     def given_up(self) -> bool:
@@ -164,7 +172,7 @@ class NodeEstimate:
         if not self.credit_j:
             self.spells = None
         self._watch_for_a_rise()
-        if self.policy.learn:
+        if self.policy.learn and not (self.foreign or self.was_lit):
             self._learn(taken_s, timely=age_s is not None, counts_down=counts_down)
         low = self.level_j < self.policy.request_below * capacity_j
         self.called = not stated and (self.called or low)
@@ -190,8 +198,14 @@ class NodeEstimate:
         """A beam may be reaching it, so its next readings tell its gain and not its drain."""
         self.reckon(now_s)
         self.drain.interrupt()
-        if self.policy.learn and self.read_s is not None and not self.gain.trial:
+        if self.policy.learn and self.read_s is not None and not (self.gain.trial or self.was_lit):
             self.gain.trial = Trial(self.read_s, now_s, self.level_j, not self.drain.watts)
+
+    def note_other_beam(self, until_s: float) -> None:
+        """What its readings show meanwhile is neither its drain nor this rover's gain."""
+        self.lit_s = until_s
+        self.drain.interrupt()
+        self.gain.close()
 
     def surprise(self) -> str | None:
         """How the latest reading departs from what the plan in force allows for."""

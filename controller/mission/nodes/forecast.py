@@ -287,7 +287,7 @@ class Forecaster:
     def wake_s(self) -> float:
         if not self._settings.policy.learn:
             return math.inf
-        apart_s = max(LEAST_APART_S, APART_S_A_NODE * len(self._index))
+        apart_s = max(LEAST_APART_S, APART_S_A_NODE * len(self._index.own))
         return max(self._due_s, self._reviewed_s + apart_s, 0.0)
 
     @property
@@ -315,9 +315,9 @@ class Forecaster:
         self._due_s = min(self._due_s, now_s + wait_s)
 
     def forget(self) -> None:
-        """A node has left the index."""
+        """A node has left the index, or the rover's share."""
         self._forecast, self._last_round = Forecast(self._settings, self.working), None
-        self._forecast.enter(estimate for _, estimate in self._index.items())
+        self._forecast.enter(self._index.own.values())
 
     def working_s(self, seconds: float) -> float:
         """How many of the next seconds are in working hours. A plan's clock counts only those."""
@@ -340,7 +340,8 @@ class Forecaster:
         """Why there should be a new plan, if there should."""
         index, forecast = self._index, self._forecast
         self._reviewed_s, self._due_s = now_s, math.inf
-        if not len(index):
+        if not index.own:
+            self._weigh(0.0)
             return None
         self._flag_the_silent(now_s)
         self._weigh(forecast.load())

@@ -28,8 +28,13 @@ def notice_about(nodes: Sequence[SiteNode], event: EventName, reason: str) -> No
 
 
 class NodeIndex:
-    def __init__(self, estimates: Iterable[NodeEstimate]) -> None:
+    def __init__(
+        self, estimates: Iterable[NodeEstimate], share: frozenset[str] | None = None
+    ) -> None:
+        """In a fleet, the rover serves only the nodes of its `share`, and follows the rest."""
         self._estimates: dict[str, NodeEstimate] = {}
+        self.share = share
+        self.own: dict[str, NodeEstimate] = {}
         self.wanting: dict[str, int] = {}  # a queue, with each one's number
         self._queued = 0
         # Dicts serve as sets that keep their order.
@@ -61,6 +66,7 @@ class NodeIndex:
 
     def add(self, estimate: NodeEstimate) -> None:
         self._estimates[estimate.node.id] = estimate
+        estimate.foreign = self.share is not None and estimate.node.id not in self.share
         self.forgotten.pop(estimate.node.id, None)
         self._file(estimate)
 
@@ -68,7 +74,7 @@ class NodeIndex:
         self.forgotten[node_id] = self.unsaved[node_id] = self._estimates.pop(node_id)
         self.urgent.add(node_id)
         self._unwatched[node_id] = None
-        for members in (self.wanting, self.set_aside, self.silent, self._unreviewed):
+        for members in (self.own, self.wanting, self.set_aside, self.silent, self._unreviewed):
             members.pop(node_id, None)
         if len(self.forgotten) > MAX_NODES:
             oldest = next(iter(self.forgotten))
@@ -88,6 +94,8 @@ class NodeIndex:
         if node_id in self.wanting and (asks_more or not wanted):
             self.requests += 1
             self.urgent.add(node_id)
+        if estimate.foreign:
+            return
         if estimate.given_up and not given_up:
             self._flag(EventName.GAVE_UP, node_id)
         elif given_up and not estimate.given_up and estimate.read_s != read_s:
@@ -132,14 +140,19 @@ class NodeIndex:
 
     def _file(self, estimate: NodeEstimate) -> None:
         node_id, asks, aside = estimate.node.id, estimate.asks, estimate.set_aside
-        self._unreviewed[node_id], self._unwatched[node_id] = estimate, None
+        if not estimate.foreign:
+            self.own[node_id] = self._unreviewed[node_id] = estimate
+            self._unwatched[node_id] = None
+        elif self.own.pop(node_id, None):
+            self._unreviewed.pop(node_id, None)
+            self._unwatched[node_id] = None
         if aside or not asks:
             self.wanting.pop(node_id, None)
         elif node_id not in self.wanting:
             self.wanting[node_id] = self._next_number()
         for members, belongs in (
             (self.set_aside, asks and aside),
-            (self.silent, estimate.silent),
+            (self.silent, estimate.silent and not estimate.foreign),
         ):
             if belongs:
                 members[node_id] = None

@@ -114,7 +114,8 @@ class Plausibility:
 
     def _tell(self, estimate: NodeEstimate, found: Found, now_s: float) -> None:
         for reason in estimate.doubts.news(found, now_s):
-            self.notices.add(estimate.node, reason, now_s)
+            if not estimate.foreign:  # its own rover tells
+                self.notices.add(estimate.node, reason, now_s)
 
     # What an earlier run believed
 
@@ -332,7 +333,7 @@ def _doubt_of_level(
     # With nothing sent, a rise matters only if it would turn the rover back unasked.
     on_the_way = (away or estimate.requested_j) and estimate.need_j and report.demand_j is None
     at_stake = estimate.offered_j or estimate.credit_j or on_the_way
-    if estimate.read_s is None or estimate.set_aside or not at_stake:
+    if estimate.read_s is None or estimate.set_aside or estimate.was_lit or not at_stake:
         return None
     beamed, full = estimate.is_beamed(at_s, SETTLING_S), energy_j >= FULL * capacity_j
     by_volts = report.energy_j is None and report.percent is None

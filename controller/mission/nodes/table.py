@@ -2,14 +2,18 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+import shapely
+
 from controller.mission.actions import Notice
 from controller.mission.events import Report
-from controller.mission.nodes import record, refitting, reports
+from controller.mission.fleet.messages import Learnt
+from controller.mission.nodes import record, refitting, reports, sharing
 from controller.mission.nodes.alarms import NodeAlarms
 from controller.mission.nodes.estimate import NodeEstimate
 from controller.mission.nodes.footprint import BeamFootprint
@@ -32,7 +36,10 @@ class NodeTable:
     def __init__(self, settings: MissionSettings) -> None:
         self._settings = settings
         self._listed = {node.id: node for node in settings.nodes}
-        self._index = NodeIndex(NodeEstimate(node, settings.policy) for node in settings.nodes)
+        estimates = (NodeEstimate(node, settings.policy) for node in settings.nodes)
+        self._index = NodeIndex(estimates, frozenset() if settings.fleet else None)
+        self._lit: set[str] = set()  # by other rovers' beams
+        self.beams = 0  # its own, that have ended
         self._delivered_j: dict[str, float] = defaultdict(float)
         self._served: set[str] = set()  # within range of a beam since the plan was made
         self.unplaced = Unplaced()
@@ -135,6 +142,8 @@ class NodeTable:
                 estimate.silent = False
             else:
                 estimate.read(report, energy_j, now_s, verdict.age_s)
+        if estimate.foreign:
+            return None
         self.forecaster.heed(estimate, now_s)
         self.news_since_plan = True
         change = self._change(estimate, moved, shaded=len(estimate.shaded_deg) > len(sides))
@@ -171,7 +180,8 @@ class NodeTable:
             need_j = estimate.need_j if with_demands and not left else 0.0
             node, drain_w = estimate.node, self.urgency.drain_w(estimate)
             # One that has not reported is there only if the rover must keep clear of it.
-            if (heard := estimate.read_s is not None) or self._settings.rover.clearance_m:
+            heard = estimate.read_s is not None and not estimate.foreign
+            if heard or self._settings.rover.clearance_m:
                 least_s = self.urgency.least_left_s(node_id)
                 left_s = [min(max(estimate.level_j / drain_w, least_s), 1e12)] if drain_w else []
                 if estimate.due_s is not None and not self.urgency.is_held_back(node_id):
@@ -294,6 +304,53 @@ class NodeTable:
             ):
                 with self._index.editing(node_id):
                     estimate.try_again()
+
+    # In a fleet
+
+    @property
+    def share(self) -> frozenset[str] | None:
+        return self._index.share
+
+    def is_foreign(self, node_id: str) -> bool:
+        return self.share is not None and node_id not in self.share
+
+    def take_share(self, share: frozenset[str], learnt: Mapping[str, Learnt], now_s: float) -> None:
+        index, before = self._index, self.share or frozenset()
+        index.share = share
+        for node_id in filter(self.__contains__, sorted(share ^ before)):
+            with index.editing(node_id) as estimate:
+                if node_id in share:
+                    sharing.take_over(estimate, learnt.get(node_id), now_s)
+                else:
+                    sharing.let_go(estimate)
+        self.forecaster.forget()
+        self.forecaster.close_mission()
+        self.urgency.wake_s, self.news_since_plan = now_s, True
+
+    def learnt(self, node_ids: Iterable[str]) -> dict[str, Learnt]:
+        return {i: sharing.learnt_of(self._index[i]) for i in node_ids if i in self}
+
+    def note_beam_ended(self) -> None:
+        self.beams += 1
+
+    def note_other_beams(
+        self, areas: Sequence[tuple[shapely.Geometry, float]] | None, now_s: float
+    ) -> None:
+        """Each beam that is on, with its margin. None says that some may have been missed."""
+        own, lit = self._index.own, set[str]()
+        if areas and own:
+            ids = list(own)
+            xy = np.array([(it.node.x, it.node.y) for it in own.values()])
+            for area, margin_m in areas:
+                box = shapely.bounds(area).reshape(2, 2) + np.array([[-margin_m], [margin_m]])
+                (near,) = np.nonzero(((box[0] <= xy) & (xy <= box[1])).all(axis=1))
+                reached = shapely.dwithin(area, shapely.points(xy[near]), margin_m)
+                lit.update(ids[row] for row in near[reached])
+        for node_id in filter(
+            self.__contains__, {*own, *self._lit} if areas is None else lit ^ self._lit
+        ):
+            self._index[node_id].note_other_beam(math.inf if node_id in lit else now_s)
+        self._lit = lit
 
     # Across a restart
 

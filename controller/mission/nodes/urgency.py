@@ -76,7 +76,7 @@ class Urgency:
         }
         self._foreseen &= self._passed.keys() | self._given_j.keys()
         ordinary = self._ordinary()
-        return [why for _, it in self._index.items() if (why := self.heed(it, now_s, ordinary))]
+        return [why for it in self._index.own.values() if (why := self.heed(it, now_s, ordinary))]
 
     def heed(
         self, estimate: NodeEstimate, now_s: float, ordinary: list[int] | None = None
@@ -84,7 +84,7 @@ class Urgency:
         """Why, if this node has become urgent."""
         node_id = estimate.node.id
         self._retire(node_id)
-        if node_id in self._given_j or estimate.read_s is None:
+        if node_id in self._given_j or estimate.read_s is None or estimate.foreign:
             return None
         low_s, due_s = _nearly_empty_s(estimate), estimate.due_s
         from_s = min(low_s, math.inf if due_s is None else due_s - SOON_S)

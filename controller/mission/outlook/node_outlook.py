@@ -77,7 +77,7 @@ class Outlook:
             self._due_s = min(self._due_s, now_s + wait_s)
         if not ticked:
             return
-        held = self._held
+        held = self.held
         self._held_since_s = min(self._held_since_s, now_s) if held else math.inf
         # Not a hold's reason, whose words may change with every tick.
         holding = held and machine.activity, self._off_hours, bool(self._detours.barred)
@@ -94,7 +94,7 @@ class Outlook:
         return first is not None and not self._nodes.need_j(first)
 
     @property
-    def _held(self) -> str | None:
+    def held(self) -> str | None:
         """Why the rover serves nobody, if no one can say for how long."""
         holds = self._holds
         ending = [holds.faults[fault].reason for fault in FORESEEABLE if fault in holds.faults]
@@ -107,7 +107,7 @@ class Outlook:
         return next((reason for reason in reasons if reason and reason not in ending), None)
 
     def review(self) -> None:
-        held, now_s, nodes = self._held, self._machine.now_s, self._nodes
+        held, now_s, nodes = self.held, self._machine.now_s, self._nodes
         forecast, lifetimes = nodes.forecaster.forecast, nodes.alarms.lifetimes
         empty_s, neglected_s = (
             np.array([lifetimes[i] for i in forecast.ids]).reshape(-1, 2) - now_s

@@ -52,6 +52,11 @@ class MemoryBroker:
         self._link: Link | None = None
 
     @property
+    def network(self) -> Host:
+        assert self._host
+        return self._host
+
+    @property
     def connected(self) -> bool:
         return bool(self._link and self._link.connected)
 

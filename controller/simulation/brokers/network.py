@@ -75,11 +75,15 @@ class Server:
 
     def restart(self, empty: bool = False) -> None:
         """After a kill, with what it had saved."""
-        ends, self._online = list(self._online.values()), {}
+        self.crash()
         if empty:
             self._disk = {}, {}
         self._sessions, self._retained = copy.deepcopy(self._disk)
         self._retained["$SYS/broker/version"], self._changes = "mosquitto version 2", 0
+
+    def crash(self) -> None:
+        """It sends no will."""
+        ends, self._online = list(self._online.values()), {}
         for end in ends:
             end.lose()
 

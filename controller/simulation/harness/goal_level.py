@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter, deque
+from collections.abc import Iterator, Mapping
 
 from controller.mission import actions as do
 from controller.mission import events as on
@@ -9,6 +10,7 @@ from controller.mission.mission import Mission
 from controller.mission.states import State
 from controller.simulation.harness.planning import ROUND_S, plan_here
 from controller.simulation.kinematic import KinematicRover
+from controller.simulation.nodes import SimulatedNodes
 from controller.simulation.start_time import start_s
 from controller.simulation.world import World
 from controller.site.model import Site
@@ -17,6 +19,13 @@ LEAST_STEP_S = 0.05  # the control loop's tick
 IDEAL_TICK_S, IDEAL_LEAST_STEP_S = 0.25, 1e-4
 # The clock is charged for planning by a rule, so that the outcome is the same on any machine.
 PLAN_S = 0.2
+
+
+def reports_of(nodes: SimulatedNodes, capacities_j: Mapping[str, float]) -> Iterator[on.Report]:
+    """Those that are due, in whole percent."""
+    for node_id, fields in nodes.take_reports():
+        share = fields["energy_j"] / capacities_j[node_id]
+        yield on.Report(node_id=node_id, percent=float(math.floor(100 * share)))
 
 
 class GoalLevelHarness:
@@ -48,9 +57,13 @@ class GoalLevelHarness:
     def now_s(self) -> float:
         return self.world.now_s
 
-    def start(self) -> None:
-        """A new mission, which knows nothing yet."""
-        self.mission = Mission(self.site.mission_settings)
+    @property
+    def due_s(self) -> float:
+        return min(self.mission.wake_s, self.rover.done_s, self._planned_s)
+
+    def start(self, mission: Mission | None = None) -> None:
+        """By default a new mission, which knows nothing yet."""
+        self.mission = mission or Mission(self.site.mission_settings)
         self.job: do.StartPlanner | None = None  # that the planner is at work on
         self._planned_s = math.inf
         self.rover.pursue(self.mission.goal)
@@ -66,11 +79,10 @@ class GoalLevelHarness:
         """Go on to the next moment of note."""
         if self._ideal:
             return self._tick()
-        due_s = min(self.mission.wake_s, self.rover.done_s, self._planned_s, end_s)
+        due_s = min(self.due_s, end_s)
         self._advance(max(min(due_s, self.nodes.due_s), self.now_s + LEAST_STEP_S))
-        for node_id, fields in self.nodes.take_reports():
-            share = fields["energy_j"] / self._capacities_j[node_id]
-            self.tell(on.Report(node_id=node_id, percent=float(math.floor(100 * share))))
+        for report in reports_of(self.nodes, self._capacities_j):
+            self.tell(report)
         return self._act() if self.now_s >= min(due_s, self.mission.wake_s) else None
 
     def tell(self, event: on.Event) -> list[do.Action]:
@@ -85,12 +97,17 @@ class GoalLevelHarness:
                     self.job, self._planned_s = None, math.inf
                 case do.Locate(pose):
                     self.rover.place(pose)
+                case do.Tell():
+                    self.say(action)
                 case do.Notice():
                     self.events[action.event] += 1
                     self.notices.append(action)
         if self.mission.goal != self.rover.goal:
             self.rover.pursue(self.mission.goal)
         return actions
+
+    def say(self, action: do.Tell) -> None:
+        """Alone, it has no fleet to say it to."""
 
     def sense(self) -> None:
         self.tell(on.Tick(self.rover.pose, self.rover.at_rest))

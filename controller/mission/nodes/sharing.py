@@ -1,0 +1,65 @@
+"""What one rover has learnt of a node, as it passes to another."""
+
+from controller.mission.fleet.messages import Learnt
+from controller.mission.nodes.estimate import NodeEstimate
+from controller.mission.nodes.estimators import Drain, Gain
+from controller.mission.nodes.reports import DIGEST_BYTES
+
+LAST_HEARD = 4  # reports, by which two rovers tell whose reading is the newer
+
+
+def learnt_of(estimate: NodeEstimate) -> Learnt:
+    drain, gain = estimate.drain, estimate.gain.with_trial()
+    return Learnt(
+        drain_w=_brief(drain.watts),
+        noise_j=drain.noise_j and _brief(drain.noise_j),
+        gain=None if gain == Gain().with_trial() else (_brief(gain[0]), max(_brief(gain[1]), 1e-6)),
+        shaded_deg=estimate.shaded_deg[:8],
+        reads_high=estimate.doubts.reads_high,
+        unreachable=estimate.unreachable or estimate.barred,
+        heard=estimate.sequence.heard[-LAST_HEARD * DIGEST_BYTES :].hex(),
+        energy_j=None if estimate.read_s is None else float(estimate.energy_j),
+        demand_j=float(estimate.demand_j),
+        stated=estimate.stated,
+        credit_j=float(estimate.credit_j),
+        visited=estimate.visited,
+    )
+
+
+def take_over(estimate: NodeEstimate, learnt: Learnt | None, now_s: float) -> None:
+    """A rover learns only of its own nodes, so what comes with one is the better knowledge."""
+    estimate.foreign = False
+    estimate.drain.interrupt()
+    if learnt is None:
+        return
+    estimate.try_again()
+    if estimate.policy.learn:
+        estimate.drain = Drain(learnt.drain_w, learnt.noise_j) if learnt.drain_w else estimate.drain
+        estimate.gain = Gain(*learnt.gain) if learnt.gain else estimate.gain
+        estimate.shaded_deg, estimate.shaded_s = learnt.shaded_deg, now_s
+    estimate.doubts.reads_high |= learnt.reads_high
+    heard, own = bytes.fromhex(learnt.heard), estimate.sequence.heard[-DIGEST_BYTES:]
+    if learnt.energy_j is None or (estimate.read_s is not None and own not in heard):
+        return  # this rover has a later reading, which shows what was sent
+    if estimate.read_s is None or not heard.endswith(own):
+        estimate.credit_j = 0.0
+        estimate.read_s = estimate.reckoned_s = now_s
+        estimate.sequence.heard, estimate.drained_j = heard, 0.0
+    estimate.energy_j = min(learnt.energy_j, estimate.node.capacity_j)
+    estimate.demand_j = min(learnt.demand_j, estimate.node.capacity_j - estimate.energy_j)
+    estimate.stated, estimate.visited = learnt.stated, learnt.visited
+    estimate.credit_j, estimate.spells = max(estimate.credit_j, learnt.credit_j), None
+    estimate.offered_j = max(estimate.offered_j, learnt.credit_j)
+    estimate.due_s = None if learnt.credit_j else estimate.due_s
+    low = estimate.level_j < estimate.policy.request_below * estimate.node.capacity_j
+    estimate.called = low and not estimate.stated
+
+
+def let_go(estimate: NodeEstimate) -> None:
+    estimate.gain.close()
+    estimate.foreign, estimate.booked, estimate.deferred = True, False, False
+    estimate.requested_j = estimate.expected_j = 0.0
+
+
+def _brief(value: float) -> float:
+    return float(f"{value:.5g}")
