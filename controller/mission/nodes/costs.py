@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import shapely
@@ -18,21 +19,35 @@ from planner.travel.model import idle_j_per_m
 
 NEIGHBOURS = 12
 LINED_UP = 1.5  # times as many neighbours share a planned beam as would a random one
+BEYOND = 1.01  # times the least distance from a node, at which the rover stops
 HALT_S = 8.0  # to brake, aim and get going again
 
 
-class Costs:
-    """Ways are straight and level. Each array is by node."""
+class Ways(NamedTuple):
+    """By node: the real way from the base to its stop and back."""
 
-    def __init__(self, settings: MissionSettings, nodes: Sequence[SiteNode]) -> None:
+    metres: Floats
+    joules: Floats
+    gap_m: Floats  # from the stop to the node
+
+
+class Costs:
+    """Ways are straight and level, unless the real ones are given. Each array is by node."""
+
+    def __init__(
+        self, settings: MissionSettings, nodes: Sequence[SiteNode], ways: Ways | None = None
+    ) -> None:
         self._rover = rover = settings.rover
+        self._hours = settings.hours
         self.beam_w = beam_w(settings.transmitter, rover)
         self.j_per_m = rover.move_j_per_m + idle_j_per_m(rover)
         xy = np.array([(node.x, node.y) for node in nodes], float)
-        self.base_m: Floats = np.hypot(*(xy - settings.base).T)
+        self.base_m: Floats = ways.metres / 2 if ways else np.hypot(*(xy - settings.base).T)
+        self.way_j: Floats = ways.joules if ways else 2 * self.j_per_m * self.base_m
         gaps_m = np.minimum(KDTree(xy).query(xy, range(2, NEIGHBOURS + 2))[0], 1e9)
         self.hop_m: Floats = np.minimum(gaps_m[:, 0], 2 * self.base_m)
-        self._watts, self.usual_gain = _beams(settings, nodes, xy, gaps_m)
+        off_m = ways.gap_m / BEYOND if ways else _off_the_ground_m(settings, xy)
+        self._watts, self.usual_gain = _beams(settings, nodes, off_m, gaps_m)
         self.battery_j = (settings.rover.battery_j or math.inf) * (1 - settings.battery.reserve)
         self.recharge_s = settings.recharge_s if settings.rover.battery_j else 0.0
 
@@ -57,15 +72,22 @@ class Costs:
 
     def trips(self, dose_j: Floats) -> Floats:
         """The share of a battery's trip that a visit takes."""
-        spoke_j = np.minimum(2 * self.j_per_m * self.base_m, 0.9 * self.battery_j)
+        spoke_j = np.minimum(self.way_j, 0.9 * self.battery_j)
         trips: Floats = (self.beam_j(dose_j) + self.drive_j(self.hop_m)) / (
             self.battery_j - spoke_j
         )
         return trips
 
+    def load(self, busy: float, recharging: float) -> float:
+        """The share of the working hours, from shares of all time. `busy` includes `recharging`."""
+        if not self._hours:
+            return busy
+        week = self._hours.week
+        return (busy - recharging + week.recharging_left(recharging, self.recharge_s)) / week.share
+
 
 def _beams(
-    settings: MissionSettings, nodes: Sequence[SiteNode], xy: Floats, gaps_m: Floats
+    settings: MissionSettings, nodes: Sequence[SiteNode], off_m: Floats, gaps_m: Floats
 ) -> tuple[Floats, Floats]:
     """The watts that a beam for each node gives it and its neighbours, and its usual gain."""
     transmitter, rover = settings.transmitter, settings.rover
@@ -75,8 +97,8 @@ def _beams(
         rise_m = np.array([[0.0 if it.height_m is None else it.height_m - own_m] for it in nodes])
         nearest_m = np.maximum(beam.rings(rise_m[:, 0]).inner_m, beam.aimable_m)
     berth_m = rover.clearance_m and rover.clearance_m + rover.width_m / 2
-    nearest_m = np.maximum(nearest_m.clip(min=berth_m), _off_the_ground_m(settings, xy))
-    stop_m = 1.01 * nearest_m[:, None] if beam.usable else np.zeros((len(nodes), 1))
+    nearest_m = np.maximum(nearest_m.clip(min=berth_m), off_m)
+    stop_m = BEYOND * nearest_m[:, None] if beam.usable else np.zeros((len(nodes), 1))
 
     def watts_at(beam: Beam, metres: Floats) -> Floats:
         """A node's neighbours are taken to be as high as it is."""
