@@ -144,12 +144,9 @@ class Forecast:
             return 0.0
         gain = np.where(self.rows["gauged"], self.rows["gain"], self.costs.usual_gain)
         fills_per_s = np.where(drains, drain_w / self._fill_j(), 0.0)
-        load = float(self._visit_s(gain) @ fills_per_s)
-        if not (hours := self._settings.hours):
-            return load
-        recharge_s, week = self.costs.recharge_s, hours.week
-        recharging = recharge_s * float(self.costs.trips(self._fill_j() / gain) @ fills_per_s)
-        return (load - recharging + week.recharging_left(recharging, recharge_s)) / week.share
+        busy = float(self._visit_s(gain) @ fills_per_s)
+        trips_per_s = float(self.costs.trips(self._fill_j() / gain) @ fills_per_s)
+        return self.costs.load(busy, self.costs.recharge_s * trips_per_s)
 
     def _fill_j(self) -> Floats:
         policy = self._settings.policy
