@@ -5,7 +5,7 @@ import math
 from collections.abc import Sequence
 from contextlib import suppress
 
-from controller.dispatch.balancing import Balancer
+from controller.dispatch.redivision import Redivider
 from controller.dispatch.ledger import Account, Ledger
 from controller.dispatch.presence import Presence
 from controller.dispatch.store import Saved, SavedAccount
@@ -43,7 +43,7 @@ class Dispatcher:
         self.nodes = NodeTable(settings)  # all are foreign to it, so it only follows them
         self.roster = Roster(fleet, own_claim(settings, fleet), witness=True)
         self.ledger, self.presence = Ledger(fleet.bases), Presence(fleet.lease_s, host)
-        self.balancer = Balancer(sites, self._all_nodes)
+        self.divider = Redivider(sites, self._all_nodes)
         self._listed = {node.id: node for node in settings.nodes}
         self._working: set[str] = set()
         self._fit_s: dict[str, float] = {}  # since when each that is not yet at work has been fit
@@ -65,7 +65,7 @@ class Dispatcher:
             *(since_s + JOIN_AFTER_S for since_s in self._fit_s.values()),
             *(since_s + self.fleet.lease_s for since_s in self._unfit_s.values()),
             *(self._began_s + it for it in (FIRST_WAIT_S, self.fleet.lease_s)),
-            self.balancer.due_s,
+            self.divider.due_s,
         )
         return min([self.presence.due_s, *(it for it in timers_s if it > self._now_s)])
 
@@ -75,7 +75,7 @@ class Dispatcher:
                 with suppress(BadReportError):  # the rovers tell of it
                     self.nodes.take(news, now_s)
                 if news.node_id in self.nodes:
-                    self.balancer.note_node(self.nodes[news.node_id].node)
+                    self.divider.note_node(self.nodes[news.node_id].node)
             case Linked(up, run):
                 self.presence.link(up, run, now_s)
                 self.roster.link(up, now_s)
@@ -131,7 +131,7 @@ class Dispatcher:
         self.ledger.note_holdings(name, holdings, live=not retained)
         for node_id in holdings.nodes:
             if (learnt := holdings.learnt.get(node_id)) and learnt.unreachable and not retained:
-                self.balancer.note_unreachable(name, node_id, now_s)
+                self.divider.note_unreachable(name, node_id, now_s)
 
     def _follow_the_rovers(self, now_s: float) -> None:
         """A rover's trouble counts only while another could take its nodes."""
@@ -161,7 +161,7 @@ class Dispatcher:
             name: it.claim.ground for name, it in peers.items() if it.is_fixed
         }
         if not self._fixed.items() <= fixed.items():
-            self.balancer.forgive()
+            self.divider.forgive()
         self._fixed = fixed
 
     def _lose(self, name: str, why: str) -> None:
@@ -172,24 +172,24 @@ class Dispatcher:
             self._say(EventName.ROVER_LOST, f"{name} serves no nodes any more: {why}", name)
 
     def _next_shares(self, now_s: float) -> Shares | None:
-        balancer, ledger = self.balancer, self.ledger
+        divider, ledger = self.divider, self.ledger
         if not self._has_heard_enough(now_s):
             return None
-        balancer.owners = balancer.owners or ledger.holders()
-        if why := balancer.review(frozenset(self._working), ledger.learnt, now_s):
-            owners = [*balancer.owners.values()]
-            counts = ", ".join(f"{it} {owners.count(it)}" for it in sorted(balancer.among))
+        divider.owners = divider.owners or ledger.holders()
+        if why := divider.review(frozenset(self._working), ledger.learnt, now_s):
+            owners = [*divider.owners.values()]
+            counts = ", ".join(f"{it} {owners.count(it)}" for it in sorted(divider.among))
             self._out.append(Notice(EventName.SHARE, f"{why}: {counts}"))
         absent = [name for name in self.fleet.bases if self.roster.peers[name].lost]
-        issued = balancer.owners, ledger.version, absent
+        issued = divider.owners, ledger.version, absent
         if issued == self._issued and not ledger.is_stale:
             return None
         self._issued = issued
-        return ledger.issue(self.presence.run, balancer.owners, absent)
+        return ledger.issue(self.presence.run, divider.owners, absent)
 
     def _has_heard_enough(self, now_s: float) -> bool:
         """With no record, a rover that it has not heard may be counting on any node."""
-        if self.ledger.shares.run or self.balancer.among:
+        if self.ledger.shares.run or self.divider.among:
             return True
         accounts, peers = self.ledger.accounts, self.roster.peers
         if self._fit_s:
@@ -213,7 +213,7 @@ class Dispatcher:
                 state=state,
                 reason=peer.claim.unfit if state == "unfit" else "",
                 nodes=len(share.nodes) if share else 0,
-                load=round(self.balancer.loads.get(name, 0.0), 2),
+                load=round(self.divider.loads.get(name, 0.0), 2),
             )
         return news
 
@@ -235,7 +235,7 @@ class Dispatcher:
         placed = (self.nodes[it.id] for it in self._all_nodes() if it != self._listed.get(it.id))
         return Saved(
             number=self.ledger.highest,
-            owners=self.balancer.owners,
+            owners=self.divider.owners,
             working=sorted(self._working),
             accounts={
                 name: SavedAccount(lease=it.lease, may_hold=sorted(it.may_hold))
@@ -257,5 +257,5 @@ class Dispatcher:
             self.ledger.accounts[name] = Account(account.lease, set(account.may_hold))
         self.roster.restore(saved.silent, saved.met)
         self._working, self._knows_the_past = names & saved.working, True
-        self.balancer.owners = {i: it for i, it in saved.owners.items() if it in names}
-        self.balancer.among = frozenset(self._working)
+        self.divider.owners = {i: it for i, it in saved.owners.items() if it in names}
+        self.divider.among = frozenset(self._working)
