@@ -5,9 +5,9 @@ import math
 from collections.abc import Sequence
 from contextlib import suppress
 
-from controller.dispatch.redivision import Redivider
 from controller.dispatch.ledger import Account, Ledger
 from controller.dispatch.presence import Presence
+from controller.dispatch.redivision import Redivider
 from controller.dispatch.store import Saved, SavedAccount
 from controller.mission.actions import Answer, Notice
 from controller.mission.event_names import EventName
