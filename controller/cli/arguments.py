@@ -9,6 +9,7 @@ DOCTOR_EXAMPLES = """\
 examples:
   beamrover doctor site.toml              before the first run, or beside a running one
   beamrover doctor site.toml --wait 600   for nodes that seldom report
+  beamrover doctor site.toml --rover east on a fleet's rover; with no --rover, on its dispatcher
   sudo -u beamrover beamrover doctor /etc/beamrover/site.toml --state-dir /var/lib/beamrover
 
 It exits with 1 if a check fails, and with 2 if the site file is at fault."""
@@ -26,6 +27,7 @@ ORDERS = (
     "reload",
     "jog",
 )
+FLEET_ORDERS = ("clear",)  # the dispatcher's own
 
 START = """\
 examples:
@@ -207,6 +209,7 @@ def _add_init_arguments(init: argparse.ArgumentParser) -> None:
 
 def _add_plan_arguments(plan: argparse.ArgumentParser) -> None:
     _add_site(plan)
+    _add_rover(plan, " (default: the site's own base and tables)")
     _add_search_options(plan)
     plan.add_argument(
         "--algorithm",
@@ -335,8 +338,9 @@ def _add_calibration_steps(calibrate: argparse.ArgumentParser) -> None:
             "transmitter": "turn a table of received powers into a formula or a curve",
         }.items()
     )
-    _add_site(servo)
-    _add_site(drive)
+    for guided in (servo, drive):
+        _add_site(guided)
+        _add_rover(guided)
     drive.add_argument(
         "--powered",
         action="store_true",
@@ -360,6 +364,7 @@ def _add_calibration_steps(calibrate: argparse.ArgumentParser) -> None:
 def _add_doctor_arguments(command: argparse.ArgumentParser) -> None:
     command.epilog, command.formatter_class = DOCTOR_EXAMPLES, argparse.RawDescriptionHelpFormatter
     _add_site(command)
+    _add_rover(command, " (default: check the dispatcher's machine)")
     _add_state_dir(command)
     _add_json(command)
     command.add_argument(
@@ -373,6 +378,7 @@ def _add_doctor_arguments(command: argparse.ArgumentParser) -> None:
 
 def _add_status_arguments(command: argparse.ArgumentParser) -> None:
     _add_site(command)
+    _add_rover(command, " (default: all)")
     _add_json(command)
     command.add_argument(
         "--timeout", type=positive, default=5.0, metavar="S", help="how long to wait (default: 5)"
@@ -387,7 +393,8 @@ def _add_status_arguments(command: argparse.ArgumentParser) -> None:
 
 def _add_send_arguments(command: argparse.ArgumentParser) -> None:
     _add_status_arguments(command)
-    command.add_argument("order", choices=ORDERS, metavar="COMMAND", help=", ".join(ORDERS))
+    orders = (*ORDERS, *FLEET_ORDERS)
+    command.add_argument("order", choices=orders, metavar="COMMAND", help=", ".join(orders))
     command.add_argument("node", nargs="?", metavar="NODE", help="for forget: the node's id")
     jog = command.add_argument_group("for jog; with none of them, steer with the arrow keys")
     jog.add_argument("--speed-mps", type=float, metavar="V", help="backwards if negative")
@@ -407,6 +414,7 @@ def _add_report_arguments(report: argparse.ArgumentParser) -> None:
         metavar="SITE",
         help="the site file (default: every rover that has a journal)",
     )
+    _add_rover(report, " (default: all that have a journal)")
     _add_state_dir(report)
     views = report.add_mutually_exclusive_group()
     for view, job in (("nodes", "what each node was given"), ("events", "what happened, and why")):
@@ -467,18 +475,20 @@ def build_parser() -> argparse.ArgumentParser:
         "reload", "have the controller here take up its edited site", "beamrover reload site.toml"
     )
     _add_site(reload)
+    _add_rover(reload, ", as `run` was told")
     _add_state_dir(reload)
     _add_json(reload)
     beam_off = command(
         "beam-off", "lower the transmitter's pins after a crash", "beamrover beam-off site.toml"
     )
     _add_site(beam_off)
+    _add_rover(beam_off)
     beam_off.set_defaults(command="beam_off")
     _add_status_arguments(
-        command("status", "what a running rover is doing", "beamrover status site.toml")
+        command("status", "what a running rover or fleet is doing", "beamrover status site.toml")
     )
     _add_send_arguments(
-        command("send", "a command to a running rover", "beamrover send site.toml pause")
+        command("send", "a command to a running rover or fleet", "beamrover send site.toml pause")
     )
     _add_report_arguments(
         command("report", "past missions, from the journal", "beamrover report --last 10")

@@ -1,21 +1,22 @@
-"""`beamrover send`: one command to a running rover."""
+"""`beamrover send`: one command to a running rover, or to all of a fleet at once."""
 
 import argparse
 import dataclasses
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from controller.cli.jog import jog, require_a_way_to_steer
-from controller.cli.remote import find_rover, silence
+from controller.cli.remote import absence, find_fleet, find_rover, find_site, silence
 from controller.cli.terminal import say
 from controller.errors import InputError, RunError
 from controller.mission.actions import Answer
-from controller.mqtt.remote import Kept, Remote
+from controller.mqtt.remote import Caller, Kept, Remote
+from controller.mqtt.roll_call import FOR_ONE_ROVER, RELOAD_S, RollCall, tally
+from controller.site.address import Address
 from controller.site.wording import printable
 
 PLACE = ("x", "y", "lat", "lon", "heading_deg")
 STEERING = ("speed_mps", "turn_deg_per_s", "seconds")
-RELOAD_S = 170.0
 AGAIN = "Press the rover's button, or send it again when the rover is online."
 KEPT: dict[Kept | None, str] = {
     Kept.ON_DISK: "The broker has saved the e-stop, and keeps it for when the rover connects.",
@@ -34,11 +35,22 @@ def main(arguments: argparse.Namespace) -> int:
     place |= {"node": arguments.node} if order == "forget" else {}
     if order == "jog":
         require_a_way_to_steer(arguments)
-        return print_answer(jog(*find_rover(arguments), arguments), arguments.json)
-    if any(getattr(arguments, key) is not None for key in STEERING):
+    elif any(getattr(arguments, key) is not None for key in STEERING):
         raise InputError(f"speeds and seconds go with jog, and not with {order}.")
-    remote, name = find_rover(arguments)
-    answer = send(remote, name, {"command": order, **place}, arguments.timeout)
+    address, command = find_site(arguments), {"command": order, **place}
+    if order == "clear":
+        answer = _clear(arguments, address)
+    elif address.fleet and not arguments.rover:
+        if order in FOR_ONE_ROVER:
+            names = ", ".join(address.fleet)
+            raise InputError(f"{order} is for one rover. Add --rover, and one of: {names}.")
+        caller = find_fleet(arguments, address)
+        answers = send_to_all(caller, list(address.fleet), command, arguments.timeout)
+        return _print_answers(order, answers, arguments.json)
+    elif order == "jog":
+        answer = jog(*find_rover(arguments, address), arguments)
+    else:
+        answer = send(*find_rover(arguments, address), command, arguments.timeout)
     return print_answer(answer, arguments.json)
 
 
@@ -56,7 +68,7 @@ def send(remote: Remote, name: str, command: Mapping[str, object], timeout_s: fl
     is_estop, kept = command["command"] == "estop", None
     try:
         with remote.connected(timeout_s):
-            if command["command"] == "reload":  # a rover that is there may take long to read it
+            if command["command"] == "reload":  # only a rover that is there is worth the wait
                 if remote.ask({"command": "status"}, timeout_s):
                     remote.ask(command, max(timeout_s, RELOAD_S))
                 else:
@@ -69,10 +81,72 @@ def send(remote: Remote, name: str, command: Mapping[str, object], timeout_s: fl
         if remote.answer:
             return remote.answer
         why = silence(remote, name)
+    raise RunError(f"{why}\n{_fate(is_estop, kept, bool(remote.online) and remote.asked)}")
+
+
+def send_to_all(
+    caller: Caller, names: Sequence[str], command: Mapping[str, object], timeout_s: float
+) -> dict[str, Answer]:
+    """Each rover's answer, or else what has become of the command. It needs no dispatcher."""
+    roots = {name: caller.topics.of_rover(name) for name in names}
+    call, kept = RollCall(command, roots), {}
+    try:
+        # Rules that hide one rover's answer must not keep the command from the others.
+        with caller.connected(timeout_s, hearing_all=False):
+            if command["command"] == "reload":
+                there = caller.call(RollCall({"command": "status"}, roots), timeout_s).answers
+                call = RollCall(command, {name: roots[name] for name in there})
+                timeout_s = max(timeout_s, RELOAD_S)
+            if caller.call(call, timeout_s).missing and call.is_estop:
+                kept = caller.keep_estops(call, timeout_s)
+    except RunError as error:
+        return dict.fromkeys(names, Answer(False, f"{error}.\n{_fate(call.is_estop, None, False)}"))
+
+    def unanswered(name: str) -> Answer:
+        online = caller.view.online.get(name)
+        fate = _fate(call.is_estop, kept.get(name), bool(online) and name in call.roots)
+        return Answer(False, f"no answer: {absence(online, name)}\n{fate}")
+
+    return {name: call.answers.get(name) or unanswered(name) for name in names}
+
+
+def _fate(is_estop: bool, kept: Kept | None, may_have_come: bool) -> str:
     if is_estop:
-        fate = f"The rover has NOT been stopped. {KEPT.get(kept, '')}".strip()
-    elif remote.online and remote.asked:
-        fate = "The command may yet be carried out."
+        return f"The rover has NOT been stopped. {KEPT.get(kept, '')}".strip()
+    return "The command may yet be carried out." if may_have_come else "The command is dropped."
+
+
+def _print_answers(order: str, answers: Mapping[str, Answer], as_json: bool) -> int:
+    summary, width = tally(order, answers), max(map(len, answers))
+    if as_json:
+        rovers = {name: dataclasses.asdict(answer) for name, answer in answers.items()}
+        print(json.dumps(summary | {"rovers": rovers}))
     else:
-        fate = "The command is dropped."
-    raise RunError(f"{why}\n{fate}")
+        lines = []
+        for name, answer in answers.items():
+            head = f"{name:<{width}}  {'confirmed' if answer.ok else 'NOT confirmed':<13}  "
+            first, *rest = answer.reason.split("\n")
+            lines += [head + first, *(" " * len(head) + more for more in rest)]
+        say(map(printable, [*lines, summary["reason"]]))
+    return 0 if summary["ok"] else 1
+
+
+def _clear(arguments: argparse.Namespace, address: Address) -> Answer:
+    if not address.fleet:
+        raise InputError("clear frees the ground of a fleet's rover, and the site has no fleet.")
+    if not arguments.rover:
+        raise InputError(f"clear needs --rover, and one of: {', '.join(address.fleet)}.")
+    caller = find_fleet(arguments, address)
+    command = {"command": "clear", "rover": arguments.rover}
+    with caller.connected(arguments.timeout):
+        call = caller.call(RollCall(command, {"it": caller.topics.fleet}), arguments.timeout)
+    if call.missing and caller.view.has_dispatcher:
+        raise RunError(
+            "the dispatcher does not answer: it is busy, or this login may not send it commands.\n"
+            + _fate(False, None, may_have_come=True)
+        )
+    if call.missing:
+        raise RunError(
+            "no dispatcher answers, and only it can clear a rover. Is `beamrover dispatch` going?"
+        )
+    return call.answers["it"]

@@ -1,4 +1,4 @@
-"""`beamrover status`: what a running rover is doing."""
+"""`beamrover status`: what a running rover or fleet is doing."""
 
 import argparse
 import json
@@ -6,7 +6,8 @@ from collections.abc import Iterator
 from datetime import datetime
 from typing import Any
 
-from controller.cli.remote import find_rover, silence
+from controller.cli.fleet_status import show_fleet
+from controller.cli.remote import find_fleet, find_rover, find_site, silence
 from controller.cli.terminal import say
 from controller.errors import RunError
 from controller.site.wording import printable
@@ -21,7 +22,10 @@ NODE_COUNTS = {
 
 
 def main(arguments: argparse.Namespace) -> int:
-    remote, name = find_rover(arguments)
+    address = find_site(arguments)
+    if address.fleet and not arguments.rover:
+        return show_fleet(find_fleet(arguments, address), address, arguments)
+    remote, name = find_rover(arguments, address)
     with remote.connected(arguments.timeout):
         # A retained status outlives its controller. Only an answer shows that the loop runs.
         if answered := remote.ask({"command": "status"}, arguments.timeout):

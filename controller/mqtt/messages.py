@@ -115,7 +115,7 @@ def parse_command(topic: str, payload: bytes, origin: Origin | None = None) -> C
     except ValueError as error:
         return BadMessage(topic, f'{error}; send {{"command": "pause"}} or the like', True)
     name, command_id = fields.get("command"), fields.get("id")
-    if not _is_id(command_id):
+    if not is_id(command_id):
         if name != "estop":  # no flaw in its id may keep the rover from stopping
             return BadMessage(topic, "the id must be a number or a short text", True)
         command_id = None
@@ -146,7 +146,7 @@ def _is_node_id(text: str) -> bool:
     return 0 < len(text) <= MAX_ID_LENGTH and text.isprintable()
 
 
-def _is_id(value: object) -> bool:
+def is_id(value: object) -> bool:
     if isinstance(value, float):
         return math.isfinite(value)
     return value is None or (type(value) in (str, int) and len(str(value)) <= MAX_ID_LENGTH)

@@ -1,10 +1,9 @@
-"""The far end of a rover's topics: one command and its answer, or one event."""
+"""The far end of rovers' topics: one command and its answers, or one event."""
 
 import json
 import threading
-import uuid
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from enum import Enum, auto
 from pathlib import Path
 from typing import Any
@@ -15,7 +14,9 @@ from controller.errors import RunError
 from controller.mission.actions import Answer
 from controller.mqtt import connection
 from controller.mqtt.network import Client, Network
-from controller.mqtt.retained_estop import KEPT_ESTOP, Save
+from controller.mqtt.retained_estop import Save
+from controller.mqtt.roll_call import RollCall
+from controller.mqtt.site_view import SiteView
 from controller.mqtt.topics import Topics
 from controller.site.settings.network import MqttSettings
 
@@ -30,7 +31,102 @@ class Kept(Enum):
     ON_DISK = auto()
 
 
-class Remote:
+class Caller:
+    """One connection, for a program that may wait on it."""
+
+    def __init__(self, network: Network, topics: Topics, patterns: tuple[str, ...]) -> None:
+        self.network, self.topics, self.view = network, topics, SiteView(topics)
+        self._changed = threading.Condition()
+        self._calls: tuple[RollCall, ...] = ()
+        self._confirmed: set[int] = set()
+        self.channel = network.channel(
+            Client(
+                patterns=patterns, handler=self._hear, changed=self.ring, confirmed=self._confirm
+            )
+        )
+
+    @contextmanager
+    def connected(self, timeout_s: float, *, hearing_all: bool = True) -> Iterator[None]:
+        """Raises RunError with the reason why not."""
+        channel, broker = self.channel, self.network.broker
+        channel.open()
+        try:
+            self.wait(lambda: channel.up or bool(channel.trouble), timeout_s)
+            if not channel.up:
+                raise RunError(channel.trouble or f"{broker} does not answer")
+            if channel.denied and hearing_all:
+                raise RunError(f"{broker} refuses to pass on {channel.denied[0]}")
+            yield
+        finally:
+            channel.close(connection.CLOSING_S)
+
+    def begin(self, *calls: RollCall) -> None:
+        """Their answers count, however late, until the next begin."""
+        self._calls = calls
+        for call in calls:
+            call.send(self.channel)
+
+    def call(self, call: RollCall, timeout_s: float) -> RollCall:
+        self.begin(call)
+        self.wait(lambda: not call.missing, timeout_s)
+        return call
+
+    def keep_estops(self, call: RollCall, timeout_s: float) -> dict[str, Kept]:
+        """Leave one with the broker for each missing rover, which clears it when it is reset."""
+        numbers, held = call.keep_estop(self.channel), set()
+        self.wait(lambda: self._confirmed.issuperset(numbers.values()), timeout_s)
+        taken = {f"{call.roots[it]}/cmd": it for it in numbers if numbers[it] in self._confirmed}
+
+        def read_back(message: MQTTMessage) -> None:
+            if message.retain and call.id.encode() in message.payload:
+                held.add(taken[message.topic])
+            self.ring()
+
+        for topic in taken:
+            self.channel.subscribe(topic, read_back)
+        self.wait(lambda: len(held) == len(taken), timeout_s)
+        kept = dict.fromkeys(numbers, Kept.UNKNOWN)
+        if before_the_save := list(held):
+            kept |= dict.fromkeys(before_the_save, self._save(timeout_s))
+        return kept
+
+    def hand_over(self, topic: str, text: str, timeout_s: float, retain: bool = False) -> bool:
+        number = self.channel.publish(topic, text, 1, retain)
+        return self.wait(lambda: number in self._confirmed, timeout_s)
+
+    def wait(self, done: Callable[[], bool], timeout_s: float) -> bool:
+        with self._changed:
+            return self._changed.wait_for(done, timeout_s)
+
+    def ring(self) -> None:
+        with self._changed:
+            self._changed.notify_all()
+
+    def _save(self, timeout_s: float) -> Kept:
+        save = Save(self.network, self.ring)
+        self.wait(lambda: save.channel.up or bool(save.channel.trouble), timeout_s)
+        if self.wait(lambda: save.asked, min(timeout_s, RETAINED_WITHIN_S)):
+            self.wait(lambda: save.ended, timeout_s)
+        save.channel.close(connection.CLOSING_S)
+        if self.channel.losses:  # the broker may have started afresh
+            return Kept.UNKNOWN
+        return Kept.ON_DISK if save.saved else Kept.IN_MEMORY
+
+    def _confirm(self, number: int, _why_not: str) -> None:
+        self._confirmed.add(number)
+        self.ring()
+
+    def _hear(self, message: MQTTMessage) -> None:
+        with self._changed:
+            self.view.hear(message)
+            for call in self._calls:
+                call.hear(message)
+            self._changed.notify_all()
+
+
+class Remote(Caller):
+    """Of one rover."""
+
     def __init__(
         self,
         settings: MqttSettings,
@@ -38,103 +134,42 @@ class Remote:
         topics: Topics,
         network: Network | None = None,
     ) -> None:
-        self._network = network or connection.PahoNetwork(settings, site_path)
-        self._topics = topics
-        self._changed = threading.Condition()
-        self._id = uuid.uuid4().hex
-        self._confirmed: set[int] = set()
-        self._retained = False  # the broker has shown that it holds the e-stop
-        self.answer: Answer | None = None
-        self.status: dict[str, Any] | None = None  # the last that the rover published
-        self.online: bool | None = None  # None if the broker knows of no such rover
+        network = network or connection.PahoNetwork(settings, site_path)
+        super().__init__(network, topics, (topics.online, topics.status, topics.reply))
+        self._name = topics.rover_name(topics.rover) or ""
+        self._roots = {self._name: topics.rover}
+        self._last = RollCall({"command": "status"}, self._roots)
         self.asked = False
-        self.ticket = ""  # of the last reply to a jog
-        self._channel = self._network.channel(
-            Client(
-                patterns=(topics.online, topics.status, topics.reply),
-                handler=self._hear,
-                changed=self._ring,
-                confirmed=self._confirm,
-            )
-        )
 
-    @contextmanager
-    def connected(self, timeout_s: float) -> Iterator[None]:
-        """Raises RunError with the reason why not."""
-        channel, broker = self._channel, self._network.broker
-        channel.open()
-        try:
-            self._wait(lambda: channel.up or bool(channel.trouble), timeout_s)
-            if not channel.up:
-                raise RunError(channel.trouble or f"{broker} does not answer")
-            if channel.denied:
-                raise RunError(f"{broker} refuses to pass on {channel.denied[0]}")
-            yield
-        finally:
-            channel.close(connection.CLOSING_S)
+    @property
+    def answer(self) -> Answer | None:
+        return self._last.answers.get(self._name)
+
+    @property
+    def ticket(self) -> str:
+        return self._last.ticket
+
+    @property
+    def status(self) -> dict[str, Any] | None:
+        """The last that the rover published."""
+        return self.view.statuses.get(self._name)
+
+    @property
+    def online(self) -> bool | None:
+        """None if the broker knows of no such rover."""
+        return self.view.online.get(self._name)
 
     def ask(self, command: Mapping[str, object], timeout_s: float) -> Answer | None:
-        # An absent rover heeds only an e-stop, so nothing else may take up room in its queue.
-        qos = int(command["command"] == "estop")
-        with self._changed:
-            self.asked, self.answer, self._id = True, None, uuid.uuid4().hex
-        self._channel.publish(self._topics.cmd, json.dumps({**command, "id": self._id}), qos)
-        self._wait(lambda: self.answer is not None, timeout_s)
+        self.asked, self._last = True, RollCall(command, self._roots)
+        self.call(self._last, timeout_s)
         return self.answer
 
     def keep_estop(self, timeout_s: float) -> Kept:
-        """Leave one with the broker, which the rover clears when it is reset."""
-        payload = json.dumps(KEPT_ESTOP | {"id": self._id})
-        if not self._hand_over(self._topics.cmd, payload, timeout_s, retain=True):
-            return Kept.UNKNOWN
-        self._channel.subscribe(self._topics.cmd, self._hear_command)
-        if not self._wait(lambda: self._retained, timeout_s):
-            return Kept.UNKNOWN
-        save = Save(self._network, self._ring)
-        self._wait(lambda: save.channel.up or bool(save.channel.trouble), timeout_s)
-        if self._wait(lambda: save.asked, min(timeout_s, RETAINED_WITHIN_S)):
-            self._wait(lambda: save.ended, timeout_s)
-        save.channel.close(connection.CLOSING_S)
-        if self._channel.losses:  # the broker may have started afresh
-            return Kept.UNKNOWN
-        return Kept.ON_DISK if save.saved else Kept.IN_MEMORY
+        return self.keep_estops(self._last, timeout_s).get(self._name, Kept.UNKNOWN)
 
     def tell(self, event: Mapping[str, object], timeout_s: float) -> None:
         """An event, for a controller that has no link of its own."""
-        self._hand_over(self._topics.events, json.dumps(event), timeout_s)
+        self.hand_over(self.topics.events, json.dumps(event), timeout_s)
 
     def await_status(self, timeout_s: float) -> None:
-        self._wait(lambda: self.status is not None, timeout_s)
-
-    def _hand_over(self, topic: str, text: str, timeout_s: float, retain: bool = False) -> bool:
-        number = self._channel.publish(topic, text, 1, retain)
-        return self._wait(lambda: number in self._confirmed, timeout_s)
-
-    def _confirm(self, number: int, _why_not: str) -> None:
-        self._confirmed.add(number)
-        self._ring()
-
-    def _hear(self, message: MQTTMessage) -> None:
-        if message.topic == self._topics.online:
-            self.online = message.payload == b"online"
-        else:
-            with suppress(ValueError, KeyError, TypeError):  # anyone may publish anything here
-                fields = json.loads(message.payload)
-                if message.topic == self._topics.status and fields["state"]:
-                    self.status = fields
-                elif fields["id"] == self._id:
-                    self.ticket = fields.get("ticket", "")
-                    self.answer = Answer(bool(fields["ok"]), str(fields["reason"]))
-        self._ring()
-
-    def _hear_command(self, message: MQTTMessage) -> None:
-        self._retained |= bool(message.retain) and self._id.encode() in message.payload
-        self._ring()
-
-    def _ring(self) -> None:
-        with self._changed:
-            self._changed.notify_all()
-
-    def _wait(self, done: Callable[[], bool], timeout_s: float) -> bool:
-        with self._changed:
-            return self._changed.wait_for(done, timeout_s)
+        self.wait(lambda: self.status is not None, timeout_s)

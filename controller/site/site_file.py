@@ -15,6 +15,7 @@ from controller.drives import KINDS
 from controller.errors import InputError
 from controller.site.fleet import as_read_by, chosen, entries_of
 from controller.site.plugins import DRIVE, named_by
+from controller.site.salvage import may_have_fleet, salvaged
 from controller.site.schema import SiteFile
 from controller.site.settings.drive import COMMON_KEYS, settings_of
 from controller.site.settings.hardware import GpioSettings
@@ -258,14 +259,25 @@ def _table_and_key(error: ErrorDetails) -> tuple[str, str]:
     return table, key
 
 
-def read_gpio(path: Path) -> GpioSettings:
+def read_gpio(path: Path, rover: str | None = None) -> GpioSettings:
     """Raises InputError rather than guess: the wrong pin could be a sensor's output."""
     try:
-        return read_site_file(path)[0].gpio
+        file, written = read_site_file(path, rover=rover)
     except InputError:
-        tables = TABLE.findall(read_text(path, "the site file", LIMIT_MB))
-        with suppress(KeyError, ValueError):
-            gpio = TypeAdapter(GpioSettings).validate_python(tomllib.loads("".join(tables))["gpio"])
-            if gpio.backend:
+        with suppress(InputError, KeyError, ValueError):
+            table = _gpio_table(path, read_text(path, "the site file", LIMIT_MB), rover)
+            if (gpio := TypeAdapter(GpioSettings).validate_python(table)).backend:
                 return gpio
         raise
+    if rover is None and len(names := entries_of(path, written)) > 1:
+        raise InputError(f"{path}: whose pins? Add --rover, and one of: {', '.join(names)}.")
+    return file.gpio
+
+
+def _gpio_table(path: Path, text: str, rover: str | None) -> object:
+    """Of a file that has a fault."""
+    if not (rover or may_have_fleet(text)):
+        return tomllib.loads("".join(TABLE.findall(text)))["gpio"]
+    document = salvaged(text, ("gpio", "fleet"))
+    entries = entries_of(path, document)
+    return as_read_by(document, entries[chosen(path, list(entries), rover) or ""])["gpio"]
