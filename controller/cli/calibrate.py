@@ -13,7 +13,7 @@ from controller.drives.kind import drive_baud
 from controller.errors import InputError, RunError
 from controller.hardware.build import REPLY_TIMEOUT_S, open_pins, real_hardware
 from controller.runtime.process import StopRequest
-from controller.site.loading import load_site
+from controller.site.loading import load_rover
 from controller.site.model import Site
 from firmware_bridge.errors import DeviceError
 from firmware_bridge.pins import lgpio_scratch
@@ -29,8 +29,9 @@ def main(arguments: argparse.Namespace) -> int:
         if doubts and not sys.stdout.isatty():  # there, the lines' own comments are seen
             log.warning("%s", "\n".join(doubts))
     else:
-        lines = _guided(load_site(arguments.site), arguments)
-        log.info("\nPut these keys in the site file, in place of any that it has:")
+        lines = _guided(site := load_rover(arguments.site, arguments.rover), arguments)
+        where = f"the tables of the rover {site.rover_name}" if site.fleet else "the site file"
+        log.info("\nPut these keys in %s, in place of any that it has:", where)
     print(lines)
     return 0
 

@@ -43,7 +43,7 @@ class _OverdueError(BaseException):
 def main(arguments: argparse.Namespace) -> int:
     if arguments.plot:
         require_plot_file(arguments.plot)
-    site = load_site(arguments.site, arguments.nodes, needs_plugins=False)
+    site = load_site(arguments.site, arguments.nodes, needs_plugins=False, rover=arguments.rover)
     algorithm, options = _algorithm(arguments, site)
     warm_start = read_plan(arguments.warm_start) if arguments.warm_start else None
     if arguments.tour_solver:

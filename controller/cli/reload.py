@@ -8,5 +8,5 @@ from controller.runtime.reload_socket import ask_to_reload
 
 
 def main(arguments: argparse.Namespace) -> int:
-    answer = ask_to_reload(state_dir(arguments.state_dir), arguments.site)
+    answer = ask_to_reload(state_dir(arguments.state_dir), arguments.site, arguments.rover)
     return print_answer(answer, arguments.json)

@@ -11,6 +11,7 @@ from controller.errors import InputError
 from controller.journal import views
 from controller.journal.folder import Files, journals_in, state_dir
 from controller.journal.history import History, read_history
+from controller.site.fleet import entries_of
 from controller.site.site_file import read_site_file
 
 log = logging.getLogger(__name__)
@@ -35,6 +36,8 @@ def main(arguments: argparse.Namespace) -> int:
 
 
 def _journals(arguments: argparse.Namespace) -> list[Path]:
+    if arguments.rover and not arguments.site:
+        raise InputError("--rover goes with a site file, as: beamrover report SITE --rover east")
     folder = state_dir(arguments.state_dir)
     try:
         paths = journals_in(folder)
@@ -47,9 +50,12 @@ def _journals(arguments: argparse.Namespace) -> list[Path]:
         paths = []
     whose = ""
     if arguments.site:
-        site, _ = read_site_file(arguments.site)
-        own = Files.of(folder, site.name, site.rover.name).journal
-        paths, whose = [own] * (own in paths), f" of {site.rover.name} on {site.name}"
+        site, written = read_site_file(arguments.site, rover=arguments.rover)
+        fleet = [] if arguments.rover else list(entries_of(arguments.site, written))
+        names = fleet or [site.rover.name]
+        own = [Files.of(folder, site.name, name).journal for name in names]
+        paths = [path for path in own if path in paths]
+        whose = f" of {' or '.join(names)} on {site.name}"
     if not paths:
         log.warning(
             "There is no journal%s in %s. `beamrover run` makes one;"

@@ -1,7 +1,8 @@
 """How `beamrover reload` reaches a controller on the same machine, with no broker.
 
 A connection is the request, and the answer is one JSON object. Only the controller's own user may
-connect. The socket is named after the site file's path, so the asker need not read that file.
+connect. The socket is named after the site file's path and any `--rover`, so the asker need not
+read that file.
 """
 
 import dataclasses
@@ -25,9 +26,10 @@ ANSWER_WITHIN_S = 170.0  # systemd gives ExecReload 180 s
 LONGEST_ADDRESS = 100  # bytes
 
 
-def socket_path(state_dir: Path, site_path: Path) -> Path:
+def socket_path(state_dir: Path, site_path: Path, rover: str | None = None) -> Path:
     """The site file itself may be a link, which an edit may point elsewhere."""
-    digest = hashlib.sha256(os.fsencode(site_path.parent.resolve() / site_path.name)).hexdigest()
+    named = str(site_path.parent.resolve() / site_path.name) + (f"\0{rover}" if rover else "")
+    digest = hashlib.sha256(os.fsencode(named)).hexdigest()
     return state_dir / f"reload-{digest[:12]}.sock"
 
 
@@ -80,12 +82,12 @@ def _answer(connection: socket.socket, answer: Answer) -> None:
         connection.send(json.dumps(dataclasses.asdict(answer)).encode(), socket.MSG_DONTWAIT)
 
 
-def ask_to_reload(state_dir: Path, site_path: Path) -> Answer:
+def ask_to_reload(state_dir: Path, site_path: Path, rover: str | None = None) -> Answer:
     """Raises RunError if no controller answers."""
     with socket.socket(socket.AF_UNIX) as connection:
         connection.settimeout(ANSWER_WITHIN_S)
         try:
-            with _address(socket_path(state_dir, site_path)) as address:
+            with _address(socket_path(state_dir, site_path, rover)) as address:
                 connection.connect(address)
         except PermissionError:
             raise RunError(
@@ -93,9 +95,10 @@ def ask_to_reload(state_dir: Path, site_path: Path) -> Answer:
                 "For the service, use: sudo systemctl reload beamrover"
             ) from None
         except OSError:
+            name = f" as {rover}" if rover else ""
             raise RunError(
-                f"no controller runs {site_path} with its state in {state_dir}.\n"
-                "Give the site file and --state-dir that `beamrover run` was given."
+                f"no controller runs {site_path}{name} with its state in {state_dir}.\n"
+                "Give the site file, --state-dir and any --rover that `beamrover run` was given."
             ) from None
         try:
             with connection.makefile("rb") as file:
