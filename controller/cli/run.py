@@ -70,7 +70,9 @@ def main(arguments: argparse.Namespace) -> int:
             _tell_why_not(site, topics, failed_start(site, str(error), last.xy if last else None))
             raise
         stack.enter_context(
-            serve_reloads(socket_path(state_dir, site.path), controller.reloader.ask)
+            serve_reloads(
+                socket_path(state_dir, site.path, arguments.rover), controller.reloader.ask
+            )
         )
         stop.wake = controller.inbox.ring
         log.info("the journal is %s; commands go to %s", journal.path, topics.cmd)
