@@ -5,7 +5,7 @@ import logging
 import math
 import threading
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -21,6 +21,7 @@ from controller.mqtt.presence import Beat, Presence, parse_beat
 from controller.mqtt.receiver import Receiver
 from controller.mqtt.retained_estop import Save, is_kept_estop
 from controller.mqtt.sender import Sender
+from controller.mqtt.strangers import Strangers
 from controller.mqtt.topics import Topics
 from controller.site.model import Site
 from controller.site.settings.network import MqttSettings
@@ -41,12 +42,13 @@ class Loss(NamedTuple):
 
 
 class Link:
-    """Four connections, since a broker keeps one queue for each, and hangs up on each alone.
+    """Five connections, since a broker keeps one queue for each, and hangs up on each alone.
 
     The main one takes commands, and the `Sender` publishes. Reports have their own, so that no
     command waits behind them. MQTT does not mark a message as queued, so only the `Mailbox` has a
     lasting session, and it is heard only when it says `estop`. Only its client id is the same at
-    each start: a second controller with this name can cut off no other.
+    each start: a second controller with this name can cut off no other. The fifth looks out for
+    `Strangers`, and the rover can do without it.
 
     Incoming messages go straight to the receiver. All else is done by `_work`, on one thread.
     """
@@ -59,6 +61,7 @@ class Link:
         ring: Callable[[], None],
         site_path: Path,
         network: Network | None = None,
+        fleet: Collection[str] = (),
     ) -> None:
         """Raises InputError if a secret, which lies relative to `site_path`, cannot be read."""
         self._network = network = network or PahoNetwork(settings, site_path)
@@ -98,6 +101,7 @@ class Link:
         self._reports = network.channel(
             client(id=f"{name}r", patterns=tuple(receiver.patterns), handler=receiver.report)
         )
+        self._strangers = Strangers(network, f"{name}o", topics, fleet, ring)
         self.subscribe(topics.cmd, self._hear_command)
         self.subscribe(topics.online, self._hear_online)
         self.subscribe(topics.presence, self._hear_beat)
@@ -131,6 +135,7 @@ class Link:
         self._opened_s = self._network.now_s()
         self._reports.open()
         self._main.open()
+        self._strangers.channel.open()
         self._network.serve(self._work)
 
     def subscribe(self, pattern: str, handler: Handler) -> None:
@@ -154,6 +159,10 @@ class Link:
 
     def take_losses(self) -> list[Loss]:
         return [self._lost.popleft() for _ in range(len(self._lost))]
+
+    def take_strangers(self) -> list[str]:
+        """A warning for each rover that has appeared on the site, and is not of this fleet."""
+        return self._strangers.take()
 
     def flush(self, timeout_s: float) -> None:
         """Wait until the broker has what was published, or is lost."""
@@ -317,6 +326,7 @@ class Link:
         self._closed = True
         if self._save:
             self._save.channel.close()
+        self._strangers.channel.close()
         for close in (self._main.close, self._reports.close, self._mailbox.stop, self._sender.stop):
             close(FAREWELL_S / 4)
         closed.set()
