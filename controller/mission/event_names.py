@@ -66,6 +66,7 @@ class EventName(StrEnum):
     JOURNAL_DAMAGED = "journal_damaged", Severity.ALARM
     BAD_MESSAGE = "bad_message", Severity.WARNING
     UNDELIVERED = "undelivered", Severity.WARNING
+    OTHER_ROVER = "other_rover", Severity.ALARM
     START_FAILED = "start_failed", Severity.ALARM
     SHUT_DOWN = "shut_down", Severity.INFO
 

@@ -153,6 +153,8 @@ class Controller:
             self._announce(do.Notice(EventName.UNDELIVERED, loss.reason))
             if loss.may_be_estop:
                 self._tell(on.TakenOver(loss.reason))
+        for warning in link.take_strangers():
+            self._announce(do.Notice(EventName.OTHER_ROVER, warning))
 
     def _receive(self, message: on.Report | on.Command | BadMessage) -> None:
         match message:

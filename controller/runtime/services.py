@@ -48,6 +48,8 @@ class BrokerLink(LinkView, Protocol):
 
     def take_losses(self) -> list[Loss]: ...
 
+    def take_strangers(self) -> list[str]: ...
+
     def open(self) -> None: ...
 
     def publish(self, topic: str, payload: Mapping[str, object], retain: bool = False) -> None: ...
@@ -84,7 +86,8 @@ def mqtt_link(
     translator = Translator(site) if site.telemetry else None
     clock = network.now_s if network else time.monotonic
     receiver = Receiver(topics, site.origin, inbox.put, translator, site.node_id, clock, wall_clock)
-    link = Link(site.mqtt, topics, receiver, inbox.ring, site.path, network)
+    fleet = site.fleet.bases if site.fleet else ()
+    link = Link(site.mqtt, topics, receiver, inbox.ring, site.path, network, fleet)
     link.subscribe(topics.pose, receiver.pose)
     if site.home_assistant.discovery:
         announce(site, link)

@@ -143,6 +143,9 @@ class MemoryBroker:
     def take_losses(self) -> list[Loss]:
         return self._link.take_losses() if self._link else []
 
+    def take_strangers(self) -> list[str]:
+        return self._link.take_strangers() if self._link else []
+
     def open(self) -> None:
         """It connects a little later, as a real link does."""
 
