@@ -1,4 +1,4 @@
-"""`beamrover doctor`: check a rover's set-up, and say how to mend it."""
+"""`beamrover doctor`: check a rover's or a dispatcher's set-up, and say how to mend it."""
 
 import argparse
 import dataclasses
@@ -29,7 +29,7 @@ def main(arguments: argparse.Namespace) -> int:
     logging.disable(logging.WARNING)  # what `run` would log is among the findings
     try:
         for check, finding in examine(
-            arguments.site, state_dir(arguments.state_dir), arguments.wait
+            arguments.site, state_dir(arguments.state_dir), arguments.wait, arguments.rover
         ):
             found.append((check, finding))
             if not arguments.json:

@@ -47,11 +47,15 @@ def check_login(site: Site, listener: Listener) -> Findings:
 
 
 def check_access(listener: Listener) -> Findings:
-    """A broker may grant a subscription and then withhold its messages, so two are sent round."""
-    topics, mark = listener.topics, f"doctor-{uuid.uuid4().hex}"
-    mend = f"In the broker's access rules, let this login read and write {topics.rover}/#."
+    """A broker may grant a subscription and then withhold its messages, so some are sent round."""
+    mark = f"doctor-{uuid.uuid4().hex}"
+    needs = f"{listener.root}/#" + ", and each rover's cmd" * listener.is_dispatcher
+    mend = f"In the broker's access rules, let this login read and write {needs}."
     question = json.dumps({"command": "status", "id": mark})  # the one that changes nothing
     probe = json.dumps({"id": mark})  # whoever hears all of the rover's topics expects JSON
+    withheld = (
+        it for it in listener.commands if not listener.echoes(it, question.encode(), ANSWER_S)
+    )
     if denied := listener.connection.denied:
         yield failure(
             f"the broker refuses to pass on {some(denied)}",
@@ -59,8 +63,10 @@ def check_access(listener: Listener) -> Findings:
         )
     elif not listener.echoes(listener.probe, probe.encode(), ANSWER_S):
         yield failure(f"the broker withholds a message on {listener.probe}", mend)
-    elif not listener.echoes(topics.cmd, question.encode(), ANSWER_S):
-        yield failure(f"the broker withholds {topics.cmd}, so an e-stop may not arrive", mend)
+    elif cmd := next(withheld, None):
+        yield failure(f"the broker withholds {cmd}, so an e-stop may not arrive", mend)
+    elif listener.is_dispatcher:
+        yield ok("the dispatcher may publish, and send commands to each rover")
     else:
         yield ok("the rover may publish, and commands reach it")
         if listener.site.home_assistant.discovery:

@@ -9,12 +9,18 @@ from controller.doctor.clock import check_clock, check_hours
 from controller.doctor.corrections import check_caster, judge_age
 from controller.doctor.drive import check_drive
 from controller.doctor.findings import Finding, Findings, failure, refusal, skipped
+from controller.doctor.fleet import Survey
 from controller.doctor.gnss import check_receiver
 from controller.doctor.lidar import check_lidar
 from controller.doctor.listener import Listener
 from controller.doctor.ports import check_port, may_reset_on_opening
 from controller.doctor.reports import check_reports
-from controller.doctor.site import check_margins, check_reach, check_settings
+from controller.doctor.site import (
+    check_dispatcher_settings,
+    check_margins,
+    check_reach,
+    check_settings,
+)
 from controller.doctor.solvers import check_solvers
 from controller.drives.kind import kind_of, lacking_settings
 from controller.errors import InputError
@@ -22,7 +28,7 @@ from controller.hardware.build import lacking_gnss_settings, lacking_ntrip_setti
 from controller.hardware.margins import with_working_margins
 from controller.journal.folder import Files
 from controller.journal.recovery import Found
-from controller.site.loading import load_site
+from controller.site.loading import load_rovers, load_site
 from controller.site.model import Site
 
 Named = tuple[str, Finding]  # with its check's name
@@ -36,16 +42,20 @@ AGAIN = "Correct that, and run this again."
 IN_USE = "the running controller has {}; stop it for this check"
 
 
-def examine(path: Path, state_dir: Path, wait_s: float) -> Iterator[Named]:
+def examine(
+    path: Path, state_dir: Path, wait_s: float, rover: str | None = None
+) -> Iterator[Named]:
     try:
-        site = load_site(path, needs_plugins=False)
+        site = load_site(path, needs_plugins=False, rover=rover)
+        rovers = load_rovers(path, needs_plugins=False) if site.fleet and not rover else []
     except InputError as error:
         yield "site", failure(str(error), AGAIN)  # each of its lines may be a fault of its own
         yield from ((name, skipped("the site file cannot be read")) for name in OF_THE_SITE)
         yield from _guarded("clock", lambda: check_clock(None))
         yield from _guarded("solvers", lambda: check_solvers("auto"))
     else:
-        yield from _Examination(site, state_dir, wait_s).run()
+        examination = _Examination(site, state_dir, wait_s)
+        yield from examination.of_dispatcher(rovers) if rovers else examination.of_rover()
 
 
 def _guarded(name: str, check: Callable[[], Findings]) -> Iterator[Named]:
@@ -67,10 +77,23 @@ class _Examination:
         self._lacks_driver = self._lacks_planner = False
         self._working: Site | None = None  # with the margins that `run` would keep
         self._listener: Listener | None = None
+        self._survey: Survey | None = None
         self._found: Found | None = None
         self._status: dict[str, Any] | None = None  # of a controller that has answered
 
-    def run(self) -> Iterator[Named]:
+    def of_dispatcher(self, rovers: list[Site]) -> Iterator[Named]:
+        site = self._site
+        checks: dict[str, Callable[[], Findings]] = {
+            "site": lambda: check_dispatcher_settings(site, rovers),
+            "nodes": lambda: check_reach(*rovers),
+            "broker": self._broker,
+            "access": lambda: self._with_broker(broker.check_access),
+            "disk": lambda: storage.check_disk(site, self._files),
+            "clock": lambda: check_clock(None),
+        }
+        return self._run(checks)
+
+    def of_rover(self) -> Iterator[Named]:
         site, gnss_port = self._site, self._site.gnss and self._site.gnss.port
         checks: dict[str, Callable[[], Findings]] = {
             **({"plugins": self._plugins} if plugins.has_plugins(site) else {}),
@@ -93,9 +116,12 @@ class _Examination:
             **({"hours": self._hours} if site.hours else {}),
             "solvers": lambda: check_solvers(site.planner.tour_solver),
             **({"planner": self._planner} if site.planner.is_plugin else {}),
-            # Last, since reports gather meanwhile.
-            "reports": lambda: self._with_broker(lambda it: check_reports(site, it, self._wait_s)),
         }
+        return self._run(checks)
+
+    def _run(self, checks: dict[str, Callable[[], Findings]]) -> Iterator[Named]:
+        # Last, since what they judge gathers meanwhile.
+        checks = checks | {"fleet": self._fleet, "reports": self._reports}
         try:
             for name, check in checks.items():
                 if self._lacks_driver and name in NEED_THE_DRIVER:
@@ -108,6 +134,8 @@ class _Examination:
         finally:
             if self._listener:
                 self._listener.close()
+            if self._survey:
+                self._survey.close()
 
     def _in_use(self) -> bool:
         """Asked anew before each device, since a service may start at any time."""
@@ -139,7 +167,18 @@ class _Examination:
 
     def _broker(self) -> Findings:
         self._listener = Listener(self._site)
-        return broker.check_login(self._site, self._listener)
+        yield from broker.check_login(self._site, self._listener)
+        if self._listener.connection.up:
+            self._survey = Survey(self._listener)
+
+    def _fleet(self) -> Findings:
+        if self._survey and not (self._site.fleet and "access" in self._failed):
+            yield from self._survey.check()
+        elif self._site.fleet:
+            yield skipped("the broker does not carry this login's own messages")
+
+    def _reports(self) -> Findings:
+        return self._with_broker(lambda it: check_reports(self._site, it, self._wait_s))
 
     def _with_broker(self, check: Callable[[Listener], Findings]) -> Findings:
         if self._listener and "broker" not in self._failed:

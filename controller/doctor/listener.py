@@ -1,4 +1,4 @@
-"""A connection that hears what the rover would, under a client id that the broker makes up."""
+"""A connection that hears what the rover or dispatcher would, under a made-up client id."""
 
 import secrets
 import threading
@@ -31,7 +31,11 @@ class Listener:
         """Raises InputError if a secret cannot be read."""
         self.topics = topics = Topics(site.name, site.rover_name)
         self.site = site
-        self.probe = f"{topics.rover}/doctor"
+        self.is_dispatcher = bool(site.fleet and not site.fleet.rover)
+        self.root = topics.fleet if self.is_dispatcher else topics.rover  # of its own topics
+        self.probe = f"{self.root}/doctor"
+        commanded = site.fleet.bases if site.fleet and self.is_dispatcher else [site.rover_name]
+        self.commands = [f"{topics.of_rover(name)}/cmd" for name in commanded]
         self.online = False
         self.nodes = NodeTable(site.mission_settings)
         self.heard: set[str] = set()  # the nodes with a sound report
@@ -48,7 +52,8 @@ class Listener:
             topics, site.origin, self._incoming.append, translator, site.node_id
         )
         self.patterns = self._receiver.patterns
-        patterns = [topics.online, topics.cmd, topics.pose, self.probe, *self.patterns]
+        own = [] if self.is_dispatcher else [topics.online, topics.pose]
+        patterns = [*own, *self.commands, self.probe, *self.patterns]
         self.network = connection.PahoNetwork(site.mqtt, site.path)
         self.connection = self.network.channel(
             Client(patterns=tuple(patterns), handler=self._hear, changed=self._ring)
@@ -116,7 +121,7 @@ class Listener:
                 self.online = message.payload == b"online"
             elif topic == topics.pose:
                 self._receiver.pose(message)
-            elif not topic.startswith(f"{topics.rover}/"):
+            elif not topic.startswith((f"{topics.root}/rovers/", f"{topics.fleet}/")):
                 self._receiver.report(message)
                 patterns = [each for each in self.patterns if topic_matches_sub(each, topic)]
                 self.messages.update(patterns)

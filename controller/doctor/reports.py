@@ -10,7 +10,7 @@ from controller.site.model import Site
 
 def check_reports(site: Site, listener: Listener, wait_s: float) -> Findings:
     listed = {node.id for node in site.nodes}
-    wants_poses = bool(site.gnss and site.gnss.mqtt_poses)
+    wants_poses = bool(site.gnss and site.gnss.mqtt_poses) and not listener.is_dispatcher
 
     def all_heard() -> bool:
         return bool(listed) and listed <= listener.heard and listener.poses >= wants_poses

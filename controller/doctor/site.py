@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections import defaultdict
+from collections.abc import Sequence
 
 from controller.doctor.findings import Findings, counted, failure, ok, some, warning
 from controller.hardware.build import require_run_settings
@@ -40,6 +41,14 @@ def check_settings(site: Site) -> Findings:
         yield warning(over_unity, "Fit them to your own: beamrover calibrate transmitter")
 
 
+def check_dispatcher_settings(site: Site, rovers: Sequence[Site]) -> Findings:
+    Guard(site)
+    listed = counted(len(site.nodes), "node")
+    yield ok(f"the dispatcher of {site.name}, with {len(rovers)} rovers and {listed} listed")
+    cautions = (caution for each in (site, *rovers) for caution in each.cautions)
+    yield from (warning(*caution) for caution in dict.fromkeys(cautions))
+
+
 def check_margins(site: Site, working: Site) -> Findings:
     """`working` is the site with the margins that `run` would keep."""
     kept = vars(working.margins)
@@ -61,12 +70,22 @@ def asking_nodes(site: Site) -> list[Node]:
     return [dataclasses.replace(n, demand_j=share * n.capacity_j) for n in site.layout.nodes]
 
 
-def check_reach(site: Site) -> Findings:
-    nodes, unreached = asking_nodes(site), defaultdict(list)
-    for node in reach.reach(site.problem(nodes)).unserved:
-        # This one can be of all the demands together, which need not come at once.
-        if node.reason != reach.TOO_MANY_TRIPS:
-            unreached[node.reason].append(node.id)
+def _unreached(site: Site) -> dict[str, str]:
+    """The reasons, by node."""
+    unserved = reach.reach(site.problem(asking_nodes(site))).unserved
+    # This one can be of all the demands together, which need not come at once.
+    return {node.id: node.reason for node in unserved if node.reason != reach.TOO_MANY_TRIPS}
+
+
+def check_reach(*rovers: Site) -> Findings:
+    """It is enough that one of them can reach a node."""
+    nodes, unreached = rovers[0].layout.nodes, defaultdict(list)
+    left = _unreached(rovers[0])
+    for rover in rovers[1:]:
+        beyond = _unreached(rover) if left else {}
+        left = {node_id: reason for node_id, reason in left.items() if node_id in beyond}
+    for node_id, reason in left.items():
+        unreached[reason].append(node_id)
     served = len(nodes) - sum(map(len, unreached.values()))
     if served or not unreached:
         yield ok(f"a stop can reach {served:,} of {counted(len(nodes), 'listed node')}")
