@@ -2,11 +2,12 @@
 
 import base64
 import hashlib
+import json
 import secrets
 
 from deploy.installer import block, files, host
-from deploy.installer.access import access_lines, rules_by_login
-from deploy.installer.facts import Facts
+from deploy.installer.access import DISPATCHER, access_lines, rover_login, rules_by_login
+from deploy.installer.facts import Facts, Fleet
 from deploy.installer.machine import Machine
 from deploy.installer.places import DEPLOY, SECRETS, SITE
 
@@ -14,6 +15,7 @@ CONFIG = "etc/mosquitto/conf.d/beamrover.conf"
 PASSWORDS = "etc/mosquitto/beamrover.passwords"
 ACCESS = "etc/mosquitto/beamrover.acl"
 OWNER = "mosquitto:mosquitto"
+PEOPLE_AND_NODES = ("operator", "nodes", "locator")  # no service reads their passwords
 ROUNDS = 101  # mosquitto_passwd's own; the passwords are random, so more would add nothing
 LOGIN = f"""Add to [mqtt] in /{SITE}, or the broker will refuse the rover:
     username = "rover"
@@ -22,6 +24,11 @@ LOGIN = f"""Add to [mqtt] in /{SITE}, or the broker will refuse the rover:
 
 def has_broker(machine: Machine) -> bool:
     return files.is_ours(machine, CONFIG)
+
+
+def admits(machine: Machine, login: str) -> bool:
+    """Whether the broker, as it is now, is ours and has rules for that login."""
+    return has_broker(machine) and f"user {login}" in files.read(machine, ACCESS).splitlines()
 
 
 def add_broker(machine: Machine, facts: Facts) -> None:
@@ -37,8 +44,28 @@ def add_broker(machine: Machine, facts: Facts) -> None:
         machine.system("systemctl", "enable", "mosquitto")
         _restart(machine)
         machine.notes.append(f"The broker's passwords are in /{SECRETS}/, one for each login.")
-    if not facts.logs_in:
+    if facts.fleet:
+        machine.notes.extend(_lacking_logins(facts.fleet))
+    elif not facts.logs_in:
         machine.notes.append(LOGIN)
+
+
+def _lacking_logins(fleet: Fleet) -> list[str]:
+    lines = []
+    if fleet.username != DISPATCHER:
+        lines += [
+            "in [mqtt]:",
+            f'    username = "{DISPATCHER}"',
+            f'    password_file = "secrets/{DISPATCHER}"',
+        ]
+    for name, rover in fleet.rovers.items():
+        if rover.username != (login := rover_login(name)):
+            lines += [
+                f"in the [[fleet.rover]] with name = {json.dumps(name, ensure_ascii=False)}:",
+                f'    mqtt = {{ username = "{login}", password_file = "secrets/{login}" }}',
+            ]
+    head = f"Set these logins in /{SITE}, and copy each rover's password to that rover:"
+    return ["\n    ".join([head, *lines])] if lines else []
 
 
 def remove_broker(machine: Machine, purge: bool) -> None:
@@ -81,6 +108,6 @@ def _password(machine: Machine, login: str) -> str:
     if password := files.read(machine, name).removeprefix("\ufeff").strip("\r\n"):
         return password
     password = secrets.token_hex(16)
-    mode, owner = (0o640, f"root:{host.USER}") if login == "rover" else (0o600, "")
+    mode, owner = (0o600, "") if login in PEOPLE_AND_NODES else (0o640, f"root:{host.USER}")
     files.write(machine, name, f"{password}\n", mode, owner)
     return password

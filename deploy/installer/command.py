@@ -11,6 +11,7 @@ from pathlib import Path
 
 from deploy.installer.errors import FailedError, RefusedError
 from deploy.installer.machine import Machine
+from deploy.installer.role import role_of
 from deploy.installer.steps import install, uninstall
 
 INTERRUPTED = 130
@@ -26,6 +27,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             else:
                 install(
                     machine,
+                    role_of(machine, arguments.rover, arguments.dispatcher),
                     mosquitto=arguments.mosquitto,
                     elkai=arguments.elkai,
                     restart=arguments.restart,
@@ -47,13 +49,17 @@ def _parse(argv: Sequence[str] | None) -> argparse.Namespace:
     )
     flags = {
         "--mosquitto": "also set up a broker, with passwords and access rules",
-        "--restart": "restart a running controller, and go back if it does not come up",
+        "--dispatcher": "install a fleet's dispatcher, and no rover unless one is named or there",
+        "--restart": "restart a running service, and go back if it does not come up",
         "--dry-run": "say what would be done, and change nothing",
         "--uninstall": "remove beamrover, but keep the site, the secrets and the journal",
         "--purge": "with --uninstall: remove those too",
     }
     for flag, job in flags.items():
         parser.add_argument(flag, action="store_true", help=job)
+    parser.add_argument(
+        "--rover", type=_name, metavar="NAME", help="which rover of a fleet this machine is"
+    )
     parser.add_argument(
         "--elkai",
         choices=("yes", "no"),
@@ -70,7 +76,15 @@ def _parse(argv: Sequence[str] | None) -> argparse.Namespace:
         parser.error("--purge goes with --uninstall")
     if arguments.uninstall and (arguments.mosquitto or arguments.elkai or arguments.restart):
         parser.error("--uninstall removes everything, and takes no --mosquitto, --elkai, --restart")
+    if arguments.uninstall and (arguments.rover or arguments.dispatcher):
+        parser.error("--uninstall removes everything, and takes no --rover or --dispatcher")
     return arguments
+
+
+def _name(text: str) -> str:
+    if not (text and text.isprintable()):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a rover's name")
+    return text
 
 
 def _folder(text: str) -> Path:

@@ -32,16 +32,17 @@ def add_packages(machine: Machine, *names: str) -> None:
         machine.system(*apt, "install", "--yes", "--no-install-recommends", *missing)
 
 
-def add_user(machine: Machine) -> None:
-    for group in (USER, *GROUPS):
+def add_user(machine: Machine, has_devices: bool) -> None:
+    groups = GROUPS if has_devices else ()
+    for group in (USER, *groups):
         if not machine.ask("getent", "group", group):
             machine.system("groupadd", "--system", group)
     if not machine.ask("getent", "passwd", USER):
         home, shell = f"--home-dir=/var/lib/{USER}", "--shell=/usr/sbin/nologin"
         machine.system("useradd", "--system", f"--gid={USER}", home, shell, USER)
     # The unit names them too, but `sudo -u beamrover` goes by these.
-    if not set(GROUPS) <= set(machine.ask("id", "--groups", "--name", USER).split()):
-        machine.system("usermod", "--append", f"--groups={','.join(GROUPS)}", USER)
+    if not set(groups) <= set(machine.ask("id", "--groups", "--name", USER).split()):
+        machine.system("usermod", "--append", f"--groups={','.join(groups)}", USER)
 
 
 def remove_user(machine: Machine) -> None:

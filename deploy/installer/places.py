@@ -11,6 +11,8 @@ CURRENT = f"{HOME}/current"
 SCRATCH = f"{HOME}/scratch"
 COMMAND = "usr/local/bin/beamrover"
 UNIT = "etc/systemd/system/beamrover.service"
+DISPATCH_UNIT = "etc/systemd/system/beamrover-dispatch.service"
+ROVER_NAME = f"{HOME}/rover-name"
 RULES = "etc/udev/rules.d/60-beamrover.rules"
 
 # The user's own.
@@ -19,3 +21,4 @@ SITE = f"{SETTINGS}/site.toml"
 PLUGINS = f"{SETTINGS}/plugins"
 SECRETS = f"{SETTINGS}/secrets"
 STATE = "var/lib/beamrover"
+DISPATCH_STATE = "var/lib/beamrover-dispatch"

@@ -1,5 +1,6 @@
-"""The unit and the udev rules. Only a controller that was running is ever started."""
+"""The units and the udev rules. Only a service that was running is ever started."""
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -7,30 +8,49 @@ from functools import partial
 from deploy.installer import files
 from deploy.installer.errors import FailedError
 from deploy.installer.machine import Machine
-from deploy.installer.places import CHECKOUT, DEPLOY, RULES, UNIT
+from deploy.installer.places import CHECKOUT, DEPLOY, DISPATCH_UNIT, ROVER_NAME, RULES, SITE, UNIT
+from deploy.installer.role import Role
 
-NAME = "beamrover.service"
-SOURCES = {UNIT: CHECKOUT / "systemd" / NAME, RULES: DEPLOY / "60-beamrover.rules"}
+ROVER, DISPATCHER = "beamrover.service", "beamrover-dispatch.service"
+TITLES = {ROVER: "controller", DISPATCHER: "dispatcher"}
+SOURCES = {
+    UNIT: CHECKOUT / "systemd" / ROVER,
+    RULES: DEPLOY / "60-beamrover.rules",
+    DISPATCH_UNIT: CHECKOUT / "systemd" / DISPATCHER,
+}
 
 
-def is_running(machine: Machine) -> bool:
+def is_running(machine: Machine, unit: str) -> bool:
     """One that waits to be restarted counts."""
-    state = machine.ask("systemctl", "show", "--property=ActiveState", "--value", NAME)
+    state = machine.ask("systemctl", "show", "--property=ActiveState", "--value", unit)
     return state.strip() not in ("", "inactive", "failed")
 
 
-def add_service(machine: Machine) -> None:
+def add_services(machine: Machine, role: Role) -> None:
     machine.on_failure(partial(_reload, machine))  # by then the old files are back
-    texts = {name: source.read_text(encoding="utf-8") for name, source in SOURCES.items()}
+    names = [UNIT, RULES] * role.has_rover + [DISPATCH_UNIT] * role.has_dispatcher
+    texts = {name: SOURCES[name].read_text(encoding="utf-8") for name in names}
+    if role.rover:
+        texts[UNIT] = of_rover(texts[UNIT], role.rover)
+        files.write(machine, ROVER_NAME, f"{role.rover}\n")
     changes = [files.write_ours(machine, name, text) for name, text in texts.items()]
     if any(changes):
         _reload(machine)
+    if any(changes) and role.has_rover:
         machine.system("udevadm", "trigger", "--subsystem-match=tty", "--subsystem-match=pwm")
 
 
-def remove_service(machine: Machine) -> None:
-    if machine.path(UNIT).exists():
-        machine.system("systemctl", "disable", "--now", NAME)
+def of_rover(unit: str, name: str) -> str:
+    """The unit, with that name in each of its commands."""
+    # systemd reads a backslash, a quote, a specifier and a variable even within quotes.
+    word = re.sub(r'[\\"]', r"\\\g<0>", name).replace("%", "%%").replace("$", "$$")
+    return unit.replace(f" /{SITE}", f' /{SITE} "--rover={word}"')
+
+
+def remove_services(machine: Machine) -> None:
+    for name, unit in ((UNIT, ROVER), (DISPATCH_UNIT, DISPATCHER)):
+        if machine.path(name).exists():
+            machine.system("systemctl", "disable", "--now", unit)
     for name in SOURCES:
         files.back_up_if_foreign(machine, name)
         files.remove(machine, name)
@@ -38,8 +58,8 @@ def remove_service(machine: Machine) -> None:
 
 
 @contextmanager
-def stopped_meanwhile(machine: Machine) -> Iterator[None]:
-    stop, start = (partial(machine.system, "systemctl", verb, NAME) for verb in ("stop", "start"))
+def stopped_meanwhile(machine: Machine, unit: str) -> Iterator[None]:
+    stop, start = (partial(machine.system, "systemctl", verb, unit) for verb in ("stop", "start"))
     machine.on_failure(start)
     stop()
     yield
@@ -47,8 +67,8 @@ def stopped_meanwhile(machine: Machine) -> Iterator[None]:
     try:
         start()  # returns once the control loop runs
     except FailedError:
-        said = machine.ask("journalctl", f"--unit={NAME}", "--lines=15", "--output=cat")
-        raise FailedError(f"the controller did not start:\n{said}") from None
+        said = machine.ask("journalctl", f"--unit={unit}", "--lines=15", "--output=cat")
+        raise FailedError(f"the {TITLES[unit]} did not start:\n{said}") from None
 
 
 def _reload(machine: Machine) -> None:

@@ -25,7 +25,7 @@ class Pi:
     def __init__(self, root):
         self.root, self.calls, self.fails = root, [], {}
         self.packages, self.groups, self.users = set(), {"dialout"}, {}
-        self.running = self.enabled = False
+        self.running = self.enabled = self.dispatching = False
         self.started_on = []  # the release and the unit that each start found
         self.put("boot/firmware/config.txt", CONFIG)
         self.put("boot/firmware/cmdline.txt", CMDLINE)
@@ -78,7 +78,7 @@ class Pi:
         elif "-c" in words:
             words = ["trial"]
         elif "-B" in words:
-            words = ["describe", words[-1]]
+            words = ["describe", *words[-2:]]
         self.calls.append(call := " ".join(words))
         if words[0] in BUILDERS:
             assert Path(env["TMPDIR"]).is_relative_to(self.root)
@@ -99,9 +99,9 @@ class Pi:
         match words:
             case ["venv", folder]:
                 self.put(f"{folder}/bin/beamrover", "")
-            case ["describe", site]:
+            case ["describe", site, role]:
                 with _without(["rasterio", "pyogrio"] * (not gis.exists())):
-                    return answer(Path(site))
+                    return answer(Path(site), role)
             case ["pip", "install", *_, last] if last.endswith("requirements-gis.txt"):
                 gis.mkdir(parents=True)
             case ["pip", "download", *_]:
@@ -134,6 +134,10 @@ class Pi:
                 del self.users[name]
             case ["id", *_, name]:
                 return name in self.users and " ".join(self.users[name])
+            case ["systemctl", "show", *_, "beamrover-dispatch.service"]:
+                return "active\n" if self.dispatching else "inactive\n"
+            case ["systemctl", verb, *_, "beamrover-dispatch.service"]:
+                self.dispatching = verb == "start"
             case ["systemctl", "show", *_]:
                 return "active\n" if self.running else "inactive\n"
             case ["systemctl", verb, *_, "beamrover.service"]:
