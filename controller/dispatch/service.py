@@ -7,6 +7,7 @@ import socket
 import time
 from collections.abc import Callable, Sequence
 
+from controller.dispatch.commands import FleetCommands
 from controller.dispatch.dispatcher import Dispatcher
 from controller.dispatch.store import Store
 from controller.errors import RunError
@@ -44,6 +45,9 @@ class DispatchService:
         self.watcher: Callable[[Notice], None] = lambda _: None
         self.inbox = inbox = Inbox({node.id for node in site.nodes})
         self._link = FleetLink(network, topics, None, inbox.ring)
+        names, self._rung = [it.rover_name for it in sites], False
+        self.commands = FleetCommands(network, topics, names, self._ring, self.dispatcher.clear)
+        self._takes_commands = False
         translator = Translator(site) if site.telemetry else None
         receiver = Receiver(
             topics, site.origin, inbox.put, translator, site.node_id, network.now_s, wall_clock
@@ -58,7 +62,7 @@ class DispatchService:
 
     @property
     def has_news(self) -> bool:
-        return self._link.has_news or not self.inbox.empty
+        return self._rung or self._link.has_news or not self.inbox.empty
 
     def open(self) -> None:
         self._reports.open()
@@ -66,7 +70,7 @@ class DispatchService:
 
     def step(self, now_s: float) -> float:
         """Returns when the next is due. Raises RunError if another dispatcher is in charge."""
-        dispatcher = self.dispatcher
+        dispatcher, self._rung = self.dispatcher, False
         for news in (*self.inbox.take()[0], *self._link.take()):
             if not isinstance(news, BadMessage):
                 dispatcher.hear(news, now_s)
@@ -77,6 +81,10 @@ class DispatchService:
             raise RunError(
                 f"another dispatcher, on {rival!r}, is in charge of this site. Stop that one first."
             )
+        if dispatcher.presence.is_active and not self._takes_commands:  # else two would answer
+            self._takes_commands = True
+            self.commands.open()
+        commands_s = self.commands.step(now_s)
         out = dispatcher.review(now_s)
         due = any(isinstance(it, Shares) for it in out) or now_s >= self._saved_s + SAVE_EVERY_S
         if due or dispatcher.saved_version != self._saved:
@@ -89,15 +97,20 @@ class DispatchService:
         if (trouble := self._link.trouble) and trouble != self._trouble:
             log.warning("%s; the dispatcher keeps trying", trouble)
         self._trouble = trouble
-        return now_s if self.has_news else dispatcher.due_s
+        return now_s if self.has_news else min(dispatcher.due_s, commands_s)
 
     def hear(self, report: Report) -> None:
         self.inbox.put(report)
 
     def close(self) -> None:
         self._save(self._saved_s)
+        self.commands.close()
         self._link.close()
         self._reports.close()
+
+    def _ring(self) -> None:
+        self._rung = True
+        self.inbox.ring()
 
     def _save(self, now_s: float) -> None:
         """One that is not in charge must not overwrite the file of one that is."""
