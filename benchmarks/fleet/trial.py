@@ -2,6 +2,7 @@
 
 import dataclasses
 import itertools
+import logging
 import math
 import random
 import tempfile
@@ -49,6 +50,7 @@ class Result:
 
 
 def run_mission(seed: int, number: int) -> Result:
+    logging.getLogger("controller").setLevel(logging.ERROR)  # the faults are no news
     rng, began_s = random.Random(f"{seed} {number}"), time.process_time()
     layout, count = [*LAYOUTS][number % len(LAYOUTS)], rng.randint(2, 6)
     with tempfile.TemporaryDirectory() as name:
@@ -175,7 +177,8 @@ class Trial:
 
     @property
     def _served(self) -> Bools:
-        return self._fleet.nodes.energy_j >= SERVED * self._fleet.nodes.capacity_j
+        served: Bools = self._fleet.nodes.energy_j >= SERVED * self._fleet.nodes.capacity_j
+        return served
 
     def _unserved(self) -> list[str]:
         return [self._fleet.nodes.ids[row] for row in np.flatnonzero(~self._served)]

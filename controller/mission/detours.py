@@ -106,7 +106,8 @@ class Detours:
             return False
         if not _has_ground(self._settings.problem(failed.nodes, failed.start)):
             return False
-        if self._asked_with == self.memory.version:  # else they may have gone meanwhile
+        if self._asked_with == self.memory.version and not self._a_rover_has_moved:
+            # Otherwise they may have gone meanwhile.
             self._way = Way.CUT_OFF if self.open else Way.SHUT
         return True
 
@@ -138,6 +139,11 @@ class Detours:
             self.look_again()
             self._wait_s = min(2 * self._wait_s, LONGEST_RETRY_S)
 
+    def heed_the_rovers(self) -> None:
+        if self._is_hindered and self._a_rover_has_moved:
+            self.reopen("a rover that was in the way has moved")
+            self.rovers = {}
+
     def look_again(self) -> None:
         """Plan as if whatever bars a way had gone."""
         if self._is_hindered:
@@ -164,6 +170,10 @@ class Detours:
 
     def _has_obstacles(self, problem: Problem) -> bool:
         return len(problem.keep_out) > len(self._settings.keep_out) + self._docks
+
+    @property
+    def _a_rover_has_moved(self) -> bool:
+        return bool(self._zones and self.rovers and self.rovers.items() - self._zones.fixed.items())
 
     @property
     def _is_hindered(self) -> bool:

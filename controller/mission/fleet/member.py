@@ -15,7 +15,6 @@ from controller.mission.fleet.messages import (
     Claim,
     DispatcherStatus,
     Gone,
-    Line,
     Sector,
     Shares,
     Silent,
@@ -61,7 +60,7 @@ class FleetMember:
     ) -> None:
         self._machine, self._holds, self._nodes, self._timer = machine, holds, nodes, timer
         self._trip, self._sequencer, self._replanner = trip, sequencer, replanner
-        self._detours, self._zones, self._me = detours, zones, zones.me
+        self._detours, self._me = detours, zones.me
         self._roster: Roster = zones.roster
         self._lease = lease = Lease(zones.me.lease_s, machine, zones.roster)
         self._traffic = traffic = Traffic(settings, machine, trip, zones.me, zones.roster, lease)
@@ -72,7 +71,6 @@ class FleetMember:
         )
         self._version = -1  # of the roster, when it was last heeded
         self._beams: dict[str, Sector] = {}  # of the others
-        self._fixed: dict[str, tuple[Line, ...]] = {}
         self._since_s = {Fault.CUT_OFF: math.inf, Fault.NO_DISPATCHER: math.inf}
 
     @property
@@ -178,6 +176,7 @@ class FleetMember:
         traffic = self._traffic
         if self._roster.version != self._version:
             self._heed_the_roster()
+        self._detours.heed_the_rovers()
         self._heed_the_share(self._share.review())
         traffic.review()
         self._standoffs.review(self._stance)
@@ -195,8 +194,11 @@ class FleetMember:
     @property
     def _stance(self) -> Stance:
         holds, activity, halted = self._holds, self._machine.activity, self._traffic.is_halted
-        if holds.held or not holds.faults.keys().isdisjoint(WITHOUT_A_PLAN):
+        if holds.held:
             return Stance.HELD
+        if activity is Activity.WAITING and not holds.faults.keys().isdisjoint(WITHOUT_A_PLAN):
+            # If it were an obstacle itself, two could each be the reason that the other stands.
+            return Stance.HELD if self._standoffs.is_stuck else Stance.PARKED
         if activity in AT_EASE:
             stays = self._sequencer.off_duty or self._standoffs.is_stuck
             return Stance.HELD if stays else Stance.PARKED
@@ -209,10 +211,6 @@ class FleetMember:
         self._version = self._roster.version
         self._traffic.look_again()
         self._note_beams()
-        if (fixed := self._zones.fixed) != self._fixed:
-            self._fixed = fixed
-            if any(fixed.get(name) != ground for name, ground in self._detours.rovers.items()):
-                self._detours.reopen("a rover that was in the way has moved")
 
     def _note_beams(self, afresh: bool = False) -> None:
         peers = self._roster.peers

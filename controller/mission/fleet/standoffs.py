@@ -160,7 +160,7 @@ class Standoffs:
 
     def _from_here(self) -> Manoeuvres | None:
         itinerary = self._trip.itinerary
-        schedule = itinerary.remainder().schedule if itinerary else ()
+        schedule = itinerary.remainder().schedule if itinerary and self._detours.open else ()
         try:
             return Manoeuvres(self._problem(), schedule, self._me)
         except ValueError:
@@ -168,11 +168,14 @@ class Standoffs:
 
     def _problem(self) -> Problem:
         """With no battery, since the trip judges that as it takes a manoeuvre up."""
-        if itinerary := self._trip.itinerary:
+        itinerary = self._trip.itinerary
+        if itinerary and self._detours.open:
             problem = itinerary.problem
         else:
             nodes = self._nodes.for_planning(with_demands=False, now_s=self._machine.now_s)
-            problem = self._detours.added_to(self._settings.problem(nodes))
+            problem = self._detours.memory.added_to(
+                self._zones.with_docks(self._settings.problem(nodes))
+            )
         rover = dataclasses.replace(self._settings.rover, battery_j=None)
         start = self._trip.waypoint or self._traffic.here
         return dataclasses.replace(problem, start=start, rover=rover, used_j=0.0)
