@@ -5,6 +5,7 @@ import json
 from controller.site.loading import load_site
 
 NODES = {"east": (3.0, 0.0), "north": (0.0, 3.0), "far": (9.0, 0.0)}
+FLEET = {"rover": [{"name": "west"}, {"name": "east", "base": {"x": 6.0, "y": 6.0}}]}
 
 
 def write_site(folder, nodes=None, table=None, **changes):

@@ -13,12 +13,11 @@ from controller.doctor import broker
 from controller.doctor.findings import Findings, counted, failure, ok, sentence, some, warning
 from controller.doctor.listener import Listener
 from controller.mqtt import connection
+from controller.mqtt.fleet_link import OF_ROVERS, OF_THE_DISPATCHER
 from controller.mqtt.network import Channel, Client
 from controller.mqtt.remote import Caller
 from controller.mqtt.strangers import stranger_warning
 
-OF_EACH_ROVER = ("claim", "silent", "gone")
-OF_THE_DISPATCHER = ("shares", "dispatcher", "silent", "gone")
 RULES = "Give this login the access rules of a fleet, which docs/broker.md lists."
 LIKE_MOSQUITTO = "A fleet needs retained messages and wills. Allow them, or use Mosquitto."
 
@@ -31,7 +30,7 @@ class Survey:
         self._online = f"{topics.root}/rovers/+/online"
         patterns = [self._online]
         if self._site.fleet:
-            patterns += [f"{topics.root}/rovers/+/{kind}" for kind in OF_EACH_ROVER]
+            patterns += [f"{topics.root}/rovers/+/{kind}" for kind in OF_ROVERS]
             patterns += [f"{topics.fleet}/{kind}" for kind in OF_THE_DISPATCHER]
         if listener.is_dispatcher:
             patterns += [f"{topics.root}/rovers/+/{kind}" for kind in ("holdings", "reply")]

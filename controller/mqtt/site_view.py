@@ -2,19 +2,13 @@
 
 import json
 from contextlib import suppress
-from functools import cache
-from typing import Any
+from typing import Any, cast
 
 from paho.mqtt.client import MQTTMessage
-from pydantic import TypeAdapter
 
 from controller.mission.fleet.messages import DispatcherStatus
+from controller.mqtt.fleet_link import decode
 from controller.mqtt.topics import Topics
-
-
-@cache
-def _dispatcher_status() -> TypeAdapter[DispatcherStatus]:
-    return TypeAdapter(DispatcherStatus)
 
 
 class SiteView:
@@ -43,7 +37,7 @@ class SiteView:
             elif name and kind == "status" and (status := json.loads(payload))["state"]:
                 self.statuses[name] = status
             elif topic == f"{topics.fleet}/dispatcher":
-                self.dispatcher = _dispatcher_status().validate_json(payload)
+                self.dispatcher = cast(DispatcherStatus, decode(kind, payload))
                 self.dispatcher_beats |= not message.retain
             elif topic == f"{topics.fleet}/gone":
                 self._gone_run = json.loads(payload)["run"] if payload else None

@@ -11,6 +11,7 @@ import pytest
 from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 
+from controller.cli.main import main
 from controller.mission.events import Command, Report
 from controller.mqtt.topics import Topics
 from controller.runtime.inbox import Inbox
@@ -20,7 +21,7 @@ from controller.simulation.harness.operator import PATIENCE_S
 from controller.simulation.harness.real_time import wait_for
 from controller.site.loading import load_site
 from controller.site.settings import telemetry
-from tests.yard import write_site
+from tests.yard import FLEET, write_site
 
 pytestmark = pytest.mark.skipif(not find_mosquitto(), reason="Mosquitto is not installed")
 
@@ -32,14 +33,18 @@ class Broker:
     def __init__(self, pi, stack):
         self.pi, self.stack, self.port = pi, stack, free_port()
 
-    def install(self, *sources):
+    def install(self, *sources, flags=(), **more):
         (folder := self.pi.root / "etc/beamrover").mkdir(parents=True)
         login = {"port": self.port, "username": "rover", "password_file": "secrets/rover"}
         discovery = {"discovery": True, "prefix": "ha"}
         self.site = write_site(
-            folder, mqtt=login, telemetry=list(sources), home_assistant=discovery
+            folder,
+            mqtt=login | more.pop("mqtt", {}),
+            telemetry=list(sources),
+            home_assistant=discovery,
+            **more,
         )
-        assert self.pi.install("--mosquitto") == 0
+        assert self.pi.install("--mosquitto", *flags) == 0
 
     def start(self):
         text = self.pi.text("etc/mosquitto/conf.d/beamrover.conf")
@@ -164,3 +169,68 @@ def test_a_login_is_needed_and_a_password_is_renewed_by_deleting_it(broker, pi):
     assert broker.client("nodes")
     assert broker.client("rover", rovers)
     assert not any(broker.client(*login) for login in [("",), ("nodes", old), ("nodes", rovers)])
+
+
+def login_of(name):
+    return {"username": name, "password_file": f"secrets/{name}"}
+
+
+@pytest.fixture
+def fleet(broker):
+    rovers = [it | {"mqtt": login_of(f"rover-{it['name']}")} for it in FLEET["rover"]]
+    broker.install(
+        {"preset": "senml", "topic": "+/+/fleet/cmd/{id}"},
+        flags=["--dispatcher"],
+        mqtt=login_of("dispatcher"),
+        fleet={"rover": rovers},
+    )
+    broker.start()
+    return broker
+
+
+def test_each_of_a_fleet_writes_its_own_topics_and_a_rover_reads_what_it_needs(fleet):
+    def of(root, kinds):
+        return {f"beamrover/yard/{root}/{kind}" for kind in kinds.split()}
+
+    kinds = "claim holdings silent gone online status reply cmd"
+    east, west = of("rovers/east", kinds), of("rovers/west", kinds)
+    own = of("fleet", "shares dispatcher silent gone events reply cmd cmd/x")
+    commands = of("rovers", "east/cmd west/cmd") | of("fleet", "cmd")
+    everything = east | west | own | of("nodes", "rover-east/state")
+    may_write = {
+        "rover-east": east,
+        "rover-west": west,
+        "dispatcher": own | commands,
+        "operator": commands,
+        "nodes": of("nodes", "rover-east/state"),
+    }
+    clients, end = {login: fleet.client(login) for login in may_write}, TOPICS.node_state("end")
+    heard_by_east = set()
+    for login, allowed in may_write.items():
+        for topic in everything:
+            send(clients[login], topic, "{}")
+        send(clients["nodes"], end, "{}")
+        for reader in ("dispatcher", "rover-east"):
+            wait_for(lambda: clients[reader].heard.pop(end, None))  # noqa: B023
+        assert set(clients["dispatcher"].heard) == allowed, login
+        clients["dispatcher"].heard.clear()
+        heard_by_east |= set(clients["rover-east"].heard)
+    shared = of("rovers/west", "claim silent gone online") | of(
+        "fleet", "shares dispatcher silent gone cmd/x"
+    )
+    assert heard_by_east == east | shared
+
+
+@pytest.mark.parametrize("flags", [(), ("--rover", "east")])
+def test_the_doctor_finds_no_fault_with_a_fleets_rules(fleet, pi, capsys, mocker, flags):
+    mocker.patch("controller.doctor.examination.check_solvers", return_value=[])
+    capsys.readouterr()
+    words = [fleet.site, "--json", "--wait", 0.01, "--state-dir", pi.root, *flags]
+    main(["doctor", *map(str, words)])
+    findings = json.loads(capsys.readouterr().out)["findings"]
+    doubts = [
+        it["text"]
+        for it in findings
+        if it["check"] in ("access", "fleet") and it["verdict"] != "ok"
+    ]
+    assert [text.split(",")[0] for text in doubts] == ["no dispatcher is heard of"] * bool(flags)

@@ -25,11 +25,11 @@ def pins(mocker, monkeypatch, tmp_path):
     return pins.factory
 
 
-def beam_off(pins, site, text):
+def beam_off(pins, site, text, *flags):
     """Its exit code, and the pins that it drove low."""
     if text is not None:
         site.write_text(text)
-    code = main(["beam-off", str(site)])
+    code = main(["beam-off", str(site), *flags])
     return code, {n for n in HIGH if pins.pin(n).function == "output" and not pins.pin(n).state}
 
 
@@ -48,6 +48,34 @@ def test_without_a_sound_note_the_gpio_table_is_enough(pins, tmp_path, before):
 @pytest.mark.parametrize("text", [None, "", "[gpio]\n", EXAMPLE.replace("enable_pin", "enabel")])
 def test_no_pin_is_guessed(pins, tmp_path, text):
     assert beam_off(pins, tmp_path / "site.toml", text) == (2, set())
+
+
+FLEET = """
+[[fleet.rover]]
+name = "west"
+[[fleet.rover]]
+name = "east"
+base = { x = 3.0, y = 0.0 }
+[fleet.rover.gpio]
+enable_pin = 6
+"""
+
+
+@pytest.mark.parametrize("fault", ["", "[[keep_out]]\npolygon = [[1.0\n"])
+def test_a_fleets_rover_must_be_named_and_has_its_own_pins(pins, tmp_path, fault):
+    site, text = tmp_path / "site.toml", EXAMPLE + FLEET + fault
+    assert beam_off(pins, site, text) == (2, set())
+    assert beam_off(pins, site, text, "--rover", "eats") == (2, set())
+    assert beam_off(pins, site, text, "--rover", "east") == (0, {6, 27})
+
+
+@pytest.mark.parametrize("flags", [(), ("--rover", "east")])
+@pytest.mark.parametrize(
+    "typo", [(".gpio", ".gpoi"), ("fleet", "flet"), ("[fleet.rover.g", "fleet.rover.g")]
+)
+def test_a_fault_in_a_rovers_own_pins_is_not_filled_in_from_the_site(pins, tmp_path, typo, flags):
+    text = EXAMPLE + FLEET.replace(*typo)
+    assert beam_off(pins, tmp_path / "site.toml", text, *flags) == (2, set())
 
 
 def test_a_mock_site_touches_no_real_pin(pins, tmp_path):

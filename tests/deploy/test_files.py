@@ -18,10 +18,12 @@ from controller.cli.arguments import build_parser
 from controller.runtime.loop import IDLE_TICK_S
 from controller.runtime.process import FEED_AFTER, FEED_WITHIN
 from controller.site.loading import load_site
-from deploy.installer import elkai, places
+from deploy.installer import elkai, places, service
 from tests.deploy.pi import ROOT
 
 UNIT = (ROOT / "systemd" / "beamrover.service").read_text()
+DISPATCH_UNIT = (ROOT / "systemd" / "beamrover-dispatch.service").read_text()
+UNITS = {"rover": UNIT, "named": service.of_rover(UNIT, '5% "$x\\'), "dispatcher": DISPATCH_UNIT}
 PROGRAM = f"/{places.CURRENT}/bin/beamrover"
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())
 
@@ -30,15 +32,15 @@ needs_systemd = pytest.mark.skipif(
 )
 
 
-def section(name):
+def section(name, text=UNIT):
     unit = configparser.ConfigParser()
-    unit.read_string(UNIT)
+    unit.read_string(text)
     return unit[name]
 
 
-def analyze(folder, *arguments):
+def analyze(folder, text, *arguments):
     unit = folder / "beamrover.service"
-    unit.write_text(UNIT.replace(PROGRAM, sys.executable))  # systemd insists that it exists
+    unit.write_text(text.replace(PROGRAM, sys.executable))  # systemd insists that it exists
     return subprocess.run(["systemd-analyze", *arguments, unit], capture_output=True, text=True)
 
 
@@ -59,6 +61,19 @@ def test_it_is_supervised_for_ever_and_the_watchdog_costs_an_idle_rover_no_tick(
     assert (FEED_WITHIN - FEED_AFTER) * int(service["WatchdogSec"]) >= IDLE_TICK_S
 
 
+def test_the_dispatchers_unit_is_supervised_and_has_no_devices():
+    unit = section("Service", DISPATCH_UNIT)
+    start = build_parser().parse_args(shlex.split(unit["ExecStart"])[1:])
+    assert (start.command, start.site) == ("dispatch", Path("/", places.SITE))
+    assert (
+        start.state_dir
+        == Path("/var/lib", unit["StateDirectory"])
+        == Path("/", places.DISPATCH_STATE)
+    )
+    keys = ("Type", "Restart", "RestartPreventExitStatus", "PrivateDevices")
+    assert [unit[key] for key in keys] == ["notify", "always", "2", "yes"]
+
+
 def test_no_hardening_bars_the_devices():
     barring = (
         "PrivateDevices DeviceAllow DevicePolicy ProtectClock ProtectKernelTunables ProcSubset"
@@ -67,16 +82,18 @@ def test_no_hardening_bars_the_devices():
 
 
 @needs_systemd
-def test_systemd_accepts_the_unit(tmp_path):
-    done = analyze(tmp_path, "verify")
+@pytest.mark.parametrize("unit", UNITS)
+def test_systemd_accepts_the_unit(tmp_path, unit):
+    done = analyze(tmp_path, UNITS[unit], "verify")
     assert done.returncode == 0, done.stderr
     assert "beamrover" not in done.stderr  # a misspelt key is only a warning
 
 
 @needs_systemd
-def test_the_units_exposure_is_at_most_3(tmp_path):
-    done = analyze(tmp_path, "security", "--offline=true")
-    assert float(re.search(r"Overall exposure level .*: ([\d.]+)", done.stdout)[1]) <= 3.0
+@pytest.mark.parametrize(("unit", "most"), [("rover", 3.0), ("dispatcher", 2.0)])
+def test_the_units_exposure_is_low(tmp_path, unit, most):
+    done = analyze(tmp_path, UNITS[unit], "security", "--offline=true")
+    assert float(re.search(r"Overall exposure level .*: ([\d.]+)", done.stdout)[1]) <= most
 
 
 def test_the_example_site_names_the_port_and_the_broker_that_are_set_up():

@@ -50,9 +50,10 @@ class Clinic(ExitStack):
         with self._lock:
             self.twins.drive.restart()
 
-    def examine(self, wait_s=0.01):
+    def examine(self, wait_s=0.01, rover=None):
         self._capsys.readouterr()
         words = [self.path, "--json", "--state-dir", self.state_dir, "--wait", wait_s]
+        words += ["--rover", rover] * bool(rover)
         self.code = main(["doctor", *map(str, words)])
         self.printed = self._capsys.readouterr()
         self.findings = json.loads(self.printed.out)["findings"]

@@ -95,3 +95,23 @@ def test_what_is_no_beat_is_passed_over(yard, text):
     link = yard.start()
     yard.server.soon(lambda: yard.server.publish(TOPICS.presence, text))
     assert not link.duplicate
+
+
+def test_a_rover_with_another_name_is_told_of_once_for_each_appearance(yard):
+    link = yard.start()
+    other = open_link(host := Host(yard.server), Topics("yard", "east"), print, lambda: None)
+    assert "'east' is online" in "".join(link.take_strangers())
+    assert "'rover1' is online" in "".join(other.take_strangers())
+    link.host.cut()
+    link.host.reach()
+    assert (link.take_strangers(), len(other.take_strangers())) == ([], 1)
+    host.die()
+    assert (link.take_strangers(), link.duplicate, link.trouble) == ([], "", "")
+
+
+def test_a_broker_that_hangs_up_on_the_look_out_is_no_trouble(yard):
+    link = yard.start()
+    (end,) = (it for it in link.host.ends if "beamrover/yard/rovers/+/online" in it.handlers)
+    end.denied = list(end.handlers)
+    yard.server.hang_up(end)
+    assert (link.trouble, link.connected, link.ready.is_set()) == ("", True, True)

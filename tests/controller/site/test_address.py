@@ -38,3 +38,36 @@ def test_a_fault_in_the_address_itself_is_refused(tmp_path, old, new):
     (path := tmp_path / "site.toml").write_text(SITE.replace(old, new))
     with pytest.raises(InputError):
         read_address(path)
+
+
+FLEET = """[[fleet.rover]]
+name = "west"
+mqtt = { username = "w" }
+bse = 3
+[[no_beam]]
+[[fleet.rover]]
+name = "north"
+"""
+
+
+def test_nor_from_a_fleet(tmp_path):
+    (path := tmp_path / "site.toml").write_text(SITE + FLEET)
+    logins = {name: (it.port, it.username) for name, it in read_address(path).fleet.items()}
+    assert logins == {"west": (1884, "w"), "north": (1884, None)}
+
+
+def test_a_fleet_of_one_is_that_rover(tmp_path):
+    (path := tmp_path / "site.toml").write_text(SITE + FLEET.partition("bse")[0])
+    address = read_address(path)
+    assert (address.rover.name, address.mqtt.username, address.fleet) == ("west", "w", {})
+
+
+@pytest.mark.parametrize(
+    "heading", ["[[flet.rover]]", "[[fleet.rovr]]", "fleet.rover]]", "[[fleet"]
+)
+def test_no_rover_is_silently_left_out(tmp_path, heading):
+    (path := tmp_path / "site.toml").write_text(
+        SITE + heading.join(FLEET.rsplit("[[fleet.rover]]", 1))
+    )
+    with pytest.raises(InputError):
+        read_address(path)

@@ -1,0 +1,99 @@
+"""`send`, `status` and the rest on a fleet, against a network in memory."""
+
+import json
+from functools import partial
+
+import pytest
+
+from controller.cli.main import main
+from controller.runtime.reload_socket import socket_path
+from controller.simulation.brokers.network import Host
+from tests.controller.dispatch.test_commands import TOPICS, Fleet
+from tests.yard import FLEET, write_site
+
+
+@pytest.fixture
+def fleet(mocker):
+    fleet = Fleet()
+    mocker.patch("controller.cli.remote.PahoNetwork", side_effect=lambda *_: Host(fleet.server))
+    fleet.start_rover("west")
+    return fleet
+
+
+@pytest.fixture
+def cli(tmp_path, capsys):
+    site = write_site(tmp_path, fleet=FLEET)
+
+    def run(command, *words):
+        hasty = ["--timeout", "0.01"] * (command in ("send", "status"))
+        code = main([*command.split(), str(site), *words, *hasty])
+        return code, "".join(capsys.readouterr())
+
+    return run
+
+
+def test_an_estop_needs_no_dispatcher_and_is_kept_for_an_absent_rover(fleet, cli):
+    code, text = cli("send", "estop")
+    assert (code, text.splitlines()[-1]) == (1, "estop: confirmed by west; NOT by east")
+    assert "NOT been stopped. The broker has saved the e-stop" in text
+    fleet.start_rover("east")
+    assert fleet.heard == {"west": ["estop"], "east": ["estop"]}
+    code, text = cli("send", "estop", "--json")
+    assert (code, json.loads(text)["confirmed"]) == (0, ["west", "east"])
+
+
+def test_other_commands_go_to_all_or_to_the_one_that_is_named(fleet, cli):
+    assert "The command is dropped" in cli("send", "reload")[1]
+    fleet.start_rover("east")
+    assert cli("send", "locate", "--rover", "east") == (0, "so there\n")
+    fleet.refusing.add("east")
+    assert cli("send", "forget", "far")[0] == 1
+    assert fleet.heard == {"west": ["status", "reload", "forget"], "east": ["locate", "forget"]}
+
+
+@pytest.mark.parametrize(
+    ("words", "mend"),
+    [
+        (["send", "locate"], "one of: west, east"),
+        (["send", "jog", "--speed-mps", "0.1"], "one of: west, east"),
+        (["send", "clear"], "one of: west, east"),
+        (["calibrate servo"], "one of: west, east"),
+        *(([it, "--rover", "eats"], "Did you mean east?") for it in ("status", "plan", "report")),
+    ],
+)
+def test_a_rover_that_is_missing_or_unknown_is_bad_input(fleet, cli, words, mend):
+    code, text = cli(*words)
+    assert (code, mend in text, fleet.heard) == (2, True, {"west": []})
+
+
+def test_clear_says_when_there_is_no_dispatcher(fleet, cli):
+    code, text = cli("send", "clear", "--rover", "east")
+    assert (code, "no dispatcher answers" in text) == (1, True)
+
+
+def test_status_believes_only_those_that_answer(fleet, cli):
+    def retain(topic, **fields):
+        fleet.server.soon(partial(fleet.server.publish, topic, json.dumps(fields), retain=True))
+
+    assert "has not heard of a dispatcher" in cli("status")[1]
+    for name in ("west", "east"):
+        retain(f"{TOPICS.of_rover(name)}/status", state="idle", reason="all is well")
+    news = {"west": {"state": "working", "nodes": 3, "load": 0.4}, "east": {"state": "lost"}}
+    retain(f"{TOPICS.fleet}/dispatcher", run="a", number=1, host="shed", rovers=news)
+    assert "the dispatcher is away" in cli("status")[1]
+    fleet.start()
+    code, text = cli("status")
+    head, _, west, east = (" ".join(line.split()) for line in text.splitlines())
+    assert (code, head) == (1, "yard: the dispatcher is there, on shed")
+    assert (west, east[:12], east[-6:]) == (
+        "west idle yes 3 40% all is well",
+        "east idle NO",
+        "(lost)",
+    )
+    fleet.start_rover("east")
+    code, text = cli("status", "--json")
+    assert (code, json.loads(text)["rovers"]["west"]["nodes"]) == (0, 3)
+
+
+def test_rovers_on_one_machine_have_their_own_reload_sockets(tmp_path):
+    assert len({socket_path(tmp_path, tmp_path / "s", it) for it in (None, "west", "east")}) == 3
