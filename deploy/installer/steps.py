@@ -55,8 +55,8 @@ def install(
     if role.has_dispatcher and service.DISPATCHER not in running:
         machine.notes.append(
             "The dispatcher is not running. Once started, it gives the rovers their nodes:\n"
-            f"{doctor} --state-dir /{DISPATCH_STATE}\n"
-            "    sudo systemctl enable --now beamrover-dispatch"
+            "    sudo systemctl enable --now beamrover-dispatch\n"  # which makes its folder
+            f"{doctor} --state-dir /{DISPATCH_STATE}"
         )
     if role.has_rover and service.ROVER not in running:
         doctor += f" {shlex.quote(f'--rover={role.rover}')}" * bool(role.rover)
