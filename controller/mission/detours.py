@@ -31,6 +31,7 @@ AT_LEISURE = (Activity.IDLE, Activity.RECHARGING)
 class Way(Enum):
     OPEN = auto()
     CUT_OFF = auto()  # from the base: it serves the nodes on its own side, and comes back here
+    HOMEWARD = auto()  # another rover has shut a one-way loop behind it, so it can only go home
     SHUT = auto()  # it stands
 
 
@@ -59,7 +60,7 @@ class Detours:
     @property
     def open(self) -> bool:
         """As far as it knows, there is a way home."""
-        return self._way is Way.OPEN
+        return self._way in (Way.OPEN, Way.HOMEWARD)
 
     @property
     def barred(self) -> tuple[str, ...]:
@@ -76,16 +77,20 @@ class Detours:
         """None if the rover can only stand."""
         self._asked_with = self.memory.version
         self.rovers = self._zones.fixed if self._zones else {}
+        if self._way is Way.HOMEWARD and problem.start is not None:
+            content = [dataclasses.replace(node, demand_j=0.0) for node in problem.nodes]
+            return self.added_to(dataclasses.replace(problem, nodes=content), rovers=False)
+        self._way = Way.OPEN if self.open else self._way
         if self._way is Way.CUT_OFF and problem.demand_j.any():
             return self.added_to(_back_to_the_start(problem))
         return self.added_to(problem) if self.open else None
 
-    def added_to(self, problem: Problem) -> Problem:
+    def added_to(self, problem: Problem, rovers: bool = True) -> Problem:
         """The other rovers' docks are always there, and so count as no obstacles."""
         if self._zones:
             problem = self._zones.with_docks(problem)
             self._docks = len(problem.keep_out) - len(self._settings.keep_out)
-            problem = self._zones.with_fixed(problem)
+            problem = self._zones.with_fixed(problem) if rovers else problem
         return self.memory.added_to(problem)
 
     def part_to_follow(self, problem: Problem, plan: Plan) -> Plan | None:
@@ -108,7 +113,10 @@ class Detours:
             return False
         if self._asked_with == self.memory.version and not self._a_rover_has_moved:
             # Otherwise they may have gone meanwhile.
-            self._way = Way.CUT_OFF if self.open else Way.SHUT
+            if self._way is Way.OPEN and self._rovers_leave_a_way_home(failed):
+                self._way = Way.HOMEWARD
+            else:
+                self._way = Way.CUT_OFF if self.open else Way.SHUT
         return True
 
     def give_up(self) -> None:
@@ -153,11 +161,21 @@ class Detours:
 
     def reopen(self, reason: str) -> None:
         """What the obstacles have barred may be possible now."""
-        if self._barred or not self.open or self._stands:
+        if self._barred or self._way is not Way.OPEN or self._stands:
             self._nodes.reconsider(self._barred)
             self._battery.expect_delays(0.0)  # the corners of a detour have raised that
             self._timer.note(reason, self._machine.now_s)
         self._way, self._barred, self._retry_s = Way.OPEN, [], math.inf
+
+    def _rovers_leave_a_way_home(self, failed: Problem) -> bool:
+        if not (self._zones and self.rovers and failed.start):
+            return False
+        problem = self.added_to(self._settings.problem(failed.nodes, failed.start), rovers=False)
+        if not _has_ground(problem):
+            return False
+        return self._zones.leave_clear(
+            [failed.start, *path_home(problem, failed.start), problem.base]
+        )
 
     def _leaves_the_lanes(self, problem: Problem) -> bool:
         """From a lane that is cut off, the planner may escape across to other ground nearby."""
@@ -177,7 +195,7 @@ class Detours:
 
     @property
     def _is_hindered(self) -> bool:
-        if self._barred or not self.open:
+        if self._barred or self._way is not Way.OPEN:
             return True
         return self._stands and bool(self.memory.believed or self.rovers)
 

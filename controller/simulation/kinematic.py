@@ -61,13 +61,17 @@ class KinematicRover(Body):
         if not self.at_rest and now_s > self._rolls_s:
             share = (now_s - self._rolls_s) / (self._arrives_s - self._rolls_s)
             self._z = self._to if share >= 1 else self._from + share * (self._to - self._from)
-        self._account(seconds, moved=self._z != was_at, stands=True)
+        # In a fleet the steps are many and short, so a leg is judged by stretches.
+        self._account(
+            seconds, moved=self._z != was_at, stands=self.at_rest or not self.world.spacing
+        )
 
     def pursue(self, goal: do.Goal) -> None:
         now_s, self.goal = self.world.now_s, goal
         speed_mps, accel_mps2 = self.site.rover.speed_mps, self.site.drive.accel_mps2
         if isinstance(goal, do.GoTo) and self._goes_further(complex(goal.x, goal.y)):
             return
+        self.trail.settle()
         busy_s = 0.0 if self.at_rest else speed_mps / accel_mps2
         self._from = self._to = self._z
         match goal:

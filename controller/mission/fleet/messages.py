@@ -94,6 +94,7 @@ class Learnt:
     noise_j: NonNegative | None = None
     gain: tuple[Positive, Positive] | None = None  # its mean and variance
     shaded_deg: Annotated[tuple[Coordinate, ...], Field(max_length=8)] = ()
+    usual_s: Positive | None = None  # between its reports
     reads_high: bool = False
     unreachable: bool = False  # for the sender
     # Its last reading, and what has been done about it.

@@ -1,5 +1,6 @@
 """The geometry of keeping apart: ways, claimed ground, beams, and the gaps between them."""
 
+import bisect
 import itertools
 import math
 from collections.abc import Sequence
@@ -13,7 +14,7 @@ from controller.mission.fleet.messages import Claim, Line, Sector
 from controller.mission.fleet.roster import Contact, Peer
 from controller.site.model import MissionSettings
 from controller.site.settings.fleet import Fleet
-from planner.geometry import Bools, Floats, Point, as_point
+from planner.geometry import Bools, Floats, Point
 
 STEP_M = 0.1  # between the points at which a way is tested
 ARC_STEP_DEG = 7.5
@@ -126,7 +127,12 @@ class Way:
         return self.ends_m[-1]
 
     def at(self, along_m: float) -> Point:
-        return as_point(self._places(np.array([along_m]))[0])
+        leg = bisect.bisect(self.ends_m, along_m)
+        if leg >= len(self.points):
+            return self.points[-1]
+        share = (along_m - self.ends_m[leg - 1]) / (self.ends_m[leg] - self.ends_m[leg - 1])
+        (x, y), (to_x, to_y) = self.points[leg - 1 : leg + 1]
+        return x + share * (to_x - x), y + share * (to_y - y)
 
     def between(self, from_m: float, to_m: float) -> Line:
         if to_m - from_m < ROUNDING_M:

@@ -173,9 +173,7 @@ class Standoffs:
             problem = itinerary.problem
         else:
             nodes = self._nodes.for_planning(with_demands=False, now_s=self._machine.now_s)
-            problem = self._detours.memory.added_to(
-                self._zones.with_docks(self._settings.problem(nodes))
-            )
+            problem = self._detours.added_to(self._settings.problem(nodes), rovers=False)
         rover = dataclasses.replace(self._settings.rover, battery_j=None)
         start = self._trip.waypoint or self._traffic.here
         return dataclasses.replace(problem, start=start, rover=rover, used_j=0.0)

@@ -169,8 +169,15 @@ class Traffic:
 
     def heed(self, peer: Peer) -> None:
         """A rover that is jogged or carried can turn up on this one's own ground."""
-        here, places = self.here, self._way.samples(self._done_m, self._own_m)[1]
-        if spacing.near_body(self._me, peer, places, here).any() or (
+        reach_m = self._own_m - self._said_m + spacing.gap_m(self._me, peer.claim)
+        meets = (
+            self._own_m > self._done_m
+            and math.dist(peer.xy, self._xy) < reach_m + self._me.margin_m
+        )
+        if meets:
+            places = self._way.samples(self._done_m, self._own_m)[1]
+            meets = bool(spacing.near_body(self._me, peer, places, self.here).any())
+        if meets or (
             self._beam and spacing.beam_touches(self._me, self._beam, peer.claim, ((peer.xy,),))
         ):
             self.give_up_the_ground()

@@ -10,7 +10,15 @@ from shapely.geometry.base import BaseGeometry
 
 from controller.mission.fleet.messages import Claim, Line
 from controller.mission.fleet.roster import Contact, Peer, Roster
-from controller.mission.fleet.spacing import beam_gap_m, gap_m, outline_of, own_claim, shape_of
+from controller.mission.fleet.spacing import (
+    Way,
+    beam_gap_m,
+    gap_m,
+    near_ground,
+    outline_of,
+    own_claim,
+    shape_of,
+)
 from controller.site.model import MissionSettings, Polygon
 from controller.site.settings.fleet import Fleet
 from planner import Problem
@@ -42,6 +50,12 @@ class RoverZones:
             for name, peer in self.roster.peers.items()
             if peer.is_fixed and not (name in self._avoided and self._is_docked(name, peer))
         }
+
+    def leave_clear(self, points: list[Point]) -> bool:
+        """Whether the way through these points passes none of the fixed rovers."""
+        way, peers = Way(points), (self.roster.peers[name] for name in self.fixed)
+        places = way.samples(0.0, way.length_m)[1]
+        return not any(near_ground(self.me, peer, places, points[0]).any() for peer in peers)
 
     def with_docks(self, problem: Problem) -> Problem:
         """But not that of a rover which is lost somewhere else."""

@@ -1,20 +1,23 @@
 """What one rover has learnt of a node, as it passes to another."""
 
+import math
+
 from controller.mission.fleet.messages import Learnt
-from controller.mission.nodes.estimate import NodeEstimate
-from controller.mission.nodes.estimators import Drain, Gain
+from controller.mission.nodes.estimate import SERVED_ABOVE, NodeEstimate
+from controller.mission.nodes.estimators import Drain, Gain, Heartbeat
 from controller.mission.nodes.reports import DIGEST_BYTES
 
 LAST_HEARD = 4  # reports, by which two rovers tell whose reading is the newer
 
 
 def learnt_of(estimate: NodeEstimate) -> Learnt:
-    drain, gain = estimate.drain, estimate.gain.with_trial()
+    drain, gain, heartbeat = estimate.drain, estimate.gain.with_trial(), estimate.heartbeat
     return Learnt(
         drain_w=_brief(drain.watts),
         noise_j=drain.noise_j and _brief(drain.noise_j),
         gain=None if gain == Gain().with_trial() else (_brief(gain[0]), max(_brief(gain[1]), 1e-6)),
         shaded_deg=estimate.shaded_deg[:8],
+        usual_s=_brief(heartbeat.usual_s) if heartbeat.patience_s < math.inf else None,
         reads_high=estimate.doubts.reads_high,
         unreachable=estimate.unreachable or estimate.barred,
         heard=estimate.sequence.heard[-LAST_HEARD * DIGEST_BYTES :].hex(),
@@ -37,10 +40,16 @@ def take_over(estimate: NodeEstimate, learnt: Learnt | None, now_s: float) -> No
         estimate.drain = Drain(learnt.drain_w, learnt.noise_j) if learnt.drain_w else estimate.drain
         estimate.gain = Gain(*learnt.gain) if learnt.gain else estimate.gain
         estimate.shaded_deg, estimate.shaded_s = learnt.shaded_deg, now_s
+        if learnt.usual_s:
+            estimate.heartbeat = Heartbeat(estimate.heartbeat.heard_s, learnt.usual_s, gaps=2)
     estimate.doubts.reads_high |= learnt.reads_high
     heard, own = bytes.fromhex(learnt.heard), estimate.sequence.heard[-DIGEST_BYTES:]
-    if learnt.energy_j is None or (estimate.read_s is not None and own not in heard):
-        return  # this rover has a later reading, which shows what was sent
+    if learnt.energy_j is None:
+        return
+    if estimate.read_s is not None and own not in heard:  # a later reading shows what was sent
+        if learnt.demand_j > learnt.credit_j and not learnt.stated:
+            _go_on_filling(estimate)
+        return
     if estimate.read_s is None or not heard.endswith(own):
         estimate.credit_j = 0.0
         estimate.read_s = estimate.reckoned_s = now_s
@@ -53,6 +62,14 @@ def take_over(estimate: NodeEstimate, learnt: Learnt | None, now_s: float) -> No
     estimate.due_s = None if learnt.credit_j else estimate.due_s
     low = estimate.level_j < estimate.policy.request_below * estimate.node.capacity_j
     estimate.called = low and not estimate.stated
+
+
+def _go_on_filling(estimate: NodeEstimate) -> None:
+    """Its last rover may have died in the beam, just after the node had passed the threshold."""
+    policy, capacity_j = estimate.policy, estimate.node.capacity_j
+    if not estimate.stated and estimate.level_j < policy.band(SERVED_ABOVE) * capacity_j:
+        estimate.demand_j = policy.fill_to * capacity_j - estimate.energy_j
+        estimate.reopen()
 
 
 def let_go(estimate: NodeEstimate) -> None:

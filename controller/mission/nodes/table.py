@@ -135,6 +135,7 @@ class NodeTable:
             estimate.node = node
             listened = (estimate.heartbeat.heard_s or 0.0) >= self.forecaster.listening_s
             prompted = estimate.gain.trial is not None and not estimate.gain.trial.quiet
+            prompted |= estimate.foreign or estimate.was_lit
             estimate.heartbeat.beat(now_s, usual=listened and not prompted)
             energy_j = verdict.energy_j
             # As a reading, an echo would deny the charge sent since.
