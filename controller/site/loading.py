@@ -27,7 +27,7 @@ from controller.site.schema import SiteFile
 from controller.site.settings import Settings
 from controller.site.settings.operation import Policy
 from controller.site.site_file import read_site_file
-from controller.site.source import Source, noting_files
+from controller.site.source import Source, noting_files, read_once, reading_once
 from controller.site.tables.nodes import (
     defaults_for_unlisted,
     how_to_supply,
@@ -91,7 +91,7 @@ def load_rovers(path: Path, *, needs_plugins: bool = True) -> list[Site]:
     """The site as each of its rovers has it, in the file's order. A warning is given once."""
     file, written = read_site_file(path)
     names = list(entries_of(path, written)) if file.fleet else [None]
-    with each_warning_once():
+    with each_warning_once(), reading_once():
         return [load_site(path, needs_plugins=needs_plugins, rover=name) for name in names]
 
 
@@ -128,7 +128,11 @@ def _load(
     defaults = defaults_for_unlisted(path, file)
     own_table = beside(path, file.nodes)
     nodes_path = nodes_file or own_table
-    nodes, nodes_in_degrees, unread = read_node_table(nodes_path, file, origin)
+    # Of a rover's own keys, only these bear on how the table is read.
+    key = nodes_path, file.transmitter.height_m is None, file.transmitter.range_m
+    nodes, nodes_in_degrees, unread = read_once(
+        key, lambda: read_node_table(nodes_path, file, origin)
+    )
     placing = Placing(path, file, origin)
     lanes = read_lanes(placing)
     zones, keep_in, no_beam = read_zones(placing, base, [lane for _, lane in lanes])
@@ -139,7 +143,10 @@ def _load(
     bounds, outlines = find_bounds(path, file, marks)
     if least_bounds and file.bounds is None:
         bounds = Area.around(np.array([*vars(bounds).values(), *vars(least_bounds).values()]))
-    travel, grid_outlines = read_travel(path, file, base, origin, bounds, nodes, nodes_path)
+    travel, grid_outlines = read_once(
+        (bounds, file.rover.mass_kg is None, file.rover.max_slope_deg),
+        lambda: read_travel(path, file, base, origin, bounds, nodes, nodes_path),
+    )
     if nodes_file and (file.travel.distance_file or file.travel.energy_file):
         own: Sequence[SiteNode] = ()
         with suppress(InputError):  # the table that is replaced need not be sound

@@ -2,18 +2,20 @@
 
 import hashlib
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 Digests = dict[Path, bytes]
+Read = TypeVar("Read")
 
 EMPTY = hashlib.sha256().digest()  # also of a file that is missing, or cannot be read
 
 _noted: ContextVar[Digests | None] = ContextVar("noted", default=None)
+_read: ContextVar[dict[Hashable, tuple[Any, Digests]] | None] = ContextVar("read", default=None)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,6 +34,29 @@ def noting_files() -> Iterator[Digests]:
         yield digests
     finally:
         _noted.reset(token)
+
+
+@contextmanager
+def reading_once() -> Iterator[None]:
+    """For the rovers of one site, whose large files take long to read and much room to keep."""
+    token = _read.set({})
+    try:
+        yield
+    finally:
+        _read.reset(token)
+
+
+def read_once(key: Hashable, read: Callable[[], Read]) -> Read:
+    """Within `reading_once`, what the first call with this key has read. Its files are noted."""
+    if (known := _read.get()) is None:
+        return read()
+    if key not in known:
+        with noting_files() as digests:
+            known[key] = read(), digests
+    result: Read = known[key][0]
+    if (noted := _noted.get()) is not None:
+        noted |= known[key][1] | noted
+    return result
 
 
 def note_file(path: Path, data: bytes | None = None) -> None:
