@@ -21,15 +21,15 @@ LIGHT = 0.5  # below this load, energy counts for more than balance
 WASTEFUL = 2.0  # times the joules that the best placed rover would spend on a node
 SLACK = 0.03  # more load for a well placed rover, and less for a badly placed one
 ROUNDING = 0.03  # over its even load, from which a rover gives up single nodes
-# Shares change once a load is off by the first of these, and until it is within the second.
+# Shares change once they are off by the first of these, and until they are within the second.
 TOO_BUSY, BUSY_ENOUGH = 1.06, 1.04  # times the busiest load of the best shares
 TOO_IDLE, IDLE_ENOUGH = 0.75, 0.95  # times the rover's own load in them
-STRAYED = 1.5  # radii of a share: the regret of a node that is far inside another's
-MOST_SETTLINGS = 6
+STRAYED, NEAR_ENOUGH = 1.5, 0.3  # a node's regret, in radii of a share
+MOST_SETTLINGS = 20
 
 LEAST_RADIUS_M = 1.0
 K_MEANS_STEPS, COOLING_STEPS = 15, 60
-FRESH_STEPS, LATER_STEPS = 80, 15  # in which the centres move
+CENTRING_STEPS = 80  # only for a new share: to move the others' centres would move many nodes
 WARM, COLD = 0.2, 0.01  # temperatures, in radii of a share
 
 Value = TypeVar("Value", bound=np.generic)
@@ -68,17 +68,19 @@ def balanced(offers: Offers, before: Ints) -> Ints:
         return np.asarray(offers.allowed.argmax(axis=0))
     centres, radius_m = _clusters(offers)
     if (owners == NOBODY).all():
-        owners = _best(offers, centres, radius_m, FRESH_STEPS).owners
-    # Until nothing moves, so that the answer is its own answer.
-    for _ in range(MOST_SETTLINGS):
+        owners = _best(offers, centres, radius_m, CENTRING_STEPS).owners
+    # Until the shares repeat, so that the answer is its own answer.
+    seen: list[list[int]] = []
+    while owners.tolist() not in seen:
+        if len(seen) == MOST_SETTLINGS:
+            return owners
+        seen.append(owners.tolist())
         held = (owners == np.arange(len(centres))[:, None]).astype(float)
         own_centres = _centres(offers.xy, held, _vacancies(offers, centres, held))
-        steps = LATER_STEPS if held.any(axis=1).all() else FRESH_STEPS
-        moved = _towards(offers, owners, _best(offers, own_centres, radius_m, steps), radius_m)
-        if (moved == owners).all():
-            break
-        owners = moved
-    return owners
+        steps = 0 if held.any(axis=1).all() else CENTRING_STEPS
+        owners = _towards(offers, owners, _best(offers, own_centres, radius_m, steps), radius_m)
+    cycle = seen[seen.index(owners.tolist()) :]
+    return np.array(min(cycle, key=lambda it: (offers.loads(np.array(it)).max(), it)))
 
 
 def _own(values: NDArray[Value], owners: Ints) -> NDArray[Value]:
@@ -175,12 +177,28 @@ def _priced(offers: Offers, allowed: Bools, centres: Floats, radius_m: float, st
         _, even = reprice(scores_m, temperature_m)
     scores_m += prices_m
     most = (1 + ROUNDING) * np.maximum(even, even[working].mean())
-    return _Best(_rounded(offers, scores_m, most), scores_m)
+    owners = _relieved(offers, scores_m, scores_m.argmin(axis=0), most)
+    if (peak := offers.loads(owners).max()) > TOO_BUSY * most.max():
+        packed = _relieved(offers, scores_m, _packed(offers, scores_m, most), most)
+        if TOO_BUSY * offers.loads(packed).max() < peak:
+            owners = packed
+    return _Best(owners, scores_m)
 
 
-def _rounded(offers: Offers, scores_m: Floats, most: Floats) -> Ints:
+def _packed(offers: Offers, scores_m: Floats, most: Floats) -> Ints:
+    """The heaviest node first, for where a few nodes are much of a rover's load."""
+    load = np.where(np.isfinite(scores_m), offers.load, np.inf)
+    owners, loads = np.zeros(len(offers.xy), np.int64), np.zeros(len(load))
+    for node in np.argsort(-load.min(axis=0), kind="stable"):
+        after = loads + load[:, node]
+        fits = after <= np.maximum(most, max(loads.max(), (1 + SLACK) * after.min()))
+        owners[node] = rover = np.where(fits, scores_m[:, node], np.inf).argmin()
+        loads[rover] = after[rover]
+    return owners
+
+
+def _relieved(offers: Offers, scores_m: Floats, owners: Ints, most: Floats) -> Ints:
     """Prices balance parts of nodes. Whole ones are moved, or swapped, off rovers over `most`."""
-    owners: Ints = scores_m.argmin(axis=0)
     loads = offers.loads(owners)
     for _ in range(2 * len(owners)):
         over = (int(it) for it in np.argsort(-loads, kind="stable") if loads[it] > most[it])
@@ -227,7 +245,8 @@ def _towards(offers: Offers, before: Ints, best: _Best, radius_m: float) -> Ints
     """A node moves only to its owner in the best shares, so at worst it ends with those."""
     owners = np.where(before == NOBODY, best.owners, before)
     regrets_m = _own(best.scores_m, owners) - _own(best.scores_m, best.owners)
-    owners = np.where(regrets_m > STRAYED * radius_m, best.owners, owners)
+    if regrets_m.max() > STRAYED * radius_m:
+        owners = np.where(regrets_m > NEAR_ENOUGH * radius_m, best.owners, owners)
     loads, best_loads = offers.loads(owners), offers.loads(best.owners)
     peak = best_loads.max()
     if loads.max() <= TOO_BUSY * peak and (loads >= TOO_IDLE * best_loads).all():

@@ -67,10 +67,7 @@ class Workload:
             return Division({}, dict.fromkeys(names, 0.0), 0.0)
         places = {name: place for place, name in enumerate(names)}
         had = np.array([places.get(before.get(node.id, ""), NOBODY) for node in self._nodes])
-        able = self._able[rows]
-        for name, node_id in barred:
-            if name in places and node_id in self._columns:
-                able[places[name], self._columns[node_id]] = False
+        able = self._unbarred(barred)[rows]
         needs, costs = self._needs(learnt), [self._costs[row] for row in rows]
         j_per_m = float(np.mean([it.j_per_m for it in costs]))
         offers = Offers(
@@ -92,6 +89,18 @@ class Workload:
             return Division({}, {}, 0.0)
         names = sorted(set(known.values()), key=self._row)
         return self._division(known, names, self._needs(learnt))
+
+    def beyond(self, rovers: Collection[str], barred: Collection[tuple[str, str]] = ()) -> set[str]:
+        """The ids of the nodes that none of these rovers can serve."""
+        able = self._unbarred(barred)[[self._row(name) for name in rovers]]
+        return {self._nodes[column].id for column in np.flatnonzero(~able.any(axis=0))}
+
+    def _unbarred(self, barred: Collection[tuple[str, str]]) -> Bools:
+        able = self._able.copy()
+        for name, node_id in barred:
+            if name in self._rows and node_id in self._columns:
+                able[self._rows[name], self._columns[node_id]] = False
+        return able
 
     def _row(self, name: str) -> int:
         if name not in self._rows:

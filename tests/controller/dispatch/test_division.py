@@ -150,6 +150,7 @@ def test_a_rover_gets_no_node_that_it_cannot_serve(workload, own, changes):
     work = workload(TWO, [(40, 0), (90, 0), (95, 0)], own={"west": own}, **changes)
     assert work.divide(TWO, {}, {"n0": "west"}).owners["n0"] == "east"
     assert work.divide(["west"], {}).owners["n0"] == "west"
+    assert "n0" in work.beyond(["west"]) - work.beyond(TWO)
 
 
 def test_a_barred_node_moves_unless_nobody_can_serve_it(workload):
@@ -216,6 +217,23 @@ def test_a_few_unequal_nodes_are_balanced_nearly_as_well_as_can_be(workload, see
     division = work.divide(TWO, {})
     every = (dict(zip(division.owners, it, strict=True)) for it in itertools.product(TWO, repeat=7))
     assert division.peak <= 1.1 * min(work.assess(owners, {}).peak for owners in every)
+
+
+def test_scattered_shares_are_mended(workload):
+    places = scattered(200)
+    before = {f"n{k}": "abcd"[k % 4] for k in range(200)}
+    owners = np.array(list(workload(YARD, places).divide(YARD, {}, before).owners.values()))
+    hulls = [shapely.MultiPoint(np.array(places)[owners == name]).convex_hull for name in YARD]
+    assert sum(hull.area for hull in hulls) < 1.3 * shapely.union_all(hulls).area
+
+
+def test_rovers_share_what_is_read_from_the_sites_files(sites):
+    west, east = sites(TWO, scattered(3))
+    assert west.nodes is east.nodes
+    assert [path.name for path in east.source.digests] == [
+        path.name for path in west.source.digests
+    ]
+    assert east.nodes_path in east.source.digests
 
 
 def test_few_nodes_and_few_rovers(sites):
