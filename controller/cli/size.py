@@ -1,4 +1,4 @@
-"""`beamrover size`: whether one rover can keep the nodes alive."""
+"""`beamrover size`: whether one rover, or the site's fleet, can keep the nodes alive."""
 
 import argparse
 import dataclasses
@@ -12,9 +12,10 @@ from controller.errors import RunError
 from controller.hardware.slopes import route_cautions
 from controller.plots.files import require_plot_file
 from controller.runtime.planner_process import check_planner_plugin
-from controller.site.loading import load_site, warn_of
+from controller.site.loading import each_warning_once, load_rovers, warn_of
 from controller.site.model import Site
 from controller.sizing.answer import Answer, ready_to_size, size
+from controller.sizing.fleet import size_fleet
 from controller.sizing.summary import summary
 
 NOT_ENOUGH = 3
@@ -42,14 +43,23 @@ class _Progress:
 def main(arguments: argparse.Namespace) -> int:
     if arguments.plot:
         require_plot_file(arguments.plot)
-    site, progress = ready_to_size(load_site(arguments.site)), _Progress()
-    check_planner_plugin(site)
+    sites, progress = load_rovers(arguments.site), _Progress()
+    with each_warning_once():
+        ready = [ready_to_size(site) for site in sites]
+    for each in {it.planner.algorithm: it for it in ready}.values():
+        check_planner_plugin(each)
+    site = ready[0]
     try:
         with redirect_stdout(sys.stderr):  # what a plug-in prints is no result
-            answer = size(site, arguments.seed, progress.show)
+            answer = (
+                size_fleet(sites, ready, arguments.seed, progress.show)
+                if site.fleet
+                else size(site, arguments.seed, progress.show)
+            )
     finally:
         progress.write("")
-    warn_of(route_cautions(site, answer.steepest_deg))
+    if not site.fleet:  # a fleet's warnings say whose routes are steep
+        warn_of(route_cautions(site, answer.steepest_deg))
     if arguments.json:
         print(json.dumps(dataclasses.asdict(answer)))
     else:

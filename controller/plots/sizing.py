@@ -4,6 +4,7 @@ import math
 from pathlib import Path
 
 import numpy as np
+import shapely
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, PercentFormatter
@@ -13,6 +14,7 @@ from controller.plots.ground import draw_ground
 from controller.plots.plan_map import view_of
 from controller.site.model import Site
 from controller.sizing.answer import Answer
+from controller.sizing.fleet import FleetAnswer
 from controller.sizing.summary import verdict, worth_moving
 from controller.units import percent, with_unit
 
@@ -26,14 +28,22 @@ LEGEND_COLUMNS = 4
 def draw_sizing(path: Path, site: Site, answer: Answer) -> None:
     problem = site.layout
     moved = worth_moving(answer)
-    view = view_of(problem, [np.array([(moved.x, moved.y)])] if moved else [])
+    bases = [
+        *(site.fleet.bases.values() if site.fleet else ()),
+        *([(moved.x, moved.y)] if moved else []),
+    ]
+    view = view_of(problem, [np.array(bases)] if bases else [])
     size_m = np.subtract(view.north_east, view.south_west)
     m_per_in = size_m.max() / SIDE_IN
     width_in, height_in = size_m / m_per_in
     with canvas(path, width_in, height_in) as figure:
         axes = figure.add_axes((0, 0, 1, 1))  # saving makes room for the words around it
         legend = [
-            *_draw_bases(axes, site, answer),
+            *(
+                _draw_fleet(axes, site, answer)
+                if isinstance(answer, FleetAnswer)
+                else _draw_bases(axes, site, answer)
+            ),
             *_draw_nodes(axes, site, answer, width_in),
             *draw_ground(axes, problem, view, m_per_in),
         ]
@@ -58,11 +68,14 @@ def _draw_load(axes: Axes, answer: Answer, load: float) -> None:
         if share:
             axes.barh(0, share, 1, left, color=colour, label=f"{part} {percent(share)}")
         left += share
-    axes.set(xlim=(0, math.ceil(load) or 1), ylim=(-0.5, 0.5), yticks=[])
+    rovers = len(answer.rovers) if isinstance(answer, FleetAnswer) else 1
+    axes.set(xlim=(0, max(math.ceil(load), rovers)), ylim=(-0.5, 0.5), yticks=[])
     axes.xaxis.set_major_formatter(PercentFormatter(1))
-    if load > 1:
+    if max(load, rovers) > 1:
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-        axes.axvline(1, color=INK, label="all of one rover's time")
+    if load > rovers:
+        whose = "the fleet's" if rovers > 1 else "one rover's"
+        axes.axvline(rovers, color=INK, label=f"all of {whose} time")
     axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=4, borderaxespad=0)
 
 
@@ -75,6 +88,30 @@ def _draw_bases(axes: Axes, site: Site, answer: Answer) -> list[Artist]:
         axes.scatter(*xy, 210, colour, marker="*", edgecolors=INK, zorder=7, label=name)
         for name, (xy, colour) in bases.items()
     ]
+
+
+def _draw_fleet(axes: Axes, site: Site, answer: FleetAnswer) -> list[Artist]:
+    """Each base, and an outline round each share with its rover's name and load."""
+    assert site.fleet
+    places = {node.id: (node.x, node.y) for node in site.nodes}
+    outlines: list[Artist] = []
+    for rover in answer.rovers:
+        base = site.fleet.bases[rover.name]
+        hull = shapely.MultiPoint([places[node] for node in rover.nodes] or [base]).convex_hull
+        (middle,) = shapely.get_coordinates(hull.centroid).tolist()
+        outlines += axes.plot(*shapely.get_coordinates(hull).T, c=GREEN, lw=1, label="a share")
+        axes.annotate(
+            f"{label(rover.name, 20)}: {percent(rover.load)}",
+            base,
+            middle,
+            horizontalalignment="center",
+            arrowprops={"arrowstyle": "-", "color": GREEN, "linestyle": ":"},
+            bbox={"fc": "white", "ec": GREEN, "pad": 2},
+            zorder=9,
+        )
+    xs, ys = np.transpose(list(site.fleet.bases.values()))
+    stars = axes.scatter(xs, ys, 210, "gold", marker="*", edgecolors=INK, zorder=7, label="base")
+    return [stars, outlines[0]]
 
 
 def _draw_nodes(axes: Axes, site: Site, answer: Answer, width_in: float) -> list[Artist]:
@@ -93,7 +130,14 @@ def _draw_nodes(axes: Axes, site: Site, answer: Answer, width_in: float) -> list
     legend: list[Artist] = []
     for name, nodes, times, marker, face, edge in (
         ("no drain", idle, 0.3, "o", "0.65", "none"),
-        ("runs empty with one rover", emptied, 3.0, "o", "none", BLUE),
+        (
+            f"runs empty with {'the fleet' if site.fleet else 'one rover'}",
+            emptied,
+            3.0,
+            "o",
+            "none",
+            BLUE,
+        ),
         ("no rover can keep it alive", unserved, 1.5, "X", VERMILION, INK),
     ):
         if nodes:

@@ -129,13 +129,16 @@ def size(
     seed: int = 0,
     progress: Progress = lambda step, share: None,
     clock: Callable[[], float] = time.monotonic,
+    effort: float = 1.0,
 ) -> Answer:
-    """Of a site from `ready_to_size`."""
+    """Of a site from `ready_to_size`. `effort` scales the rehearsal's work and its time limit."""
     progress("Finding each node's stop", 0.0)
     survey = survey_of(site)
     if not survey.served.any():
         return _without_a_rover(site, survey)
-    rehearsal = rehearse(site, survey, seed, clock, lambda share: progress("Simulating", share))
+    rehearsal = rehearse(
+        site, survey, seed, clock, lambda share: progress("Simulating", share), effort
+    )
     survey = dataclasses.replace(survey, unserved=survey.unserved | rehearsal.set_aside)
     breach = rehearsal.breach and f"in the simulation, {rehearsal.breach}"
     failure = breach or lost_on_the_way(site, survey, rehearsal.trips)

@@ -175,8 +175,8 @@ class _Run(GoalLevelHarness):
 class _Budget:
     """The work that is done, or the time that has gone where the machine is slow."""
 
-    def __init__(self, problem: Problem, clock: Callable[[], float]) -> None:
-        scale = math.sqrt(max(1.0, len(problem.nodes) / USUAL_NODES))
+    def __init__(self, problem: Problem, clock: Callable[[], float], effort: float) -> None:
+        scale = effort * math.sqrt(max(1.0, len(problem.nodes) / USUAL_NODES))
         hard = (not problem.ground.open) + (not problem.travel.costs_are_uniform)
         self._work, self._round = scale * WORK, A_ROUND * (1 + DEARER * hard)
         self._clock, self._began_s, self._limit_s = clock, clock(), scale * LIMIT_S
@@ -199,11 +199,16 @@ class _Budget:
 
 
 def rehearse(
-    site: Site, survey: Survey, seed: int, clock: Callable[[], float], tell: Callable[[float], None]
+    site: Site,
+    survey: Survey,
+    seed: int,
+    clock: Callable[[], float],
+    tell: Callable[[float], None],
+    effort: float = 1.0,
 ) -> Rehearsal:
     """`tell` is given the share that is done. Some node must be one that can be served."""
     run, served = _Run(_as_rehearsed(site, survey), seed), survey.served
-    budget = _Budget(survey.problem, clock)
+    budget = _Budget(survey.problem, clock, effort)
     cycle_s = float(np.median(survey.fill_j[served] / survey.drain_w[served]))
 
     def go_on(phase: _Phase) -> Tally:
