@@ -139,7 +139,7 @@ def _best(offers: Offers, centres: Floats, radius_m: float, steps: int) -> _Best
     waste = _own(offers.visit_j, owners) / _own(offers.visit_j, frugal.owners)
     for node in wasted[np.argsort(-waste[wasted], kind="stable")]:
         rover = int(frugal.owners[node])
-        if loads[rover] < offers.light:
+        if loads[rover] + offers.load[rover, node] <= (1 + SLACK) * offers.light:
             _move(offers, owners, loads, node, rover)
             scores_m[rover, node] = scores_m[:, node].min()
     return even
@@ -174,9 +174,11 @@ def _priced(offers: Offers, allowed: Bools, centres: Floats, radius_m: float, st
         centres = _centres(offers.xy, reprice(scores_m, WARM * radius_m)[0], centres)
         scores_m = unpriced_m()
     for temperature_m in np.geomspace(radius_m, COLD * radius_m, 2 * COOLING_STEPS):
-        _, even = reprice(scores_m, temperature_m)
+        parts, even = reprice(scores_m, temperature_m)
     scores_m += prices_m
-    most = (1 + ROUNDING) * np.maximum(even, even[working].mean())
+    # Limits can keep a rover above the mean, but one heavy node may only have fallen badly.
+    heaviest = (parts * offers.load).max(axis=1)
+    most = (1 + ROUNDING) * np.maximum(even - heaviest, even[working].mean())
     owners = _relieved(offers, scores_m, scores_m.argmin(axis=0), most)
     if (peak := offers.loads(owners).max()) > TOO_BUSY * most.max():
         packed = _relieved(offers, scores_m, _packed(offers, scores_m, most), most)
