@@ -40,7 +40,8 @@ class RoverZones:
         self.roster = Roster(fleet, self.me)
         self._margin_m = settings.margins.position_m + settings.stopping_m
         self._margin_m += settings.rover.width_m / 2
-        self._avoided = self._avoidable_docks()
+        site = settings.problem([])
+        self._is_open, self._avoided = site.ground.open, self._avoidable_docks(site)
 
     @property
     def fixed(self) -> dict[str, tuple[Line, ...]]:
@@ -60,7 +61,7 @@ class RoverZones:
     def with_docks(self, problem: Problem) -> Problem:
         """But not that of a rover which is lost somewhere else."""
         keep_out, no_beam = list(problem.keep_out), list(problem.no_beam)
-        for name, base in self._bases.items():
+        for name, base in self._within_reach(problem).items():
             peer = self.roster.peers[name]
             if not peer.lost or self._is_docked(name, peer):
                 dock = dataclasses.replace(peer.claim, ground=((base,),))
@@ -81,6 +82,18 @@ class RoverZones:
                 by_m = beam_gap_m(peer.claim, self.me) + SPARE_M - self._margin_m
                 keep_out += _round(outline_of(peer.claim.beam), by_m, (), 0.0)
         return dataclasses.replace(problem, keep_out=keep_out, no_beam=no_beam)
+
+    def _within_reach(self, problem: Problem) -> dict[str, Point]:
+        """On open ground a plan stays among its nodes, and is found sooner with no zones."""
+        if not self._is_open:
+            return self._bases
+        hull = shapely.MultiPoint([problem.base, problem.start_point, *problem.xy]).convex_hull
+        return {
+            name: base
+            for name, base in self._bases.items()
+            if hull.distance(shapely.Point(base))
+            < 2 * problem.transmitter.range_m + gap_m(self.me, self.roster.peers[name].claim)
+        }
 
     def _is_docked(self, name: str, peer: Peer) -> bool:
         points = (xy for line in peer.claim.ground for xy in line)
@@ -106,8 +119,7 @@ class RoverZones:
         by_m += 0.003 * self._settings.transmitter.range_m
         return _round(shape_of(claim.ground), by_m, (), 0.0)
 
-    def _avoidable_docks(self) -> frozenset[str]:
-        site = self._settings.problem([])
+    def _avoidable_docks(self, site: Problem) -> frozenset[str]:
         lost = _cut_off(site)
 
         def do_no_harm(names: Iterable[str]) -> bool:

@@ -113,7 +113,8 @@ class FleetRover(GoalLevelHarness):
     ) -> None:
         self.radio, self.alive = radio, False
         self._link: FleetLink | None = None
-        self._credited_s, self._wake_s, self._beam_ends_s = 0.0, math.inf, math.inf
+        self._credited_s, self._beam_ends_s = 0.0, math.inf
+        self._wake_s: float | None = None  # kept from one event to the next
         super().__init__(site, world, seed, most_rounds=most_rounds)
         self._journal = as_recovered(self.mission, site.mission_settings, 0.0)
 
@@ -121,9 +122,13 @@ class FleetRover(GoalLevelHarness):
     def next_s(self) -> float:
         if not self.alive:
             return self._beam_ends_s
-        if self._wake_s == -math.inf:
+        return min(self._missions_s, self.radio.due_s)
+
+    @property
+    def _missions_s(self) -> float:
+        if self._wake_s is None:
             self._wake_s = self.due_s
-        return min(self._wake_s, self.radio.due_s)
+        return self._wake_s
 
     def boot(self) -> None:
         if self.alive:
@@ -151,9 +156,8 @@ class FleetRover(GoalLevelHarness):
             self.rover.pursue(do.Halt())
         if self.alive and self.now_s >= self.next_s:
             self.radio.work()
-            if self.now_s >= self.due_s:
+            if self.now_s >= self._missions_s:
                 self._act()
-            self._wake_s = -math.inf
 
     def report(self, report: on.Report) -> None:
         if self.alive and self.radio.hears:
@@ -164,7 +168,7 @@ class FleetRover(GoalLevelHarness):
 
     def tell(self, event: on.Event) -> list[do.Action]:
         beamed_s, self._credited_s = self.now_s - self._credited_s, self.now_s
-        self._wake_s = -math.inf
+        self._wake_s = None
         if beamed_s and self.rover.beam_on:
             super().tell(on.Beamed(beamed_s))
         return super().tell(event)
