@@ -1,4 +1,4 @@
-"""python -m benchmarks.fleet.week: fleets on the month's site, enlarged, against one rover on it."""
+"""python -m benchmarks.fleet.week: fleets on the month's site, enlarged, against one rover."""
 
 import argparse
 import dataclasses
