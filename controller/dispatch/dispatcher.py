@@ -119,7 +119,7 @@ class Dispatcher:
             if (silent := self.roster.silent) != self._silent:
                 self._silent = silent
                 self._out.append(Silent(silent))
-            if (news := self._news_of_the_rovers()) != self._news:
+            if (news := self.news_of_the_rovers()) != self._news:
                 self._news = news
                 presence.hurry(now_s)
         if shares or now_s >= presence.due_s:
@@ -201,7 +201,7 @@ class Dispatcher:
             return True
         return not self.ledger.highest and now_s >= self._began_s + FIRST_WAIT_S
 
-    def _news_of_the_rovers(self) -> dict[str, RoverNews]:
+    def news_of_the_rovers(self) -> dict[str, RoverNews]:
         news = {}
         for name in self.fleet.bases:
             peer, share = self.roster.peers[name], self.ledger.shares.rovers.get(name)

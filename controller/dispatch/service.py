@@ -40,9 +40,12 @@ class DispatchService:
         wall_clock: Callable[[], float] = time.time,
     ) -> None:
         site, self._topics, self._store = sites[0], topics, store
-        self._origin = site.origin
+        self.sites, self._origin = sites, site.origin
         self.dispatcher = Dispatcher(sites, socket.gethostname()[:50])
         self.watcher: Callable[[Notice], None] = lambda _: None
+        self.heard: Callable[[str], None] = lambda _: (
+            None
+        )  # with the id of a node that has reported
         self.inbox = inbox = Inbox({node.id for node in site.nodes})
         self._link = FleetLink(network, topics, None, inbox.ring)
         names, self._rung = [it.rover_name for it in sites], False
@@ -61,6 +64,10 @@ class DispatchService:
         self._trouble, self._complained_s = "", -math.inf
 
     @property
+    def topics(self) -> Topics:
+        return self._topics
+
+    @property
     def has_news(self) -> bool:
         return self._rung or self._link.has_news or not self.inbox.empty
 
@@ -74,6 +81,8 @@ class DispatchService:
         for news in (*self.inbox.take()[0], *self._link.take()):
             if not isinstance(news, BadMessage):
                 dispatcher.hear(news, now_s)
+                if isinstance(news, Report):
+                    self.heard(news.node_id)
             elif "/nodes/" not in news.topic and now_s >= self._complained_s + COMPLAIN_EVERY_S:
                 self._complained_s = now_s
                 log.warning("bad_message: %.300r: %s", news.topic, news.reason)

@@ -1,6 +1,7 @@
 """The mission's one door to its fleet. It has the last word on the goal that the devices get."""
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -21,7 +22,7 @@ from controller.mission.fleet.messages import (
     Silent,
     Stance,
 )
-from controller.mission.fleet.roster import Roster
+from controller.mission.fleet.roster import Peer, Roster
 from controller.mission.fleet.share import ShareKeeper
 from controller.mission.fleet.standoffs import Standoffs
 from controller.mission.fleet.traffic import AT_EASE, Traffic
@@ -78,6 +79,11 @@ class FleetMember:
     @property
     def goal(self) -> do.Goal:
         return self._traffic.goal
+
+    @property
+    def peers(self) -> Mapping[str, Peer]:
+        """To be read, and not changed."""
+        return self._roster.peers
 
     @property
     def stops_short(self) -> bool:
