@@ -12,6 +12,7 @@ import time
 import tracemalloc
 from collections.abc import Callable
 from contextlib import ExitStack
+from functools import partial
 from urllib.parse import urlsplit
 from urllib.request import ProxyHandler, build_opener
 
@@ -23,6 +24,7 @@ from controller.site.settings.network import WebSettings
 from controller.web.board import FRESH_S
 from controller.web.history import MOST_POINTS, History
 from controller.web.listener import MOST_CONNECTIONS
+from controller.web.snapshots import node_row
 from planner.problem import MAX_NODES
 
 TICKS, POLLS = 2000, 20
@@ -97,7 +99,8 @@ def main() -> None:
         stage.report({node.id: {"percent": 80} for node in nodes})
         scene = stage.map.scene
         assert scene
-        rows_mb = stage.do(lambda: held_mb(lambda: stage.map.rows.refresh_all(scene)))
+        rows, row_of = stage.map.rows, partial(node_row, clock_s=scene.clock_s)
+        rows_mb = stage.do(lambda: held_mb(lambda: rows.refresh_all(scene.mission.nodes, row_of)))
         alone_us, (loop_ms, all_ms) = tick_us(stage), poll_ms(stage)
         stall(stage, stack)
         stalled_us = tick_us(stage)

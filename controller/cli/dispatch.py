@@ -1,6 +1,7 @@
 """`beamrover dispatch`: a fleet's dispatcher on the real clock, until a signal ends it."""
 
 import argparse
+import dataclasses
 import logging
 import time
 from collections.abc import Sequence
@@ -19,6 +20,8 @@ from controller.site.loading import load_rovers
 from controller.site.model import Site
 from controller.site.site_file import read_site_file
 from controller.site.source import EditWatcher, Source
+from controller.web.fleet.serving import open_fleet_map
+from controller.web.guard import Guard
 
 log = logging.getLogger(__name__)
 
@@ -48,30 +51,41 @@ def _dispatch(
     sites: Sequence[Site], state_dir: Path, headless: bool, systemd: Notifier, stop: StopRequest
 ) -> list[Site] | None:
     """Until a signal; or until the site is edited, and then it returns that."""
-    site, edits = sites[0], Edits(sites[0])
+    site, edits = sites[0], Edits(sites[0], headless)
     topics, mqtt = Topics(site.name, site.rover_name), read_site_file(site.path)[0].mqtt
     with ExitStack() as stack:
         store = Store(state_dir, site.name)
-        service = DispatchService(sites, PahoNetwork(mqtt, site.path), topics, store)
+        network = PahoNetwork(mqtt, site.path)
+        service = DispatchService(sites, network, topics, store)
         service.watcher, stop.wake = _log, service.inbox.ring
         stack.callback(service.close)
+        fleet_map = None
+        if not headless:
+            fleet_map = stack.enter_context(open_fleet_map(_with_own_web(site), service, network))
         service.open()
         log.info("dispatching %d rovers; its state is in %s", len(sites), store.path)
         while stop.signal is None:
             now_s = time.monotonic()
             due_s = min(service.step(now_s), systemd.ticked(now_s), now_s + LOOK_FOR_EDITS_S)
+            if fleet_map:
+                fleet_map.look(now_s)
             if edited := edits.take(now_s):
                 return edited
             service.inbox.rest(due_s - time.monotonic())
     return None
 
 
+def _with_own_web(site: Site) -> Site:
+    """A rover's entry may replace the table, for its own map."""
+    return dataclasses.replace(site, web=read_site_file(site.path)[0].web)
+
+
 class Edits:
     """A node that is added to the table is in nobody's share until the dispatcher has read it."""
 
-    def __init__(self, site: Site) -> None:
+    def __init__(self, site: Site, headless: bool) -> None:
         self._path, self._source, self._watcher = site.path, site.source, EditWatcher()
-        self._due_s = 0.0
+        self._due_s, self._headless = 0.0, headless
 
     def take(self, now_s: float) -> list[Site] | None:
         if now_s < self._due_s:
@@ -82,6 +96,8 @@ class Edits:
         self._source = Source(digests=self._watcher.digests(self._source))
         try:
             sites = _load(self._path)
+            if not self._headless:  # a token that cannot be read must not end the dispatcher
+                Guard(_with_own_web(sites[0]))
         except InputError as error:
             log.warning("warning: the edited site is not taken up: %s", error)
             return None

@@ -8,18 +8,22 @@ import logging
 import math
 import queue
 import time
+from abc import ABC, abstractmethod
 from collections import Counter, deque
 from collections.abc import Callable
+from functools import partial
 from typing import Generic, NamedTuple, TypeVar
 
 from controller.mission.actions import Answer, Notice
 from controller.mission.event_names import ROUTINE, EventName
+from controller.mission.nodes.estimate import NodeEstimate
+from controller.runtime.inbox import Inbox
 from controller.runtime.services import Scene
 from controller.site.model import Site
 from controller.web import snapshots
-from controller.web.figures import Figures, figures_of
+from controller.web.figures import Figures, FleetFigures, figures_of
 from controller.web.history import History
-from controller.web.snapshots import NodeRows, Progress, progress_of
+from controller.web.snapshots import NodeRows, Progress, node_row, progress_of
 from planner import Plan
 
 log = logging.getLogger(__name__)
@@ -70,6 +74,7 @@ class Event(NamedTuple):
     clock_s: float
     event: str
     reason: str
+    source: str = ""  # on a fleet's map: the rover, or empty for the dispatcher
 
 
 class Frame(NamedTuple):
@@ -78,58 +83,50 @@ class Frame(NamedTuple):
     events: tuple[Event, ...]
     version: int  # of the nodes' rows
     behind: bool  # some of those are old, and the next frames bring them up to date
-    figures: Figures
+    figures: Figures | FleetFigures
     summary: str | None = None  # once a simulation has ended
 
 
-class Board:
-    def __init__(self, site: Site) -> None:
+class Board(ABC):
+    """What a rover's map and a fleet's have in common."""
+
+    def __init__(self, site: Site, most_events: int = MOST_EVENTS) -> None:
         self.site = site
-        self.scene: Scene | None = None  # other threads may use its inbox, and nothing else
+        self.inbox: Inbox | None = None  # the loop's, once that runs; for any thread
         self.history, self.rows = History(), NodeRows()
-        self.answers: Waiting[Answer] = Waiting()
         self.last_frame: Frame | None = None  # there will be no other
         self._viewers: Waiting[Frame] = Waiting()
         self._latest: tuple[float, Frame | None] = -math.inf, None
-        self._events: deque[Event] = deque(maxlen=MOST_EVENTS)
-        self._untimed: deque[Notice] = deque(maxlen=MOST_EVENTS)
+        self._events: deque[Event] = deque(maxlen=most_events)
         self._counts: Counter[tuple[str, str]] = Counter()  # of events, by name and severity
         self._failed = False
 
     # The loop's side
 
-    def take_up(self, site: Site) -> None:
-        self.site, self._latest = site, (-math.inf, None)
-        if self.scene:
-            self.rows.drop_forgotten(self.scene)  # so that each page starts afresh, with this site
+    def finish(self, summary: str) -> None:
+        """After the loop's last tick."""
+        if self.inbox:
+            self.last_frame = self._frame(whole=True)._replace(summary=summary)
+            self._viewers.give_all(self.last_frame)
 
-    def heard(self, node_id: str) -> None:
-        if self.scene and node_id in (nodes := self.scene.mission.nodes):
-            estimate = nodes[node_id]
-            if estimate.read_s is not None:
-                share = estimate.energy_j / estimate.node.capacity_j
-                self.history.add(node_id, estimate.read_s, share)
-            self.rows.touch(node_id)
+    def _note_reading(self, estimate: NodeEstimate) -> None:
+        node = estimate.node
+        if estimate.read_s is not None:
+            self.history.add(node.id, estimate.read_s, estimate.energy_j / node.capacity_j)
+        self.rows.touch(node.id)
 
-    def told(self, news: Notice | Plan) -> None:
-        if isinstance(news, Notice):
-            self._counts[news.event, news.severity] += 1
-            if news.event not in ROUTINE:
-                self._untimed.append(news)
+    def _enter(self, event: Event) -> None:
+        # A flood of these must not push out what the rover has done.
+        if event.event == EventName.BAD_MESSAGE:
+            for old in [it for it in self._events if it.event == event.event][:-2]:
+                self._events.remove(old)
+        self._events.append(event)
 
-    def answered(self, command_id: object, answer: Answer) -> None:
-        self.answers.give(command_id, answer)
-
-    def look(self, scene: Scene) -> None:
-        self.scene = scene
-        while self._untimed:
-            self._enter(notice := self._untimed.popleft(), scene.clock_s)
-            if notice.event == EventName.FORGOTTEN:
-                self.rows.drop_forgotten(scene)
+    def _serve_viewers(self) -> None:
         if not self._viewers or self._failed:
             return
         try:
-            frame = self._frame(scene)
+            frame = self._frame(whole=False)
         except Exception:  # whatever is wrong with the map, the rover goes on
             self._failed = True
             log.exception("the map has failed, and shows nothing until a restart")
@@ -137,26 +134,9 @@ class Board:
             self._latest = time.monotonic(), frame
             self._viewers.give_all(frame)
 
-    def finish(self, summary: str) -> None:
-        """After the loop's last tick."""
-        if scene := self.scene:
-            self.rows.refresh_all(scene)
-            self.last_frame = self._frame(scene)._replace(summary=summary)
-            self._viewers.give_all(self.last_frame)
-
-    def _enter(self, notice: Notice, clock_s: float) -> None:
-        # A flood of these must not push out what the rover has done.
-        if notice.event == EventName.BAD_MESSAGE:
-            for old in [it for it in self._events if it.event == notice.event][:-2]:
-                self._events.remove(old)
-        self._events.append(Event(clock_s, notice.event, notice.reason))
-
-    def _frame(self, scene: Scene) -> Frame:
-        rows = self.rows
-        rows.refresh_some(scene)
-        status, progress = snapshots.status(scene), progress_of(scene, self.site)
-        figures = figures_of(scene, self._counts)
-        return Frame(status, progress, tuple(self._events), rows.version, rows.behind, figures)
+    @abstractmethod
+    def _frame(self, whole: bool) -> Frame:
+        """It brings some of the nodes' rows up to date, or the `whole` of them."""
 
     # The server's side
 
@@ -168,5 +148,57 @@ class Board:
         return self._viewers.wait(object(), self._ring, FRAME_WITHIN_S)
 
     def _ring(self) -> None:
-        if self.scene:
-            self.scene.inbox.ring()
+        if self.inbox:
+            self.inbox.ring()
+
+
+class RoverBoard(Board):
+    def __init__(self, site: Site) -> None:
+        super().__init__(site)
+        self.scene: Scene | None = None  # for the loop alone
+        self.answers: Waiting[Answer] = Waiting()
+        self._untimed: deque[Notice] = deque(maxlen=MOST_EVENTS)
+        self._share: object = None
+
+    def take_up(self, site: Site) -> None:
+        self.site, self._latest = site, (-math.inf, None)
+        if self.scene:  # so that each page starts afresh, with this site
+            self.rows.drop_forgotten(self.scene.mission.nodes)
+
+    def heard(self, node_id: str) -> None:
+        if self.scene and node_id in (nodes := self.scene.mission.nodes):
+            self._note_reading(nodes[node_id])
+
+    def told(self, news: Notice | Plan) -> None:
+        if isinstance(news, Notice):
+            self._counts[news.event, news.severity] += 1
+            if news.event not in ROUTINE:
+                self._untimed.append(news)
+
+    def answered(self, command_id: object, answer: Answer) -> None:
+        self.answers.give(command_id, answer)
+
+    def look(self, scene: Scene) -> None:
+        self.scene, self.inbox = scene, scene.inbox
+        while self._untimed:
+            notice = self._untimed.popleft()
+            self._enter(Event(scene.clock_s, notice.event, notice.reason))
+            if notice.event == EventName.FORGOTTEN:
+                self.rows.drop_forgotten(scene.mission.nodes)
+        self._serve_viewers()
+
+    def _frame(self, whole: bool) -> Frame:
+        assert self.scene
+        scene, rows, site = self.scene, self.rows, self.site
+        nodes, itinerary = scene.mission.nodes, scene.mission.itinerary
+        if nodes.share is not self._share:
+            self._share = nodes.share
+            rows.start_again()
+        rover = site.rover_name if scene.mission.fleet else None
+        row_of = partial(node_row, clock_s=scene.clock_s, rover=rover)
+        if whole:
+            rows.refresh_all(nodes, row_of)
+        rows.refresh_some(nodes, row_of, itinerary.watts if itinerary else ())
+        status, progress = snapshots.status(scene), progress_of(scene, site)
+        figures = figures_of(scene, self._counts)
+        return Frame(status, progress, tuple(self._events), rows.version, rows.behind, figures)

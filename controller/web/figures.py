@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from controller.mission.battery import Spent
 from controller.mission.faults import Fault
+from controller.mission.fleet.messages import RoverNews
 from controller.mission.states import State
 from controller.runtime.services import Scene
 
@@ -24,6 +25,14 @@ class Figures(NamedTuple):
     bad_messages: int
     dropped_messages: int
     events: Mapping[tuple[str, str], int]  # by name and severity
+
+
+class FleetFigures(NamedTuple):
+    connected: bool
+    in_charge: bool
+    known_nodes: int
+    rovers: Mapping[str, RoverNews]
+    events: Mapping[tuple[str, str], int]  # the dispatcher's own
 
 
 def figures_of(scene: Scene, events: Mapping[tuple[str, str], int]) -> Figures:

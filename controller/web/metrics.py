@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
+from functools import partial
 from importlib.metadata import version
 from typing import Any
 
@@ -13,7 +14,7 @@ from controller.mission.event_names import EventName, Severity
 from controller.mission.faults import Fault
 from controller.mission.states import State
 from controller.site.model import Site
-from controller.web.figures import Figures
+from controller.web.figures import Figures, FleetFigures
 
 KIND = "text/plain; version=0.0.4"
 VERSION = version("beamrover")
@@ -29,12 +30,16 @@ NODE_COUNTS = {
 NO_EVENTS = {(str(it), str(it.severity)): 0 for it in EventName} | {
     (str(EventName.FAULT), str(Severity.ALARM)): 0
 }
+ROVER_STATES = ("working", "unfit", "silent", "lost", "unheard")
+FLEET_EVENTS = (EventName.SHARE, EventName.ROVER_JOINED, EventName.ROVER_LOST)
 
 
-def exposition(site: Site, figures: Figures) -> bytes:
+def exposition(site: Site, figures: Figures | FleetFigures) -> bytes:
     registry = CollectorRegistry()
     ProcessCollector(registry=registry)
-    registry.register(_Rover(site, figures))
+    registry.register(
+        _Rover(site, figures) if isinstance(figures, Figures) else _Fleet(site, figures)
+    )
     return generate_latest(registry)
 
 
@@ -82,6 +87,37 @@ class _Rover(Collector):
         yield "doubted_reports", "Reports that were doubted.", it.nodes["doubted_reports"]
         yield "bad_messages", "Messages that broke the rules.", it.bad_messages
         yield "dropped_messages", "Messages lost to a full queue.", it.dropped_messages
+
+
+class _Fleet(Collector):
+    """Its names differ from a rover's, so that no sum over all targets counts anything twice."""
+
+    def __init__(self, site: Site, figures: FleetFigures) -> None:
+        self._site, self._figures = site, figures
+
+    def collect(self) -> Iterator[Metric]:
+        it, rovers = self._figures, self._figures.rovers.items()
+        about = {"site": self._site.name, "version": VERSION}
+        yield InfoMetricFamily("beamrover_fleet", "The site and the release.", about)
+        unshared = max(it.known_nodes - sum(news.nodes for _, news in rovers), 0)
+        for name, text, value in (
+            ("broker_connected", "1 while the broker is connected.", it.connected),
+            ("in_charge", "1 once this dispatcher hands out the shares.", it.in_charge),
+            ("nodes", "Nodes that the dispatcher knows.", it.known_nodes),
+            ("nodes_unshared", "Nodes that are in no rover's share.", unshared),
+        ):
+            yield GaugeMetricFamily(f"beamrover_fleet_{name}", text, value)
+        gauge = partial(_labelled, GaugeMetricFamily)
+        states = {(name, s): s == news.state for name, news in rovers for s in ROVER_STATES}
+        yield gauge("fleet_rover_state", "1 for each rover's state.", "rover state", states)
+        shares = {(name,): news.nodes for name, news in rovers}
+        yield gauge("fleet_share_nodes", "Nodes in each rover's share.", "rover", shares)
+        loads = {(name,): news.load for name, news in rovers}
+        yield gauge("fleet_load_ratio", "The part of its time that a share needs.", "rover", loads)
+        events = {(str(name), str(name.severity)): 0 for name in FLEET_EVENTS} | dict(it.events)
+        yield _labelled(
+            CounterMetricFamily, "fleet_events", "Events told.", "event severity", events
+        )
 
 
 def _labelled(

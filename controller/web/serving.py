@@ -5,13 +5,14 @@ import logging
 import os
 import socket
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
+from typing import NamedTuple
 
 from controller.runtime.services import Scene
 from controller.site.model import Site
 from controller.site.settings.network import LOOPBACK, WebSettings
-from controller.web.api import Api, Source
-from controller.web.board import Board
+from controller.web.api import Api, RoverApi, Source
+from controller.web.board import RoverBoard
 from controller.web.guard import Guard
 from controller.web.handler import Server
 from controller.web.listener import Listener
@@ -21,7 +22,7 @@ log = logging.getLogger(__name__)
 NEXT_PORTS = 9
 
 
-class LiveMap(Board):
+class LiveMap(RoverBoard):
     """It says where it is once the controller has started, so that bad input is told alone."""
 
     def __init__(self, site: Site, url: str, trouble: str) -> None:
@@ -30,22 +31,45 @@ class LiveMap(Board):
 
     def look(self, scene: Scene) -> None:
         if not self.scene:
-            log.info("the map is at %s%s", self.url, self._trouble and f" ({self._trouble})")
+            say_where(self.url, self._trouble)
         super().look(scene)
+
+
+class Port(NamedTuple):
+    listener: Listener
+    guard: Guard
+    trouble: str  # with the place that was asked for
+
+    @property
+    def url(self) -> str:
+        return _url(self.listener)
+
+    def serving(self, api: Api) -> AbstractContextManager[None]:
+        return self.listener.serving(Server(api, self.guard, self.listener).serve)
 
 
 @contextmanager
 def open_map(site: Site, source: Source = "rover") -> Iterator[LiveMap | None]:
     """None if there is nowhere to listen. Raises InputError if the token cannot be had."""
+    if not (port := take_port(site)):
+        yield None
+        return
+    live_map = LiveMap(site, port.url, port.trouble)
+    with port.serving(RoverApi(live_map, source)):
+        yield live_map
+
+
+def take_port(site: Site) -> Port | None:
     guard = Guard(site)
     listener, trouble = _listen(site.web)
     if not listener:
         log.warning("there is no map: %s", trouble)
-        yield None
-        return
-    live_map = LiveMap(site, _url(listener), trouble)
-    with listener.serving(Server(Api(live_map, source), guard, listener).serve):
-        yield live_map
+        return None
+    return Port(listener, guard, trouble)
+
+
+def say_where(url: str, trouble: str) -> None:
+    log.info("the map is at %s%s", url, trouble and f" ({trouble})")
 
 
 def _listen(web: WebSettings) -> tuple[Listener | None, str]:

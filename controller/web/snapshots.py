@@ -3,10 +3,13 @@
 import itertools
 import math
 import time
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 from controller.mission.faults import Fault
+from controller.mission.fleet.roster import Contact, Peer
 from controller.mission.nodes.estimate import NodeEstimate
+from controller.mission.nodes.table import NodeTable
 from controller.runtime.services import Scene
 from controller.site.model import Site
 from planner import Move, Recharge, Transmit
@@ -38,9 +41,14 @@ class NodeRow(NamedTuple):
     asks: bool
     drain_w: float
     flags: tuple[str, ...]
+    share: str | None = None  # in a fleet: its rover, or empty if that is not known
 
 
-def node_row(estimate: NodeEstimate, clock_s: float) -> NodeRow:
+RowOf = Callable[[NodeEstimate], NodeRow]
+
+
+def node_row(estimate: NodeEstimate, clock_s: float, rover: str | None = None) -> NodeRow:
+    """`rover` is the one whose estimate this is, if it is in a fleet."""
     node, drain_w, percent = estimate.node, estimate.drain.watts, None
     if estimate.read_s is not None:
         level_j = estimate.level_j - drain_w * max(clock_s - estimate.reckoned_s, 0.0)
@@ -49,15 +57,17 @@ def node_row(estimate: NodeEstimate, clock_s: float) -> NodeRow:
         *(node.id, node.x, node.y, node.capacity_j, percent, estimate.read_s),
         *(estimate.need_j, bool(estimate.asks), drain_w),
         tuple(flag for flag in FLAGS if getattr(estimate, flag)),
+        "" if estimate.foreign else rover,
     )
 
 
 def status(scene: Scene) -> dict[str, object]:
     mission, rig, link = scene.mission, scene.rig, scene.link
-    faults, unplaced, pose = mission.faults, mission.nodes.unplaced, rig.pose
+    faults, pose = mission.faults, rig.pose
     links = {"broker": link.trouble or ("" if link.connected else "not connected")}
     for name, kinds in LINK_FAULTS.items():
         links[name] = next((faults[kind].reason for kind in kinds if kind in faults), "")
+    peers = mission.fleet.peers if mission.fleet else {}
     return {
         "clock_s": scene.clock_s,
         "state": mission.state,
@@ -68,6 +78,28 @@ def status(scene: Scene) -> dict[str, object]:
         "battery_v": mission.battery_v,
         "links": links,  # what is wrong with each
         "faults": [(fault, it.grade, it.reason) for fault, it in faults.items()],
+        "rovers": [peer_row(name, peer) for name, peer in peers.items()],
+        **unplaced_of(mission.nodes),
+    }
+
+
+def peer_row(name: str, peer: Peer) -> dict[str, object]:
+    """What its claim says of a rover. That gives no heading."""
+    claim, (x, y) = peer.claim, peer.xy
+    is_live = peer.contact is Contact.LIVE
+    return {
+        "name": name,
+        "pose": {"x": x, "y": y},
+        "silent": not is_live,
+        "cleared": claim.cleared,
+        "ground": None if is_live else claim.ground,
+        "ground_m": claim.margin_m + claim.body_m,  # how far it may reach from those lines
+    }
+
+
+def unplaced_of(nodes: NodeTable) -> dict[str, object]:
+    unplaced = nodes.unplaced
+    return {
         "unplaced_count": len(unplaced),
         "unplaced": [
             (it.report.node_id, it.lack) for it in itertools.islice(unplaced, MOST_UNPLACED)
@@ -137,37 +169,38 @@ class NodeRows:
     def touch(self, node_id: str) -> None:
         self._touched[node_id] = None
 
-    def drop_forgotten(self, scene: Scene) -> None:
-        nodes = scene.mission.nodes
+    def start_again(self) -> None:
+        """Any row may be old."""
+        self._round, self._whole_as_of_s = [], -math.inf
+
+    def drop_forgotten(self, nodes: NodeTable) -> None:
         self._rows = {i: row for i, row in self._rows.items() if i in nodes}
         self.drops += 1
 
-    def refresh_some(self, scene: Scene) -> None:
-        itinerary = scene.mission.itinerary
+    def refresh_some(self, nodes: NodeTable, row_of: RowOf, in_beam: Iterable[str] = ()) -> None:
         if not self._round:
-            self._round, self._round_began_s = scene.mission.nodes.ids, time.monotonic()
+            self._round, self._round_began_s = nodes.ids, time.monotonic()
         ids, self._round = self._round[:IN_TURN], self._round[IN_TURN:]
         ids += itertools.islice(self._touched, URGENT)
-        ids += itertools.islice(itinerary.watts if itinerary else (), URGENT)
-        self._refresh(ids, scene)
+        ids += itertools.islice(in_beam, URGENT)
+        self._refresh(ids, nodes, row_of)
         if not self._round:
             self._whole_as_of_s = self._round_began_s
 
-    def refresh_all(self, scene: Scene) -> None:
-        self._refresh(scene.mission.nodes.ids, scene)
+    def refresh_all(self, nodes: NodeTable, row_of: RowOf) -> None:
+        self._refresh(nodes.ids, nodes, row_of)
         self._whole_as_of_s = time.monotonic()
 
     def since(self, version: int) -> list[NodeRow]:
         """For any thread: `list` copies the table in one step."""
         return [row for changed, row in list(self._rows.values()) if changed > version]
 
-    def _refresh(self, ids: list[str], scene: Scene) -> None:
-        nodes = scene.mission.nodes
+    def _refresh(self, ids: list[str], nodes: NodeTable, row_of: RowOf) -> None:
         self.version += 1
         for node_id in dict.fromkeys(ids):
             self._touched.pop(node_id, None)
             if node_id not in nodes:
                 continue
-            row, old = node_row(nodes[node_id], scene.clock_s), self._rows.get(node_id)
+            row, old = row_of(nodes[node_id]), self._rows.get(node_id)
             if not old or old[1] != row:
                 self._rows[node_id] = self.version, row

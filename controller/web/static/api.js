@@ -1,5 +1,7 @@
 // Requests to the controller.
 
+import { $ } from "./dom.js";
+
 const PATIENCE_MS = 4000; // longer than the server waits for its loop
 const BODY_PATIENCE_MS = 20000; // a large site on a slow link
 let token = stored(() => localStorage.getItem("token"));
@@ -34,7 +36,7 @@ export async function request(path, body) {
     timer = setTimeout(() => abort.abort(), BODY_PATIENCE_MS);
     answer = await response.json();
   } catch {
-    throw new Error(abort.signal.aborted ? "no answer came in time" : "the controller cannot be reached");
+    throw new Error(abort.signal.aborted ? "no answer came in time" : `the ${$("server").textContent} cannot be reached`);
   } finally {
     clearTimeout(timer);
   }

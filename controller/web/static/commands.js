@@ -2,6 +2,7 @@
 
 import { request } from "./api.js";
 import { $, setText } from "./dom.js";
+import { isFleetMap, model } from "./model.js";
 
 const ALARM_AFTER_MS = 1000;
 const RETRY_MS = 500;
@@ -14,9 +15,9 @@ export function watchCommands(onAnswer, onGhost) {
   afterwards = onAnswer;
   $("estop").onclick = estop;
   $("give-up").onclick = () => {
+    setText($("answer"), stopping?.tally ?? "estop: NOT confirmed", "refused");
     stopping = null;
     $("alarm").hidden = true;
-    setText($("answer"), "estop: NOT confirmed", "refused");
   };
   for (const button of document.querySelectorAll("[data-command]")) {
     button.onclick = () => send({ command: button.dataset.command });
@@ -35,6 +36,25 @@ export function watchCommands(onAnswer, onGhost) {
     event.preventDefault();
     send({ command: "locate", ...typedPose() });
   };
+  $("open-clear").onclick = () => askToClear($("clear").hidden);
+  $("keep").onclick = () => askToClear(false);
+  $("clear").onkeydown = (event) => event.key === "Escape" && askToClear(false);
+  $("clear").onsubmit = (event) => {
+    event.preventDefault();
+    askToClear(false);
+    send({ command: "clear" });
+  };
+}
+
+/** In the page, since the browser's own dialog would bar the e-stop. */
+export function askToClear(open) {
+  const [name, hadFocus] = [model.chosenRover, $("clear").contains(document.activeElement)];
+  setText($("clear-question"),
+    `Have you seen that ${name} is off the field, or on its dock? The other rovers will then drive and beam where it was.`);
+  $("clear").hidden = !open;
+  $("open-clear").setAttribute("aria-expanded", open);
+  if (open) $("keep").focus();
+  else if (hadFocus) $("chosen-rover").focus();
 }
 
 /** Returns whether `locate` was waiting for a place. */
@@ -54,6 +74,7 @@ function typedPose() {
 async function send(body) {
   if (busy) return;
   busy = true;
+  if (model.chosenRover) body.rover = model.chosenRover;
   const show = expectAnswer(body.command);
   const answer = await request("command", body).catch((error) => ({ reason: error.message }));
   busy = false;
@@ -64,9 +85,10 @@ async function send(body) {
 function expectAnswer(name) {
   const number = ++latest;
   setText($("answer"), `${name}: sending…`, "");
-  return ({ ok, reason }) => {
+  return ({ ok, reason, confirmed = [], unconfirmed = [] }) => {
     const verdict = ok ? "" : ok === false ? " refused" : " failed";
-    if (number === latest) setText($("answer"), `${name}${verdict}: ${reason}`, ok ? "" : "refused");
+    const isTally = confirmed.length || unconfirmed.length; // which names the command itself
+    if (number === latest) setText($("answer"), isTally ? reason : `${name}${verdict}: ${reason}`, ok ? "" : "refused");
     afterwards();
   };
 }
@@ -75,14 +97,21 @@ function expectAnswer(name) {
 async function estop() {
   if (stopping) return;
   const [press, show] = [(stopping = {}), expectAnswer("estop")];
-  const alarm = (reason) => {
+  const alarm = ({ reason, confirmed, unconfirmed }) => {
     if (stopping !== press) return;
-    setText($("alarm-reason"), `The rover may still be at work: ${reason}. This page keeps trying.`);
+    if (unconfirmed?.length) {
+      press.tally = reason;
+      setText($("alarm-advice"), `Stop ${unconfirmed.join(", ")} by hand.`);
+      setText($("alarm-reason"), `Confirmed by ${confirmed.join(", ") || "no rover"}. This page keeps sending it to all.`);
+    } else {
+      setText($("alarm-advice"), isFleetMap() ? "Stop each rover by hand." : "Stop it at the rover.");
+      setText($("alarm-reason"), `${isFleetMap() ? "Rovers" : "The rover"} may still be at work: ${reason}. This page keeps trying.`);
+    }
     if ($("alarm").hidden) navigator.vibrate?.([300, 100, 300]);
     $("alarm").hidden = false;
     $("banners").scrollTop = 0;
   };
-  const timer = setTimeout(() => alarm("no answer has come"), ALARM_AFTER_MS);
+  const timer = setTimeout(() => alarm({ reason: isFleetMap() ? "not all have answered" : "no answer has come" }), ALARM_AFTER_MS);
   while (stopping === press) {
     const body = { command: "estop" };
     const answer = await request("command", body).catch((error) => ({ reason: error.message }));
@@ -92,7 +121,7 @@ async function estop() {
       show(answer);
       return;
     }
-    alarm(answer.reason);
+    alarm(answer);
     await new Promise((resolve) => setTimeout(resolve, RETRY_MS));
   }
 }

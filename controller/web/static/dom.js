@@ -19,6 +19,17 @@ export function setRows(list, rows) {
   });
 }
 
+/** A tap on a row, or Enter, calls back with its index. */
+export function watchRows(list, onChoice) {
+  const choose = (event) => onChoice([...list.children].indexOf(event.target.closest("li")));
+  list.onclick = choose;
+  list.onkeydown = (event) => {
+    if (event.key !== "Enter" && event.key !== " ") return;
+    event.preventDefault();
+    choose(event);
+  };
+}
+
 /** A cleared context that draws in CSS pixels. */
 export function blank(canvas, width = canvas.clientWidth, height = canvas.clientHeight) {
   const ratio = Math.min(devicePixelRatio, 2);

@@ -1,14 +1,16 @@
 // The layer of what stands still: bounds, zones, tour, base and nodes.
 
 import { colour } from "./dom.js";
-import { isLow, model } from "./model.js";
-import { disc, drawBase, drawZone, outline, paint, stampNode } from "./symbols.js";
+import { isAside, isFleetMap, isLow, model } from "./model.js";
+import { drawShareTags, drawShares, toneOf } from "./shares.js";
+import { disc, drawBase, drawUnsure, drawZone, outline, paint, stampNode } from "./symbols.js";
+import { shortened } from "./words.js";
 
 const GRID_PX = 60; // at least
 const MOST_LABELS = 80;
 const LABEL_ROOM_PX = 48; // with less, it is not clear whose a label is
+const LEAST_UNSURE_PX = 18; // so that it shows around the rover at any scale
 const SAMPLES = 25;
-const LONGEST_LABEL = 18;
 
 export function drawGround(pen, view) {
   const { site } = model;
@@ -19,12 +21,21 @@ export function drawGround(pen, view) {
     .filter(([, px, py]) => view.shows(px, py, 20));
   const roomPx = usualGapPx(shown);
   const radius = Math.round(Math.min(Math.max(roomPx / 5, 2), 10));
-  drawTour(pen, view, radius);
-  drawBase(pen, ...view.toScreen(...site.base), 13);
+  if (model.fleet.size) drawFleet(pen, view, shown, radius);
+  if (!isFleetMap()) {
+    drawTour(pen, view, radius, model.steps, model.status.progress?.step ?? Infinity, "tour");
+    drawBase(pen, ...view.toScreen(...site.base), 13);
+  }
   for (const low of [false, true]) { // the low ones come last, and stand out in a crowd
     const size = low ? Math.max(radius, 4) : radius;
-    for (const [node, px, py] of shown) if (isLow(node) === low) stampNode(pen, px, py, size, node, low);
+    for (const [node, px, py] of shown) {
+      if (isLow(node) !== low) continue;
+      pen.globalAlpha = isAside(node) ? 0.35 : 1;
+      stampNode(pen, px, py, size, node, low);
+    }
   }
+  pen.globalAlpha = 1;
+  drawShareTags(pen, shown, radius);
   if (shown.length <= MOST_LABELS && roomPx > LABEL_ROOM_PX) drawLabels(pen, shown, radius);
   const chosen = model.nodes.get(model.selected);
   if (chosen) {
@@ -32,6 +43,21 @@ export function drawGround(pen, view) {
     paint(pen, null, "beam", 4);
   }
   drawScale(pen, gridM * view.scale, gridM);
+}
+
+function drawFleet(pen, view, shown, radius) {
+  drawShares(pen, shown, radius);
+  for (const { name, silent, cleared, progress, ground, ground_m } of model.status.rovers) {
+    if (silent && !cleared) {
+      const lines = ground.map((line) => line.map((point) => view.toScreen(...point)));
+      drawUnsure(pen, lines, Math.max(ground_m * view.scale, LEAST_UNSURE_PX));
+    } else if (progress && name === (model.chosenRover ?? name)) {
+      drawTour(pen, view, radius, model.fleet.get(name).steps.slice(progress.step), 0, toneOf(name));
+    }
+  }
+  for (const { name, base, number } of model.fleet.values()) {
+    if (name !== model.site.rover) drawBase(pen, ...view.toScreen(...base), 11, toneOf(name), `${number}`);
+  }
 }
 
 /** The median, over some of the nodes, of the gap to the second nearest. */
@@ -68,16 +94,16 @@ function drawBounds(pen, view, [southWest, northEast]) {
 }
 
 /** The leg that the rover is on moves with it, and belongs to the other layer. */
-function drawTour(pen, view, radius) {
-  const [now, width] = [model.status.progress?.step ?? Infinity, radius > 4 ? 2 : 1];
-  const [done, ahead] = [model.steps.slice(0, now), model.steps.slice(now)];
+function drawTour(pen, view, radius, tour, now, tone) {
+  const width = radius > 4 ? 2 : 1;
+  const [done, ahead] = [tour.slice(0, now), tour.slice(now)];
   const points = (steps) => steps.filter((s) => s.length > 1).map(([, x, y]) => view.toScreen(x, y));
   pen.globalAlpha = 0.25;
   outline(pen, done.length ? [view.toScreen(...model.start), ...points(done)] : []);
-  paint(pen, null, "tour", width);
+  paint(pen, null, tone, width);
   pen.globalAlpha = 1;
   outline(pen, points(ahead));
-  paint(pen, null, "tour", width);
+  paint(pen, null, tone, width);
   const [half, size] = [(Math.min(model.site.beam.beam_deg, 359.9) * Math.PI) / 360, 2.4 * radius];
   const [fans, stops] = [new Path2D(), new Path2D()];
   for (const [op, x, y, headingDeg] of ahead) {
@@ -91,22 +117,23 @@ function drawTour(pen, view, radius) {
   }
   [pen.fillStyle, pen.globalAlpha] = [colour("beam"), 0.7];
   pen.fill(fans);
-  [pen.fillStyle, pen.globalAlpha] = [colour("tour"), 1];
+  [pen.fillStyle, pen.globalAlpha] = [colour(tone), 1];
   pen.fill(stops);
 }
+
+export const isFree = (a, taken) => !taken.some((b) => a[0] < b[2] && b[0] < a[2] && a[1] < b[3] && b[1] < a[3]);
 
 /** Each goes where it covers no node and no other label, or is left out. */
 function drawLabels(pen, shown, radius) {
   const gap = radius + 5;
   const taken = shown.map(([, px, py]) => [px - radius, py - radius, px + radius, py + radius]);
-  const isFree = (a) => !taken.some((b) => a[0] < b[2] && b[0] < a[2] && a[1] < b[3] && b[1] < a[3]);
   Object.assign(pen, { fillStyle: colour("ink"), strokeStyle: colour("ground"), lineWidth: 3 });
   for (const [{ id }, px, py] of shown) {
-    const text = id.length > LONGEST_LABEL ? `${id.slice(0, LONGEST_LABEL - 1)}…` : id;
+    const text = shortened(id);
     const wide = pen.measureText(text).width;
     const box = [[-wide / 2, gap], [-wide / 2, -gap - 13], [gap + 1, -7], [-gap - 1 - wide, -7]]
       .map(([dx, dy]) => [px + dx, py + dy, px + dx + wide, py + dy + 13])
-      .find(isFree);
+      .find((it) => isFree(it, taken));
     if (!box) continue;
     taken.push(box);
     pen.strokeText(text, box[0], box[3] - 3);

@@ -1,22 +1,25 @@
 // The map: it redraws a layer only when that has changed, and lets the rover glide between frames.
 
-import { $, blank } from "./dom.js";
-import { drawGround } from "./ground.js";
-import { model } from "./model.js";
-import { drawRover, outline, paint } from "./symbols.js";
+import { $, blank, colour } from "./dom.js";
+import { drawGround, isFree } from "./ground.js";
+import { isFleetMap, model } from "./model.js";
+import { toneOf } from "./shares.js";
+import { disc, drawRover, outline, paint } from "./symbols.js";
 import { View } from "./view.js";
+import { shortened } from "./words.js";
 
 const GLIDE_MS = 200;
+const FLEET_GLIDE_MS = 900; // from one status to the next
 const REACH_PX = 24; // of a finger
 
 export class SiteMap {
   ghost = null; // the pose that `locate` is about to send
-  #glide = null;
+  #glides = null; // by rover
   #groundIsDue = false;
   #isRequested = false;
 
   constructor(onTap) {
-    const tapped = (px, py) => onTap(this.#nodeAt(px, py), this.view.toSite(px, py));
+    const tapped = (px, py) => this.#tapped(px, py, onTap);
     this.view = new View($("motion"), () => this.redraw(), tapped);
     $("zoom-in").onclick = () => this.view.zoom(1.6);
     $("zoom-out").onclick = () => this.view.zoom(1 / 1.6);
@@ -31,14 +34,17 @@ export class SiteMap {
   }
 
   update(groundHasChanged) {
-    const to = model.status.pose;
-    this.#glide = { from: this.#glide ? this.#pose() : to, to, sinceMs: performance.now() };
+    this.#glides = new Map(everyRover().map((rover) => {
+      const [old, to] = [this.#glides?.get(rover.name), rover.pose];
+      if (old && JSON.stringify(old.to) === JSON.stringify(to)) return [rover.name, old];
+      return [rover.name, { from: old ? this.#pose(rover) : to, to, sinceMs: performance.now() }];
+    }));
     this.redraw(groundHasChanged);
   }
 
   redraw(ground = true) {
     this.#groundIsDue ||= ground;
-    if (!this.#isRequested && this.#glide) {
+    if (!this.#isRequested && this.#glides) {
       this.#isRequested = true;
       requestAnimationFrame(() => this.#draw());
     }
@@ -56,46 +62,91 @@ export class SiteMap {
       if (!view.moved) view.fit(extent(), view.width - $("zoom").offsetLeft, view.height - $("legend").offsetTop);
       drawGround(blank($("ground"), view.width, view.height), view);
     }
-    const [pen, pose] = [blank($("motion"), view.width, view.height), this.#pose()];
-    const at = view.toScreen(pose.x, pose.y);
-    const [op, x, y, beamDeg] = model.steps[model.status.progress?.step] ?? [];
-    if (op === "move") {
-      outline(pen, [at, view.toScreen(x, y)]);
-      paint(pen, null, "ink", 3);
+    const pen = blank($("motion"), view.width, view.height);
+    const { status, site } = model;
+    const placed = status.rovers.filter((it) => !it.cleared).map((it) => [it, this.#pose(it)]);
+    for (const [rover, pose] of placed) drawFleetRover(pen, view, rover, pose);
+    drawNames(pen, view, placed);
+    if (!isFleetMap()) {
+      const pose = this.#pose(status);
+      const at = view.toScreen(pose.x, pose.y);
+      const step = model.steps[status.progress?.step];
+      drawLeg(pen, view, at, step, "ink");
+      if (status.transmitting) drawBeam(pen, at, step?.[3] ?? pose.heading_deg, view.scale, site.beam);
+      drawRover(pen, ...at, pose.heading_deg, 11);
     }
-    if (model.status.transmitting) drawBeam(pen, at, beamDeg ?? pose.heading_deg, view.scale);
-    drawRover(pen, ...at, pose.heading_deg, 11);
     const { ghost } = this;
     if (ghost) drawRover(pen, ...view.toScreen(ghost.x, ghost.y), ghost.heading_deg, 13, "beam");
-    const { to } = this.#glide;
-    if (Object.keys(to).some((key) => to[key] !== pose[key])) this.redraw(false);
+    const isOnItsWay = (it) => Object.entries(this.#pose(it)).some(([key, value]) => value !== it.pose[key]);
+    if (everyRover().some(isOnItsWay)) this.redraw(false);
   }
 
-  #pose() {
-    const { from, to, sinceMs } = this.#glide;
-    const left = 1 - (performance.now() - sinceMs) / GLIDE_MS;
-    if (left <= 0 || model.status.transmitting) return to; // it never transmits on the move
+  #pose({ name, transmitting }) {
+    const { from, to, sinceMs } = this.#glides.get(name);
+    const left = 1 - (performance.now() - sinceMs) / (name ? FLEET_GLIDE_MS : GLIDE_MS);
+    if (left <= 0 || transmitting) return to; // it never transmits on the move
     const turnDeg = ((((from.heading_deg - to.heading_deg) % 360) + 540) % 360) - 180;
     return {
       x: to.x + left * (from.x - to.x),
       y: to.y + left * (from.y - to.y),
-      heading_deg: to.heading_deg + left * turnDeg,
+      heading_deg: Number.isNaN(turnDeg) ? to.heading_deg : to.heading_deg + left * turnDeg,
     };
   }
 
-  #nodeAt(px, py) {
+  #tapped(px, py, onTap) {
+    const rovers = isFleetMap() ? model.status.rovers.map(({ name, pose }) => ({ ...pose, rover: name })) : [];
     let [nearest, leastPx] = [null, REACH_PX];
-    for (const node of model.nodes.values()) {
-      const [x, y] = this.view.toScreen(node.x, node.y);
+    for (const it of [...model.nodes.values(), ...rovers]) {
+      const [x, y] = this.view.toScreen(it.x, it.y);
       const gapPx = Math.hypot(x - px, y - py);
-      if (gapPx < leastPx) [nearest, leastPx] = [node, gapPx];
+      if (gapPx < leastPx) [nearest, leastPx] = [it, gapPx];
     }
-    return nearest;
+    onTap(nearest, this.view.toSite(px, py), nearest?.rover);
   }
 }
 
-function drawBeam(pen, at, headingDeg, scale) {
-  const { beam_deg, range_m, min_range_m } = model.site.beam;
+/** The page's own has no name. */
+const everyRover = () => [...(isFleetMap() ? [] : [model.status]), ...model.status.rovers];
+
+function drawLeg(pen, view, at, [op, x, y] = [], tone) {
+  if (op !== "move") return;
+  outline(pen, [at, view.toScreen(x, y)]);
+  paint(pen, null, tone, 3);
+}
+
+function drawFleetRover(pen, view, { name, silent, transmitting, progress, beam }, pose) {
+  const [at, tone] = [view.toScreen(pose.x, pose.y), toneOf(name)];
+  if (progress && !silent && name === (model.chosenRover ?? name)) {
+    drawLeg(pen, view, at, model.fleet.get(name).steps[progress.step], tone);
+  }
+  if (beam && (transmitting || silent)) {
+    const shape = { beam_deg: beam.width_deg, range_m: beam.range_m, min_range_m: 0 };
+    drawBeam(pen, view.toScreen(beam.x, beam.y), beam.heading_deg, view.scale, shape);
+  }
+  if (name === model.chosenRover) {
+    disc(pen, ...at, 21);
+    paint(pen, null, "beam", 3);
+  }
+  drawRover(pen, ...at, pose.heading_deg, 12, silent ? "paper" : tone);
+}
+
+/** A name that would cover another is left out. The chosen rover's and the silent ones' come first. */
+function drawNames(pen, view, placed) {
+  const [taken, rank] = [[], ([it]) => 2 * (it.name === model.chosenRover) + it.silent];
+  Object.assign(pen, { font: "bold 12px system-ui, sans-serif", strokeStyle: colour("paper"), lineWidth: 4 });
+  for (const [{ name, silent }, { x, y }] of placed.sort((a, b) => rank(b) - rank(a))) {
+    const [[px, py], text] = [view.toScreen(x, y), `${shortened(name)}${silent ? " (silent)" : ""}`];
+    const half = pen.measureText(text).width / 2 + 2;
+    const box = [17, -31].map((dy) => [px - half, py + dy, px + half, py + dy + 14]).find((it) => isFree(it, taken));
+    if (!box) continue;
+    taken.push(box);
+    pen.fillStyle = colour(toneOf(name));
+    pen.strokeText(text, box[0] + 2, box[3] - 3);
+    pen.fillText(text, box[0] + 2, box[3] - 3);
+  }
+}
+
+function drawBeam(pen, at, headingDeg, scale, { beam_deg, range_m, min_range_m }) {
   const [from, to] = [-1, 1].map((side) => ((side * beam_deg) / 2 - headingDeg) * (Math.PI / 180));
   pen.beginPath();
   pen.arc(...at, range_m * scale, from, to);
@@ -110,9 +161,9 @@ function drawBeam(pen, at, headingDeg, scale) {
 /** The bounds, unless the nodes and the tour would be small within them. */
 function extent() {
   const { base, bounds } = model.site;
-  const { pose } = model.status;
-  const points = [base, [pose.x, pose.y], ...model.steps.filter((s) => s.length > 1).map((s) => s.slice(1))];
-  for (const { x, y } of model.nodes.values()) points.push([x, y]);
+  const points = [base, ...model.steps.filter((s) => s.length > 1).map((s) => s.slice(1))];
+  for (const { x, y } of [...model.nodes.values(), ...everyRover().map((it) => it.pose)]) points.push([x, y]);
+  for (const rover of model.fleet.values()) points.push(rover.base);
   const [used, whole] = [box(points), box([...points, ...bounds])];
   const size = ([west, south, east, north]) => Math.hypot(east - west, north - south);
   if (size(whole) < 1.3 * size(used) || !model.nodes.size) return whole;

@@ -1,19 +1,30 @@
 // All that the page knows. The controller sends only what has changed.
 
-export const model = { site: null, status: null, nodes: new Map(), start: null, steps: [], selected: null };
+export const model = {
+  site: null, status: null, nodes: new Map(), start: null, steps: [], selected: null,
+  fleet: new Map(), // by name: each rover's number, base and steps
+  chosenRover: null, // its name; none stands for all
+};
+
+/** Whether the dispatcher serves this page, and not a rover. */
+export const isFleetMap = () => model.site?.rover === null;
+
+export const chosenRover = () => model.status.rovers.find(({ name }) => name === model.chosenRover);
 
 export function known() {
-  const { run = "", version = 0, progress } = model.status ?? {};
-  return new URLSearchParams({ run, version, tour: progress?.tour ?? "" });
+  const { run = "", version = 0, progress, tour = progress?.tour ?? "" } = model.status ?? {};
+  return new URLSearchParams({ run, version, tour });
 }
 
 /** Returns whether anything that stands still on the map has changed. */
 export function absorb(status) {
-  const before = model.status?.progress;
+  const before = model.status && standing(model.status);
   if (status.site) {
     model.site = status.site;
     model.nodes.clear();
     model.steps = [];
+    model.fleet = new Map(status.site.fleet.map((it, i) => [it.name, { ...it, number: i + 1, steps: [] }]));
+    if (!model.fleet.has(model.chosenRover)) model.chosenRover = null;
   }
   for (const row of status.nodes) {
     const node = Object.fromEntries(model.site.node_fields.map((name, i) => [name, row[i]]));
@@ -21,9 +32,16 @@ export function absorb(status) {
   }
   // The last tour stays on the map, as done, until there is another.
   if (status.steps) [model.start, model.steps] = [status.start, status.steps];
+  for (const [name, steps] of status.tours ?? []) model.fleet.get(name).steps = steps;
   model.status = status;
-  const stepped = before?.step !== status.progress?.step;
-  return Boolean(status.site || status.steps || status.nodes.length || stepped);
+  const stepped = before !== standing(status);
+  return Boolean(status.site || status.steps || status.tours?.length || status.nodes.length || stepped);
 }
 
+const standing = ({ progress, rovers }) =>
+  JSON.stringify([progress?.step, rovers.map((it) => [it.progress?.step, it.ground, it.silent && it.beam])]);
+
 export const isLow = (node) => node.percent !== null && node.percent < model.site.low_percent;
+
+/** Whether it is outside the share of the one rover that the page is about. */
+export const isAside = ({ share }) => share !== null && share !== (model.site.rover ?? model.chosenRover ?? share);

@@ -1,9 +1,9 @@
 // The nodes in words: the counts, those that most need a look, and the one that is chosen.
 
 import { request } from "./api.js";
-import { $, setRows, setText } from "./dom.js";
+import { $, setRows, setText, watchRows } from "./dom.js";
 import { drawHistory } from "./history.js";
-import { isLow, model } from "./model.js";
+import { isAside, isFleetMap, isLow, model } from "./model.js";
 import { FLAGS, amount, duration, percent, spaced } from "./words.js";
 
 const MOST_LISTED = 5;
@@ -11,9 +11,7 @@ let listed = [];
 let history = { key: null, points: [] };
 
 export function watchNodes(onChoice) {
-  const chosen = (event) => listed[[...$("nodes").children].indexOf(event.target.closest("li"))];
-  $("nodes").onclick = (event) => onChoice(chosen(event));
-  $("nodes").onkeydown = (event) => event.key === "Enter" && onChoice(chosen(event));
+  watchRows($("nodes"), (index) => onChoice(listed[index]));
   $("find").oninput = showNodes;
   $("find").onkeydown = (event) => event.key === "Enter" && onChoice(listed[0]);
   $("close-node").onclick = () => onChoice(null);
@@ -26,6 +24,7 @@ export function showNodes() {
     "ask for charge": nodes.filter((node) => node.asks).length,
     unknown: nodes.filter((node) => node.percent === null).length,
     flagged: nodes.filter((node) => node.flags.length).length,
+    [isFleetMap() ? "in no share" : "not in its share"]: nodes.filter((node) => node.share === "").length,
   };
   const said = Object.entries(counts).filter(([, count]) => count);
   setText($("counts"), said.map(([name, count]) => `${count} ${name}`).join(" · "));
@@ -34,7 +33,7 @@ export function showNodes() {
   const rank = (node) =>
     node.id.toLowerCase() === sought ? -Infinity : (node.percent ?? 101) - 200 * node.flags.length;
   listed = nodes
-    .filter((node) => node.id.toLowerCase().includes(sought))
+    .filter((node) => (sought ? node.id.toLowerCase().includes(sought) : !isAside(node)))
     .map((node) => [rank(node), node])
     .sort(([a], [b]) => a - b)
     .slice(0, MOST_LISTED)
@@ -63,12 +62,18 @@ export function showChosen() {
   setText($("node-charge"), [charge, wish(node), ...node.flags.map((f) => FLAGS[f])].filter(Boolean).join("; "));
   const facts = [
     `at (${node.x.toFixed(1)}, ${node.y.toFixed(1)})`,
+    whose(node),
     heard && `read ${duration(clock_s - node.read_s)} ago`,
     node.drain_w > 0 && `uses ${amount(1000 * node.drain_w)} mW`,
   ];
   setText($("node-facts"), facts.filter(Boolean).join(" · "));
   fetchHistory(node.id, `${run} ${node.read_s}`);
   drawHistory($("history"), history.points, node.percent, clock_s, model.site.low_percent);
+}
+
+function whose({ share }) {
+  if (share === "") return isFleetMap() ? "in no share" : "not in this rover's share";
+  return share && `in the share of ${share}`;
 }
 
 function wish(node) {

@@ -1,14 +1,14 @@
 // The rover in words: its state, progress, battery, links, faults and events.
 
 import { $, setRows, setText } from "./dom.js";
-import { model } from "./model.js";
-import { GRADES, amount, duration, spaced } from "./words.js";
+import { isFleetMap, model } from "./model.js";
+import { GRADES, amount, duration, spaced, stateKind, stateName } from "./words.js";
 
-const KINDS = { idle: "", paused: "held", estop: "stopped", fault: "stopped" };
+const MOST_EVENTS = 40;
 
 export function showSite({ name, rover, source }) {
   setText($("site"), name);
-  setText($("rover"), rover);
+  setText($("rover"), rover ?? "dispatcher");
   setText($("simulated"), source);
   setText($("ended-title"), `The ${source} has ended`);
   $("simulated").hidden = source === "rover";
@@ -19,34 +19,40 @@ export function showState(name, kind) {
   document.title = `${name} · ${model.site?.name ?? "beamrover"}`;
 }
 
-export function showStatus(status) {
-  const { state, summary, clock_s } = status;
-  const name = state === "estop" ? "e-stop" : state;
-  if (summary) showState("ended", "");
-  else showState(name, KINDS[state] ?? "busy");
-  $("ended").hidden = !summary;
-  setRows($("summary"), (summary?.split("\n") ?? []).map((line) => ({
-    cells: line.trim().split(/ {2,}/),
-  })));
+export function showRover(status) {
+  const name = stateName(status.state);
+  showState(name, stateKind(status.state));
   setText($("reason"), `${name}: ${status.reason}`);
-  showProgress(status.progress);
-  showBattery(status);
-  setRows($("links"), Object.entries(status.links).map(([name, trouble]) => ({
-    cells: [trouble ? "✕" : "✓", trouble ? `${name}: ${trouble}` : name],
-    kind: trouble ? "down" : "up",
-  })));
+  showProgress(status.progress, model.steps);
+  showBattery(status, model.site.battery_j);
   setRows($("faults"), status.faults.map(([fault, grade, reason]) => ({
     cells: [`${spaced(fault)}:`, reason, GRADES[grade] ?? ""],
     kind: grade,
   })));
-  setRows($("events"), [...status.events].reverse().map(([atS, event, reason]) => ({
-    cells: [`${duration(clock_s - atS)} ago`, `${spaced(event)}: ${reason}`],
+}
+
+/** What a rover's page and a fleet's have in common. */
+export function showStatus(status) {
+  const { summary, clock_s } = status;
+  if (summary) showState("ended", "");
+  $("ended").hidden = !summary;
+  setRows($("summary"), (summary?.split("\n") ?? []).map((line) => ({
+    cells: line.trim().split(/ {2,}/),
+  })));
+  setRows($("links"), Object.entries(status.links).map(([name, trouble]) => ({
+    cells: [trouble ? "✕" : "✓", trouble ? `${name}: ${trouble}` : name],
+    kind: trouble ? "down" : "up",
+  })));
+  const events = status.events.filter(([, , , rover]) => !rover || rover === (model.chosenRover ?? rover));
+  const from = (rover) => (isFleetMap() ? `${rover || "dispatcher"} · ` : "");
+  setRows($("events"), events.slice(-MOST_EVENTS).reverse().map(([atS, event, reason, rover]) => ({
+    cells: [`${duration(clock_s - atS)} ago`, `${from(rover)}${spaced(event)}: ${reason}`],
   })));
 }
 
-function showProgress(progress) {
-  const isStop = ([op], i, steps) => op === "transmit" && steps[i - 1]?.[0] !== "transmit";
-  const stops = model.steps.map(isStop);
+export function showProgress(progress, steps) {
+  const isStop = ([op], i) => op === "transmit" && steps[i - 1]?.[0] !== "transmit";
+  const stops = steps.map(isStop);
   const reached = stops.slice(0, progress?.step + 1).filter(Boolean).length;
   const all = stops.filter(Boolean).length;
   setText($("stops"), !progress ? "No plan" : all ? `${reached} of ${all} stops` : "To the base");
@@ -54,13 +60,17 @@ function showProgress(progress) {
   $("progress").value = progress?.whole_s ? 1 - progress.left_s / progress.whole_s : 0;
 }
 
-function showBattery({ battery_used_j, battery_v }) {
-  const [fullJ, parts] = [model.site.battery_j, []];
-  $("battery").hidden = !fullJ;
-  if (fullJ) {
-    $("battery").value = Math.max(1 - battery_used_j / fullJ, 0);
+/** As a share of the whole, if that is known. */
+export const batteryLeft = ({ battery_used_j: usedJ }, fullJ) =>
+  fullJ && usedJ !== undefined ? Math.max(1 - usedJ / fullJ, 0) : null;
+
+export function showBattery(status, fullJ) {
+  const [left, parts, { battery_v = null }] = [batteryLeft(status, fullJ), [], status];
+  $("battery").hidden = left === null;
+  if (left !== null) {
+    $("battery").value = left;
     parts.push(`${Math.round(100 * $("battery").value)}% of ${amount(fullJ / 1000)} kJ`);
   }
   if (battery_v !== null) parts.push(`${battery_v.toFixed(1)} V`);
-  setText($("battery-text"), parts.join(", ") || "not tracked");
+  setText($("battery-text"), parts.join(", ") || (fullJ ? "not known" : "not tracked"));
 }

@@ -78,20 +78,62 @@ function letter(pen, text, x, y, size, fill) {
   pen.fillText(text, x, y + 0.36 * size);
 }
 
-export function drawBase(pen, px, py, size) {
+export function drawBase(pen, px, py, size, tone = "ink", text = "") {
   const house = [[0, -1.1], [1, -0.2], [1, 0.9], [-1, 0.9], [-1, -0.2]];
   outline(pen, house.map(([x, y]) => [px + size * x, py + size * y]));
   pen.closePath();
-  paint(pen, "paper", "ink", 2);
+  paint(pen, "paper", tone, 2);
+  pen.save();
+  letter(pen, text, px, py + 0.15 * size, 1.1 * size, colour(tone));
+  pen.restore();
 }
 
+/** With no heading, it is a disc. */
 export function drawRover(pen, px, py, headingDeg, size, fill = "ink") {
   pen.save();
   pen.translate(px, py);
-  pen.rotate((-headingDeg * Math.PI) / 180);
-  outline(pen, [[1.2, 0], [-0.8, 0.8], [-0.4, 0], [-0.8, -0.8]].map(([x, y]) => [x * size, y * size]));
+  pen.rotate((-(headingDeg ?? 0) * Math.PI) / 180);
+  if (headingDeg === undefined) disc(pen, 0, 0, 0.65 * size);
+  else outline(pen, [[1.2, 0], [-0.8, 0.8], [-0.4, 0], [-0.8, -0.8]].map(([x, y]) => [x * size, y * size]));
   pen.closePath();
   paint(pen, fill, fill === "ink" ? "paper" : "ink", 1.5);
+  pen.restore();
+}
+
+export function drawTag(pen, px, py, size, text, tone) {
+  const wide = size * (text.length > 1 ? 1.3 : 1);
+  pen.save();
+  pen.beginPath();
+  pen.rect(px - wide / 2, py - size / 2, wide, size);
+  paint(pen, tone, "paper");
+  letter(pen, text, px, py, 0.78 * size, colour("paper"));
+  pen.restore();
+}
+
+export function drawUnshared(pen, places, half) {
+  pen.beginPath();
+  for (const [px, py] of places) pen.rect(px - half, py - half, 2 * half, 2 * half);
+  pen.setLineDash([3, 3]);
+  paint(pen, null, "quiet");
+  pen.setLineDash([]);
+}
+
+/** Hatched, to `reachPx` from the lines. */
+export function drawUnsure(pen, lines, reachPx) {
+  const tile = Object.assign(document.createElement("canvas"), { width: 7, height: 7 });
+  const own = tile.getContext("2d");
+  outline(own, [[0, 7], [7, 0]]);
+  paint(own, null, "danger", 1.5);
+  pen.save();
+  pen.beginPath();
+  for (const line of lines) {
+    pen.moveTo(line[0][0] + 0.01, line[0][1]); // a line of no length is not drawn
+    for (const point of line) pen.lineTo(...point);
+  }
+  Object.assign(pen, { lineCap: "round", globalAlpha: 0.15 });
+  paint(pen, null, "danger", 2 * reachPx);
+  Object.assign(pen, { strokeStyle: pen.createPattern(tile, "repeat"), globalAlpha: 0.9 });
+  pen.stroke();
   pen.restore();
 }
 

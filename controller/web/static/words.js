@@ -13,6 +13,16 @@ export const spaced = (name) => name.replaceAll("_", " ");
 
 export const percent = (node) => (node.percent === null ? "?" : `${Math.round(node.percent)}%`);
 
+export const stateName = (state) => (state === "estop" ? "e-stop" : state);
+
+const KINDS = new Map([["idle", ""], ["paused", "held"], ["estop", "stopped"], ["fault", "stopped"]]);
+export const stateKind = (state) => KINDS.get(state) ?? "busy";
+
+const LONGEST_LABEL = 18;
+export const shortened = (text) => (text.length > LONGEST_LABEL ? `${text.slice(0, LONGEST_LABEL - 1)}…` : text);
+
+export const counted = (count, noun) => `${count} ${noun}${count === 1 ? "" : "s"}`;
+
 export const FLAGS = {
   unreachable: "the rover cannot get within range of it",
   given_up: "it gains nothing from the beam",
