@@ -44,7 +44,7 @@ class Api(ABC):
             }
             if not same_run:
                 state["site"] = self._site()
-            return encode(state | self._tours(frame, known.get("tour") if same_run else None))
+            return encode(state | self._tours(frame, known.get("tour")))
 
     def history(self, node_id: str) -> bytes:
         return encode({"points": self._board.history.of(node_id)})

@@ -23,7 +23,7 @@ from controller.site.model import Site
 from controller.web import snapshots
 from controller.web.figures import Figures, FleetFigures, figures_of
 from controller.web.history import History
-from controller.web.snapshots import NodeRows, Progress, node_row, progress_of
+from controller.web.snapshots import NodeRows, Progress, progress_of
 from planner import Plan
 
 log = logging.getLogger(__name__)
@@ -195,7 +195,7 @@ class RoverBoard(Board):
             self._share = nodes.share
             rows.start_again()
         rover = site.rover_name if scene.mission.fleet else None
-        row_of = partial(node_row, clock_s=scene.clock_s, rover=rover)
+        row_of = partial(snapshots.node_row, clock_s=scene.clock_s, rover=rover)
         if whole:
             rows.refresh_all(nodes, row_of)
         rows.refresh_some(nodes, row_of, itinerary.watts if itinerary else ())

@@ -45,14 +45,14 @@ class FleetApi(Api):
         return encode(answer_to(name, self._replies, key, send, TALLY_S))
 
     def _tours(self, frame: Frame, known_tour: str | None) -> dict[str, object]:
-        """The page names the newest plan that it has by its number."""
+        """The page names the newest plan that it has, by this run and the plan's number."""
         plans = dict(self._feed.plans)
-        is_number = known_tour and known_tour.isdecimal() and len(known_tour) < 20
-        known = int(known_tour or 0) if is_number else 0
+        run, _, number = (known_tour or "").partition("-")
+        known = int(number) if run == self._run and number.isdecimal() and len(number) < 20 else 0
         rovers = cast(list[dict[str, Any]], frame.status["rovers"])
         return {
             "rovers": [it | self._own_word(it, plans[it["name"]]) for it in rovers],
-            "tour": max(plan.number for plan in plans.values()),
+            "tour": f"{self._run}-{max(plan.number for plan in plans.values())}",
             "tours": [
                 [name, [*map(step_row, plan.steps)]]
                 for name, plan in plans.items()

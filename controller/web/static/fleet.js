@@ -27,6 +27,7 @@ export function watchFleet(onChoice) {
 export function showFleetSite() {
   const isFleet = isFleetMap();
   $("fleet").hidden = $("choice").hidden = !isFleet;
+  document.body.classList.toggle("fleet", isFleet);
   $("open-locate").hidden = isFleet;
   $("open-clear").hidden = true;
   for (const gauge of document.querySelectorAll(".gauge")) gauge.hidden = isFleet;
@@ -112,7 +113,7 @@ function showTroubles(rovers) {
     const who = names.length > MOST_NAMES ? `${names.length} rovers` : names.join(", ");
     const more = index === MOST_BANNERS - 1 ? all.length - MOST_BANNERS : 0;
     return {
-      cells: [`${who}: ${spaced(fault)}.`, names.length > 1 ? "" : reason, more ? `The list of rovers has ${more} more.` : ""],
+      cells: [`${who}: ${spaced(fault)}.`, names.length > 1 ? "" : reason, more ? `+${more} more` : ""],
       kind: grade,
     };
   }));

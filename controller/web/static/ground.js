@@ -2,7 +2,7 @@
 
 import { colour } from "./dom.js";
 import { isAside, isFleetMap, isLow, model } from "./model.js";
-import { drawShareTags, drawShares, toneOf } from "./shares.js";
+import { drawShareTags, drawShares, isCramped, toneOf } from "./shares.js";
 import { disc, drawBase, drawUnsure, drawZone, outline, paint, stampNode } from "./symbols.js";
 import { shortened } from "./words.js";
 
@@ -35,7 +35,8 @@ export function drawGround(pen, view) {
     }
   }
   pen.globalAlpha = 1;
-  drawShareTags(pen, shown, radius);
+  if (isFleetMap() && !isCramped(view)) drawShareTags(pen, shown, radius);
+  drawDocks(pen, view);
   if (shown.length <= MOST_LABELS && roomPx > LABEL_ROOM_PX) drawLabels(pen, shown, radius);
   const chosen = model.nodes.get(model.selected);
   if (chosen) {
@@ -55,8 +56,12 @@ function drawFleet(pen, view, shown, radius) {
       drawTour(pen, view, radius, model.fleet.get(name).steps.slice(progress.step), 0, toneOf(name));
     }
   }
+}
+
+function drawDocks(pen, view) {
+  const size = isCramped(view) ? 4 : 11;
   for (const { name, base, number } of model.fleet.values()) {
-    if (name !== model.site.rover) drawBase(pen, ...view.toScreen(...base), 11, toneOf(name), `${number}`);
+    if (name !== model.site.rover) drawBase(pen, ...view.toScreen(...base), size, toneOf(name), size > 4 ? `${number}` : "");
   }
 }
 

@@ -28,7 +28,7 @@ function ofFleet({ fleet, rover }) {
     entries.push([isFleetMap() ? "no share" : "not its share", (pen) => drawUnshared(pen, [[MIDDLE, MIDDLE]], 7.5)]);
   }
   if (model.status.rovers.some(({ silent, cleared }) => silent && !cleared)) {
-    entries.push(["a silent rover may be here", (pen) => drawUnsure(pen, [[[9, MIDDLE], [13, MIDDLE]]], 7)]);
+    entries.push(["silent rover", (pen) => drawUnsure(pen, [[[9, MIDDLE], [13, MIDDLE]]], 7)]);
   }
   return entries;
 }

@@ -53,7 +53,7 @@ function chooseRover(name) {
   showStatus(model.status);
   showNodes();
   $("now").scrollIntoView({ block: "nearest" });
-  if (name) map.bringIntoView(chosenRover().pose);
+  if (name && map.view.moved) map.bringIntoView(chosenRover().pose);
   map.redraw();
 }
 

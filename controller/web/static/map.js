@@ -2,8 +2,8 @@
 
 import { $, blank, colour } from "./dom.js";
 import { drawGround, isFree } from "./ground.js";
-import { isFleetMap, model } from "./model.js";
-import { toneOf } from "./shares.js";
+import { chosenRover, isFleetMap, model } from "./model.js";
+import { isCramped, toneOf } from "./shares.js";
 import { disc, drawRover, outline, paint } from "./symbols.js";
 import { View } from "./view.js";
 import { shortened } from "./words.js";
@@ -66,7 +66,7 @@ export class SiteMap {
     const { status, site } = model;
     const placed = status.rovers.filter((it) => !it.cleared).map((it) => [it, this.#pose(it)]);
     for (const [rover, pose] of placed) drawFleetRover(pen, view, rover, pose);
-    drawNames(pen, view, placed);
+    drawNames(pen, view, isCramped(view) ? placed.filter(([it]) => it.silent || it.name === model.chosenRover) : placed);
     if (!isFleetMap()) {
       const pose = this.#pose(status);
       const at = view.toScreen(pose.x, pose.y);
@@ -127,7 +127,7 @@ function drawFleetRover(pen, view, { name, silent, transmitting, progress, beam 
     disc(pen, ...at, 21);
     paint(pen, null, "beam", 3);
   }
-  drawRover(pen, ...at, pose.heading_deg, 12, silent ? "paper" : tone);
+  drawRover(pen, ...at, pose.heading_deg, isCramped(view) ? 8 : 12, silent ? "paper" : tone);
 }
 
 /** A name that would cover another is left out. The chosen rover's and the silent ones' come first. */
@@ -158,15 +158,24 @@ function drawBeam(pen, at, headingDeg, scale, { beam_deg, range_m, min_range_m }
   if (beam_deg < 360) paint(pen, null, "beam", 1.5);
 }
 
-/** The bounds, unless the nodes and the tour would be small within them. */
+/** The chosen rover's share; else the bounds, unless the nodes and the tour would be small within them. */
 function extent() {
   const { base, bounds } = model.site;
+  const share = [...model.nodes.values()].filter((node) => model.chosenRover && node.share === model.chosenRover);
+  if (share.length) {
+    const places = [...share, chosenRover().pose].map(({ x, y }) => [x, y]);
+    return padded(box([...places, model.fleet.get(model.chosenRover).base]));
+  }
   const points = [base, ...model.steps.filter((s) => s.length > 1).map((s) => s.slice(1))];
   for (const { x, y } of [...model.nodes.values(), ...everyRover().map((it) => it.pose)]) points.push([x, y]);
   for (const rover of model.fleet.values()) points.push(rover.base);
   const [used, whole] = [box(points), box([...points, ...bounds])];
-  const size = ([west, south, east, north]) => Math.hypot(east - west, north - south);
-  if (size(whole) < 1.3 * size(used) || !model.nodes.size) return whole;
+  return size(whole) < 1.3 * size(used) || !model.nodes.size ? whole : padded(used);
+}
+
+const size = ([west, south, east, north]) => Math.hypot(east - west, north - south);
+
+function padded(used) {
   const padM = Math.max(0.04 * size(used), 1);
   return used.map((edge, i) => (i < 2 ? edge - padM : edge + padM));
 }

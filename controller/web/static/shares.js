@@ -5,14 +5,21 @@ import { drawTag, drawUnshared, paint } from "./symbols.js";
 
 const TONES = 8;
 const TAG_EACH_FROM_PX = 6; // of a node's radius
-const TAGS_APART_PX = 90; // in a crowd
+const TAGS_APART_PX = 70; // in a crowd
 const FEW = 80; // nodes, which can have tags at half of that
 const TAG_PX = 14;
+const ROVER_ROOM_PX = 70;
 
 const numberOf = (name) => model.fleet.get(name)?.number;
 
 /** A rover that is not in this site file has no number. */
 export const toneOf = (name) => (numberOf(name) ? `share-${((numberOf(name) - 1) % TONES) + 1}` : "unknown");
+
+/** Whether the site is so small on the screen that a mark for each rover would bury it. */
+export function isCramped({ scale }) {
+  const [[west, south], [east, north]] = model.site.bounds;
+  return Math.max(east - west, north - south) * scale < ROVER_ROOM_PX * Math.sqrt(model.fleet.size);
+}
 
 export const tagRover = (pen, name, px, py, size) => drawTag(pen, px, py, size, `${numberOf(name) ?? "?"}`, toneOf(name));
 
@@ -46,7 +53,6 @@ export function drawShares(pen, shown, radius) {
 
 /** Over the nodes. In a crowd only some get one, from the middle of each share outwards. */
 export function drawShareTags(pen, shown, radius) {
-  if (!isFleetMap()) return;
   const [isRoomy, apartPx] = [radius >= TAG_EACH_FROM_PX, TAGS_APART_PX / (shown.length > FEW ? 1 : 2)];
   for (const [name, nodes] of byShare(shown)) {
     if (!name || isAside(nodes[0][0])) continue;

@@ -54,6 +54,15 @@ class FleetStage:
             assert self.fleet.until(self.fleet.now_s + within_s, done)
             self._publish_statuses()
 
+    def lose(self, name):
+        with self.lock:
+            self.fleet.rovers[name].kill()
+        self.run_until(lambda: self.service.dispatcher.roster.peers[name].lost)
+
+    def state_of(self, name):
+        with self.lock:
+            return self.fleet.rovers[name].mission.state
+
     def loop(self):
         while not self.ending:
             with self.lock:

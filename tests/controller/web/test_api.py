@@ -39,7 +39,7 @@ def test_it_shows_the_tour_the_beam_and_about_the_time_that_is_left(stage, viewe
     assert "steps" not in viewer.state(tour=progress["tour"])
     stage.run_until(lambda: stage.controller.mission.itinerary is None)
     assert progress["left_s"] == pytest.approx(stage.world.now_s - began_s, rel=0.15)
-    assert [event for _, event, _ in viewer.state()["events"]][:2] == ["set_out", "plan"]
+    assert [event for _, event, _, _ in viewer.state()["events"]][:2] == ["set_out", "plan"]
 
 
 def test_an_estop_ends_the_beam_with_no_broker(stage, viewer):
@@ -91,7 +91,7 @@ def test_bad_messages_do_not_push_out_other_events(stage, viewer):
     for _ in range(60):
         stage.do(lambda: stage.world.advance(stage.world.now_s + 1))
         stage.report({"east": {"percent": 50, "x": 900.0, "y": 0.0}})
-    assert [event for _, event, _ in viewer.state()["events"]] == ["paused", *["bad_message"] * 3]
+    assert [event for _, event, _, _ in viewer.state()["events"]] == ["paused", *["bad_message"] * 3]
 
 
 def test_a_hung_loop_is_told_and_only_an_estop_waits_for_it(stage, viewer, impatient):

@@ -1,10 +1,8 @@
 """The page, in headless Chromium."""
 
 import re
-import shutil
 import signal
 import subprocess
-from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
@@ -13,61 +11,23 @@ from controller.simulation.harness.real_time import BEAMROVER
 from controller.simulation.harness.threaded import Threaded
 from controller.site.loading import load_site
 from tests.controller.mission.test_real_ground import LANES
+from tests.controller.web.browser import (
+    CHARGED,
+    LOW,
+    MARKUP,
+    PAPER,
+    PHONE,
+    UNKNOWN,
+    expect,
+    needs_chromium,
+    on_screen,
+    pixel,
+    tap_site,
+)
 from tests.controller.web.viewer import TOKEN, Viewer, grid, staged
 from tests.yard import write_site
 
-playwright = pytest.importorskip("playwright.sync_api")
-expect = playwright.expect
-CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
-pytestmark = pytest.mark.skipif(not CHROMIUM, reason="chromium is not on the PATH")
-
-PATIENCE_MS = 60_000
-PHONE = {"viewport": {"width": 360, "height": 640}, "is_mobile": True, "has_touch": True}
-MARKUP = "<img src=x onerror=alert(1)>"
-CHARGED, LOW, UNKNOWN, PAPER = [11, 107, 177], [224, 98, 13], [111, 122, 131], [255, 255, 255]
-VIEW = "import('./main.js').then(({ map }) => map.view)"
-
-
-@pytest.fixture(scope="module")
-def browser():
-    expect.set_options(timeout=PATIENCE_MS)
-    with playwright.sync_playwright() as driver:
-        yield driver.chromium.launch(executable_path=CHROMIUM, args=["--disable-gpu"])
-
-
-@pytest.fixture
-def visit(browser):
-    """No page may raise an error, break its own policy or ask another host for anything."""
-    wrongs = []
-
-    def visit(url, **device):
-        page = stack.enter_context(browser.new_context(**device)).new_page()
-        page.set_default_timeout(PATIENCE_MS)
-        page.on("pageerror", lambda error: wrongs.append(error))
-        page.on("console", lambda line: "Policy" in line.text and wrongs.append(line.text))
-        page.on("request", lambda it: it.url.startswith(url) or wrongs.append(it.url))
-        page.goto(url)
-        return page
-
-    with ExitStack() as stack:
-        yield visit
-    assert wrongs == []
-
-
-def on_screen(page, x, y):
-    """Within the map, once that has been drawn."""
-    page.evaluate("new Promise(requestAnimationFrame)")
-    return page.evaluate(f"{VIEW}.then((view) => view.toScreen({x}, {y}))")
-
-
-def pixel(page, layer, x, y, down_px=0):
-    px, py = on_screen(page, x, y)
-    pen = f"document.getElementById('{layer}').getContext('2d')"
-    return page.evaluate(f"[...{pen}.getImageData({px}, {py + down_px}, 1, 1).data]")
-
-
-def tap_site(page, x, y):
-    page.locator("#motion").click(position=dict(zip("xy", on_screen(page, x, y), strict=True)))
+pytestmark = needs_chromium
 
 
 def test_a_mission_is_shown_and_commanded(stage, visit):
