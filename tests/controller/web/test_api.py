@@ -91,7 +91,10 @@ def test_bad_messages_do_not_push_out_other_events(stage, viewer):
     for _ in range(60):
         stage.do(lambda: stage.world.advance(stage.world.now_s + 1))
         stage.report({"east": {"percent": 50, "x": 900.0, "y": 0.0}})
-    assert [event for _, event, _, _ in viewer.state()["events"]] == ["paused", *["bad_message"] * 3]
+    assert [event for _, event, _, _ in viewer.state()["events"]] == [
+        "paused",
+        *["bad_message"] * 3,
+    ]
 
 
 def test_a_hung_loop_is_told_and_only_an_estop_waits_for_it(stage, viewer, impatient):
