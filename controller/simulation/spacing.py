@@ -50,10 +50,14 @@ class Spacing:
         if places == self._places and beams == self._beams:
             return
         self._places, self._beams = places, beams
+        ranges_m = (beam.transmitter.range_m for beam in beams if beam)
+        far_m = max([self._separation_m, self.closest_m, *ranges_m])
+        far_m += 2 * max(abs(a - b) for a, b in zip(before, places, strict=True))
+        far_m += 2 * max(it.radius_m + it.error_m for it in rovers)
         for (i, one), (k, other) in itertools.combinations(enumerate(rovers), 2):
-            apart_m = _nearest_m(before[i] - before[k], places[i] - places[k])
-            if apart_m > 2 * self.closest_m + 10 and not (beams[i] or beams[k]):
+            if abs(places[i] - places[k]) > far_m:
                 continue
+            apart_m = _nearest_m(before[i] - before[k], places[i] - places[k])
             self.closest_m = min(self.closest_m, apart_m := apart_m - one.error_m - other.error_m)
             if apart_m < self._separation_m - ROUNDING_M:
                 self._find(now_s, f"{one.name} and {other.name} came within {apart_m:.2f} m")

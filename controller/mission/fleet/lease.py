@@ -75,7 +75,8 @@ class Lease:
         if not self._said:
             machine.ask(do.Tell(Gone("")))
         gathered = machine.now_s >= roster.gathered_s and not self._sent
-        if claim != self._said or machine.now_s >= self._beat_s or gathered:
+        is_news = claim is not self._said and claim != self._said
+        if is_news or machine.now_s >= self._beat_s or gathered:
             self._said, self.number = claim, self.number + 1
             self._beat_s = machine.now_s + beat_s(self._lease_s)
             if len(self._sent) < MOST_UNECHOED:

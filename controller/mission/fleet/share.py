@@ -99,7 +99,7 @@ class ShareKeeper:
 
     @property
     def _gist(self) -> object:
-        return self._nodes.beams, self._nodes.status["nodes_set_aside"]
+        return self._nodes.beams, len(self._nodes.set_aside)
 
     def _report(self) -> None:
         own = sorted(self._nodes.share or ())

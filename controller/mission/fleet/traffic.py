@@ -78,6 +78,7 @@ class Traffic:
         self.waits_for: tuple[str, ...] = ()
         self._due_s = self._not_before_s = -math.inf
         self._lines: tuple[object, tuple[Line, ...], Line | None] = None, (), None
+        self._claim: tuple[object, Claim] = None, me  # each is kept with what it was made from
 
     @property
     def wake_s(self) -> float:
@@ -119,8 +120,11 @@ class Traffic:
             way, left_m = self._way, self._way.length_m - self._said_m
             ahead = way.between(self._said_m, way.length_m)[:MOST_POINTS] if left_m else None
             self._lines = key, (way.between(self._said_m, to_m), *self._spare), ahead
+        parts = self._lines, beam, stance, self._way_beam, self.ticket, self.waits_for, unfit
+        if parts == self._claim[0]:
+            return self._claim[1]
         goes = stance in (Stance.DRIVING, Stance.WAITING)
-        return dataclasses.replace(
+        claim = dataclasses.replace(
             self._me,
             ground=self._lines[1],
             beam=beam,
@@ -131,6 +135,8 @@ class Traffic:
             waits_for=tuple(dict.fromkeys(it.rstrip("/") for it in self.waits_for)),
             unfit=unfit,
         )
+        self._claim = parts, claim
+        return claim
 
     # Events
 
@@ -302,7 +308,7 @@ class Traffic:
             if self._way_beam and self._beam != self._way_beam:
                 self.waits_for = self._in_the_beam(self._way_beam)
                 self._ask_for(self._own_m, self._way_beam, bool(self.waits_for))
-        elif (spare_m := self._spare_m) > 0:
+        elif (spare_m := self._spare_m) > self._ahead_m / 4:  # else it would soon wake again
             self._due_s = min(self._due_s, now_s + max(spare_m / speed_mps, RETRY_S))
         else:
             self._ask_for_more()

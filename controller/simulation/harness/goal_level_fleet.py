@@ -16,6 +16,7 @@ from controller.dispatch.service import DispatchService
 from controller.dispatch.store import Store
 from controller.mission import actions as do
 from controller.mission import events as on
+from controller.mission.fleet.messages import Claim
 from controller.mqtt.fleet_link import FleetLink
 from controller.mqtt.messages import BadMessage
 from controller.mqtt.topics import Topics
@@ -26,6 +27,7 @@ from controller.simulation.world import World
 from controller.site.model import Site
 
 NOTICED_S = 7.5  # Mosquitto allows one and a half times the keep-alive
+REMOTE_M = 50.0
 WATCHDOG_S = 0.5  # that the wheels and the beam outlast a controller
 
 
@@ -56,8 +58,11 @@ class Radio:
 
     @property
     def _retry_s(self) -> float:
-        ends = self.host.ends if self.host and self.hears else ()
-        return min((end.retry_s for end in ends if not end.up), default=math.inf)
+        retry_s = math.inf
+        for end in self.host.ends if self.host else ():
+            if not end.up and self.hears:
+                retry_s = min(retry_s, end.retry_s)
+        return retry_s
 
     def boot(self) -> Host:
         self.host, self._dropped = Host(self._server, reaches=self.hears), not self.hears
@@ -113,6 +118,7 @@ class FleetRover(GoalLevelHarness):
     ) -> None:
         self.radio, self.alive = radio, False
         self._link: FleetLink | None = None
+        self._remote_m = REMOTE_M + 2 * site.transmitter.range_m
         self._credited_s, self._beam_ends_s = 0.0, math.inf
         self._wake_s: float | None = None  # kept from one event to the next
         super().__init__(site, world, seed, most_rounds=most_rounds)
@@ -161,17 +167,26 @@ class FleetRover(GoalLevelHarness):
 
     def report(self, report: on.Report) -> None:
         if self.alive and self.radio.hears:
-            if self.mission.nodes.is_foreign(report.node_id) and not self.site.rover.clearance_m:
-                super().tell(report)  # it changes nothing that is due
-            else:
-                self.tell(report)
+            self.tell(report)
 
     def tell(self, event: on.Event) -> list[do.Action]:
+        if self._is_remote(event):
+            actions = super().tell(event)
+            self._wake_s = None if actions else self._wake_s
+            return actions
         beamed_s, self._credited_s = self.now_s - self._credited_s, self.now_s
         self._wake_s = None
         if beamed_s and self.rover.beam_on:
             super().tell(on.Beamed(beamed_s))
         return super().tell(event)
+
+    def _is_remote(self, event: on.Event) -> bool:
+        """Most of what it hears in a large fleet. That needs no beam credited, or a new wake."""
+        if isinstance(event, on.Report):
+            return self.mission.nodes.is_foreign(event.node_id) and not self.site.rover.clearance_m
+        if isinstance(event, on.Heard) and isinstance(event.message, Claim):
+            return math.dist(event.message.ground[0][0], self.rover.xy) > self._remote_m
+        return False
 
     def say(self, action: do.Tell) -> None:
         assert self._link
