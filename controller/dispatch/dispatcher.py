@@ -123,7 +123,7 @@ class Dispatcher:
                 self._news = news
                 presence.hurry(now_s)
         if shares or now_s >= presence.due_s:
-            self._out.append(presence.beat(now_s, self.ledger.shares.number, self._news))
+            self._out.append(presence.beat(now_s, self.ledger.shares, self._news))
         out, self._out = [*self._out, *filter(None, [shares])], []
         return out
 
@@ -158,7 +158,9 @@ class Dispatcher:
             self._lost -= self._working
             self._fit_s = {}
         fixed: dict[str, object] = {
-            name: it.claim.ground for name, it in peers.items() if it.is_fixed
+            name: it.claim.ground
+            for name, it in peers.items()
+            if it.is_fixed and (it.claim.unfit or it.contact is Contact.SILENT)
         }
         if not self._fixed.items() <= fixed.items():
             self.divider.forgive()

@@ -3,7 +3,7 @@
 import math
 from collections import deque
 
-from controller.mission.fleet.messages import DispatcherStatus, RoverNews
+from controller.mission.fleet.messages import DispatcherStatus, RoverNews, Shares
 from controller.mission.fleet.roster import beat_s
 
 ASK_EVERY_S, ANSWER_AFTER_S = 0.5, 0.2
@@ -45,7 +45,7 @@ class Presence:
         if self.linked:
             self.due_s = min(self.due_s, max(now_s, self._said_s + ANSWER_AFTER_S))
 
-    def beat(self, now_s: float, shares: int, rovers: dict[str, RoverNews]) -> DispatcherStatus:
+    def beat(self, now_s: float, shares: Shares, rovers: dict[str, RoverNews]) -> DispatcherStatus:
         self._number, self._said_s = self._number + 1, now_s
         self._sent.append((self._number, now_s))
         self.due_s = now_s + (self._beat_s if self.is_active else ASK_EVERY_S)
@@ -55,7 +55,8 @@ class Presence:
             host=self._host,
             active_s=round(now_s - self._active_s, 1) if self.is_active else None,
             since=self._since,
-            shares=shares,
+            shares=shares.number,
+            digest=shares.digest,
             rovers=rovers,
         )
 

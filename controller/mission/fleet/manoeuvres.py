@@ -1,10 +1,12 @@
 """Short changes to the plan in force: aside to let another rover by, or round one that stands."""
 
+import dataclasses
 import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
+import shapely
 
 from controller.mission.fleet import spacing
 from controller.mission.fleet.messages import Claim, Stance
@@ -18,7 +20,7 @@ from planner.schedule import Step
 
 CLEAR_M = 0.6  # beyond the gap, between a passing place and the way that it leaves free
 BEARINGS, RINGS, WIDER = 16, 12, 1.5
-MOST_TRIED = 60
+MOST_TRIED, MOST_BACK = 60, 16
 # In metres of driving: to get past another rover, which must itself make way first.
 PAST_ONE_M, PAST_THE_OTHER_M = 1e3, 1e5
 
@@ -38,7 +40,8 @@ class Manoeuvres:
         self, first: Sequence[Peer], other: Peer, peers: Mapping[str, Peer]
     ) -> Iterator[Itinerary]:
         """Out of the ways of those who go `first`, for the `other`. Then on, or else home."""
-        if not len(places := self._passing_places(first, other, peers)):
+        spots = self._spots(other)
+        if not len(places := self._passing_places(spots, first, peers)):
             return
         there = self._paths(self._problem, np.array([self._entry]).repeat(len(places), 0), places)
         on = self._paths(self._problem, places, np.array([self._halt]).repeat(len(places), 0))
@@ -46,8 +49,13 @@ class Manoeuvres:
             Way(way).length_m + Way(onward).length_m / 2 + self._hindrance_m(way, other, peers)
             for way, onward in zip(there, on, strict=True)
         ]
-        best = int(np.argmin(prices_m))
-        if prices_m[best] == math.inf:
+        possible = (
+            int(it)
+            for it in np.argsort(prices_m)
+            if prices_m[it] < PAST_THE_OTHER_M
+            or (prices_m[it] < math.inf and self._can_change_places(there[it], other, spots))
+        )
+        if (best := next(possible, None)) is None:
             return
         (home,) = self._paths(self._problem, places[[best]], np.array([self._problem.base]))
         for onward, rest in ((on[best], self._rest), (home, ())):
@@ -67,9 +75,8 @@ class Manoeuvres:
             return None
         return self._itinerary([], way, self._rest)
 
-    def _passing_places(
-        self, first: Sequence[Peer], other: Peer, peers: Mapping[str, Peer]
-    ) -> Floats:
+    def _spots(self, other: Peer) -> Floats:
+        """Of the ground, in widening rings round this rover and round the other's next stop."""
         ground, me, here = self._problem.ground, self._me, self._entry
         least_m = spacing.gap_m(me, other.claim) + CLEAR_M + spacing.STEP_M
         turns = np.exp(2j * np.pi * np.arange(BEARINGS) / BEARINGS)
@@ -77,18 +84,39 @@ class Manoeuvres:
         ends = complex(*here), complex(*(other.claim.way or (other.xy,))[-1])
         spots = [*(end + rings for end in ends), as_complex([self._halt, self._problem.base])]
         places = np.unique(ground.nearest(as_xy(np.concatenate(spots))).round(6), axis=0)
-        places = ground.nearest(places)
+        return ground.nearest(places)
+
+    def _passing_places(
+        self, places: Floats, first: Sequence[Peer], peers: Mapping[str, Peer]
+    ) -> Floats:
+        me, here = self._me, self._entry
         for peer in first:
             places = places[~spacing.near_way(me, peer.claim, places, CLEAR_M)]
         for peer in peers.values():
             if peer.is_fixed or peer.claim.stance is Stance.BEAMING:
                 places = places[~spacing.near_ground(me, peer, places, here)]
-        # The nearest, and some of the rest, since the nearest may all lie beyond the other.
-        order = np.hypot(*(places - here).T).argsort()
-        rest = order[MOST_TRIED // 2 :]
-        rest = rest[:: max(1, math.ceil(len(rest) / (MOST_TRIED // 2)))]
-        chosen: Floats = places[[*order[: MOST_TRIED // 2], *rest]]
-        return chosen
+        return _some(places, here, MOST_TRIED)
+
+    def _can_change_places(self, way: list[Point], other: Peer, spots: Floats) -> bool:
+        """Whether the other can leave this way, and then get to its stop past the way's end.
+
+        On a lane with no turning it could only back along it, for ever.
+        """
+        me, halt = (
+            dataclasses.replace(self._me, way=tuple(way)),
+            (other.claim.way or (other.xy,))[-1],
+        )
+        places = _some(
+            spots[~spacing.near_way(other.claim, me, spots, CLEAR_M)], other.xy, MOST_BACK
+        )
+        if not len(places):
+            return False
+        halts = self._problem.ground.nearest(np.array([halt])).repeat(len(places), 0)
+        aside = shapely.Point(way[-1])
+        return any(
+            spacing.shape_of((tuple(back),)).distance(aside) >= spacing.gap_m(me, other.claim)
+            for back in self._paths(self._problem, places, halts)
+        )
 
     def _hindrance_m(self, way: list[Point], other: Peer, peers: Mapping[str, Peer]) -> float:
         places, hindrance_m = Way(way).samples(0.0, Way(way).length_m)[1], 0.0
@@ -128,3 +156,13 @@ class Manoeuvres:
         itinerary = Itinerary(problem, plan)
         itinerary.make_way(aside_until)
         return itinerary
+
+
+def _some(places: Floats, near: Point, most: int) -> Floats:
+    """The nearest, and some of the rest, since the nearest may all be of no use."""
+    order = np.hypot(*(places - near).T).argsort()
+    rest = order[most // 2 :]
+    chosen: Floats = places[
+        np.r_[order[: most // 2], rest[:: math.ceil(2 * len(rest) / most) or 1]]
+    ]
+    return chosen

@@ -3,6 +3,8 @@
 Journals and recordings store these, so their keys are a format.
 """
 
+import json
+import zlib
 from dataclasses import dataclass, field
 from enum import StrEnum, auto
 from typing import Annotated, Any
@@ -132,6 +134,12 @@ class Shares:
     rovers: Annotated[dict[Name, Share], Field(max_length=MOST_KNOWN)]
     learnt: Lessons = field(default_factory=dict)  # of the nodes that change hands
 
+    @property
+    def digest(self) -> int:
+        """Of who serves what."""
+        given = [(name, it.lease, it.nodes) for name, it in self.rovers.items()]
+        return zlib.crc32(json.dumps([self.run, self.number, given]).encode())
+
 
 @dataclass(frozen=True, kw_only=True)
 class RoverNews:
@@ -151,6 +159,7 @@ class DispatcherStatus:
     active_s: NonNegative | None = None  # for how long it has been in charge
     since: Count = 0  # the number of the shares then; of two dispatchers, the later gives up
     shares: Count = 0  # the number of those in force
+    digest: Count = 0  # and theirs
     rovers: Annotated[dict[Name, RoverNews], Field(max_length=MOST_KNOWN)] = field(
         default_factory=dict
     )

@@ -126,7 +126,11 @@ class Roster:
                 self._hear_of(name, message, contact, now_s)
             case Silent(claims):
                 for other in claims.keys() & self.peers.keys():
-                    self._hear_of(other, claims[other], Contact.SILENT, now_s)
+                    claim, known = claims[other], self.peers[other].claim
+                    if claim.cleared and not (name or retained) and claim.age < known.age:
+                        # The dispatcher may have forgotten the claim that a person has now voided.
+                        claim = dataclasses.replace(claim, epoch=known.epoch, number=known.number)
+                    self._hear_of(other, claim, Contact.SILENT, now_s)
             case Gone(run) if name and run:
                 self._hear_will(name, run)
         return False

@@ -71,7 +71,7 @@ class ShareKeeper:
         """Returns the nodes that have come into its share, or left it."""
         changed, offer, status = set[str](), self._offer, self._dispatcher
         # Shares count only if the dispatcher's own heartbeat names them.
-        named = offer and status and (offer.run, offer.number) == (status.run, status.shares)
+        named = offer and status and offer.number == status.shares and offer.digest == status.digest
         if offer and named and self._lease.is_held:
             own = offer.rovers.get(self._name)
             # After a restart, its journal knows more of these nodes than they came with.

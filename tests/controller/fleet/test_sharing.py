@@ -55,7 +55,7 @@ def test_what_was_learnt_of_a_node_goes_with_it(tmp_path):
 
 def test_a_neighbours_beam_spoils_neither_the_drain_nor_the_gain(tmp_path):
     """`lit` gains too little from the other's beams for its readings to rise."""
-    nodes = {"lit": (20, 20, 27, DRAIN_W), "served": (20.3, 20, 30), "far": (60, 0, 30)}
+    nodes = {"lit": (20.001, 20, 27, DRAIN_W), "served": (20, 20, 30), "far": (60, 0, 30)}
     farm = Farm(write(tmp_path, nodes, range_m=8.0, lease_s=300.0))
     farm.start()
     farm.run_until(lambda: any(farm.shares.values()))

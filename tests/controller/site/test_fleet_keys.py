@@ -62,7 +62,7 @@ def test_each_rover_has_its_own_keys_on_the_same_ground(write):
             "transmitter = { curve = [[1.0, 0.1], [3.0, 0.01]] }",
             lambda it: not it.transmitter.delta,
         ),
-        ('transmitter = { preset = "tx91501-patch" }', lambda it: it.transmitter.delta != 4000),
+        ('transmitter = { preset = "powercast-patch" }', lambda it: it.transmitter.delta != 4000),
     ],
 )
 def test_another_kind_of_device_inherits_nothing_that_does_not_suit_it(write, keys, check):
