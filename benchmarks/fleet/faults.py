@@ -56,6 +56,8 @@ def cut_dispatcher(fleet: GoalLevelFleet, rover: FleetRover, rng: random.Random)
 
 
 def restart_broker(fleet: GoalLevelFleet, rover: FleetRover, rng: random.Random) -> Script:
+    fleet.server.save()  # it may come back with what was true then
+    yield rng.uniform(0, 60)
     fleet.stop_broker()
     yield _spell_s(rng)
     fleet.start_broker(empty=rng.random() < 0.5)

@@ -50,7 +50,7 @@ class Dispatcher:
         self._unfit_s: dict[str, float] = {}
         self._knows_the_past = False
         self._began_s = self._now_s = math.inf  # when it had first caught up with the broker
-        self._silent: dict[str, Claim] | None = None  # as last told on this connection
+        self._silent: Silent | None = None  # as last told on this connection
         self._fixed: dict[str, object] = {}
         self._issued: object = None  # what the last shares went by
         self._news: dict[str, RoverNews] = {}
@@ -118,7 +118,7 @@ class Dispatcher:
             shares = self._next_shares(now_s)
             if (silent := self.roster.silent) != self._silent:
                 self._silent = silent
-                self._out.append(Silent(silent))
+                self._out.append(silent)
             if (news := self.news_of_the_rovers()) != self._news:
                 self._news = news
                 presence.hurry(now_s)
@@ -230,8 +230,7 @@ class Dispatcher:
     @property
     def saved_version(self) -> object:
         """Changes with whatever must be saved at once."""
-        silent = [(name, claim.age) for name, claim in self.roster.silent.items()]
-        return self.ledger.highest, silent, self.roster.met
+        return self.ledger.highest, self.roster.saved_version
 
     def saved(self) -> Saved:
         placed = (self.nodes[it.id] for it in self._all_nodes() if it != self._listed.get(it.id))
@@ -244,7 +243,7 @@ class Dispatcher:
                 for name, it in self.ledger.accounts.items()
             },
             learnt=self.ledger.learnt,
-            silent=self.roster.silent,
+            silent=self.roster.silent.claims,
             met=self.roster.met,
             nodes={it.node.id: record.of(it, self._listed.get(it.node.id), False) for it in placed},
         )

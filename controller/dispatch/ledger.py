@@ -59,7 +59,8 @@ class Ledger:
             return
         own = shares.run == self.shares.run and shares.number < self.shares.number
         self.is_stale |= not own or retained
-        if retained and not self.shares.run and shares.number >= self.highest:
+        likely = self.highest <= shares.number < self.highest + MOST_AHEAD / 1000
+        if retained and likely and not self.shares.run:
             self._note_number(shares.number)
             for name in shares.rovers.keys() & self.accounts.keys():
                 self.note_lease(name, shares.rovers[name].lease, live=False)
@@ -92,5 +93,5 @@ class Ledger:
         return self.shares
 
     def _note_number(self, number: int) -> None:
-        if self.highest < number <= self.highest + MOST_AHEAD:
+        if self.highest < number <= self.highest + 2 * MOST_AHEAD:
             self.highest, self.is_stale = number, True

@@ -68,11 +68,8 @@ class Presence:
             self._last_run = status.run if status.run != self.run else ""
         elif status.run != self.run:
             self._hear_another(status, now_s)
-        elif status.number > self._number:  # forged
-            self._number = min(status.number, self._number + 10**9)
-            self.hurry(now_s)
-        elif not self._sent or status.number < self._sent[0][0]:  # an old one, sent again
-            self.hurry(now_s)
+        elif not (self._sent and self._sent[0][0] <= status.number <= self._number):
+            self.hurry(now_s)  # an old one, or a forged one, which must not stay retained
         else:
             while self._sent and self._sent[0][0] <= status.number:
                 self.confirmed_s = self._sent.popleft()[1]

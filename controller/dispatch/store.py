@@ -10,7 +10,7 @@ from typing import Any, Literal
 from pydantic import BaseModel, ValidationError
 
 from controller.errors import InputError
-from controller.mission.fleet.messages import Claim, Learnt
+from controller.mission.fleet.messages import Age, Claim, Learnt
 
 log = logging.getLogger(__name__)
 
@@ -32,7 +32,7 @@ class Saved(BaseModel):
     accounts: dict[str, SavedAccount]
     learnt: dict[str, Learnt]
     silent: dict[str, Claim]
-    met: list[str]
+    met: dict[str, Age]
     nodes: dict[str, dict[str, Any]]  # as the journal has them: those that joined, or have moved
 
 

@@ -5,7 +5,7 @@ from typing import Literal
 from pydantic import BaseModel, ConfigDict
 
 from controller.mission.faults import Fault
-from controller.mission.fleet.messages import Claim
+from controller.mission.fleet.messages import Age, Claim
 from controller.mission.obstacles import Mark
 from planner.geometry import Point
 
@@ -19,7 +19,7 @@ class FleetSnapshot(BaseModel):
     lease: int
     shares: int  # the number of the last that it took up
     silent: dict[str, Claim]
-    met: tuple[str, ...]  # the other rovers that it had heard, and not seen fall silent
+    met: dict[str, Age]  # the other rovers that it had heard, and not seen fall silent
 
 
 class Snapshot(BaseModel):

@@ -16,6 +16,7 @@ from controller.mission.machine import Machine
 OWN_SHARE = 0.8  # of the lease: the rover lets go well before the dispatcher counts on that
 ECHO_WITHIN_S = 5.0
 MOST_UNECHOED = 50
+MOST_EPOCHS = 10**9  # no rover has started so often
 
 
 class Lease:
@@ -29,7 +30,7 @@ class Lease:
         self._sent: deque[tuple[int, float]] = deque(maxlen=MOST_UNECHOED)
         self._said: Claim | None = None  # on this connection
         self._beat_s = -math.inf
-        self._silent: dict[str, Claim] | None = None
+        self._silent: Silent | None = None
         self._silent_version = -1
 
     @property
@@ -71,7 +72,7 @@ class Lease:
             self._silent_version = roster.version
             if (silent := roster.silent) != self._silent:
                 self._silent = silent
-                machine.ask(do.Tell(Silent(silent)))
+                machine.ask(do.Tell(silent))
         if not self._said:
             machine.ask(do.Tell(Gone("")))
         gathered = machine.now_s >= roster.gathered_s and not self._sent
@@ -86,8 +87,10 @@ class Lease:
 
     def hear_own(self, claim: Claim, live: bool) -> None:
         if claim.run != self.run:
-            if not live and claim.epoch >= self.epoch:  # its journal has been lost
-                self.epoch, self.id = claim.epoch + 1, max(self.id, claim.lease)
+            if (
+                not live and 0 <= claim.epoch - self.epoch < MOST_EPOCHS
+            ):  # its journal has been lost
+                self.epoch, self.id = claim.epoch + 1, max(self.id, claim.lease % MOST_EPOCHS)
                 self.hurry()
             return
         sent_s = None

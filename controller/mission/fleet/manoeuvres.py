@@ -109,6 +109,10 @@ class Manoeuvres:
         places = _some(
             spots[~spacing.near_way(other.claim, me, spots, CLEAR_M)], other.xy, MOST_BACK
         )
+        starts = self._problem.ground.nearest(np.array([other.xy])).repeat(len(places), 0)
+        here, gap_m = shapely.Point(way[0]), spacing.gap_m(me, other.claim) - CLEAR_M
+        outs = self._paths(self._problem, starts, places) if len(places) else []
+        places = places[[spacing.shape_of((tuple(it),)).distance(here) >= gap_m for it in outs]]
         if not len(places):
             return False
         halts = self._problem.ground.nearest(np.array([halt])).repeat(len(places), 0)

@@ -65,7 +65,7 @@ class FleetMember:
         self._roster: Roster = zones.roster
         self._lease = lease = Lease(zones.me.lease_s, machine, zones.roster)
         self._traffic = traffic = Traffic(settings, machine, trip, zones.me, zones.roster, lease)
-        self._share = ShareKeeper(traffic.name, machine, nodes, lease)
+        self._share = ShareKeeper(traffic.name, machine, nodes, zones.roster, lease)
         self._standoffs = Standoffs(
             *(settings, machine, nodes, timer, trip, docking, sequencer, replanner, detours),
             *(zones.me, zones.roster, zones, traffic),
@@ -191,7 +191,7 @@ class FleetMember:
         names = " and ".join(traffic.waits_for) or "word of the other rovers"
         self._trip.note_traffic(f"waiting for {names}" if traffic.is_halted else None)
         if traffic.placed:  # until then its last claim stands
-            self._lease.say(traffic.claim(self._stance, (unfit or "")[:200]))
+            self._lease.say(traffic.claim(self._stance, (unfit or "")[:200], self._share.number))
 
     def follow(self) -> None:
         """The mission's goal may have changed since the review."""
@@ -266,17 +266,15 @@ class FleetMember:
 
     @property
     def snapshot_version(self) -> object:
-        roster = self._roster
-        silent = tuple((name, claim.age) for name, claim in roster.silent.items())
-        return self._lease.epoch, self._lease.id, self._share.number, silent, tuple(roster.met)
+        return self._lease.epoch, self._lease.id, self._share.number, self._roster.saved_version
 
     def snapshot(self) -> FleetSnapshot:
         return FleetSnapshot(
             epoch=self._lease.epoch,
             lease=self._lease.id,
             shares=self._share.number,
-            silent=self._roster.silent,
-            met=tuple(self._roster.met),
+            silent=self._roster.silent.claims,
+            met=self._roster.met,
         )
 
     def restore(self, snapshot: FleetSnapshot) -> None:

@@ -19,6 +19,7 @@ MOST_KNOWN = 2 * MOST_ROVERS  # a rover's site file may lack the newest of the o
 MOST_POINTS = 500
 
 Count = Annotated[int, Field(ge=0, le=2**53)]
+Age = tuple[Count, Count]
 Ticket = Annotated[int, Field(ge=-(2**53), le=2**53)]
 Metres = Annotated[float, Field(ge=0, le=1e6)]
 Words = Annotated[str, Field(max_length=1000)]
@@ -54,6 +55,7 @@ class Claim:
     epoch: Count  # rises at each start
     number: Count  # and this with each claim
     lease: Count = 0  # rises whenever it has lost its share
+    shares: Count = 0  # the number of the last that it has taken up
     lease_s: Lease
     separation_m: Separation
     margin_m: Metres  # its centre is never further than this from `ground`
@@ -79,6 +81,8 @@ class Silent:
     """The last claims of the rovers that the sender has seen go silent. A broker may forget."""
 
     claims: Annotated[dict[Name, Claim], Field(max_length=MOST_KNOWN)]
+    # Of the rovers that it is unsure of: they have got at least as far as this epoch and number.
+    unsure: Annotated[dict[Name, Age], Field(max_length=MOST_KNOWN)] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

@@ -6,17 +6,18 @@ to have had the broker itself.
 
 import dataclasses
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import Enum, auto
 
-from controller.mission.fleet.messages import MOST_KNOWN, Claim, Gone, Message, Silent, Stance
+from controller.mission.fleet.messages import MOST_KNOWN, Age, Claim, Gone, Message, Silent, Stance
 from controller.site.settings.fleet import Fleet
 from planner.geometry import Point
 
 BEATS_A_LEASE, LONGEST_BEAT_S = 10, 30.0
 MISSED_BEATS = 4
 GATHER_S = 8.0  # after a broker's return, all who can will have connected and spoken
+RESENT = 200  # the most claims that a connection sends again
 NAMESAKE = "/"  # after a name, for a second controller that uses it
 
 
@@ -60,7 +61,9 @@ class Roster:
             name: Peer(dataclasses.replace(like, ground=((base,),)), Contact.SILENT, math.inf)
             for name, base in self._bases.items()
         }
-        self._wills: set[str] = set()  # that this connection has brought
+        # The rovers whose will this connection has brought; and whose latest claim it has.
+        self._wills: set[str] = set()
+        self._kept: set[str] = set()
         self._vouched: set[str] = set()
         self._strangers: set[str] = set()  # known by a retained claim alone
         self._linked_s, self._gathered = math.inf, False
@@ -83,33 +86,42 @@ class Roster:
         return math.inf if self._gathered else self._linked_s + GATHER_S
 
     @property
-    def silent(self) -> dict[str, Claim]:
-        return {
+    def silent(self) -> Silent:
+        """What it has to tell the others."""
+        claims = {
             name: peer.claim
-            for name, peer in self.peers.items()
+            for name, peer in self._named.items()
             if peer.contact is Contact.SILENT and (peer.claim.epoch or peer.claim.cleared)
         }
+        return Silent(claims, {name: it for name, it in self.met.items() if name in self.unsure})
 
     @property
-    def met(self) -> list[str]:
-        """The others that it has heard of."""
-        return [
-            name
-            for name, peer in self.peers.items()
-            if peer.contact is not Contact.SILENT and NAMESAKE not in name
-        ]
+    def met(self) -> dict[str, Age]:
+        """The latest that it has heard of each rover which it has not seen fall silent."""
+        named = self._named.items()
+        return {name: it.claim.age[:2] for name, it in named if it.contact is not Contact.SILENT}
 
-    def restore(self, silent: Mapping[str, Claim], met: Iterable[str]) -> None:
+    @property
+    def saved_version(self) -> object:
+        """Changes with whatever must be saved at once, which a live rover's next claim is not."""
+        return tuple(
+            (name, it.contact, it.claim.epoch if it.contact is Contact.LIVE else it.claim.age)
+            for name, it in self._named.items()
+        )
+
+    @property
+    def _named(self) -> dict[str, Peer]:
+        return {name: peer for name, peer in self.peers.items() if NAMESAKE not in name}
+
+    def restore(self, silent: Mapping[str, Claim], met: Mapping[str, Age]) -> None:
         """A rover that has been taken out of the site file is forgotten."""
         for name in self.peers.keys() & silent.keys():
             self.peers[name].claim = silent[name]
-        for name in self.peers.keys() & set(met):
-            self.peers[name].contact = Contact.UNSURE
+        self._doubt(met)
 
     def link(self, up: bool, now_s: float) -> None:
         self._linked_s, self._gathered = now_s if up else math.inf, False
-        self._wills.clear()
-        self.peers = {name: peer for name, peer in self.peers.items() if NAMESAKE not in name}
+        self._wills, self._kept, self.peers = set(), set(), self._named
         for name, peer in self.peers.items():
             peer.heard_s = self._linked_s
             if peer.contact is Contact.LIVE:
@@ -122,15 +134,14 @@ class Roster:
             case Claim() if name and not retained:
                 return self._hear_live(name, message, now_s)
             case Claim() if name:
-                contact = Contact.SILENT if name in self._wills else Contact.UNSURE
-                self._hear_of(name, message, contact, now_s)
-            case Silent(claims):
+                self._hear_of(name, message, Contact.UNSURE, now_s)
+                if (peer := self.peers.get(name)) and peer.claim.age[:2] == message.age[:2]:
+                    self._kept.add(name)
+                self._heed_the_will(name)
+            case Silent(claims, unsure):
                 for other in claims.keys() & self.peers.keys():
-                    claim, known = claims[other], self.peers[other].claim
-                    if claim.cleared and not (name or retained) and claim.age < known.age:
-                        # The dispatcher may have forgotten the claim that a person has now voided.
-                        claim = dataclasses.replace(claim, epoch=known.epoch, number=known.number)
-                    self._hear_of(other, claim, Contact.SILENT, now_s)
+                    self._hear_of(other, claims[other], Contact.SILENT, now_s)
+                self._doubt(unsure)
             case Gone(run) if name and run:
                 self._hear_will(name, run)
         return False
@@ -148,6 +159,8 @@ class Roster:
                 self._set(peer, Contact.SILENT)
             if silent_s > lease_s and not peer.lost:
                 peer.lost, self.version = True, self.version + 1
+        if any(peer.lost and NAMESAKE in name for name, peer in self.peers.items()):
+            self.peers = self._named  # it was only an old message
 
     def clear(self, name: str) -> None:
         """A person says that it is off the field, or on its dock."""
@@ -157,7 +170,11 @@ class Roster:
 
     def _hear_live(self, name: str, claim: Claim, now_s: float) -> bool:
         known = self.peers.get(name)
-        if known and known.claim.run == claim.run and claim.number <= known.claim.number:
+        if (
+            known
+            and known.claim.run == claim.run
+            and 0 <= known.claim.number - claim.number < RESENT
+        ):
             return False  # sent again
         if known and known.contact is Contact.LIVE:
             if known.claim.run == claim.run:
@@ -191,8 +208,20 @@ class Roster:
             peer.lost &= claim.cleared
             peer.claim, peer.heard_s = claim, peer.heard_s if claim.cleared else now_s
             self._set(peer, contact)
-        elif contact is Contact.SILENT and peer.contact is Contact.UNSURE:
+        elif peer.contact is Contact.UNSURE:  # it may have known no more than the age
+            peer.claim = claim
             self._set(peer, contact)
+
+    def _doubt(self, ages: Mapping[str, Age]) -> None:
+        for name in self.peers.keys() & ages.keys():
+            peer, (epoch, number) = self.peers[name], ages[name]
+            if peer.contact is not Contact.LIVE and (epoch, number) > peer.claim.age[:2]:
+                peer.claim = dataclasses.replace(
+                    peer.claim, epoch=epoch, number=number, cleared=False
+                )
+                peer.lost = False
+                self._kept.discard(name)
+                self._set(peer, Contact.UNSURE)
 
     def _hear_will(self, name: str, run: str) -> None:
         peer, namesake = self.peers.get(name), self.peers.get(name + NAMESAKE)
@@ -200,15 +229,21 @@ class Roster:
             del self.peers[name + NAMESAKE]
             self.peers[name] = peer if run == namesake.claim.run else namesake
             self.version += 1
-        elif name in self._strangers:
+        elif peer and peer.contact is Contact.LIVE:
+            if peer.claim.run == run:
+                self._set(peer, Contact.SILENT)
+        elif len(self._wills) < 2 * MOST_KNOWN:
+            self._wills.add(name)
+            self._heed_the_will(name)
+
+    def _heed_the_will(self, name: str) -> None:
+        """One from an old save of the broker's says nothing of a claim that was made since."""
+        if name in self._wills and name in self._strangers:
             self._strangers.remove(name)
             del self.peers[name]
             self.version += 1
-        elif not peer:
-            self._wills.update([name] * (len(self._wills) < 2 * MOST_KNOWN))
-        elif peer.contact is not Contact.LIVE or peer.claim.run == run:
-            self._wills.add(name)
-            self._set(peer, Contact.SILENT)
+        elif name in self._wills & self._kept and self.peers[name].contact is Contact.UNSURE:
+            self._set(self.peers[name], Contact.SILENT)
 
     def _set(self, peer: Peer, contact: Contact) -> None:
         peer.contact, self.version = contact, self.version + 1

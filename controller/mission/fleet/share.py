@@ -7,6 +7,7 @@ from controller.mission import actions as do
 from controller.mission.event_names import EventName
 from controller.mission.fleet.lease import Lease
 from controller.mission.fleet.messages import DispatcherStatus, Holdings, Learnt, Shares
+from controller.mission.fleet.roster import Roster
 from controller.mission.machine import Machine
 from controller.mission.nodes.table import NodeTable
 
@@ -22,13 +23,16 @@ def is_sound(shares: Shares) -> bool:
 
 
 class ShareKeeper:
-    def __init__(self, name: str, machine: Machine, nodes: NodeTable, lease: Lease) -> None:
+    def __init__(
+        self, name: str, machine: Machine, nodes: NodeTable, roster: Roster, lease: Lease
+    ) -> None:
+        self._roster = roster
         self._name, self._machine, self._nodes, self._lease = name, machine, nodes, lease
         self.number = 0  # of the last shares that it has taken up
         self._restarted = True  # so that the same ones may be taken up again
         self._offer: Shares | None = None
         self._dispatcher: DispatcherStatus | None = None
-        self._gone_run = ""
+        self._gone_run, self._is_live = "", False
         self._let_go: Collection[str] = ()
         self._told: object = None  # what the last report went by
         self._told_s = -math.inf
@@ -57,10 +61,8 @@ class ShareKeeper:
             self._offer = shares
 
     def note_dispatcher(self, status: DispatcherStatus, retained: bool) -> None:
-        known = self._dispatcher
-        is_old = known and known.run == status.run and known.number >= status.number
-        if status.active_s is not None and not is_old:
-            self._dispatcher = status
+        if status.active_s is not None:
+            self._dispatcher, self._is_live = status, not retained
             self._gone_run *= retained
 
     def note_will(self, run: str) -> None:
@@ -72,7 +74,7 @@ class ShareKeeper:
         changed, offer, status = set[str](), self._offer, self._dispatcher
         # Shares count only if the dispatcher's own heartbeat names them.
         named = offer and status and offer.number == status.shares and offer.digest == status.digest
-        if offer and named and self._lease.is_held:
+        if offer and named and self._lease.is_held and self._is_current(offer):
             own = offer.rovers.get(self._name)
             # After a restart, its journal knows more of these nodes than they came with.
             learnt = offer.learnt if offer.number > self.number else {}
@@ -86,6 +88,13 @@ class ShareKeeper:
     def lose(self) -> set[str]:
         self._offer, self._restarted = None, False
         return self._take_up((), {}, "it has been cut off for too long")
+
+    def _is_current(self, offer: Shares) -> bool:
+        """A broker may have gone back to an old save. The other rovers then know of later ones."""
+        peers = self._roster.peers.values()
+        return self._is_live or (
+            self._roster.is_sure and all(it.claim.shares <= offer.number for it in peers)
+        )
 
     def _take_up(self, node_ids: Collection[str], learnt: dict[str, Learnt], why: str) -> set[str]:
         before, share = self._nodes.share or frozenset(), frozenset(node_ids)

@@ -4,6 +4,7 @@ import bisect
 import itertools
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
@@ -115,8 +116,12 @@ def _near(shape: BaseGeometry, least_m: float, xy: Floats, here: Point | None = 
     return np.asarray(shapely.distance(shape, shapely.points(xy)) < least_m - ROUNDING_M)
 
 
+@dataclass(init=False, eq=False)
 class Way:
     """A chain of legs. Places on it are given in metres from its start."""
+
+    points: list[Point]
+    ends_m: list[float]
 
     def __init__(self, points: Sequence[Point]) -> None:
         self.points = [(float(x), float(y)) for x, y in points]

@@ -71,6 +71,7 @@ class Traffic:
         # On the way: from where it has last said that it is, to the end of its own ground.
         self._said_m = self._done_m = self._own_m = 0.0
         self._spare: list[Line] = []  # of earlier ways, on which it may still be braking
+        self._braked_m = 0.0  # by where on this way it has left them
         self._beam: Sector | None = None
         self._ask: Ask | None = None
         self._ticket: int | None = None
@@ -113,14 +114,23 @@ class Traffic:
             return False
         return self.ticket is None or (claim.ticket, name) < (self.ticket, self.name)
 
-    def claim(self, stance: Stance, unfit: str) -> Claim:
+    def claim(self, stance: Stance, unfit: str, shares: int) -> Claim:
         to_m, beam = self._ask[1:] if self._ask else (self._own_m, self._beam)
         key = self._way, self._said_m, to_m, len(self._spare)
         if key != self._lines[0]:
             way, left_m = self._way, self._way.length_m - self._said_m
             ahead = way.between(self._said_m, way.length_m)[:MOST_POINTS] if left_m else None
             self._lines = key, (way.between(self._said_m, to_m), *self._spare), ahead
-        parts = self._lines, beam, stance, self._way_beam, self.ticket, self.waits_for, unfit
+        parts = (
+            self._lines,
+            beam,
+            stance,
+            self._way_beam,
+            self.ticket,
+            self.waits_for,
+            unfit,
+            shares,
+        )
         if parts == self._claim[0]:
             return self._claim[1]
         goes = stance in (Stance.DRIVING, Stance.WAITING)
@@ -134,6 +144,7 @@ class Traffic:
             ticket=self.ticket if goes else None,
             waits_for=tuple(dict.fromkeys(it.rstrip("/") for it in self.waits_for)),
             unfit=unfit,
+            shares=shares,
         )
         self._claim = parts, claim
         return claim
@@ -153,7 +164,7 @@ class Traffic:
             self._wanted, self.placed = None, self.placed or at_rest
         if at_rest and not isinstance(self.goal, do.GoTo | do.Reverse):
             self._said_m, self._spare = self._done_m, []
-        elif self._spare and self._done_m > self._braking_m:
+        elif self._spare and self._done_m > self._braked_m:
             self._spare = []
 
     def reached(self) -> None:
@@ -169,7 +180,7 @@ class Traffic:
     def give_up_the_ground(self) -> None:
         """It stands, with the beam off, until it has been given ground again."""
         self._spare = [*self._spare, self._way.between(self._said_m, self._own_m)][-MOST_SPARE:]
-        self._own_m, self._beam = self._done_m, None
+        self._own_m, self._beam, self._braked_m = self._done_m, None, self._done_m + self._braking_m
         self._lines = None, (), None
         self.forget_the_ask()
 
@@ -234,7 +245,7 @@ class Traffic:
         left_m = self._own_m - self._done_m
         if not self._at_rest and own_m < min(left_m, self._braking_m) - 2 * spacing.STEP_M:
             self._spare = [*self._spare, own][-MOST_SPARE:]
-        self._way, self._way_beam = way, beam
+        self._way, self._way_beam, self._braked_m = way, beam, self._braking_m
         self._said_m, self._done_m, self._own_m = 0.0, 0.0, own_m
         self.waits_for = ()
         self.forget_the_ask()

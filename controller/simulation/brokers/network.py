@@ -151,14 +151,17 @@ class Server:
     def _change(self, changes: int = 1) -> None:
         self._changes += changes
         if self._changes >= self.settings.changes_to_save:
-            lasting = {
-                key: session
-                for key, session in self._sessions.items()
-                if key not in self._online or self._online[key].client.persistent
-            }
-            self._changes, self._disk = 0, copy.deepcopy((lasting, self._retained))
-            if self.settings.logs_to_topic:
-                self.publish("$SYS/broker/log/I", "Saving in-memory database to mosquitto.db.", 0)
+            self.save()
+
+    def save(self) -> None:
+        lasting = {
+            key: session
+            for key, session in self._sessions.items()
+            if key not in self._online or self._online[key].client.persistent
+        }
+        self._changes, self._disk = 0, copy.deepcopy((lasting, self._retained))
+        if self.settings.logs_to_topic:
+            self.publish("$SYS/broker/log/I", "Saving in-memory database to mosquitto.db.", 0)
 
 
 class End:

@@ -1,13 +1,17 @@
 import dataclasses
 
 import pytest
+import shapely
 
 from controller.dispatch.service import DispatchService
 from controller.errors import RunError
-from controller.mission.events import Command
+from controller.mission.events import Command, Trouble
 from controller.mission.faults import Fault
 from controller.mission.fleet.messages import Share
+from controller.mission.fleet.roster import Contact
+from controller.mission.fleet.spacing import shape_of
 from controller.mission.states import State
+from controller.mission.takeover import ready_mission, take_over
 from controller.mqtt.topics import Topics
 from controller.simulation.brokers.network import Host
 from tests.controller.fleet.farm import LEASE_S, Farm, write
@@ -191,3 +195,97 @@ def test_stale_or_forged_shares_are_not_taken(farm, dispatcher, ahead):
     farm.run_for(10)
     assert [it.events["share"] for it in farm.rovers.values()] == [1, 1]
     assert farm["west"].mission.state is not State.FAULT
+
+
+def test_a_forged_heartbeat_does_not_stop_the_next_division(farm):
+    dispatcher = farm.service.dispatcher
+    status = dispatcher.presence.beat(farm.now_s, dispatcher.ledger.shares, {})
+    farm.forge("fleet/dispatcher", dataclasses.replace(status, number=2**50))
+    farm["east"].kill()
+    farm.run_until(lambda: farm.share("west") == ALL, within_s=2 * LEASE_S)
+
+
+def test_forged_shares_that_wait_for_a_new_dispatcher_do_not_outbid_it(farm):
+    true = farm.service.dispatcher.ledger.shares
+    farm.kill_dispatcher()
+    farm.forge("fleet/shares", dataclasses.replace(true, number=true.number + 10**9))
+    farm.start_dispatcher()
+    farm["east"].kill()
+    farm.run_until(lambda: farm.share("west") == ALL, within_s=2 * LEASE_S)
+
+
+def test_a_restarted_rover_takes_no_share_from_an_old_save_of_the_broker(farm):
+    farm.server.save()
+    farm["east"].kill()
+    farm.run_until(lambda: farm.share("west") == ALL)
+    farm.kill_dispatcher()
+    farm.stop_broker()
+    farm.start_broker(empty=False)
+    farm["east"].boot()
+    farm.run_for(30)
+    assert farm.shares == {"west": ALL, "east": set()}
+
+
+def an_old_will(farm):
+    farm.server.save()
+    farm["east"].boot()
+    farm.run_for(2)
+    farm.kill_dispatcher()
+    farm["west"].radio.cut()
+    farm.run_for(20)
+    farm["east"].kill()
+    farm.stop_broker()
+    farm.start_broker(empty=False)
+    farm["west"].radio.mend()
+
+
+def an_old_witness(farm):
+    farm["west"].kill()
+    farm["east"].boot()
+    farm.run_for(20)
+    farm.stop_broker()
+    farm.kill_dispatcher()
+    farm["east"].kill()
+    farm.start_broker(empty=True)
+    farm.start_dispatcher()
+    farm["west"].boot()
+
+
+def an_old_clear(farm):
+    farm.run_for(LEASE_S + 10)
+    assert farm.service.dispatcher.clear("east").ok
+    farm.run_for(6)
+    farm.kill_dispatcher()
+    farm["east"].boot()
+    farm.run_for(3)
+    farm.stop_broker()
+    farm["east"].kill()
+    farm.start_broker(empty=True)
+    farm.start_dispatcher()
+
+
+@pytest.mark.parametrize("story", [an_old_will, an_old_witness, an_old_clear])
+def test_old_news_of_a_rover_does_not_vouch_for_where_it_has_since_gone(farm, story):
+    farm["east"].kill()
+    farm.run_for(2)
+    story(farm)
+    farm.run_for(30)
+    assert farm["west"].mission.fleet.peers["east"].contact is Contact.UNSURE
+
+
+def test_a_reload_keeps_the_claim_of_a_rover_that_has_lost_its_pose(farm):
+    east = farm["east"]
+    east.tell(Trouble(Fault.POSE_UNKNOWN, "it was lifted"))
+    east.tell(Command("reload"))
+    take_over(east.mission, ready_mission(east.site.mission_settings))
+    farm.run_for(10)
+    ground = farm["west"].mission.fleet.peers["east"].claim.ground
+    assert shape_of(ground).distance(shapely.Point(east.rover.xy)) < 0.01
+
+
+def test_an_old_claim_that_is_sent_again_is_no_lasting_obstacle(farm):
+    old = farm["west"].mission.fleet.peers["east"].claim
+    farm.forge("rovers/east/claim", dataclasses.replace(old, run="earlier"))
+    farm.run_for(2 * LEASE_S)
+    assert list(farm["west"].mission.fleet.peers) == ["east"]
+    farm.run_until(farm.is_done)

@@ -44,7 +44,7 @@ def test_what_was_learnt_of_a_node_goes_with_it(tmp_path):
     nodes = {name: (*xy, 20, DRAIN_W) for name, xy in FOUR_NODES.items()}
     farm = Farm.started(tmp_path, nodes, lease_s=300.0)
     farm.nodes.gain[:] = 0.6
-    farm.run_for(8 * HOUR_S)
+    farm.run_for(7 * HOUR_S)
     assert farm["west"].mission.nodes["d"].drain.watts == 0
     farm["east"].kill()
     farm.run_until(lambda: "d" in farm.share("west"))
