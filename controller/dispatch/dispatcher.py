@@ -31,6 +31,10 @@ from controller.site.model import Site, SiteNode
 
 FIRST_WAIT_S = 20.0  # on a new site, for the rovers that are still starting
 JOIN_AFTER_S = 2.0  # so that rovers which come back together make one division
+WHY_LOST = {
+    Contact.SILENT: "it is silent",
+    Contact.UNSURE: "nobody knows where it is, so all stand until it is started, or sent clear",
+}
 
 
 class Dispatcher:
@@ -150,7 +154,7 @@ class Dispatcher:
                 self.ledger.release(name)
             held = peer.contact is Contact.LIVE and name in unfit
             if peer.lost or (held and now_s >= self._unfit_s[name] + self.fleet.lease_s):
-                self._lose(name, "it is silent" if peer.lost else peer.claim.unfit)
+                self._lose(name, WHY_LOST[peer.contact] if peer.lost else peer.claim.unfit)
         if any(now_s >= since_s + JOIN_AFTER_S for since_s in self._fit_s.values()):
             for name in sorted(self._fit_s):
                 self._say(EventName.ROVER_JOINED, f"{name} is ready for work", name)

@@ -8,7 +8,7 @@ from controller.mission.fleet.messages import Learnt
 from controller.site.model import Site, SiteNode
 
 WORTH = 0.88  # a division must bring the busiest rover's load down to this share of itself
-FIRST_WAIT_S, LONGEST_WAIT_S = 600.0, 6 * 3600.0
+FIRST_WAIT_LEASES, LONGEST_FIRST_WAIT_S, LONGEST_WAIT_S = 2, 600.0, 6 * 3600.0
 CHANGES_APART_S = 5.0  # for nodes that join or move, or that a rover cannot reach
 BARRED_FOR_S = 6 * 3600.0
 MOVED_M = 1.0
@@ -16,7 +16,9 @@ MOVED_M = 1.0
 
 class Redivider:
     def __init__(self, sites: Sequence[Site], nodes: Callable[[], Sequence[SiteNode]]) -> None:
+        assert sites[0].fleet
         self._sites, self._nodes = sites, nodes
+        self._first_wait_s = min(FIRST_WAIT_LEASES * sites[0].fleet.lease_s, LONGEST_FIRST_WAIT_S)
         self.owners: dict[str, str] = {}
         self.loads: dict[str, float] = {}
         self.among: frozenset[str] = frozenset()
@@ -24,7 +26,7 @@ class Redivider:
         self._places: dict[str, tuple[float, float]] = {}  # that the workload has
         self._barred: dict[tuple[str, str], float] = {}  # since when
         self._change: str | None = None
-        self._divided_s, self._check_s, self._wait_s = -math.inf, -math.inf, FIRST_WAIT_S
+        self._divided_s, self._check_s, self._wait_s = -math.inf, -math.inf, self._first_wait_s
 
     @property
     def due_s(self) -> float:
@@ -56,7 +58,7 @@ class Redivider:
         if among != self.among:
             changed = ", ".join(sorted(among ^ self.among))
             self._change = f"the rovers at work have changed ({changed})"
-            self._wait_s = FIRST_WAIT_S
+            self._wait_s = self._first_wait_s
         self._barred = {
             it: at_s for it, at_s in self._barred.items() if now_s < at_s + BARRED_FOR_S
         }
@@ -78,7 +80,7 @@ class Redivider:
         present = workload.assess(self.owners, learnt)
         loads = [present.loads.get(name, 0.0) for name in among]
         if WORTH * max(loads) <= sum(loads) / len(loads):
-            self._wait_s = max(self._wait_s / 2, FIRST_WAIT_S)
+            self._wait_s = max(self._wait_s / 2, self._first_wait_s)
             return present
         self._wait_s = min(2 * self._wait_s, LONGEST_WAIT_S)
         better = workload.divide(among, learnt, self.owners, self._barred.keys())

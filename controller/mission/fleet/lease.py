@@ -21,7 +21,7 @@ MOST_EPOCHS = 10**9  # no rover has started so often
 
 class Lease:
     def __init__(self, lease_s: float, machine: Machine, roster: Roster) -> None:
-        self._lease_s, self._machine, self._roster = lease_s, machine, roster
+        self.lease_s, self._machine, self._roster = lease_s, machine, roster
         self.run, self.epoch, self.number = "", 1, 0
         self.id = 0
         self.linked = False
@@ -79,7 +79,7 @@ class Lease:
         is_news = claim is not self._said and claim != self._said
         if is_news or machine.now_s >= self._beat_s or gathered:
             self._said, self.number = claim, self.number + 1
-            self._beat_s = machine.now_s + beat_s(self._lease_s)
+            self._beat_s = machine.now_s + beat_s(self.lease_s)
             if len(self._sent) < MOST_UNECHOED:
                 self._sent.append((self.number, machine.now_s))
             own = {"run": self.run, "epoch": self.epoch, "number": self.number, "lease": self.id}
@@ -100,4 +100,4 @@ class Lease:
             self.echoed = claim.number
             self._roster.confirm(sent_s)
             if claim.lease == self.id:
-                self.ends_s = sent_s + OWN_SHARE * self._lease_s
+                self.ends_s = sent_s + OWN_SHARE * self.lease_s

@@ -39,7 +39,7 @@ from controller.site.model import MissionSettings
 from planner.geometry import Point
 
 PATIENCE_S = 10.0  # before the lack of the broker or the dispatcher is a fault
-UNHEARD = "its claims do not come back from the broker, so it cannot know where the others are"
+UNHEARD = "it is cut off from the broker, so it cannot know where the other rovers are"
 NO_DISPATCHER = "the dispatcher is away, so the shares stay as they are"
 SHARE_CHANGED = "its share of the nodes has changed"
 
@@ -247,14 +247,15 @@ class FleetMember:
         lease, unsure, now_s = self._lease, self._roster.unsure, self._machine.now_s
         cut_off = None
         if self._traffic.is_halted or Fault.CUT_OFF in self._holds.faults:
-            if not lease.is_heard:
+            if not lease.is_heard or (unsure and self._roster.gathered_s < math.inf):
                 cut_off = UNHEARD
             elif unsure:
                 cut_off = (
                     f"nobody knows where {unsure[0]} is: start it, or take it off the field and"
                     f" send clear --rover {unsure[0]}"
                 )
-        away = NO_DISPATCHER if lease.linked and not self._share.has_dispatcher else None
+        can_tell = lease.linked or Fault.NO_DISPATCHER in self._holds.faults
+        away = NO_DISPATCHER if can_tell and not self._share.has_dispatcher else None
         for fault, reason in ((Fault.CUT_OFF, cut_off), (Fault.NO_DISPATCHER, away)):
             self._since_s[fault] = min(self._since_s[fault], now_s) if reason else math.inf
             if reason and now_s >= self._since_s[fault] + PATIENCE_S:

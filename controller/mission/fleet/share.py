@@ -12,7 +12,7 @@ from controller.mission.machine import Machine
 from controller.mission.nodes.table import NodeTable
 
 MOST_AHEAD = 10**9  # a number further on would leave the dispatcher none to outbid it with
-REPORT_EVERY_S = 300.0
+LONGEST_REPORT_S = 300.0
 APART_S, APART_S_A_NODE = 1.0, 0.01  # between two reports, which a large share makes long
 
 
@@ -34,6 +34,7 @@ class ShareKeeper:
         self._dispatcher: DispatcherStatus | None = None
         self._gone_run, self._is_live = "", False
         self._let_go: Collection[str] = ()
+        self._holdings: Holdings | None = None  # as last reported on this connection
         self._told: object = None  # what the last report went by
         self._told_s = -math.inf
 
@@ -45,14 +46,15 @@ class ShareKeeper:
     def wake_s(self) -> float:
         if not (self._lease.linked and self._lease.is_held):
             return math.inf
+        every_s = min(self._lease.lease_s, LONGEST_REPORT_S)
         wait_s = APART_S + APART_S_A_NODE * len(self._nodes.share or ())
-        return self._told_s + (REPORT_EVERY_S if self._told == self._gist else wait_s)
+        return self._told_s + max(wait_s, every_s * (self._told == self._gist))
 
     def restore(self, number: int) -> None:
         self.number = number
 
     def link(self) -> None:
-        self._offer = self._dispatcher = None
+        self._offer = self._dispatcher = self._holdings = None
         self._gone_run, self._told_s = "", -math.inf
 
     def offer(self, shares: Shares) -> None:
@@ -117,4 +119,6 @@ class ShareKeeper:
         holdings = Holdings(
             lease=self._lease.id, shares=self.number, nodes=tuple(own), learnt=learnt
         )
-        self._machine.ask(do.Tell(holdings))
+        if holdings != self._holdings:
+            self._holdings = holdings
+            self._machine.ask(do.Tell(holdings))

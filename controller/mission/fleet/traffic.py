@@ -157,7 +157,8 @@ class Traffic:
         self._done_m = max(self._done_m, min(way.on_first_leg_m(xy), self._own_m))
         if self._beam and not isinstance(self.goal, do.Aim | do.Radiate):
             self._beam = None  # only now, when the rig has had a tick to switch it off
-        off_m = self._trip.near_m + self._settings.probe_m
+        stands = at_rest and isinstance(self.goal, do.Hold | do.Halt)
+        off_m = self._trip.near_m + self._settings.probe_m * (not stands)
         if not self.placed or (math.dist(xy, self.here) > off_m and self._is_astray(off_m)):
             self._lay_out([xy], None)
             self._spare *= self.placed
