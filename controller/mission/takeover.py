@@ -48,7 +48,8 @@ OF_A_FLEET = {
     "fleet._roster": (),
     "fleet._lease": (),
     "fleet._share": (),
-    "fleet._traffic": ("_braking_m", "_sight_m"),
+    "fleet._traffic": ("_braking_m",),
+    "fleet._traffic.right_of_way": ("_sight_m",),
     "fleet._standoffs": (),
 }
 

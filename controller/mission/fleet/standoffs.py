@@ -56,6 +56,7 @@ class Standoffs:
         self._trip, self._docking, self._sequencer = trip, docking, sequencer
         self._replanner, self._detours = replanner, detours
         self._me, self._roster, self._zones, self._traffic = me, roster, zones, traffic
+        self._right_of_way = traffic.right_of_way
         self.wake_s = self._waited_s = self._asked_s = math.inf  # since when
         self._round_after_s = BEAMING_WAIT_S
         self._manoeuvres, self._made_way_s = 0, -math.inf
@@ -86,19 +87,12 @@ class Standoffs:
 
     def _to_let_by(self, stance: Stance) -> str | None:
         """A rover that waits for a third need not move, if that one will."""
-        traffic, first = self._traffic, self._first()
+        traffic, first = self._traffic, self._right_of_way.first
         asking = [name for name, peer in first.items() if traffic.name in peer.claim.waits_for]
         if asking and stance is Stance.WAITING:
             awaited = self._awaited()
             asking = [name for name in asking if name in awaited]
         return min(asking, key=lambda name: (first[name].claim.ticket, name), default=None)
-
-    def _first(self) -> dict[str, Peer]:
-        return {
-            name: peer
-            for name, peer in self._roster.peers.items()
-            if peer.contact is Contact.LIVE and self._traffic.goes_before(name, peer.claim)
-        }
 
     def _awaited(self) -> set[str]:
         """The waiting rovers that it waits for, at first hand or through others."""
@@ -116,9 +110,10 @@ class Standoffs:
         rested = now_s > self._made_way_s + RESTED_S and machine.activity in AT_EASE
         self._manoeuvres, self._made_way_s = self._manoeuvres * (not rested) + 1, now_s
         if self._manoeuvres <= MOST_MANOEUVRES and (manoeuvres := self._from_here()):
-            ticket = peers[name].claim.ticket or 0
-            if self._follow(manoeuvres.aside([*self._first().values()], peers[name], peers)):
-                self._traffic.borrowed = ticket - 1
+            if self._follow(
+                manoeuvres.aside([*self._right_of_way.first.values()], peers[name], peers)
+            ):
+                self._right_of_way.go_before(peers[name].claim)
                 return machine.say(EventName.GAVE_WAY, f"it drives aside to let {name} by")
         machine.say(EventName.OBSTACLE, f"it finds no place to let {name} by")
         self._manoeuvres, self._stuck_until_s = 0, now_s + self._stuck_for_s
@@ -135,7 +130,7 @@ class Standoffs:
                 self._plan_round()
         elif beaming := [peer for peer in peers if peer.claim.stance is Stance.BEAMING]:
             drives = self._machine.activity in (Activity.DRIVING, Activity.RETURNING)
-            makes_way = self._traffic.borrowed is not None
+            makes_way = self._trip.makes_way
             if drives and not makes_way and self._is_past(self._waited_s + self._round_after_s):
                 self._drive_round(beaming)
 

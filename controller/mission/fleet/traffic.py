@@ -10,14 +10,14 @@ import itertools
 import math
 from typing import NamedTuple
 
-import numpy as np
 import shapely
 
 from controller.mission import actions as do
 from controller.mission.fleet import spacing
 from controller.mission.fleet.lease import Lease
 from controller.mission.fleet.messages import MOST_POINTS, Claim, Line, Sector, Stance
-from controller.mission.fleet.roster import Contact, Peer, Roster
+from controller.mission.fleet.right_of_way import RightOfWay
+from controller.mission.fleet.roster import NAMESAKE, Peer, Roster
 from controller.mission.fleet.spacing import ROUNDING_M, Way
 from controller.mission.machine import Machine
 from controller.mission.states import Activity
@@ -25,17 +25,16 @@ from controller.mission.trip import Trip
 from controller.site.model import MissionSettings
 from firmware_bridge.follower import GAIN_PER_S
 from planner import Move, Transmit
-from planner.geometry import Bools, Floats, Point
+from planner.geometry import Point
 
 # Beyond its braking distance it claims this share of the way that is left, within these times.
 # A rover that dies blocks all that it has claimed, so it claims its stop as late as it can.
 AHEAD_SHARE, LEAST_AHEAD_S, MOST_AHEAD_S = 0.3, 1.5, 10.0
-COURTESY_M = 0.3  # it stands so far short of another's ground
 LEAST_STEP_M = 0.3
 RELEASE_M = 1.0  # while another waits, it lets go of the ground behind in such steps
 LOOK_AGAIN_S, RETRY_S = 0.5, 0.1
-TICKETS_APART = 1000  # those who make way take the numbers between
 MOST_SPARE = 8
+AT_EASE = (Activity.IDLE, Activity.RECHARGING)
 
 
 class Ask(NamedTuple):
@@ -61,7 +60,8 @@ class Traffic:
         self.name, speed_mps = settings.fleet.rover, settings.rover.speed_mps
         self._rank = list(settings.fleet.bases).index(self.name)
         self._braking_m = speed_mps**2 / settings.accel_mps2 + speed_mps / GAIN_PER_S
-        self._sight_m = self._braking_m + MOST_AHEAD_S * speed_mps + settings.transmitter.range_m
+        sight_m = self._braking_m + MOST_AHEAD_S * speed_mps + 1.01 * settings.transmitter.range_m
+        self.right_of_way = RightOfWay(self.name, me, roster, sight_m + 2 * me.margin_m + 1)
         self.placed = self._at_rest = False  # it has had a pose that can be trusted
         self._xy = settings.base
         self._wanted: do.Goal | None = None  # the goal that the way was laid out for
@@ -74,8 +74,6 @@ class Traffic:
         self._braked_m = 0.0  # by where on this way it has left them
         self._beam: Sector | None = None
         self._ask: Ask | None = None
-        self._ticket: int | None = None
-        self.borrowed: int | None = None  # the ticket under which it makes way
         self.waits_for: tuple[str, ...] = ()
         self._due_s = self._not_before_s = -math.inf
         self._lines: tuple[object, tuple[Line, ...], Line | None] = None, (), None
@@ -91,10 +89,6 @@ class Traffic:
         return self._way.at(self._done_m)
 
     @property
-    def ticket(self) -> int | None:
-        return self._ticket if self.borrowed is None else self.borrowed
-
-    @property
     def is_halted(self) -> bool:
         """It stands for lack of ground."""
         return self._at_rest and type(self.goal) is do.Hold and self.goal is not self._wanted
@@ -105,14 +99,7 @@ class Traffic:
         return self.goal != self._wanted
 
     def concerns(self, claim: Claim) -> bool:
-        near = spacing.is_near(claim, self._xy, self._sight_m + spacing.gap_m(self._me, claim))
-        return near or bool(self.waits_for)
-
-    def goes_before(self, name: str, claim: Claim) -> bool:
-        """Whether that rover has the right of way over this one."""
-        if claim.ticket is None:
-            return False
-        return self.ticket is None or (claim.ticket, name) < (self.ticket, self.name)
+        return self.right_of_way.is_in_sight(claim, self._xy) or bool(self.waits_for)
 
     def claim(self, stance: Stance, unfit: str, shares: int) -> Claim:
         to_m, beam = self._ask[1:] if self._ask else (self._own_m, self._beam)
@@ -121,16 +108,8 @@ class Traffic:
             way, left_m = self._way, self._way.length_m - self._said_m
             ahead = way.between(self._said_m, way.length_m)[:MOST_POINTS] if left_m else None
             self._lines = key, (way.between(self._said_m, to_m), *self._spare), ahead
-        parts = (
-            self._lines,
-            beam,
-            stance,
-            self._way_beam,
-            self.ticket,
-            self.waits_for,
-            unfit,
-            shares,
-        )
+        ticket = self.right_of_way.ticket
+        parts = self._lines, beam, stance, self._way_beam, ticket, self.waits_for, unfit, shares
         if parts == self._claim[0]:
             return self._claim[1]
         goes = stance in (Stance.DRIVING, Stance.WAITING)
@@ -141,8 +120,8 @@ class Traffic:
             stance=stance,
             way=self._lines[2] if goes else None,
             way_beam=self._way_beam if goes else None,
-            ticket=self.ticket if goes else None,
-            waits_for=tuple(dict.fromkeys(it.rstrip("/") for it in self.waits_for)),
+            ticket=ticket if goes else None,
+            waits_for=tuple(dict.fromkeys(it.rstrip(NAMESAKE) for it in self.waits_for)),
             unfit=unfit,
             shares=shares,
         )
@@ -219,9 +198,9 @@ class Traffic:
         """Lay out the way for a new goal."""
         trip, itinerary, self._wanted = self._trip, self._trip.itinerary, goal
         steps = itinerary.steps[itinerary.index :] if itinerary else ()
-        if not (itinerary and itinerary.index < itinerary.aside_until):
-            self.borrowed = None
-        elif self.borrowed is not None:
+        if not (itinerary and trip.makes_way):
+            self.right_of_way.end_making_way()
+        elif self.right_of_way.borrowed is not None:
             steps = itinerary.steps[itinerary.index : itinerary.aside_until]
         points, beam = [self.here], None
         if isinstance(goal, do.GoTo | do.Reverse):
@@ -236,7 +215,7 @@ class Traffic:
         elif isinstance(goal, do.Face) and trip.is_at(self._settings.base):
             points = [self._settings.base]
         if isinstance(goal, do.Radiate) or self._machine.activity in AT_EASE:
-            self._ticket = None
+            self.right_of_way.give_up_the_ticket()
         self._lay_out(points, beam)
 
     def _lay_out(self, points: list[Point], beam: Sector | None) -> None:
@@ -292,7 +271,7 @@ class Traffic:
         return max(ahead_m, 2 * LEAST_STEP_M + 2 * self._trip.near_m)
 
     @property
-    def _spare_m(self) -> float:
+    def _slack_m(self) -> float:
         """How far it can go on before it must ask for more."""
         if self._own_m >= self._way.length_m - ROUNDING_M:
             return math.inf
@@ -301,12 +280,12 @@ class Traffic:
     @property
     def _runs_low(self) -> bool:
         may_ask = self._lease.is_heard and self._machine.now_s >= self._not_before_s
-        return self._spare_m <= 0 and not self.waits_for and may_ask and self._roster.is_sure
+        return self._slack_m <= 0 and not self.waits_for and may_ask and self._roster.is_sure
 
     def _look_ahead(self) -> None:
         now_s, lease, speed_mps = self._machine.now_s, self._lease, self._settings.rover.speed_mps
         moves = isinstance(self.goal, do.GoTo | do.Reverse)
-        awaited = any(self.name in peer.claim.waits_for for peer in self._live().values())
+        awaited = self.right_of_way.is_awaited
         if awaited and self._done_m >= self._said_m + RELEASE_M:
             self._said_m = self._done_m
         self._due_s = (
@@ -318,97 +297,36 @@ class Traffic:
             self._due_s = self._not_before_s
         elif isinstance(self._wanted, do.Aim | do.Radiate):
             if self._way_beam and self._beam != self._way_beam:
-                self.waits_for = self._in_the_beam(self._way_beam)
-                self._ask_for(self._own_m, self._way_beam, bool(self.waits_for))
-        elif (spare_m := self._spare_m) > self._ahead_m / 4:  # else it would soon wake again
-            self._due_s = min(self._due_s, now_s + max(spare_m / speed_mps, RETRY_S))
+                self.waits_for = self.right_of_way.in_the_beam(self._way_beam)
+                if not self.waits_for:
+                    self._ask_for(self._own_m, self._way_beam)
+        elif (slack_m := self._slack_m) > self._ahead_m / 4:  # else it would soon wake again
+            self._due_s = min(self._due_s, now_s + max(slack_m / speed_mps, RETRY_S))
         else:
             self._ask_for_more()
 
     def _ask_for_more(self) -> None:
-        want_m = min(self._done_m + self._braking_m + self._ahead_m, self._way.length_m)
-        free_m, self.waits_for = self._free_m(want_m)
-        if self.waits_for:
-            free_m -= COURTESY_M
-            if isinstance(self.goal, do.GoTo | do.Reverse):  # its own progress changes the case
-                self._due_s = min(self._due_s, self._machine.now_s + 2 * LOOK_AGAIN_S)
-        too_little = bool(self.waits_for) and free_m < self._own_m + LEAST_STEP_M
-        self._ask_for(free_m, None, too_little)
+        way, done_m, own_m = self._way, self._done_m, self._own_m
+        want_m = min(done_m + self._braking_m + self._ahead_m, way.length_m)
+        free_m, self.waits_for = self.right_of_way.free_m(way, done_m, own_m, want_m)
+        if self.waits_for and isinstance(self.goal, do.GoTo | do.Reverse):
+            self._due_s = min(self._due_s, self._machine.now_s + 2 * LOOK_AGAIN_S)
+        if not self.waits_for or free_m >= own_m + LEAST_STEP_M:
+            self._ask_for(free_m, None)
 
-    def _ask_for(self, to_m: float, beam: Sector | None, is_barred: bool) -> None:
-        if self.waits_for:
-            self._draw_a_ticket()
-        if not is_barred:
-            self._said_m, self._ask = self._done_m, Ask(self._lease.number + 1, to_m, beam)
-            self._lease.hurry()
+    def _ask_for(self, to_m: float, beam: Sector | None) -> None:
+        self._said_m, self._ask = self._done_m, Ask(self._lease.number + 1, to_m, beam)
+        self._lease.hurry()
 
     def _take(self, ask: Ask) -> None:
         """Those that have lost a race ask again in the order of the site file."""
-        here, places = self.here, self._way.samples(self._own_m, ask.to_m)[1]
         if ask.beam:
-            lost = bool(self._in_the_beam(ask.beam))
+            lost = bool(self.right_of_way.in_the_beam(ask.beam))
         else:
-            near = self._near().values()
-            lost = any(spacing.near_ground(self._me, it, places, here).any() for it in near)
+            places = self._way.samples(self._own_m, ask.to_m)[1]
+            lost = self.right_of_way.is_taken(places, self.here)
         if lost or not self._roster.is_sure:
             self._not_before_s = self._machine.now_s + RETRY_S * (1 + self._rank)
         else:
             self._own_m, self._beam = ask.to_m, ask.beam
         self.forget_the_ask()
-
-    def _free_m(self, want_m: float) -> tuple[float, tuple[str, ...]]:
-        """How far it may claim, and who bars the rest."""
-        if not (near := self._near()):
-            return want_m, ()
-        (along_m, places), here = self._way.samples(self._done_m, want_m), self.here
-        new, barred_m = along_m > self._own_m, {}
-        for name, peer in near.items():
-            barred = spacing.near_ground(self._me, peer, places, here)
-            if peer.contact is Contact.LIVE:
-                barred |= self._right_of_way(name, peer, places, new)
-            if (barred & new).any():
-                barred_m[name] = float(along_m[max(int((barred & new).argmax()) - 1, 0)])
-        free_m = min(barred_m.values(), default=want_m)
-        return free_m, tuple(it for it in barred_m if barred_m[it] <= free_m + COURTESY_M)
-
-    def _right_of_way(self, name: str, peer: Peer, places: Floats, new: Bools) -> Bools:
-        """It keeps out of the way of one that goes first. If it is in that, it may drive out."""
-        on_its_way = spacing.near_way(self._me, peer.claim, places)
-        if on_its_way.any():
-            self._draw_a_ticket()
-        if not self.goes_before(name, peer.claim):
-            # To wait in the beam of the rover in front would keep that one from its work.
-            ahead = spacing.shape_of((self._way.between(self._done_m, self._way.length_m),))
-            in_front = ahead.distance(shapely.Point(peer.xy)) < spacing.gap_m(self._me, peer.claim)
-            on_its_way = spacing.near_next_beam(self._me, peer.claim, places) & in_front
-        # What it already holds counts as where it is.
-        outside = ~on_its_way & (np.roll(new, -1) | new)
-        entering: Bools = on_its_way & (outside.cumsum() > 0)
-        return entering
-
-    def _in_the_beam(self, beam: Sector) -> tuple[str, ...]:
-        return tuple(
-            name
-            for name, peer in self._near().items()
-            if spacing.beam_touches(self._me, beam, peer.claim, peer.claim.ground)
-        )
-
-    def _draw_a_ticket(self) -> None:
-        if self._ticket is None:
-            tickets = [it.claim.ticket or 0 for it in self._live().values()]
-            self._ticket = (max([0, *tickets]) // TICKETS_APART + 2) * TICKETS_APART
-
-    def _live(self) -> dict[str, Peer]:
-        return {name: it for name, it in self._roster.peers.items() if it.contact is Contact.LIVE}
-
-    def _near(self) -> dict[str, Peer]:
-        return {
-            name: it
-            for name, it in self._roster.peers.items()
-            if spacing.is_near(
-                it.claim, self._xy, self._sight_m + spacing.gap_m(self._me, it.claim)
-            )
-        }
-
-
-AT_EASE = (Activity.IDLE, Activity.RECHARGING)
