@@ -22,38 +22,41 @@ sys.exit(main())
 Operator = partial(operator.Operator, site="yard", rover="rover1")
 
 
+def write_bed(folder, broker_port, range_m=0.7, drive=None, nodes=NODES, **changes):
+    """At the usual range, no node can be charged from the base."""
+    return write_site(
+        folder,
+        nodes=nodes,
+        node_defaults={"drain_w": 0.0},
+        transmitter={"range_m": range_m},
+        mqtt={"host": "127.0.0.1", "port": broker_port, **changes.pop("mqtt", {})},
+        policy={"settle_s": 0.3},
+        drive={
+            "port": str(folder / "port"),
+            "track_m": TRACK_M,
+            "counts_per_m": COUNTS_PER_M,
+            "accel_mps2": 3.0,
+            "turn_deg_per_s": 300.0,
+            **(drive or {}),
+        },
+        gpio={
+            "backend": "mock",
+            "mock_trace": "pins.jsonl",
+            "mock_inputs": "inputs.fifo",
+            "estop_pin": ESTOP_PIN,
+            "servo_deg_per_s": 600.0,
+            "servo_settle_s": 0.1,
+            **changes.pop("gpio", {}),
+        },
+        **changes,
+    )
+
+
 class Testbed(RealTimeHarness):
     __test__ = False
 
-    def __init__(self, folder, broker_port, range_m=0.7, drive=None, **changes):
-        """At the usual range, no node can be charged from the base."""
-        path = write_site(
-            folder,
-            nodes=NODES,
-            node_defaults={"drain_w": 0.0},
-            transmitter={"range_m": range_m},
-            mqtt={"host": "127.0.0.1", "port": broker_port, **changes.pop("mqtt", {})},
-            policy={"settle_s": 0.3},
-            drive={
-                "port": str(folder / "port"),
-                "track_m": TRACK_M,
-                "counts_per_m": COUNTS_PER_M,
-                "accel_mps2": 3.0,
-                "turn_deg_per_s": 300.0,
-                **(drive or {}),
-            },
-            gpio={
-                "backend": "mock",
-                "mock_trace": "pins.jsonl",
-                "mock_inputs": "inputs.fifo",
-                "estop_pin": ESTOP_PIN,
-                "servo_deg_per_s": 600.0,
-                "servo_settle_s": 0.1,
-                **changes.pop("gpio", {}),
-            },
-            **changes,
-        )
-        super().__init__(path, broker_port)
+    def __init__(self, folder, broker_port, *more, **changes):
+        super().__init__(write_bed(folder, broker_port, *more, **changes), broker_port)
 
     def close(self):
         super().close()

@@ -10,7 +10,7 @@ import threading
 import time
 from collections.abc import Callable
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from controller.hardware.lidar import lidar_port
 from controller.runtime.pdeathsig import with_pdeathsig
@@ -38,24 +38,39 @@ def wait_for(condition: Callable[[], Result]) -> Result:
 class RealTimeHarness:
     """The site names mock pins with a trace, and the drive's and any lidar's port, made here.
 
-    The controller's log and state go beside the site file.
+    The controller's log and state go beside the site file. Each `rover` of a fleet has a harness,
+    and all but the first are made `beside` another, whose world they share.
     """
 
-    def __init__(self, path: Path, broker_port: int) -> None:
+    def __init__(
+        self,
+        path: Path,
+        broker_port: int,
+        rover: str | None = None,
+        beside: "RealTimeHarness | None" = None,
+    ) -> None:
         self.path, self.folder, self.broker_port = path, path.parent, broker_port
-        self.site, self.state_dir = load_site(path), path.parent / "state"
+        self.site, self.state_dir = load_site(path, rover=rover), path.parent / "state"
+        self._choice = ["--rover", rover] if rover else []
+        self._log = self.folder / (f"{rover}.log" if rover else "log")
         drive, gpio = self.site.drive, self.site.gpio
         if not (drive.port and gpio.backend == "mock" and gpio.mock_trace):
             raise ValueError(f"{path} needs [drive] port, and mock pins with a mock_trace")
         self._link = self.folder / drive.port
         self._trace = (self.folder / gpio.mock_trace).open("a+")
-        self._rover = SimulatedRover(World(self.site), self.site)
-        self._lock, self._zero_s, self._unread = threading.RLock(), time.monotonic(), ""
+        self._lock: threading.RLock = beside._lock if beside else threading.RLock()
+        self._zero_s: float = beside._zero_s if beside else time.monotonic()
+        self._fleet: list[RealTimeHarness] = beside._fleet if beside else []
+        self._unread = ""
         self.process: subprocess.Popen[bytes] | None = None
         # On the world's clock, the last of each.
         self.pulse_s = self.packet_s = self.lit_s = self.rolled_s = self.switched_s = -math.inf
         self.left_running = False  # the wheels, by the last packet
         self.on_packet: Callable[[bytes], None] = lambda _: None
+        with self._lock:
+            world = beside.world if beside else World(self.site)
+            self._rover: SimulatedRover = SimulatedRover(world, self.site, len(self._fleet))
+            self._fleet.append(self)
         self.operator = Operator(broker_port, self.site.name, self.site.rover_name)
         self.plug_in()
         self._lidar_port: PtyPort | None = None
@@ -70,15 +85,11 @@ class RealTimeHarness:
     def rover(self) -> SimulatedRover:
         """Brought up to now, with each change of a pin at its own time."""
         with self._lock:
-            now_s, gpio = self.now_s, self.site.gpio
-            *lines, self._unread = (self._unread + self._trace.read()).split("\n")
-            for change in map(json.loads, lines):
-                self._advance(at_s := change["monotonic_s"] - self._zero_s)
-                self._rover.set_pin(change["pin"], change["level"])
-                if change["pin"] == gpio.keepalive_pin and change["level"]:
-                    self.pulse_s = self._rover.world.now_s
-                elif change["pin"] == gpio.enable_pin:
-                    self.switched_s = at_s
+            now_s = self.now_s
+            changes = [change for it in self._fleet for change in it._read_the_trace()]
+            for at_s, harness, change in sorted(changes, key=lambda it: it[0]):
+                self._advance(at_s)
+                harness._set_pin(change["pin"], change["level"], at_s)
             self._advance(now_s)
             return self._rover
 
@@ -97,7 +108,7 @@ class RealTimeHarness:
 
     @property
     def log(self) -> str:
-        return (self.folder / "log").read_text()
+        return self._log.read_text()
 
     def plug_in(self) -> None:
         self._port = PtyPort(self._receive, self._rover.twins.kind.speaks_unasked)
@@ -120,7 +131,8 @@ class RealTimeHarness:
 
     def start(self, await_online: bool = True) -> None:
         command = [BEAMROVER, "run", str(self.path), "--state-dir", str(self.state_dir)]
-        with (self.folder / "log").open("a") as log:
+        command += self._choice
+        with self._log.open("a") as log:
             self.process = process = subprocess.Popen(with_pdeathsig(command), stderr=log)
         if await_online:
             wait_for(lambda: self.operator.last("online") == "online" or process.poll())
@@ -159,6 +171,8 @@ class RealTimeHarness:
         self._port.close()
         if self._lidar_port:
             self._lidar_port.close()
+        with self._lock:
+            self._fleet.remove(self)
         self._trace.close()
 
     @property
@@ -182,13 +196,28 @@ class RealTimeHarness:
         with os.fdopen(os.open(self.folder / self.site.gpio.mock_inputs, mode), "w") as fifo:
             fifo.write(json.dumps({"pin": pin, "level": int(high)}) + "\n")
 
+    def _read_the_trace(self) -> list[tuple[float, "RealTimeHarness", Any]]:
+        *lines, self._unread = (self._unread + self._trace.read()).split("\n")
+        return [(it["monotonic_s"] - self._zero_s, self, it) for it in map(json.loads, lines)]
+
+    def _set_pin(self, pin: int, level: float, at_s: float) -> None:
+        self._rover.set_pin(pin, level)
+        if pin == self.site.gpio.keepalive_pin and level:
+            self.pulse_s = self._rover.world.now_s
+        elif pin == self.site.gpio.enable_pin:
+            self.switched_s = at_s
+
     def _advance(self, until_s: float) -> None:
-        rover, world = self._rover, self._rover.world
+        world = self._rover.world
         while world.now_s < until_s:
-            lit, rolling = rover.beam_on, rover.chassis.moving
-            world.advance(min(until_s, world.now_s + STEP_S) if lit or rover.moving else until_s)
-            self.lit_s = world.now_s if lit else self.lit_s
-            self.rolled_s = world.now_s if rolling else self.rolled_s
+            lit = [it for it in self._fleet if it._rover.beam_on]
+            rolling = [it for it in self._fleet if it._rover.chassis.moving]
+            busy = lit or any(it._rover.moving for it in self._fleet)
+            world.advance(min(until_s, world.now_s + STEP_S) if busy else until_s)
+            for harness in lit:
+                harness.lit_s = world.now_s
+            for harness in rolling:
+                harness.rolled_s = world.now_s
 
     def _receive(self, data: bytes, arrived_s: float) -> bytes:
         with self._lock:
