@@ -124,6 +124,7 @@ def _add_demo_arguments(command: argparse.ArgumentParser) -> None:
 
 def _add_simulate_arguments(simulate: argparse.ArgumentParser) -> None:
     _add_site(simulate)
+    _add_rover(simulate, " to simulate alone; by default all, with their dispatcher")
     _add_demo_arguments(simulate)
     simulate.add_argument(
         "--days", type=positive, metavar="D", help="simulate D days instead of one mission"

@@ -1,41 +1,71 @@
 """What a person sees of a simulation: the map, at a pace that can be followed."""
 
 import argparse
+import dataclasses
 import logging
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import ExitStack, closing, contextmanager, nullcontext
 
+from controller.dispatch.service import DispatchService
+from controller.mqtt.network import Network
 from controller.runtime.process import StopRequest
 from controller.site.model import Site
+from controller.site.settings.network import WebSettings
+from controller.web.fleet.board import FleetBoard
+from controller.web.fleet.serving import open_fleet_map
 from controller.web.serving import LiveMap, open_map
 from controller.web.snapshots import progress_of
 
 log = logging.getLogger(__name__)
 
 LASTS_S = 90.0
+FLEET_SPEED = 20.0  # times real time, as no one plan says how long its mission lasts
 POLL_S = 0.1
 
 
 class Show:
+    """It shows a lone rover's `live_map`, or else the map of each dispatcher that a fleet gets."""
+
     def __init__(
-        self, live_map: LiveMap | None, arguments: argparse.Namespace, days: float | None
+        self,
+        live_map: LiveMap | None,
+        arguments: argparse.Namespace,
+        days: float | None,
+        fleet_web: WebSettings | None = None,
     ) -> None:
-        self.listener = live_map
+        self.listener, self._fleet_web, self._stack = live_map, fleet_web, ExitStack()
+        self._map: LiveMap | FleetBoard | None = live_map
         # Anything else is a script, which wants its result at once.
         at_terminal = all(stream and stream.isatty() for stream in (sys.stdin, sys.stdout))
-        self._watched = live_map if at_terminal and not arguments.json else None
+        self._watched = (live_map or fleet_web) and at_terminal and not arguments.json
         self.speed: float | Callable[[], float] | None = arguments.speed
-        if self._watched and not self.speed:
-            self.speed = max(days * 86400 / LASTS_S, 1.0) if days else _Pace(self._watched)
+        if self._watched and not self.speed and days:
+            self.speed = max(days * 86400 / LASTS_S, 1.0)
+        elif self._watched and not self.speed:
+            self.speed = _Pace(live_map) if live_map else FLEET_SPEED
+
+    def follow(self, site: Site, service: DispatchService, network: Network) -> FleetBoard | None:
+        """A dispatcher has started. Its map stays until the next does, or the show ends."""
+        self.close()
+        if not self._fleet_web:
+            return None
+        site = dataclasses.replace(site, web=self._fleet_web)
+        self._map = board = self._stack.enter_context(
+            open_fleet_map(site, service, network, "simulation")
+        )
+        return board
 
     def linger(self, summary: str) -> None:
-        if self._watched:
-            linger(self._watched, summary)
+        if self._watched and self._map:
+            linger(self._map, summary)
+
+    def close(self) -> None:
+        self._stack.close()
 
 
-def linger(live_map: LiveMap, summary: str) -> None:
+def linger(live_map: LiveMap | FleetBoard, summary: str) -> None:
     """Keep the map up for whoever watches, until a signal comes."""
     live_map.finish(summary)
     with StopRequest() as stop:
@@ -64,5 +94,10 @@ class _Pace:
 
 @contextmanager
 def open_show(site: Site, arguments: argparse.Namespace, days: float | None) -> Iterator[Show]:
-    with nullcontext() if arguments.headless else open_map(site, "simulation") as live_map:
-        yield Show(live_map, arguments, days)
+    has_none = arguments.headless or site.fleet
+    fleet_web = site.web if site.fleet and not arguments.headless else None
+    with (
+        nullcontext() if has_none else open_map(site, "simulation") as live_map,
+        closing(Show(live_map, arguments, days, fleet_web)) as show,
+    ):
+        yield show
