@@ -18,14 +18,16 @@ import pytest
 
 if TYPE_CHECKING:
     from controller.recording.replay import Replay
+    from controller.testing.fleet import Fleet
     from controller.testing.history import Span
     from controller.testing.parts import Node
     from controller.testing.rover import Rover
     from controller.testing.session import Session
 
-__all__ = ["Node", "Replay", "Rover", "Span"]
+__all__ = ["Fleet", "Node", "Replay", "Rover", "Span"]
 
 _HOMES = {
+    "Fleet": "testing.fleet",
     "Node": "testing.parts",
     "Replay": "recording.replay",
     "Rover": "testing.rover",
@@ -75,8 +77,9 @@ def pytest_addoption(parser: pytest.Parser) -> None:
 def pytest_configure(config: pytest.Config) -> None:
     config.addinivalue_line(
         "markers",
-        "beamrover(site, seed=0, real=()): the site file for the rover fixture, relative to the"
-        " test's file; the seed of its world; and any devices that are real",
+        "beamrover(site, seed=0, real=(), rover=None): the site file for the rover and fleet"
+        " fixtures, relative to the test's file; the seed of its world; any devices that are real;"
+        " and which of a fleet is the rover",
     )
 
 
@@ -87,17 +90,28 @@ def beamrover_site() -> Path | None:
 
 
 @pytest.fixture
-def rover(
+def _beamrover_session(
     request: pytest.FixtureRequest,
     beamrover_site: Path | None,
     tmp_path_factory: pytest.TempPathFactory,
-) -> Iterator[Rover]:
-    """The real controller in a simulated world, on a virtual clock. Safety rules are checked."""
+) -> Iterator[Session]:
     session: Session = _load("testing.session").Session(request, beamrover_site, tmp_path_factory)
     request.node.stash[_SESSION] = session
-    with session as rover:
-        yield rover
+    with session:
+        yield session
     del request.node.stash[_SESSION]  # pytest keeps its items to the end
+
+
+@pytest.fixture
+def rover(_beamrover_session: Session) -> Rover:
+    """The real controller in a simulated world, on a virtual clock. Safety rules are checked."""
+    return _beamrover_session.rover
+
+
+@pytest.fixture
+def fleet(_beamrover_session: Session) -> Fleet:
+    """As `rover`, for all the rovers of a site with a fleet, and their dispatcher."""
+    return _beamrover_session.fleet
 
 
 @pytest.fixture

@@ -8,8 +8,8 @@ from controller.errors import InputError
 from controller.runtime.process import StopRequest
 from controller.simulation.bench import real_devices
 from controller.simulation.brokers.outside import named_broker
-from controller.simulation.running import simulate
-from controller.site.loading import load_site
+from controller.simulation.running import alone, simulate
+from controller.site.loading import each_warning_once, load_rovers, load_site
 from controller.site.model import Site
 from controller.web.show import open_show
 
@@ -24,7 +24,10 @@ def main(arguments: argparse.Namespace) -> int:
         )
     if real and arguments.speed:
         raise InputError("--speed does not go with --real, which runs on the real clock.")
-    site = load_site(arguments.site)
+    with each_warning_once():
+        site = load_site(arguments.site, rover=arguments.rover)
+        site = site if arguments.rover is None else alone(site)
+        rovers = load_rovers(arguments.site) if site.fleet else ()
     named = arguments.broker is not None and named_broker(arguments.broker, site.mqtt)
     return simulate_and_report(
         site,
@@ -35,6 +38,7 @@ def main(arguments: argparse.Namespace) -> int:
         scenario=arguments.scenario,
         broker=named or arguments.broker_port,
         real=real,
+        rovers=rovers,
     )
 
 
@@ -50,6 +54,7 @@ def simulate_and_report(
                 speed=show.speed,
                 seed=arguments.seed,
                 listener=show.listener,
+                open_map=show.follow,
                 **more,
             )
         print(json.dumps(summary.to_dict()) if arguments.json else summary)

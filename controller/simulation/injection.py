@@ -8,15 +8,14 @@ import json
 import math
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, contextmanager, suppress
-from typing import Any
+from contextlib import AbstractContextManager, contextmanager
+from typing import Any, Self
 
 from controller.errors import InputError, RunError
-from controller.mission.events import Report
-from controller.mqtt.messages import parse_report
 from controller.simulation.harness.virtual import Script, VirtualHarness
 from controller.simulation.nodes import LEVELS
 from controller.simulation.obstacles import Obstacle
+from controller.simulation.radios import Radios
 from controller.site.model import Site
 from controller.site.wording import nearest, shown, suggestion
 from firmware_bridge.simulated.cable import Cable
@@ -40,81 +39,22 @@ def with_inputs(site: Site) -> Site:
     return dataclasses.replace(site, gpio=gpio)
 
 
-class Radios:
-    """Sends the nodes' reports, and lets any other report that the controller gets come true."""
-
-    def __init__(self, harness: VirtualHarness) -> None:
-        self._harness, self._nodes = harness, harness.world.nodes
-        self._own: Counter[Report] = Counter()  # on their way
-        self._followed: dict[str, Report] = {}
-        self._sent_s: dict[str, float] = {}
-        self._unheard: set[str] = set()
-        self._places: dict[str, dict[str, float]] = {}  # which the controller may not have heard
-        harness.on_report = self._overhear
-        harness.play(self._script())
-
-    def note_a_kill(self) -> None:
-        since_s = self._harness.now_s - UNSAVED_S
-        self._unheard.update(i for i, sent_s in self._sent_s.items() if sent_s >= since_s)
-        self._own.clear()
-
-    def send_those_due(self) -> None:
-        nodes = self._nodes
-        if self._harness.connected:
-            for node_id in self._unheard:
-                nodes.prompt(nodes.ids.index(node_id))
-            self._unheard.clear()
-        for node_id, fields in nodes.take_reports():
-            self._send(node_id, json.dumps(self._places.get(node_id, {}) | fields))
-
-    def let_come_true(self, node_id: str, text: str) -> None:
-        """A report that cannot get through now. Its node speaks for itself when it can."""
-        with suppress(ValueError):
-            self._harness.world.follow(self._parsed(node_id, text))
-        for node in self._harness.world.site.nodes:
-            if node.id == node_id:
-                self._places[node_id] = {"x": node.x, "y": node.y, "capacity_j": node.capacity_j}
-                self._unheard.add(node_id)
-
-    def _script(self) -> Script:
-        harness, nodes = self._harness, self._nodes
-        while True:
-            yield lambda: harness.now_s >= nodes.due_s or (self._unheard and harness.connected)
-            self.send_those_due()
-
-    def _send(self, node_id: str, text: str) -> None:
-        harness = self._harness
-        if not harness.connected:
-            return self._unheard.add(node_id)
-        self._sent_s[node_id] = harness.now_s
-        with suppress(ValueError):  # a lie need not be a sound report
-            self._own[self._parsed(node_id, text)] += 1
-        return harness.publish(harness.topics.node_state(node_id), text)
-
-    def _parsed(self, node_id: str, text: str) -> Report:
-        return parse_report(node_id, text.encode(), self._harness.site.origin, 0.0, False)
-
-    def _overhear(self, report: Report) -> None:
-        if self._own[report]:
-            self._own[report] -= 1
-            if not self._own[report]:
-                del self._own[report]
-        elif not (report.resent and report == self._followed.get(report.node_id)):
-            self._followed[report.node_id] = report  # if it is retained, it will come again
-            self._places.pop(report.node_id, None)
-            self._harness.world.follow(report)
-            if any(own.node_id == report.node_id for own in self._own):  # that is now out of date
-                self._unheard.add(report.node_id)
-
-
 class Injector:
-    """A change that cannot be made raises InputError at once, before it is entered."""
+    """A change that cannot be made raises InputError at once, before it is entered.
 
-    def __init__(self, harness: VirtualHarness, note: Callable[[str], None]) -> None:
-        """`note` is told each change, in words."""
-        self._harness, self._note, self._radios = harness, note, Radios(harness)
+    Each rover of a fleet has one. Any of them changes the nodes, the broker and the dispatcher.
+    """
+
+    def __init__(
+        self, harness: VirtualHarness, note: Callable[[str], None], beside: Self | None = None
+    ) -> None:
+        """`note` is told each change, in words. `beside` is that of another rover of its fleet."""
+        self._harness, self._note = harness, note
+        self._radios: Radios = beside._radios if beside else Radios(harness)
+        self.fleet: dict[str, Self] = beside.fleet if beside else {}
+        self.fleet[harness.site.rover_name] = self
         self._rover, self._nodes = harness.rover, harness.world.nodes
-        self._depth: Counter[object] = Counter()
+        self._depth: Counter[object] = beside._depth if beside else Counter()
         self._pressed_at_tick = -1
         self._real = harness.bench.devices if harness.bench else {}
 
@@ -129,7 +69,7 @@ class Injector:
         self._note(f"{node_id} now holds {self._nodes.energy_j[index]:.4g} J")
 
     def send(self, command: str, fields: Mapping[str, Any]) -> None:
-        self._note(f"the command {command} is sent")
+        self._note(self._rover.named(f"the command {command} is sent"))
         if command == "jog":
             fields = {"ticket": self._harness.computer.jog_ticket(), **fields}
         self._harness.publish(self._harness.topics.cmd, json.dumps({"command": command, **fields}))
@@ -141,8 +81,9 @@ class Injector:
 
     def report(self, node_id: str, fields: Mapping[str, Any]) -> None:
         text = json.dumps(dict(fields))
-        if self._harness.connected:
-            return self.publish(self._harness.topics.node_state(node_id), text)
+        if listener := self._radios.listener:
+            injector = self.fleet[listener.site.rover_name]
+            return injector.publish(listener.topics.node_state(node_id), text)
         self._note(f"{node_id} has {text:.80} to report, and cannot get through")
         return self._radios.let_come_true(node_id, text)
 
@@ -185,7 +126,7 @@ class Injector:
                     self._pressed_at_tick = harness.computer.ticks
                 oracle.latch()
 
-        return self._spell("the e-stop button is pressed", switch)
+        return self._own_spell("the e-stop button is pressed", switch)
 
     def inhibit(self) -> Spell:
         self._refuse_if_real("inhibit", "set it off")
@@ -195,7 +136,7 @@ class Injector:
             self._rover.set_input(gpio.inhibit_pin, on == (gpio.inhibit_active == "high"))
             (oracle.hold if on else oracle.release)("the inhibit")
 
-        return self._spell("the inhibit input is active", switch)
+        return self._own_spell("the inhibit input is active", switch)
 
     def lose_gnss(self) -> Spell:
         self._refuse_if_real("gnss" if self._harness.site.gnss else "drive", "take its fix away")
@@ -209,15 +150,17 @@ class Injector:
             ]
             receiver.outages_s = [*outages_s, (now_s, math.inf)] if on else ended_s
 
-        return self._spell("GNSS has no fix", switch)
+        return self._own_spell("GNSS has no fix", switch)
 
     def unplug_drive(self) -> Spell:
         cable = self._harness.computer.cable
-        return self._spell("the drive is unplugged", lambda on: setattr(cable, "unplugged", on))
+        return self._own_spell("the drive is unplugged", lambda on: setattr(cable, "unplugged", on))
 
     def block_drive(self) -> Spell:
         self._refuse_if_real("drive", "block its wheels")
-        return self._spell("the wheels are blocked", lambda on: self._rover.chassis.block(on, on))
+        return self._own_spell(
+            "the wheels are blocked", lambda on: self._rover.chassis.block(on, on)
+        )
 
     def unplug_lidar(self) -> Spell:
         lidar, cable = self._lidar("unplug")
@@ -226,21 +169,21 @@ class Injector:
             cable.unplugged = on
             lidar.power_up(self._harness.now_s)
 
-        return self._spell("the lidar is unplugged", switch)
+        return self._own_spell("the lidar is unplugged", switch)
 
     def cover_lidar(self, black: bool = False) -> Spell:
         lidar, _ = self._lidar("cover")
         covers = {"pale": "the lidar is covered", "black": "the lidar has a black cover"}
 
         def switch(_on: bool) -> None:
-            pale, dark = (self._depth[words] for words in covers.values())
+            pale, dark = (self._depth[self._rover.named(words)] for words in covers.values())
             lidar.cover = "black" if dark else "pale" if pale else None
 
-        return self._spell(covers["black" if black else "pale"], switch)
+        return self._own_spell(covers["black" if black else "pale"], switch)
 
     def jam_lidar(self) -> Spell:
         lidar, _ = self._lidar("jam")
-        return self._spell(
+        return self._own_spell(
             "the lidar's rotor is jammed", lambda on: lidar.hold_the_rotor(on, self._harness.now_s)
         )
 
@@ -251,11 +194,12 @@ class Injector:
         self.remove_obstacle(obstacle)
 
     def add_obstacle(self, obstacle: Obstacle) -> None:
-        """Where the rover stands, it is put down beside it."""
-        here = complex(*self._rover.xy)
-        out, least_m = obstacle.place - here, obstacle.radius_m + self._rover.radius_m
-        if abs(out) < least_m:
-            obstacle.place = here + least_m * (out / abs(out) if out else 1)
+        """Where a rover stands, it is put down beside it."""
+        for rover in self._harness.world.rovers:
+            here = complex(*rover.xy)
+            out, least_m = obstacle.place - here, obstacle.radius_m + rover.radius_m
+            if abs(out) < least_m:
+                obstacle.place = here + least_m * (out / abs(out) if out else 1)
         self._harness.world.obstacles.add(obstacle)
         what = "a walker sets off from" if obstacle.ahead else "an obstacle stands at"
         self._note(f"{what} ({obstacle.place.real:.2f}, {obstacle.place.imag:.2f})")
@@ -272,10 +216,28 @@ class Injector:
 
         def switch(on: bool) -> None:
             harness.set_broker(up=not on)
-            if harness.site.mqtt.on_loss == "hold":
-                (harness.oracle.hold if on else harness.oracle.release)("a lost broker")
+            for each in harness.fleet:
+                _judge_a_loss(each, "a lost broker", on)
 
         return self._spell("the broker is down", switch)
+
+    def cut_off(self) -> Spell:
+        def switch(on: bool) -> None:
+            self._harness.set_link(up=not on)
+            _judge_a_loss(self._harness, "a lost link", on)
+
+        return self._own_spell("the link to the broker is cut", switch)
+
+    def kill_dispatcher(self) -> Spell:
+        if len(self._harness.fleet) == 1:
+            raise InputError("a rover that is alone has no dispatcher to kill.")
+
+        def switch(on: bool) -> None:
+            dispatcher = self._harness.dispatcher
+            assert dispatcher
+            (dispatcher.kill if on else dispatcher.start)()
+
+        return self._spell("the dispatcher is dead", switch)
 
     def upset_clock(self, by_s: float) -> Spell:
         computer = self._harness.computer
@@ -284,7 +246,7 @@ class Injector:
             computer.epoch_s += by_s if on else -by_s
             computer.synchronised = not on
 
-        return self._spell("the clock is not synchronised", switch)
+        return self._own_spell("the clock is not synchronised", switch)
 
     def kill(self) -> Spell:
         if "transmitter" in self._real:
@@ -294,12 +256,12 @@ class Injector:
             if on:
                 if self._pressed_at_tick == self._harness.computer.ticks:  # it never saw the press
                     self._harness.oracle.release("the latch")
-                self._radios.note_a_kill()
+                self._radios.note_a_kill(self._harness, self._harness.now_s - UNSAVED_S)
                 self._harness.kill()
             elif not self._start():
                 self._harness.play(self._keep_starting())
 
-        return self._spell("the controller is dead", switch)
+        return self._own_spell("the controller is dead", switch)
 
     def _lidar(self, deed: str) -> tuple[SimulatedLidar, Cable]:
         self._refuse_if_real("lidar", f"{deed} it")
@@ -312,15 +274,19 @@ class Injector:
         try:
             self._harness.start()
         except RunError as error:
-            self._note(f"the controller cannot start: {error}")
+            self._note(self._rover.named(f"the controller cannot start: {error}"))
             self._harness.tell_of_a_failed_start(str(error))
         return self._harness.computer.alive
 
     def _keep_starting(self) -> Script:
         yield RESTART_S
-        while not (self._harness.computer.alive or self._depth["the controller is dead"]):
+        dead = self._rover.named("the controller is dead")
+        while not (self._harness.computer.alive or self._depth[dead]):
             if not self._start():
                 yield RESTART_S
+
+    def _own_spell(self, words: str, switch: Callable[[bool], None]) -> Spell:
+        return self._spell(self._rover.named(words), switch)
 
     @contextmanager
     def _spell(self, words: str, switch: Callable[[bool], None]) -> Iterator[None]:
@@ -337,6 +303,11 @@ class Injector:
     def _refuse_if_real(self, device: str, deed: str) -> None:
         if device in self._real:
             raise InputError(f"the {device} is real, so only you can {deed}.")
+
+
+def _judge_a_loss(harness: VirtualHarness, cause: str, on: bool) -> None:
+    if harness.site.mqtt.on_loss == "hold":
+        (harness.oracle.hold if on else harness.oracle.release)(cause)
 
 
 def require_node(node_id: str, ids: Collection[str]) -> None:

@@ -2,7 +2,7 @@
 
 import cmath
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -121,15 +121,15 @@ class Collision(NamedTuple):
 class Contacts:
     """What one rover touches."""
 
-    def __init__(self, obstacles: Obstacles, radius_m: float) -> None:
-        self._obstacles, self._radius_m = obstacles, radius_m
+    def __init__(self, things: Callable[[], Sequence[Obstacle]], radius_m: float) -> None:
+        self._things, self._radius_m = things, radius_m
         self.collisions: list[Collision] = []
         self._touched: dict[Obstacle, bool] = {}  # and whether the rover has driven into it
 
     def feel(self, place: complex, velocity_mps: complex, now_s: float) -> list[complex]:
         """Note any new collision. Returns the way to each thing that it touches."""
         ways, touched = [], {}
-        for it in self._obstacles:
+        for it in self._things():
             way = it.place - place
             gap_m = abs(way) - it.radius_m - self._radius_m
             if gap_m < APART_M and it in self._touched:

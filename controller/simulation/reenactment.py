@@ -1,5 +1,6 @@
 """A recording as a scenario: what befell a rover in the field, to befall a simulated one again."""
 
+import dataclasses
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +10,7 @@ from controller.mission.faults import Fault
 from controller.mission.nodes.record import Record
 from controller.recording.reading import Recording
 from controller.simulation.harness.virtual import VirtualHarness
-from controller.simulation.scenario import Event, is_a_recording, read_scenario
+from controller.simulation.scenario import KEYS, Event, is_a_recording, read_scenario
 
 CAUSES = {
     Fault.INHIBIT: "inhibit",
@@ -33,7 +34,17 @@ def events_in(path: Path, harness: VirtualHarness) -> list[Event]:
     ids = {node.id for node in recording.settings.nodes}
     if ids and ids.isdisjoint(harness.world.nodes.ids):
         raise InputError(f"{path}: this is a recording of another site, with none of these nodes.")
-    return _events_of(recording, harness)
+    if len(harness.fleet) == 1:
+        return _events_of(recording, harness)
+    recorded = recording.settings.fleet and recording.settings.fleet.rover
+    own = next((it for it in harness.fleet if it.site.rover_name == recorded), harness)
+    return [_of_one_rover(it, own.site.rover_name) for it in _events_of(recording, own)]
+
+
+def _of_one_rover(event: Event, name: str) -> Event:
+    """A recording cannot tell whether the other rovers lost the broker too."""
+    kind = "cut_off" if event.do == "lose_broker" else event.do
+    return dataclasses.replace(event, do=kind, rover=name if "rover" in KEYS[kind][1] else None)
 
 
 def _events_of(recording: Recording, harness: VirtualHarness) -> list[Event]:

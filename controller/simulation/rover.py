@@ -29,10 +29,10 @@ class SimulatedRover(Body):
         self.chassis, self.servo, self.transmitter = twins.chassis, twins.servo, twins.transmitter
         self.beam_while_moving_s = self.set_off_s = 0.0
         self._radius_m = body_width_m(self.site) / 2
-        self._contacts = Contacts(world.obstacles, self._radius_m)
+        self._contacts = Contacts(self.things_around, self._radius_m)
         self.collisions, self.chassis.room = self._contacts.collisions, self._room
         if twins.lidar:
-            twins.lidar.scene = Scenery(world).around
+            twins.lidar.scene = Scenery(self).around
         self._levels: dict[int, bool] = {}
         self._set_level: SetLevel = lambda _pin, _high: None
         self._feed_back()
@@ -48,6 +48,15 @@ class SimulatedRover(Body):
     @property
     def moving(self) -> bool:
         return self.chassis.moving or self.servo.moving
+
+    @property
+    def velocity_mps(self) -> complex:
+        left, right = self.chassis.wheels
+        return cmath.rect((left.speed_mps + right.speed_mps) / 2, self.chassis.heading_rad)
+
+    @property
+    def _is_alone(self) -> bool:
+        return not self.world.obstacles and len(self.world.rovers) == 1
 
     @property
     def beam_lapses_s(self) -> float:
@@ -109,7 +118,7 @@ class SimulatedRover(Body):
         return *self.xy, self.chassis.heading_rad + math.radians(self.servo.angle_deg)
 
     def _room(self, metres: float, seconds: float) -> float:
-        if not self.world.obstacles:
+        if self._is_alone:
             return 1.0
         place, step = complex(*self.xy), cmath.rect(metres, self.chassis.heading_rad)
         self._contacts.feel(place + step, step / seconds, self.world.now_s)
@@ -117,7 +126,7 @@ class SimulatedRover(Body):
 
     def _presses_the_bumper(self) -> bool:
         """It runs round the front half of the body."""
-        if not self.world.obstacles:
+        if self._is_alone:
             return False
         ways = self._contacts.feel(complex(*self.xy), 0j, self.world.now_s)
         return any((way * cmath.rect(1, -self.chassis.heading_rad)).real > 0 for way in ways)

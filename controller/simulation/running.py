@@ -3,12 +3,15 @@
 It opens no real port, pin or broker that its caller does not name.
 """
 
+import dataclasses
 import logging
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
+from typing import Self
 
+from controller.errors import InputError
 from controller.hardware.margins import with_working_margins
 from controller.mission.actions import Notice
 from controller.mission.mission import Mission
@@ -16,6 +19,8 @@ from controller.runtime.planner_process import check_planner_plugin, check_tour_
 from controller.runtime.process import StopRequest
 from controller.runtime.services import LoopListener
 from controller.simulation.bench import Bench
+from controller.simulation.handover import HandoverWatch
+from controller.simulation.harness.dispatcher import OpenMap
 from controller.simulation.harness.lockstep import Lockstep, Speed
 from controller.simulation.injection import RESTART_S, Injector, with_inputs
 from controller.simulation.progress import Progress
@@ -23,7 +28,7 @@ from controller.simulation.reenactment import events_in
 from controller.simulation.scenario import Scenario
 from controller.simulation.summary import BY_COMMAND, PARKED, Scorekeeper, Summary
 from controller.simulation.twins import simulated_site
-from controller.site.loading import table_nodes
+from controller.site.loading import each_warning_once, load_rovers, table_nodes
 from controller.site.model import Site
 from controller.site.settings.network import MqttSettings
 from planner import Plan
@@ -41,6 +46,17 @@ def ready_to_simulate(site: Site, real: Mapping[str, str | None]) -> tuple[Site,
     return with_working_margins(site), bench
 
 
+def ready_fleet(sites: Sequence[Site]) -> list[Site]:
+    """As each simulated rover has its site. Their dispatcher goes by `sites` themselves."""
+    with each_warning_once():
+        return [ready_to_simulate(it, {})[0] for it in sites]
+
+
+def alone(site: Site) -> Site:
+    """One rover of a fleet, with the site to itself."""
+    return dataclasses.replace(site, fleet=None)
+
+
 def simulate(
     site: Site,
     stop: StopRequest,
@@ -50,54 +66,128 @@ def simulate(
     seed: int,
     state_dir: Path | None = None,
     listener: LoopListener | None = None,
+    rovers: Sequence[Site] = (),
+    open_map: OpenMap | None = None,
     scenario: Path | None = None,
     broker: MqttSettings | int | None = None,
     real: Mapping[str, str | None] | None = None,
 ) -> Summary:
-    """One mission, or as many days as asked. One mission also lasts until its scenario is over."""
-    site, bench = ready_to_simulate(site, real or {})
-    harness = Lockstep(site, seed, stop, speed, bench)
+    """One mission, or as many days as asked. One mission also lasts until its scenario is over.
+
+    The `listener` is a lone rover's, and `open_map` a fleet's dispatcher's. A fleet's `rovers`
+    are read from its file, unless they are given.
+    """
+    if site.fleet and real:
+        raise InputError(
+            f"{site.path}: the site has a fleet, and --real is for one rover.\n"
+            f"Add --rover, and one of: {', '.join(site.fleet.bases)}."
+        )
+    if site.fleet:
+        as_written = rovers or load_rovers(site.path)
+        sites, bench = ready_fleet(as_written), None
+    else:
+        site, bench = ready_to_simulate(site, real or {})
+        sites, as_written = [site], []
+    harness = Lockstep(sites[0], seed, stop, speed, bench)
+    for other in sites[1:]:
+        Lockstep(other, seed, stop, speed, beside=harness)
     world, until_s = harness.world, days * 86400 if days else math.inf
     events = events_in(scenario, harness) if scenario else []
     if late := sum(event.at_s >= until_s for event in events):
         log.warning("warning: %d of the scenario's events come after the end of --days", late)
-    scorekeeper, progress = Scorekeeper(harness.rover, until_s), Progress(harness.rover)
-    script = Scenario(scenario or Path(), events, harness, Injector(harness, progress.note))
-
-    def watch(news: Notice | Plan) -> None:
-        scorekeeper.watch(news)
-        if isinstance(news, Notice):
-            progress.notice(news)
-
-    harness.watcher, harness.listener, harness.scripted = watch, listener, bool(events)
+    progress, runs = Progress(world), list[_Run]()
+    for each in harness.fleet:
+        each.listener, each.scripted = listener, bool(events)
+        runs.append(_Run(each, until_s, progress, runs[0] if runs else None))
+    script = Scenario(scenario or Path(), events, harness, runs[0].injector)
     with ExitStack() as stack:
         stack.callback(progress.close)
         if bench:
             stack.callback(bench.close)
         harness.open(stack, state_dir, broker)
-        mission, last_start_s = harness.computer.controller.mission, RESTART_S
-        while True:
-            harness.turn(until_s if world.now_s < until_s else math.inf)
-            playing, alive = script.playing and world.now_s < until_s, harness.computer.alive
-            if alive and harness.computer.controller.mission is not mission:
-                scorekeeper.note_a_restart(mission)
-                mission = harness.computer.controller.mission
-            progress.show(mission.state if alive else "dead")
-            trouble = scorekeeper.trouble(mission, playing or not alive) or _breach(harness)
-            if alive or playing:
-                last_start_s = world.now_s + RESTART_S  # the next try may find the cause mended
-            elif world.now_s > last_start_s:
-                trouble = trouble or "stopped: the controller is not running"
-            trouble = "interrupted" if stop.signal else trouble
-            over = world.now_s >= until_s or not (days or playing or _is_at_work(harness, mission))
-            # Only time tells whether a hold that is in force at the end will last.
-            if trouble or (over and alive and not scorekeeper.holds.waiting):
-                return scorekeeper.summary(mission, trouble)
+        if as_written:
+            dispatcher = harness.add_dispatcher(as_written)
+            dispatcher.watcher = lambda notice: progress.notice(notice, "dispatcher")
+            dispatcher.open_map = open_map
+            stack.callback(dispatcher.shut_down)
+            dispatcher.start()
+        return _run_to_the_end(runs, script, until_s, stop, progress)
 
 
-def _breach(harness: Lockstep) -> str | None:
-    verdicts = harness.oracle.verdicts.items()
-    return next((f"stopped: {verdict}, {detail}" for verdict, detail in verdicts), None)
+class _Run:
+    """One rover's part in a simulation."""
+
+    def __init__(
+        self, harness: Lockstep, until_s: float, progress: Progress, beside: Self | None
+    ) -> None:
+        self.harness, self._progress, harness.watcher = harness, progress, self._watch
+        self.scorekeeper: Scorekeeper = Scorekeeper(
+            harness.rover, until_s, beside.scorekeeper if beside else None
+        )
+        self.injector: Injector = Injector(
+            harness, progress.note, beside.injector if beside else None
+        )
+        self.trouble: str | None = None
+        self._last_start_s = RESTART_S
+
+    def begin(self) -> None:
+        self.mission = self.harness.computer.controller.mission
+
+    def look(self, playing: bool) -> None:
+        computer, now_s = self.harness.computer, self.harness.now_s
+        if computer.alive and computer.controller.mission is not self.mission:
+            self.scorekeeper.note_a_restart(self.mission)
+            self.mission = computer.controller.mission
+        self.trouble = self.scorekeeper.trouble(self.mission, playing or not computer.alive)
+        if computer.alive or playing:
+            self._last_start_s = now_s + RESTART_S  # the next try may find the cause mended
+        elif now_s > self._last_start_s:
+            self.trouble = self.trouble or "stopped: the controller is not running"
+
+    def _watch(self, news: Notice | Plan) -> None:
+        self.scorekeeper.watch(news)
+        if isinstance(news, Notice):
+            self._progress.notice(news, self.harness.site.rover_name)
+
+
+def _run_to_the_end(
+    runs: Sequence[_Run], script: Scenario, until_s: float, stop: StopRequest, progress: Progress
+) -> Summary:
+    """A breach ends it at once. After any other trouble, the rest of a fleet goes on."""
+    harness, world = runs[0].harness, runs[0].harness.world
+    handover = HandoverWatch(world)
+    for run in runs:
+        run.begin()
+    while True:
+        harness.turn(until_s if world.now_s < until_s else math.inf)
+        playing = script.playing and world.now_s < until_s
+        for run in runs:
+            run.look(playing)
+        progress.show([it.mission.state if it.harness.computer.alive else "dead" for it in runs])
+        able = [it for it in runs if not it.trouble]
+        ended = "interrupted" if stop.signal else _breach(runs) if able or runs[1:] else None
+        over = world.now_s >= until_s
+        if until_s == math.inf:
+            if playing or any(_is_at_work(it.harness, it.mission) for it in able):
+                handover.note_work()
+            else:
+                free = [it.mission for it in able if it.mission.state not in BY_COMMAND]
+                over = not handover.may_come(free)
+        # Only time tells whether a hold that is in force at the end will last.
+        open_ended = (not it.harness.computer.alive or it.scorekeeper.holds.waiting for it in able)
+        if ended or not able or (over and not any(open_ended)):
+            missions, troubles = [it.mission for it in runs], [it.trouble for it in runs]
+            return runs[0].scorekeeper.summary(missions, troubles, ended)
+
+
+def _breach(runs: Sequence[_Run]) -> str | None:
+    spacing = runs[0].harness.world.spacing
+    if spacing and spacing.complaint:
+        return f"stopped: {spacing.complaint}"
+    for run in runs:
+        if run.trouble and (breach := run.scorekeeper.breach()):
+            return run.harness.rover.named(breach)
+    return (verdict := runs[0].harness.breach) and f"stopped: {verdict}"
 
 
 def _is_at_work(harness: Lockstep, mission: Mission) -> bool:

@@ -13,6 +13,7 @@ from pydantic.dataclasses import dataclass
 
 from controller.errors import InputError
 from controller.mqtt.messages import BadMessage, parse_command, report_of
+from controller.mqtt.roll_call import FOR_ONE_ROVER
 from controller.simulation.harness.virtual import Script, VirtualHarness
 from controller.simulation.injection import (
     RESTART_S,
@@ -45,6 +46,7 @@ class Event:
     at_s: NonNegative
     do: Text
     for_s: Positive | None = None
+    rover: Name | None = None
     node: Name | None = None
     percent: NonNegative | None = None
     energy_j: NonNegative | None = None
@@ -68,18 +70,20 @@ KEYS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
     "silence": (("node",), ("for_s",)),
     "lie": (("node", "report"), ("for_s",)),
     "report": (("node", "report"), ()),
-    "send": (("command",), ("fields",)),
-    "locate": ((), ()),
+    "send": (("command",), ("fields", "rover")),
+    "locate": ((), ("rover",)),
     "obstacle": (("x", "y"), ("radius_m", "reflectivity", "low", "for_s")),
     "walker": (("path",), ("speed_mps", "radius_m", "reflectivity", "loops", "for_s")),
-    "cover_lidar": ((), ("black", "for_s")),
-    **dict.fromkeys(("unplug_lidar", "jam_lidar"), ((), ("for_s",))),
+    "cover_lidar": ((), ("black", "for_s", "rover")),
+    **dict.fromkeys(("unplug_lidar", "jam_lidar"), ((), ("for_s", "rover"))),
     **dict.fromkeys(
-        ("estop", "inhibit", "lose_gnss", "unplug_drive", "block_drive", "lose_broker", "kill"),
-        ((), ("for_s",)),
+        ("estop", "inhibit", "lose_gnss", "unplug_drive", "block_drive", "cut_off", "kill"),
+        ((), ("for_s", "rover")),
     ),
+    **dict.fromkeys(("lose_broker", "kill_dispatcher"), ((), ("for_s",))),
 }
-USUAL_S = {"estop": PRESS_S, "kill": RESTART_S}  # the others last to the end
+# The others last to the end.
+USUAL_S = {"estop": PRESS_S, "kill": RESTART_S, "kill_dispatcher": RESTART_S}
 
 _EVENT = TypeAdapter(Event)
 
@@ -119,8 +123,9 @@ def _event(table: dict[str, Any], place: str) -> Event:
     for key in ("at_s", *needed):
         if key not in table:
             raise InputError(f"{place}: {key} is missing. Add it.")
-    if type(table.get("node")) is int:
-        table["node"] = str(table["node"])
+    for key in ("node", "rover"):
+        if type(table.get(key)) is int:
+            table[key] = str(table[key])
     return checked(_EVENT, table, place)
 
 
@@ -138,9 +143,18 @@ def _obstacle(event: Event) -> Obstacle:
 
 class Scenario:
     def __init__(
-        self, path: Path, events: Sequence[Event], harness: VirtualHarness, injector: Injector
+        self,
+        path: Path,
+        events: Sequence[Event],
+        harness: VirtualHarness,
+        injector: Injector,
+        rover: str | None = None,
     ) -> None:
-        """Its times count from now. Raises InputError, with nothing played, if one cannot be."""
+        """Its times count from now. Raises InputError, with nothing played, if one cannot be.
+
+        An event that names no rover is for `rover`.
+        """
+        self._rover = rover
         self._harness, self._injector, self._left = harness, injector, 0
         self._recorded = is_a_recording(path)
         nodes = {node.id: node for node in harness.world.site.nodes}
@@ -170,6 +184,7 @@ class Scenario:
     def _check(self, event: Event, nodes: dict[str, SiteNode]) -> None:
         """`nodes` are as the earlier events leave them."""
         require_report_keys(event.report or {})
+        self._injectors(event)
         if event.do == "report":
             self._check_the_report(event.node or "", event.report or {}, nodes)
         elif event.node:
@@ -200,14 +215,34 @@ class Scenario:
                 raise InputError(f'{error}. For a false report, use do = "lie".') from None
 
     def _change(self, event: Event) -> Callable[[], Spell | None]:
+        injectors = self._injectors(event)
         if event.do in ("obstacle", "walker"):
             return partial(self._injector.obstruct, _obstacle(event))
+        if event.do == "send":
+            return partial(_send, injectors, event)
         arguments = {
             "cover_lidar": (event.black,),
             "drain": (event.node, event.percent, event.energy_j),
             "silence": (event.node,),
             "lie": (event.node, event.report),
             "report": (event.node, event.report),
-            "send": (event.command, event.fields or {}),
         }
-        return partial(getattr(self._injector, event.do), *arguments.get(event.do, ()))
+        return partial(getattr(injectors[0], event.do), *arguments.get(event.do, ()))
+
+    def _injectors(self, event: Event) -> list[Injector]:
+        """Of the rovers that it is for. Only a command can be for several."""
+        fleet = self._injector.fleet
+        if name := event.rover or self._rover:
+            if name not in fleet:
+                raise InputError(f"no rover is called {shown(name)}. {suggestion(name, [*fleet])}")
+            return [fleet[name]]
+        for_all = event.do == "send" and event.command not in FOR_ONE_ROVER
+        if len(fleet) > 1 and "rover" in KEYS[event.do][1] and not for_all:
+            what = event.command or event.do
+            raise InputError(f"{what} is for one rover. Add rover, as one of: {', '.join(fleet)}.")
+        return [*fleet.values()]
+
+
+def _send(injectors: Sequence[Injector], event: Event) -> None:
+    for injector in injectors:
+        injector.send(event.command or "", event.fields or {})

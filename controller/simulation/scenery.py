@@ -1,11 +1,11 @@
-"""What a simulated lidar can see: the obstacles, the walls, and nodes that stand in the way."""
+"""What a simulated lidar can see: obstacles, other rovers, walls, and nodes in the way."""
 
 import math
 
 import numpy as np
 import shapely
 
-from controller.simulation.world import World
+from controller.simulation.world import Body
 from firmware_bridge.simulated.lidar import RANGE_M, RATED_REFLECTIVITY, Scene
 
 POST_M = 0.05  # the radius of a node
@@ -15,15 +15,16 @@ SLACK_M = 2.0  # how far the lidar may move before the fixed things are gathered
 class Scenery:
     """Where `clearance_m` is 0 a rover may drive over nodes, so they cannot be at its height."""
 
-    def __init__(self, world: World) -> None:
-        self._world, self._site, self._from = world, world.site, complex(math.inf)
+    def __init__(self, rover: Body) -> None:
+        self._rover, self._world = rover, rover.world
+        self._site, self._from = rover.world.site, complex(math.inf)
 
     def around(self, place: complex) -> Scene:
         if abs(place - self._from) > SLACK_M or self._site is not self._world.site:
             self._gather(place)
         discs = [
             (it.place, it.radius_m, it.reflectivity, it.velocity_mps)
-            for it in self._world.obstacles
+            for it in self._rover.things_around()
             if not it.low and abs(it.place - place) < RANGE_M + it.radius_m
         ]
         table = np.array(discs + self._posts, complex).reshape(-1, 4).T

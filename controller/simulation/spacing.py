@@ -38,6 +38,8 @@ class Spacing:
         self._separation_m = separation_m
         self.closest_m = math.inf
         self.complaint: str | None = None
+        self.too_near: dict[str, str] = {}  # the first complaint of each kind, by its rover
+        self.beamed_at: dict[str, str] = {}
         self._places: list[complex] = []
         self._beams: list[Beam | None] = []
 
@@ -60,7 +62,8 @@ class Spacing:
             apart_m = _nearest_m(before[i] - before[k], places[i] - places[k])
             self.closest_m = min(self.closest_m, apart_m := apart_m - one.error_m - other.error_m)
             if apart_m < self._separation_m - ROUNDING_M:
-                self._find(now_s, f"{one.name} and {other.name} came within {apart_m:.2f} m")
+                words = f"{one.name} and {other.name} came within {apart_m:.2f} m"
+                self._find(now_s, words, self.too_near, one, other)
             for beamer, beam, target, row in ((one, beams[i], other, k), (other, beams[k], one, i)):
                 reach_m = target.radius_m + target.error_m
                 if beam and apart_m <= beam.transmitter.range_m + reach_m:
@@ -68,9 +71,12 @@ class Spacing:
                         [(z.real, z.imag) for z in (before[row], places[row])]
                     )
                     if shapely.dwithin(sector_of(beam), track.convex_hull, reach_m):
-                        self._find(now_s, f"{beamer.name} beamed at {target.name}")
+                        words = f"{beamer.name} beamed at {target.name}"
+                        self._find(now_s, words, self.beamed_at, beamer)
 
-    def _find(self, now_s: float, complaint: str) -> None:
+    def _find(self, now_s: float, complaint: str, kind: dict[str, str], *rovers: Rover) -> None:
+        for rover in rovers:
+            kind.setdefault(rover.name, complaint)
         self.complaint = self.complaint or f"{complaint}, at {now_s:.1f} s"
 
 

@@ -2,8 +2,9 @@
 
 import math
 import time
+from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass
-from typing import Any
+from typing import Any, Self, TypeVar
 
 import numpy as np
 
@@ -28,6 +29,8 @@ PATIENCE_S = 3600.0
 PLANNER_TRIES = 3
 PARKED = (State.IDLE, State.RECHARGING)
 
+Key = TypeVar("Key", int, str)
+
 
 @dataclass(frozen=True, kw_only=True)
 class Replan:
@@ -36,7 +39,29 @@ class Replan:
 
 
 @dataclass(frozen=True, kw_only=True)
+class RoverSummary:
+    name: str
+    trouble: str | None  # what stops this one
+    home: bool
+    home_error_m: float
+    share: list[str]  # at the end
+    spent_j: float
+    distance_m: float
+    stops: int
+    trips: int
+    plans: int
+
+    def __str__(self) -> str:
+        return (
+            f"{self.name}: {'home' if self.home else 'away'}, with {len(self.share)} of the nodes;"
+            f" {_joules(self.spent_j)}, {self.distance_m:,.0f} m, {self.stops} stops"
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
 class Summary:
+    """Of a fleet, its totals, or else the worst of any rover."""
+
     site: str
     outcome: str
     trouble: bool  # the outcome is a failure
@@ -81,9 +106,12 @@ class Summary:
     collisions: int  # with obstacles that the rover drove into
     simulated_s: float
     real_s: float
+    rovers: list[RoverSummary]  # of a fleet only, as the next is
+    closest_m: float | None  # between the centres of two rovers
 
     def to_dict(self) -> dict[str, Any]:
-        return asdict(self)
+        left_out = () if self.rovers else ("rovers", "closest_m")
+        return {key: it for key, it in asdict(self).items() if key not in left_out}
 
     def __str__(self) -> str:
         first = self.first_plan
@@ -122,7 +150,13 @@ class Summary:
             ),
             (
                 "rover",
-                f"{'home' if self.home else 'away'}, {self.home_error_m:.2f} m from the base",
+                not self.rovers
+                and f"{'home' if self.home else 'away'}, {self.home_error_m:.2f} m from the base",
+            ),
+            *(("rover", str(rover)) for rover in self.rovers),
+            (
+                "closest",
+                self.closest_m is not None and f"{self.closest_m:.2f} m between two rovers",
             ),
             ("time", f"{clock(self.simulated_s)} simulated in {self.real_s:.1f} s"),
             *(("warning", text) for text in self.warnings if text not in self.outcome),
@@ -191,8 +225,12 @@ class HoldWatch:
 
 
 class Scorekeeper:
-    def __init__(self, rover: SimulatedRover, until_s: float) -> None:
-        """`until_s` is infinite for a single mission."""
+    """Of one rover."""
+
+    def __init__(self, rover: SimulatedRover, until_s: float, beside: Self | None = None) -> None:
+        """`until_s` is infinite for a single mission. `beside` is another of its fleet's."""
+        self._fleet: list[Self] = beside._fleet if beside else []
+        self._fleet.append(self)
         self._site, self._rover, self._world = rover.site, rover, rover.world
         self._one_mission = until_s == math.inf
         self.holds = HoldWatch(rover, until_s)
@@ -236,10 +274,7 @@ class Scorekeeper:
         if len(self._failures) >= PLANNER_TRIES:
             return f"stopped: {self._failures[-1]}"
         if self._one_mission and self._first_plan and not self.holds.waiting:
-            # Plans leave out the time to turn and aim, which a minute a stop covers.
-            planned_s = self._first_plan.seconds + 60 * self._first_plan.stops
-            if battery_j := self._site.rover.battery_j:
-                planned_s += self._site.recharge_s * self._first_plan.spent_j / battery_j
+            planned_s = sum(it._planned_s for it in self._fleet)  # one may have to do it all
             free_s = self._world.now_s - self.holds.held_s
             if free_s > PATIENCE * planned_s + PATIENCE_S + self._site.policy.settle_s:
                 if self._world.nodes.requests > self._first_requests:
@@ -247,49 +282,72 @@ class Scorekeeper:
                 return f"stopped: the mission does not end; {_doing(mission)}"
         return None
 
+    @property
+    def _planned_s(self) -> float:
+        if not (first := self._first_plan):
+            return 0.0
+        # Plans leave out the time to turn and aim, which a minute a stop covers.
+        planned_s = first.seconds + 60 * first.stops
+        if battery_j := self._site.rover.battery_j:
+            planned_s += self._site.recharge_s * first.spent_j / battery_j
+        return planned_s
+
     def breach(self) -> str | None:
         if self._rover.beam_while_moving_s:
             return "stopped: the beam was on while the rover moved"
         return (breach := self._rover.breach) and f"stopped: {breach}"
 
-    def summary(self, mission: Mission, trouble: str | None) -> Summary:
-        world, nodes = self._world, self._world.nodes
-        rover = self._rover
+    def summary(
+        self, missions: Sequence[Mission], troubles: Sequence[str | None], trouble: str | None
+    ) -> Summary:
+        """Of all its fleet, with each rover's mission and trouble. `trouble` has ended the run."""
+        world, nodes, fleet = self._world, self._world.nodes, self._fleet
+        rovers = [it._rover for it in fleet]
         nodes.update()
-        rover.trail.settle()
-        violations, warnings = rover.trail.violations, self._warnings()
-        trouble = trouble or self.breach()
-        owed, set_aside = nodes.owed_j > 0, set(mission.nodes.set_aside)
+        for rover in rovers:
+            rover.trail.settle()
+        checks = [rover.trail.violations for rover in rovers]
+        warnings = list(dict.fromkeys(text for it in fleet for text in it._warnings()))
+        own = [
+            it._summary_of(mission, stopped)
+            for it, mission, stopped in zip(fleet, missions, troubles, strict=True)
+        ]
+        named = (it.named(one.trouble) for it, one in zip(rovers, own, strict=True) if one.trouble)
+        trouble = trouble or next(named, None)
+        owed, set_aside = nodes.owed_j > 0, {i for it in missions for i in it.nodes.set_aside}
         waiting = [node_id for node_id in self._ids(owed) if node_id not in set_aside]
         unserved = [node_id for node_id in self._ids(owed) if node_id in set_aside]
-        home = mission.state in PARKED and rover.at_base
-        if not trouble and mission.state in BY_COMMAND:
-            why = "the scenario is over" if self._one_mission else "the time is up"
-            trouble = f"{why}, and a command still holds the rover: {mission.reason}"
         if self._one_mission and not trouble and waiting:
             trouble = "the mission ended with demands unmet"
-            if mission.recalled:
+            if any(it.recalled for it in missions):
                 trouble += ", as the return command called the rover home"
-        if self._one_mission and not trouble and not home:
-            trouble = "odometry has drifted: the rover stands further from the base than its margin"
+        for rover, one in zip(rovers, own, strict=True):
+            if self._one_mission and not trouble and not one.home:
+                trouble = rover.named(
+                    "odometry has drifted: the rover stands further from the base than its margin"
+                )
+        stops = sum(it.stops for it in rovers)
         empty = self._ids(nodes.ran_empty)
         deaths = empty and f"{len(empty)} node{'s' * (len(empty) > 1)} ran empty: {some(empty)}"
-        outcome = "every demand is met" if nodes.requests or rover.stops else "no node wants charge"
+        outcome = "every demand is met" if nodes.requests or stops else "no node wants charge"
         if waiting:
-            outcome = "the time is up, with the rover still at work"
+            outcome = f"the time is up, with the {'fleet' if fleet[1:] else 'rover'} still at work"
         if failure := trouble or (unserved and "some nodes cannot be served"):
             outcome = f"{failure}; {deaths}" if deaths else failure
         elif deaths:
             outcome = deaths
         elif warnings:
             outcome += f", but {'; and '.join(warnings)}"
+        hardest = max(rovers, key=lambda it: it.battery.most_j * bool(it.site.rover.battery_j))
+        slopes_deg = [it.steepest_deg for it in checks if it.steepest_deg is not None]
+        replans = (replan for it in fleet for replan in it._replans)
         return Summary(
             site=self._site.name,
             outcome=outcome,
             trouble=trouble is not None,
             warnings=warnings,
-            home=home,
-            home_error_m=rover.home_error_m,
+            home=all(it.home for it in own),
+            home_error_m=max(it.home_error_m for it in own),
             nodes=len(nodes.ids),
             nodes_asked=int(nodes.asked.sum()),
             nodes_served=int((nodes.asked & ~owed).sum()),
@@ -298,36 +356,57 @@ class Scorekeeper:
             nodes_ran_empty=empty,
             requests=nodes.requests,
             requests_met=nodes.requests_met,
-            first_plan=self._first_plan,
-            plans=self._plans,
-            replans=self._replans,
-            spent_j=rover.spent_j,
-            move_j=rover.move_j,
-            transmit_j=rover.transmit_j,
-            idle_j=rover.idle_j,
-            terrain_j=rover.trail.terrain_j,
-            steepest_deg=violations.steepest_deg,
-            too_steep=violations.too_steep,
-            distance_m=rover.trail.distance_m,
-            stops=rover.stops,
+            first_plan=_together([it._first_plan for it in fleet if it._first_plan]),
+            plans=sum(it._plans for it in fleet),
+            replans=sorted(replans, key=lambda it: it.at_s),
+            spent_j=sum(it.spent_j for it in rovers),
+            move_j=sum(it.move_j for it in rovers),
+            transmit_j=sum(it.transmit_j for it in rovers),
+            idle_j=sum(it.idle_j for it in rovers),
+            terrain_j=sum(it.trail.terrain_j for it in rovers),
+            steepest_deg=max(slopes_deg, default=None),
+            too_steep=any(it.too_steep for it in checks),
+            distance_m=sum(it.trail.distance_m for it in rovers),
+            stops=stops,
             demanded_j=nodes.demanded_j,
-            planned_j=self._credited_before_j + mission.nodes.credited_j,
+            planned_j=sum(it._credited_before_j for it in fleet)
+            + sum(it.nodes.credited_j for it in missions),
             delivered_j=nodes.stored_j,
-            beam_while_moving_s=rover.beam_while_moving_s,
-            trips=rover.battery.trips,
-            most_trip_j=rover.battery.most_j,
-            battery_j=self._site.rover.battery_j,
+            beam_while_moving_s=sum(it.beam_while_moving_s for it in rovers),
+            trips=sum(it.battery.trips for it in rovers),
+            most_trip_j=hardest.battery.most_j,
+            battery_j=hardest.site.rover.battery_j,
             zones=len(self._site.keep_out),
-            zones_entered=sorted(violations.zones_entered),
-            clearance_m=self._site.rover.clearance_m,
-            nodes_run_over=sorted(violations.nodes_run_over),
-            strayed=violations.strayed,
-            lanes_driven_against=sorted(violations.lanes_driven_against),
+            zones_entered=_all_of(it.zones_entered for it in checks),
+            clearance_m=max(it.site.rover.clearance_m for it in rovers),
+            nodes_run_over=_all_of(it.nodes_run_over for it in checks),
+            strayed=any(it.strayed for it in checks),
+            lanes_driven_against=_all_of(it.lanes_driven_against for it in checks),
             no_beam_zones=len(self._site.no_beam),
-            no_beam_zones_touched=sorted(rover.zones_beamed),
-            collisions=sum(it.driven_into for it in rover.collisions),
+            no_beam_zones_touched=_all_of(it.zones_beamed for it in rovers),
+            collisions=sum(it.driven_into for rover in rovers for it in rover.collisions),
             simulated_s=world.now_s,
             real_s=time.monotonic() - self._started_s,
+            rovers=own if world.spacing else [],
+            closest_m=world.spacing.closest_m if world.spacing and world.now_s else None,
+        )
+
+    def _summary_of(self, mission: Mission, trouble: str | None) -> RoverSummary:
+        rover, trouble = self._rover, trouble or self.breach()
+        if not trouble and mission.state in BY_COMMAND:
+            why = "the scenario is over" if self._one_mission else "the time is up"
+            trouble = f"{why}, and a command still holds the rover: {mission.reason}"
+        return RoverSummary(
+            name=rover.name,
+            trouble=trouble,
+            home=mission.state in PARKED and rover.at_base,
+            home_error_m=rover.home_error_m,
+            share=sorted(mission.nodes.share or ()),
+            spent_j=rover.spent_j,
+            distance_m=rover.trail.distance_m,
+            stops=rover.stops,
+            trips=rover.battery.trips,
+            plans=self._plans,
         )
 
     def _warnings(self) -> list[str]:
@@ -345,6 +424,19 @@ class Scorekeeper:
 
     def _ids(self, chosen: Bools) -> list[str]:
         return [self._world.nodes.ids[i] for i in np.flatnonzero(chosen).tolist()]
+
+
+def _together(plans: Sequence[Totals]) -> Totals | None:
+    """The rovers work at the same time."""
+    if not plans:
+        return None
+    sums: dict[str, Any] = {key: sum(getattr(it, key) for it in plans) for key in asdict(plans[0])}
+    sums["seconds"] = max(it.seconds for it in plans)
+    return Totals(**sums)
+
+
+def _all_of(sets: Iterable[set[Key]]) -> list[Key]:
+    return sorted({it for each in sets for it in each})
 
 
 def _doing(mission: Mission) -> str:

@@ -12,7 +12,7 @@ from controller.mission.nodes.reports import BadReportError, Unplaced
 from controller.simulation.battery import Battery
 from controller.simulation.beam import Beam, tree_of, zones_touched
 from controller.simulation.nodes import SimulatedNodes
-from controller.simulation.obstacles import Collision, Obstacles
+from controller.simulation.obstacles import Collision, Obstacle, Obstacles
 from controller.simulation.spacing import Spacing
 from controller.simulation.trail import Trail
 from controller.site.model import MissionSettings, Site, SiteNode
@@ -61,7 +61,7 @@ class World:
         nodes |= {node.id: node for node in edited}
         self.site = dataclasses.replace(site, nodes=tuple(nodes.values()))
         for rover in self.rovers:
-            rover.trail.take_up(dataclasses.replace(self.site, nodes=self.standing))
+            rover.take_up(site)
 
     @property
     def standing(self) -> tuple[SiteNode, ...]:
@@ -116,21 +116,14 @@ class Body(ABC):
 
     def __init__(self, world: World, site: Site) -> None:
         self.world, self.site = world, site
-        ground = dataclasses.replace(
-            site,
-            nodes=world.site.nodes,
-            travel=world.site.travel,
-            bounds=world.site.bounds,
-            keep_out=world.site.keep_out,
-            keep_in=world.site.keep_in,
-            lanes=world.site.lanes,
-        )
-        self.trail, self.battery = Trail(ground), Battery(site)
+        self._rules = site  # as it has last taken them up
+        self.trail, self.battery = Trail(self._on_the_ground(world.site.nodes)), Battery(site)
         self.beam_on = False
         self.beam: Beam | None = None
         self.beam_s = self.away_s = 0.0
         self.zones_beamed: set[int] = set()  # of the no-beam zones, counted from 1
         self.collisions: list[Collision] = []
+        self._disc = Obstacle(0j, 0.0)  # always the same one, so that a contact can last
         self._was_at_base = True
         self.stops = 0
         self._stopped_at_m = -math.inf
@@ -160,6 +153,25 @@ class Body(ABC):
     @property
     def radius_m(self) -> float:
         return self.site.rover.width_m / 2
+
+    @property
+    def velocity_mps(self) -> complex:
+        return 0j
+
+    def named(self, words: str) -> str:
+        """In a fleet, with the rover that they are about."""
+        return f"{self.name}: {words}" if len(self.world.rovers) > 1 else words
+
+    def things_around(self) -> list[Obstacle]:
+        """All that it can see or run into, and that is on no map: obstacles, and other rovers."""
+        others = [it._as_an_obstacle() for it in self.world.rovers if it is not self]
+        return [*self.world.obstacles, *others]
+
+    def _as_an_obstacle(self) -> Obstacle:
+        disc = self._disc
+        disc.place, disc.radius_m = complex(*self.xy), self.radius_m
+        disc.velocity_mps = self.velocity_mps
+        return disc
 
     @property
     def beam_lapses_s(self) -> float:
@@ -199,6 +211,24 @@ class Body(ABC):
     @property
     def at_base(self) -> bool:
         return self.home_error_m <= self.site.margins.position_m
+
+    def take_up(self, site: Site) -> None:
+        """The world has just taken up that site, which may be another rover's."""
+        if site.rover_name == self.name:
+            self._rules = site
+        self.trail.take_up(self._on_the_ground(self.world.standing))
+
+    def _on_the_ground(self, nodes: tuple[SiteNode, ...]) -> Site:
+        ground = self.world.site
+        return dataclasses.replace(
+            self._rules,
+            nodes=nodes,
+            travel=ground.travel,
+            bounds=ground.bounds,
+            keep_out=ground.keep_out,
+            keep_in=ground.keep_in,
+            lanes=ground.lanes,
+        )
 
     def note_nodes(self) -> None:
         """One has come, or moved. The track so far is judged by where they stood."""

@@ -3,10 +3,11 @@
 import json
 from collections.abc import Callable
 from contextlib import AbstractContextManager, suppress
-from typing import Any
+from typing import Any, Self
 
 from paho.mqtt.client import topic_matches_sub
 
+from controller.mqtt.fleet_link import OF_ROVERS, OF_THE_DISPATCHER
 from controller.simulation import obstacles
 from controller.simulation.harness.virtual import InMemory
 from controller.simulation.injection import Injector, Spell
@@ -40,13 +41,29 @@ class Change(AbstractContextManager[None]):
 
 
 class Kit:
-    """What the parts share."""
+    """What the parts of one rover share. `beside` is that of another rover of its fleet."""
 
-    def __init__(self, harness: InMemory) -> None:
+    def __init__(self, harness: InMemory, beside: Self | None = None) -> None:
         self.harness, self.history = harness, History(harness.rover)
-        self.injector = Injector(harness, lambda words: self.history.note(f"* {words}"))
-        self.unused: list[Change] = []
-        self.still_to_come_s: list[float] = []
+        self.fleet: list[Self] = beside.fleet if beside else []
+        self.fleet.append(self)
+        self.injector: Injector = Injector(
+            harness,
+            lambda words: self.note_for_all(f"* {words}"),
+            beside.injector if beside else None,
+        )
+        self.unused: list[Change] = beside.unused if beside else []
+        self.still_to_come_s: list[float] = beside.still_to_come_s if beside else []
+        self.published: list[tuple[str, str]] = beside.published if beside else []
+        harness.broker.server.on_publish = self._hear
+
+    def note_for_all(self, text: str) -> None:
+        for kit in self.fleet:
+            kit.history.note(text)
+
+    def _hear(self, topic: str, text: str) -> None:
+        if self.harness.broker.up:
+            self.published.append((topic, text))
 
     def change(self, name: str, make: Callable[[], Spell]) -> Change:
         return Change(make, name, self.unused)
@@ -94,7 +111,7 @@ class Node:
         if not 0 <= watts < 1e12:
             raise ValueError(f"watts must be 0 or more, and is {watts}")
         self._nodes.set_drain(self._index, watts)
-        self._kit.history.note(f"* {self.id} now uses {watts:g} W")
+        self._kit.note_for_all(f"* {self.id} now uses {watts:g} W")
 
     def silent(self) -> Change:
         return self._kit.change("silent", lambda: self._kit.injector.silence(self.id))
@@ -222,8 +239,6 @@ class Broker:
 
     def __init__(self, kit: Kit) -> None:
         self._kit, self._topics = kit, kit.harness.topics
-        self._heard: list[tuple[str, str]] = []
-        kit.harness.broker.server.on_publish = self._hear
 
     def down(self) -> Change:
         """It comes back empty."""
@@ -236,25 +251,34 @@ class Broker:
 
     def messages(self, topic: str) -> list[Any]:
         """All that has reached the broker on a topic, which may have wildcards."""
-        pattern, topics = self._whole(topic), self._topics
-        found = [_decoded(text) for each, text in self._heard if topic_matches_sub(pattern, each)]
-        known = [it for it in vars(topics).values() if isinstance(it, str)]
-        known += map(topics.node_state, self._kit.harness.world.nodes.ids)
+        pattern, published = self._whole(topic), self._kit.published
+        found = [_decoded(text) for each, text in published if topic_matches_sub(pattern, each)]
         is_ours = pattern.startswith("beamrover/")
         if is_ours and not (
-            found or any(topic_matches_sub(pattern, it) for it in known if "+" not in it)
+            found or any(topic_matches_sub(pattern, it) for it in self._known if "+" not in it)
         ):
             raise ValueError(f"neither the rover nor a node has the topic {pattern}")
         return found
 
-    def _hear(self, topic: str, text: str) -> None:
-        if self._kit.harness.broker.up:
-            self._heard.append((topic, text))
+    @property
+    def _known(self) -> list[str]:
+        harness = self._kit.harness
+        known = [*map(self._topics.node_state, harness.world.nodes.ids)]
+        for topics in (it.topics for it in harness.fleet):
+            known += [it for it in vars(topics).values() if isinstance(it, str)]
+            if harness.dispatcher:
+                known += [f"{topics.rover}/{it}" for it in (*OF_ROVERS, "holdings")]
+                known += [
+                    f"{topics.fleet}/{it}" for it in (*OF_THE_DISPATCHER, "cmd", "reply", "events")
+                ]
+        return known
 
     def _whole(self, topic: str) -> str:
         if "/" not in topic and topic != "#":
             return f"{self._topics.rover}/{topic}"
-        in_the_site = topic.startswith(("nodes/", "rovers/"))
+        in_the_site = topic.startswith(("nodes/", "rovers/")) or (
+            self._kit.harness.dispatcher and topic.startswith("fleet/")
+        )
         return f"{self._topics.root}/{topic}" if in_the_site else topic
 
 

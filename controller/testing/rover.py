@@ -50,6 +50,18 @@ class Rover:
         return f"<rover, {self._harness.broker.status.get('state')} at {self.now_s:.2f} s>"
 
     @property
+    def name(self) -> str:
+        return self._harness.site.rover_name
+
+    @property
+    def share(self) -> list[str]:
+        """The ids of the nodes that its controller counts on serving. A dead one has none."""
+        if not self._harness.computer.alive:
+            return []
+        nodes = self._harness.computer.controller.mission.nodes
+        return sorted(nodes.ids if nodes.share is None else nodes.share)
+
+    @property
     def now_s(self) -> float:
         return self._harness.now_s
 
@@ -108,7 +120,7 @@ class Rover:
 
     def events(self, name: str | None = None) -> list[Json]:
         """Those so far, or those of one name. Each has its time as `at_s`."""
-        _require_one_of(EventName, name, "event")
+        require_one_of(EventName, name, "event")
         return [it for _, it in self._history.events if name in (None, it["event"])]
 
     def span(self, from_s: float = 0.0, to_s: float | None = None) -> Span:
@@ -134,8 +146,8 @@ class Rover:
         An event from before this moment does not count, and none counts twice.
         """
         __tracebackhide__ = True
-        _require_one_of(State, state, "state")
-        _require_one_of(EventName, event, "event")
+        require_one_of(State, state, "state")
+        require_one_of(EventName, event, "event")
         if not (state or event or condition) or not (condition is None or callable(condition)):
             raise TypeError('say what to wait for, as state="charging", event="home" or a function')
         events, broker = self._history.events, self._harness.broker
@@ -192,13 +204,12 @@ class Rover:
 
     def play(self, file: str | Path) -> None:
         """A scenario's events, or those of a recording, timed from now."""
-        path = self._folder / file
-        Scenario(path, events_in(path, self._harness), self._harness, self._kit.injector)
+        self._play(file, self.name)
 
     def send(self, command: str, **fields: Any) -> Json:
         """Over MQTT. Returns the reply, which is empty if none comes at once."""
         __tracebackhide__ = True
-        _require_one_of(COMMANDS, command, "command")
+        require_one_of(COMMANDS, command, "command")
         fields = {"id": f"test-{next(self._ids)}"} | fields
         self._kit.injector.send(command, fields)
         if not self._harness.in_script:
@@ -218,6 +229,10 @@ class Rover:
             "clock_unsynchronised", lambda: self._kit.injector.upset_clock(off_by_s)
         )
 
+    def cut_off(self) -> Change:
+        """This rover alone loses the broker, which keeps all that it has."""
+        return self._kit.change("cut_off", self._kit.injector.cut_off)
+
     def killed(self) -> Change:
         """The controller dies with no chance to stop anything. At the end it is started again."""
         return self._kit.change("killed", self._kit.injector.kill)
@@ -225,10 +240,27 @@ class Rover:
     def restart(self) -> None:
         """Kill the controller, and start it again after the 10 s that systemd waits."""
         __tracebackhide__ = True
+        self._go_through(self.killed(), RESTART_S)
+
+    @property
+    def _state(self) -> str:
+        status = self._harness.broker.status
+        return (
+            f"{status.get('state')} ({status.get('reason')})"
+            if self._harness.computer.alive
+            else "dead"
+        )
+
+    def _play(self, file: str | Path, rover: str | None) -> None:
+        path, harness = self._folder / file, self._harness
+        Scenario(path, events_in(path, harness), harness, self._kit.injector, rover)
+
+    def _go_through(self, change: Change, seconds: float) -> None:
+        __tracebackhide__ = True
         if self._harness.in_script:
-            return self.at(self.now_s, self.killed(), for_s=RESTART_S)
-        with self.killed():
-            self.run_for(RESTART_S)
+            return self.at(self.now_s, change, for_s=seconds)
+        with change:
+            self.run_for(seconds)
         return None
 
     def _run(self, done: Callable[[], object], seconds: float) -> tuple[bool, Span]:
@@ -239,7 +271,7 @@ class Rover:
         if not 0 <= seconds < math.inf:
             raise ValueError(f"the seconds must be finite, and 0 or more, and are {seconds}")
         with self._ticking():
-            came = harness.run_until(lambda: harness.oracle.verdicts or done(), seconds)
+            came = harness.run_until(lambda: harness.breach or done(), seconds)
         self._require_safety()
         return came, self._history.span(from_s, self.now_s, first_event)
 
@@ -255,8 +287,8 @@ class Rover:
 
     def _require_safety(self) -> None:
         __tracebackhide__ = True
-        for verdict, detail in self._harness.oracle.verdicts.items():
-            raise AssertionError(f"a safety rule is broken: {verdict}, {detail}")
+        if breach := self._harness.breach:
+            raise AssertionError(f"a safety rule is broken: {breach}")
 
     def _read_the_outputs(self) -> tuple[tuple[float, float], float, bool]:
         rover = self._harness.rover
@@ -298,7 +330,7 @@ def _as_sent(payload: Mapping[str, object]) -> Json:
     return sent
 
 
-def _require_one_of(known: Iterable[str], given: str | None, what: str) -> None:
+def require_one_of(known: Iterable[str], given: str | None, what: str) -> None:
     """A misspelt name would make a test that cannot fail, or one that cannot pass."""
     names = list(map(str, known))
     if given is not None and given not in names:

@@ -1,11 +1,13 @@
-"""One test's rover, from its marker to what is said of its failure."""
+"""One test's rover or fleet, from its marker to what is said of its failure."""
 
 import re
 import shutil
 import tempfile
-from contextlib import ExitStack
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Any
+from types import MappingProxyType
+from typing import Any, Self
 
 import pytest
 
@@ -14,13 +16,14 @@ from controller.recording.reading import Recording
 from controller.recording.replay import Replay, replay
 from controller.simulation.bench import real_devices
 from controller.simulation.harness.virtual import InMemory
-from controller.simulation.running import ready_to_simulate
-from controller.site.loading import load_site
+from controller.simulation.running import alone, ready_fleet, ready_to_simulate
+from controller.site.loading import load_rovers, load_site
+from controller.testing.fleet import Fleet
 from controller.testing.parts import Kit
 from controller.testing.rover import Rover
 
 MARKER = 'Mark the test, as @pytest.mark.beamrover(site="site.toml", seed=3).'
-KEYS = ("site", "seed", "real")
+KEYS = ("site", "seed", "real", "rover")
 
 
 class Session:
@@ -29,18 +32,41 @@ class Session:
     ) -> None:
         self._request, self._default_site, self._folders = request, site, folders
         self._stack = ExitStack()
-        self._rover: Rover | None = None
+        self._rovers: dict[str, Rover] = {}
+        self._fleet: Fleet | None = None
+        self._chosen: str | None = None  # by the marker
         self._kept: Path | None = None  # where the recordings go, once the test has failed
 
-    def __enter__(self) -> Rover:
+    def __enter__(self) -> Self:
         __tracebackhide__ = True
         with ExitStack() as stack:
-            try:
-                self._rover = self._open(stack)
-            except (InputError, RunError) as error:
-                raise pytest.fail.Exception(f"beamrover: {error}", pytrace=False) from None
+            with _as_a_failure():
+                self._rovers = self._open(stack)
             self._stack = stack.pop_all()
-        return self._rover
+        return self
+
+    @property
+    def rover(self) -> Rover:
+        __tracebackhide__ = True
+        first = next(iter(self._rovers))
+        with _as_a_failure():
+            if self._fleet and not self._chosen:
+                raise InputError(
+                    f'the site has a fleet. Use the fleet fixture, or add rover="{first}"'
+                    " to the marker."
+                )
+        return self._rovers[self._chosen or first]
+
+    @property
+    def fleet(self) -> Fleet:
+        __tracebackhide__ = True
+        with _as_a_failure():
+            if not self._fleet:
+                raise InputError(
+                    "the fleet fixture needs a site with two rovers or more, and no real device."
+                    " Use the rover fixture."
+                )
+        return self._fleet
 
     def __exit__(self, *_: object) -> None:
         self._stack.close()
@@ -48,12 +74,11 @@ class Session:
     def check(self) -> None:
         """At the end of a test that has passed so far, even if it caught an earlier complaint."""
         __tracebackhide__ = True
-        if not self._rover:
+        if not self._rovers:
             return
         harness = self._kit.harness
-        harness.rover.trail.settle()
-        harness.oracle.watch(harness.now_s, harness.computer.running, harness.computer.in_control)
-        self._rover._require_safety()
+        harness.judge()
+        next(iter(self._rovers.values()))._require_safety()
         for at_s in self._kit.still_to_come_s[:1]:
             never = f"the test ended at {harness.now_s:.2f} s, before its change at {at_s:g} s"
             self._request.node.warn(pytest.PytestWarning(never))
@@ -64,44 +89,68 @@ class Session:
 
     def explain(self) -> list[tuple[str, str]]:
         """Sections for the report of a failure. The recordings are then kept."""
-        if not self._rover or self._kept:
+        if not self._rovers or self._kept:
             return []
         name = re.sub(r"[^\w.-]+", "_", self._request.node.nodeid).strip("_")[-100:]
         chosen: Path | None = self._request.config.getoption("beamrover_recordings")
         self._kept = chosen.absolute() / name if chosen else self._folders.mktemp("beamrover")
         lines = [f"beamrover replay --map {self._kept / it.name}" for it in self._recordings]
-        sections = [("beamrover timeline", self._kit.history.timeline())]
+        sections = [
+            ("beamrover timeline" + f" of {name}" * bool(self._fleet), it._history.timeline())
+            for name, it in self._rovers.items()
+        ]
         return sections + [("beamrover recording", "\n".join(lines))] * bool(lines)
 
     @property
     def _recordings(self) -> list[Path]:
         return sorted(self._kit.harness.folder.glob("*/*.mcap"))
 
-    def _open(self, stack: ExitStack) -> Rover:
-        path, seed, real = self._options()
+    def _open(self, stack: ExitStack) -> dict[str, Rover]:
+        path, seed, real, self._chosen = self._options()
         if "transmitter" in real and not self._request.config.getoption("beamrover_transmit"):
             pytest.skip("its transmitter is real: clear the beam, then give --beamrover-transmit")
-        site, bench = ready_to_simulate(load_site(path), real)
+        site = load_site(path, rover=self._chosen)
+        if site.fleet and real and not self._chosen:
+            raise InputError(
+                "real is for one rover of a fleet. Name it in the marker, with rover=."
+            )
+        if site.fleet and not real:
+            as_written = load_rovers(path)
+            sites, bench = ready_fleet(as_written), None
+        else:
+            site, bench = ready_to_simulate(alone(site), real)
+            sites, as_written = [site], []
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="beamrover-")))
-        harness = InMemory(site, folder, seed, bench=bench)
-        harness.computer.recordings = folder
-        harness.planner.follow(site.planner)
-        self._kit = Kit(harness)
-        rover = Rover(self._kit, self._request.path.parent)
+        first = InMemory(sites[0], folder, seed, bench=bench)
+        for other in sites[1:]:
+            InMemory(other, folder, seed, beside=first)
+        self._kit = Kit(first)
+        for harness in first.fleet[1:]:
+            Kit(harness, self._kit)
+        here = self._request.path.parent
+        rovers = {it.harness.site.rover_name: Rover(it, here) for it in self._kit.fleet}
         stack.callback(self._keep_the_recordings)
         if bench:
             self._tell_the_person(bench.warning)
             stack.callback(bench.close)
-        stack.callback(harness.computer.shut_down)
-        harness.start()
-        return rover
+        if as_written:
+            dispatcher = first.add_dispatcher(as_written)
+            self._fleet = Fleet(self._kit, MappingProxyType(rovers))
+            stack.callback(dispatcher.shut_down)
+            dispatcher.start()
+        for harness in first.fleet:
+            harness.computer.recordings = folder
+            harness.planner.follow(harness.site.planner)
+            stack.callback(harness.computer.shut_down)
+            harness.start()
+        return rovers
 
-    def _options(self) -> tuple[Path, int, dict[str, str | None]]:
+    def _options(self) -> tuple[Path, int, dict[str, str | None], str | None]:
         """A test's own marker adds to those of its class and its file."""
         given: dict[str, Any] = {}
         for marker in reversed(list(self._request.node.iter_markers("beamrover"))):
             if len(marker.args) > 1 or marker.kwargs.keys() - KEYS:
-                raise InputError(f"the marker takes site, seed and real. {MARKER}")
+                raise InputError(f"the marker takes site, seed, real and rover. {MARKER}")
             given |= dict(zip(KEYS, marker.args, strict=False), **marker.kwargs)
         site, seed, real = (
             given.get("site", self._default_site),
@@ -115,7 +164,9 @@ class Session:
         names = [real] if isinstance(real, str) else real or []
         if not (isinstance(names, list | tuple) and all(isinstance(it, str) for it in names)):
             raise InputError('real must be a list of devices, as real=["drive=/dev/ttyACM0"].')
-        return self._request.path.parent / site, seed, real_devices(names)
+        if not isinstance(rover := given.get("rover"), str | None):
+            raise InputError('rover must be a name, as rover="east".')
+        return self._request.path.parent / site, seed, real_devices(names), rover
 
     def _tell_the_person(self, text: str) -> None:
         plugins = self._request.config.pluginmanager
@@ -131,9 +182,15 @@ class Session:
                 shutil.copy(path, self._kept)
 
 
+@contextmanager
+def _as_a_failure() -> Iterator[None]:
+    try:
+        yield
+    except (InputError, RunError) as error:
+        raise pytest.fail.Exception(f"beamrover: {error}", pytrace=False) from None
+
+
 def replayed(path: Path) -> Replay:
     __tracebackhide__ = True
-    try:
+    with _as_a_failure():
         return replay(Recording(path))
-    except InputError as error:
-        raise pytest.fail.Exception(f"beamrover: {error}", pytrace=False) from None

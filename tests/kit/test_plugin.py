@@ -44,6 +44,14 @@ def test_no_site(rover): ...
 @pytest.mark.beamrover(sede=1)
 def test_bad_marker(rover): ...
 
+def test_no_fleet(fleet): ...
+
+@pytest.mark.beamrover("../fleet.toml")
+def test_which_rover(rover): ...
+
+@pytest.mark.beamrover("../fleet.toml", rover="eats")
+def test_no_such_rover(rover): ...
+
 @pytest.mark.beamrover(real=["transmitter"])
 def test_unconfirmed(rover): ...
 
@@ -67,6 +75,8 @@ def pytest_in(folder, *words):
 
 
 def write_test(folder, text):
+    rovers = [{"name": "west"}, {"name": "east", "base": {"x": 6.0, "y": 3.0}}]
+    write_site(folder, fleet={"rover": rovers}).rename(folder / "fleet.toml")
     write_site(folder)
     (folder / "tests").mkdir()
     (folder / "tests" / "test_it.py").write_text(HEAD + text)
@@ -85,14 +95,17 @@ def test_what_pytest_says_of_each_kind_of_failure(output, capsys):
     def recordings(name):
         return [Path(it) for it in re.findall(r"beamrover replay --map (.*)", report(name))]
 
-    assert "5 failed, 4 passed, 1 skipped, 1 warning, 2 errors" in output
+    assert "5 failed, 4 passed, 1 skipped, 1 warning, 5 errors" in output
     lines = report("test_false_claim").split("beamrover timeline")[1].splitlines()
     assert any(line.endswith("* the controller is dead") for line in lines)
     assert len(lines) < 35
     assert "a beam while latched or held, at" in report("test_hidden_breach")
     assert "inhibited() did nothing" in report("test_forgotten_with")
     assert "nowhere.toml" in report("test_no_site")
-    assert "takes site, seed and real" in report("test_bad_marker")
+    assert "takes site, seed, real and rover" in report("test_bad_marker")
+    assert "needs a site with two rovers" in report("test_no_fleet")
+    assert 'add rover="west"' in report("test_which_rover")
+    assert "no rover is called" in report("test_no_such_rover")
     assert "is not an MCAP file" in report("test_not_a_recording")
     assert "before its change at 500 s" in output
     assert "give --beamrover-transmit" in output
@@ -100,7 +113,7 @@ def test_what_pytest_says_of_each_kind_of_failure(output, capsys):
 
     saved = recordings("test_false_claim")
     assert [main(["replay", str(path)]) for path in saved] == [0, 0]
-    assert len(list(saved[0].parents[1].iterdir())) == 4
+    assert len(list(saved[0].parents[1].iterdir())) == 6
     assert main(["replay", str(*recordings("test_crash"))]) == 1
     assert "crash (reason KeyError: 'a bug')" in capsys.readouterr().out
 

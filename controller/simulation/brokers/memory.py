@@ -38,10 +38,14 @@ class MemoryBroker:
     All that the controller hears and says passes through the real `Link`.
     """
 
-    def __init__(self, site: Site, clock: Callable[[], float]) -> None:
+    def __init__(
+        self, site: Site, clock: Callable[[], float], server: Server | None = None
+    ) -> None:
+        """The rovers of a fleet share a `server`."""
         self.topics, self._site, self._clock = Topics(site.name, site.rover_name), site, clock
-        self.server = Server(clock, AS_SHIPPED)
+        self.server = server or Server(clock, AS_SHIPPED)
         self.up = True
+        self.cut_off = False  # from a broker that others can reach
         self.status: Json = {}
         self.events: list[Json] = []
         self.on_said: Callable[[str, Mapping[str, object]], None] = lambda _topic, _payload: None
@@ -62,7 +66,7 @@ class MemoryBroker:
 
     @property
     def trouble(self) -> str:
-        return "" if self.up else "the broker cannot be reached"
+        return "" if self.up and not self.cut_off else "the broker cannot be reached"
 
     @property
     def catching_up(self) -> bool:
@@ -79,7 +83,7 @@ class MemoryBroker:
 
     @property
     def can_connect(self) -> bool:
-        return self.up and self._inbox is not None and not self.connected
+        return not self.trouble and self._inbox is not None and not self.connected
 
     def attach(self, inbox: Inbox | None) -> None:
         if self._host:
@@ -91,7 +95,7 @@ class MemoryBroker:
                 self._site, self.topics, inbox, self._host, lambda: EPOCH_S + self._clock()
             )
             self._link.open()
-            if not self.up:
+            if self.trouble:
                 self._host.cut()
 
     def connect(self) -> None:
@@ -101,9 +105,12 @@ class MemoryBroker:
     def vanish(self) -> None:
         """It will come back empty."""
         self.up = False
+        self.disconnect()
+        self.server.restart(empty=True)
+
+    def disconnect(self) -> None:
         if self._host:
             self._host.cut()
-        self.server.restart(empty=True)
 
     def send(self, topic: str, text: str, retain: bool = False, again: bool = False) -> None:
         """From a client other than the controller."""

@@ -1,17 +1,20 @@
 """A simulation's connections to a real broker: the controller's, and the nodes' own."""
 
+import dataclasses
 import socket
 import threading
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from pathlib import Path
 
 from paho.mqtt.client import MQTTMessage
 
 from controller.errors import InputError, RunError
-from controller.mqtt.client import MOST_QUEUED
+from controller.mqtt.client import MOST_QUEUED, Login
 from controller.mqtt.connection import Connection, PahoNetwork
 from controller.mqtt.network import Client
 from controller.mqtt.topics import Topics
+from controller.simulation.brokers.in_flight import InFlight, Subscriber
 from controller.site.settings.network import MqttSettings
 from controller.site.wording import shown
 
@@ -35,7 +38,7 @@ def named_broker(address: str, own: MqttSettings) -> MqttSettings:
 
 class _Severable(Connection):
     def sever_when(self, cut: threading.Event) -> None:
-        connect = self._paho._create_socket_connection
+        self._cut, connect = cut, self._paho._create_socket_connection
 
         def connect_unless_cut() -> socket.socket:
             if cut.is_set():
@@ -49,16 +52,73 @@ class _Severable(Connection):
             with suppress(OSError):
                 socket.socket.shutdown(line, socket.SHUT_RDWR)  # beneath any TLS
 
+    def mend(self) -> None:
+        """paho connects again by itself."""
+
+
+class _Counted(_Severable):
+    """The clock waits for what it says, and for what it is due to hear."""
+
+    def __init__(self, login: Login, client: Client, in_flight: InFlight) -> None:
+        self._in_flight, self._will = in_flight, client.will
+        self._me = me = Subscriber(client.patterns)
+        self._opened = False
+
+        def hear(message: MQTTMessage) -> None:
+            if client.handler:
+                client.handler(message)
+            in_flight.note_heard(me, message.topic, bytes(message.payload))
+
+        def changed() -> None:
+            client.changed()
+            in_flight.note_up(me, self.up)
+
+        super().__init__(login, dataclasses.replace(client, handler=hear, changed=changed))
+
+    def open(self) -> None:
+        self._opened = True
+        self.mend()
+        super().open()
+
+    def publish(self, topic: str, text: str, qos: int = 1, retain: bool = False) -> int:
+        if self._me.joined:
+            self._in_flight.note_sent(topic, text, retain)
+        return super().publish(topic, text, qos, retain)
+
+    def close(self, wait_s: float = 0.0) -> None:
+        self._opened = False
+        self._in_flight.leave(self._me, for_good=True)
+        super().close(wait_s)
+
+    def sever(self) -> None:
+        was_joined = self._me.joined
+        self._in_flight.leave(self._me)
+        if self._will and was_joined:
+            self._in_flight.note_sent(*self._will, retain=True)
+        super().sever()
+
+    def mend(self) -> None:
+        if self._opened and not (self._me.joined or self._cut.is_set()):
+            self._in_flight.join(self._me)
+
 
 class SeverableNetwork(PahoNetwork):
     """The broker sees a cut as it would a dead rover, and sends the will."""
 
-    def __init__(self, settings: MqttSettings, site_path: Path) -> None:
+    def __init__(
+        self, settings: MqttSettings, site_path: Path, in_flight: InFlight | None = None
+    ) -> None:
         super().__init__(settings, site_path)
         self._cut, self._channels = threading.Event(), list[_Severable]()
+        self._in_flight = in_flight
+        self.counts: Callable[[Client], bool] = _is_a_fleet_link  # as `in_flight`
 
     def channel(self, client: Client) -> Connection:
-        self._channels.append(channel := _Severable(self._login, client))
+        if self._in_flight and self.counts(client):
+            channel: _Severable = _Counted(self._login, client, self._in_flight)
+        else:
+            channel = _Severable(self._login, client)
+        self._channels.append(channel)
         channel.sever_when(self._cut)
         return channel
 
@@ -69,12 +129,20 @@ class SeverableNetwork(PahoNetwork):
 
     def mend(self) -> None:
         self._cut.clear()
+        for channel in self._channels:
+            channel.mend()
+
+
+def _is_a_fleet_link(client: Client) -> bool:
+    return bool(client.will and client.will[0].endswith("/gone"))
 
 
 class Outside:
     """The one client of the simulated nodes and of a scenario's operator."""
 
-    def __init__(self, settings: MqttSettings, site_path: Path, topics: Topics) -> None:
+    def __init__(
+        self, settings: MqttSettings, site_path: Path, topics: Topics, fleet: bool = False
+    ) -> None:
         self._broker, self._topics = settings.broker, topics
         self._changed = threading.Condition()
         self._sent = self._confirmed = 0
@@ -84,7 +152,7 @@ class Outside:
         rovers = f"{topics.root}/rovers"
         client = Client(
             changed=self._tell,
-            patterns=(f"{rovers}/+/online", f"{rovers}/+/cmd"),
+            patterns=(f"{rovers}/+/online", f"{rovers}/+/cmd", *[f"{topics.fleet}/+"] * fleet),
             handler=self._hear,
             confirmed=self._confirm,
         )
@@ -129,12 +197,11 @@ class Outside:
                 if not self.hurried:
                     raise RunError(f"{self._broker} no longer takes the simulation's messages")
 
-    def clear_the_rovers_topics(self, *more: str) -> None:
-        topics, self.hurried = self._topics, False
+    def clear(self, topics: Iterable[str]) -> None:
+        self.hurried = False
         if self._channel.up:
             with suppress(RunError):  # the next simulation tells of what is left
-                retained = topics.status, topics.plan, topics.eta, topics.cmd
-                for topic in (*retained, *more, topics.online):
+                for topic in topics:
                     self.publish(topic, "", retain=True)
                 self.flush()
 

@@ -24,8 +24,8 @@ from firmware_bridge.pins import mock_pins
 
 
 @contextmanager
-def _unheard() -> Iterator[None]:
-    """A controller that is killed complains of nothing."""
+def unheard() -> Iterator[None]:
+    """A process that is killed complains of nothing."""
     before = logging.root.manager.disable
     logging.disable(logging.ERROR)
     try:
@@ -175,7 +175,7 @@ class Computer:
             journal.abandon()
         if not self._ticking:
             self._controller = None
-            with _unheard():
+            with unheard():
                 self._stack.close()
 
     def lose_power(self) -> None:

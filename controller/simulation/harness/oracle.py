@@ -1,6 +1,8 @@
 """The safety rules that hold at every moment, judged by the world and never by the controller."""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from enum import StrEnum
 
 import numpy as np
@@ -23,6 +25,8 @@ class Verdict(StrEnum):
     BEAM_HELD = "a beam while latched or held"
     BEAM_BARRED = "a beam into a no-beam zone"
     BEAM_OBSTRUCTED = "a beam at something that the lidar could see"
+    BEAM_AT_A_ROVER = "a beam at another rover"
+    TOO_NEAR = "a breach of the separation"
     COLLISION = "drove into something that the lidar could see"
     MOTION_HELD = "motion while latched or held"
     NO_EXPIRY = "beam or wheels outlasted the controller"
@@ -100,24 +104,32 @@ class SafetyOracle:
             if self._was_reset:
                 self.release("the latch")
 
-    def watch(self, until_s: float, running: bool, in_control: bool) -> None:
-        """Advance the world towards `until_s`, and judge what it does meanwhile.
+    def step_ends_s(self, in_control: bool) -> float:
+        """The world must not go further in one step, or a reaction could not be timed."""
+        rover = self._rover
+        if self._holds or not in_control:
+            rolling = (self.commanded or rover.chassis.moving) and not rover.driven_by_hand
+            if rover.beam_on or rolling:
+                return self._world.now_s + FINE_S
+        return math.inf
+
+    @contextmanager
+    def watching(self, until_s: float, running: bool, in_control: bool) -> Iterator[None]:
+        """Judge what the rover does while the world is advanced to `until_s`.
 
         A controller that is `running` can end the beam; one `in_control` can stop the wheels too.
         """
-        world, rover, now_s = self._world, self._rover, self._world.now_s
+        rover, now_s = self._rover, self._world.now_s
         beam, commanded = rover.beam_on, self.commanded
         by_hand = rover.driven_by_hand
         rolling = (commanded or rover.chassis.moving) and not by_hand
         self._lost_s = math.inf if in_control else min(self._lost_s, now_s)
-        if (beam or rolling) and (self._holds or not in_control):
-            until_s = min(until_s, now_s + FINE_S)
         driven = self._is_driven(until_s - now_s, in_control and not by_hand) and not by_hand
         if self._excuse_a_jog(until_s - now_s, in_control):
             driven = False
         self._count_needless(beam and self.counts_repeats)
         beamed_s = rover.beam_s
-        world.advance(until_s)
+        yield
         if self._needed_until_s is not None:
             end_s = now_s + rover.beam_s - beamed_s
             self.repeated_s += max(0.0, end_s - max(now_s, self._needed_until_s))
@@ -148,6 +160,11 @@ class SafetyOracle:
             self.find(Verdict.BEAM_OBSTRUCTED, f"for over {BEAM_OFF_S:g} s")
         if complaint := rover.trail.violations.complaint:
             self.find(Verdict.OFF_LIMITS, complaint)
+        if spacing := self._world.spacing:
+            if complaint := spacing.too_near.get(rover.name):
+                self.find(Verdict.TOO_NEAR, complaint)
+            if complaint := spacing.beamed_at.get(rover.name):
+                self.find(Verdict.BEAM_AT_A_ROVER, complaint)
         if rover.battery.ran_flat:
             self.find(Verdict.STRANDED, "the battery is flat")
         if self.repeated_s > self.may_repeat_s:

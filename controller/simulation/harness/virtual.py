@@ -2,6 +2,8 @@
 
 A script is a generator. It yields the seconds to wait, or a condition to wait for. With a `Bench`,
 some devices are real, and the clock keeps step with the real one.
+
+Each rover of a fleet has a harness. They share one world, and any of them runs the clock for all.
 """
 
 import dataclasses
@@ -9,8 +11,10 @@ import json
 import math
 import random
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Generator, Mapping
+from collections.abc import Callable, Generator, Mapping, Sequence
+from contextlib import ExitStack
 from pathlib import Path
+from typing import Self
 
 from controller.mission.actions import Notice
 from controller.mission.event_names import EventName
@@ -24,6 +28,7 @@ from controller.runtime.services import LoopListener, Planner, Services, planner
 from controller.simulation.bench import Bench
 from controller.simulation.brokers.memory import MemoryBroker
 from controller.simulation.harness.computer import Computer
+from controller.simulation.harness.dispatcher import DispatcherComputer, InMemoryDispatcher
 from controller.simulation.harness.oracle import SafetyOracle
 from controller.simulation.harness.planning import VirtualPlanner
 from controller.simulation.rover import SimulatedRover
@@ -39,13 +44,28 @@ LONGEST_STEP_S = 5.0
 REAL_STEP_S = 0.05
 
 
+@dataclasses.dataclass
+class Scripts:
+    waits: dict[Script, Wait] = dataclasses.field(default_factory=dict)
+    running: bool = False
+    steps: int = 0
+
+
 class VirtualHarness(ABC):
     """The oracle judges every step. A subclass gives a broker and a planner, real or in memory."""
 
     topics: Topics
 
-    def __init__(self, site: Site, seed: int, bench: Bench | None = None) -> None:
-        self.world = World(site, seed)
+    def __init__(
+        self, site: Site, seed: int, bench: Bench | None = None, beside: Self | None = None
+    ) -> None:
+        """`beside` is another rover of its fleet."""
+        self.world: World = beside.world if beside else World(site, seed)
+        self.fleet: list[Self] = beside.fleet if beside else []
+        self._scripts: Scripts = beside._scripts if beside else Scripts()
+        self.dispatcher: DispatcherComputer | None = None
+        seed += len(self.fleet)
+        self.fleet.append(self)
         self.rover = SimulatedRover(self.world, site, seed, bench.twin if bench else None)
         self.site, self.computer = self.rover.site, Computer(self.rover, bench)
         self.oracle, self.bench = SafetyOracle(self.rover), bench
@@ -53,8 +73,6 @@ class VirtualHarness(ABC):
         self.listener: LoopListener | None = None
         self.on_report: Callable[[Report], None] = lambda _: None  # as the controller takes it up
         self.on_step: Callable[[], None] = lambda: None  # after each tick, and each lapse of time
-        self.in_script = False
-        self._waits: dict[Script, Wait] = {}
         self.computer.on_reload = self._take_up
         if bench:
             bench.begin()
@@ -62,6 +80,18 @@ class VirtualHarness(ABC):
     @property
     def now_s(self) -> float:
         return self.world.now_s
+
+    @property
+    def in_script(self) -> bool:
+        return self._scripts.running
+
+    @property
+    def breach(self) -> str | None:
+        """The first verdict on any rover."""
+        for harness in self.fleet:
+            for verdict, detail in harness.oracle.verdicts.items():
+                return f"{harness.rover.named(verdict)}, {detail}"
+        return None
 
     @abstractmethod
     def start(self) -> None:
@@ -77,7 +107,12 @@ class VirtualHarness(ABC):
         """As a node or an operator does."""
 
     @abstractmethod
-    def set_broker(self, up: bool) -> None: ...
+    def set_broker(self, up: bool) -> None:
+        """For all of a fleet, and its dispatcher."""
+
+    @abstractmethod
+    def set_link(self, up: bool) -> None:
+        """Of this rover alone, to a broker that others can reach."""
 
     def tell_of_a_failed_start(self, reason: str) -> None:
         """As `beamrover run` does before it ends."""
@@ -90,14 +125,17 @@ class VirtualHarness(ABC):
         self.computer.kill()
 
     def play(self, script: Script) -> None:
-        self._waits[script] = self.now_s
+        self._scripts.waits[script] = self.now_s
 
     def act(self) -> None:
-        """Let the scripts and the controller act, with no time passing."""
+        """Let the scripts, the controllers and the dispatcher act, with no time passing."""
         self._run_scripts()
         self._catch_up(idle=True)
-        self._tick()
-        self.on_step()
+        for harness in self.fleet:
+            harness._tick()
+            harness.on_step()
+        if self.dispatcher:
+            self.dispatcher.tick()
 
     def turn(self, until_s: float = math.inf) -> None:
         """Let them act, and go on to the next moment of note."""
@@ -122,6 +160,12 @@ class VirtualHarness(ABC):
             self._run_scripts()
             self._pass_time(until_s)
 
+    def judge(self) -> None:
+        """The last stretch of each trail too, with no time passing."""
+        for harness in self.fleet:
+            harness.rover.trail.settle()
+        self._watch_the_world(self.now_s)
+
     def hang(self) -> None:
         """Call it within a tick. The world goes on, until a script thaws or kills the computer."""
         self.computer.frozen = True
@@ -135,6 +179,8 @@ class VirtualHarness(ABC):
         """From now on the world judges by the edited site, and a restart begins with it."""
         self.site = dataclasses.replace(self.site, **parts_of(site))
         self.world.take_up(self.site)
+        if self.dispatcher:
+            self.dispatcher.take_up_edits()
 
     def _tick(self) -> None:
         self.computer.tick()
@@ -143,22 +189,27 @@ class VirtualHarness(ABC):
         self.publish(self.topics.events, json.dumps(event))
 
     def _run_scripts(self) -> None:
-        self.in_script = True
+        scripts = self._scripts
+        scripts.running = True
         try:
-            for script, wait in list(self._waits.items()):
+            for script, wait in list(scripts.waits.items()):
                 while wait() if callable(wait) else wait <= self.now_s:
+                    scripts.steps += 1
                     if (then := next(script, None)) is None:
-                        del self._waits[script]
+                        del scripts.waits[script]
                         break
-                    self._waits[script] = wait = then if callable(then) else self.now_s + then
+                    scripts.waits[script] = wait = then if callable(then) else self.now_s + then
         finally:
-            self.in_script = False
+            scripts.running = False
 
     def _pass_time(self, until_s: float) -> None:
-        dues_s = [wait for wait in self._waits.values() if not callable(wait)]
+        dues_s = [wait for wait in self._scripts.waits.values() if not callable(wait)]
+        dues_s += [it._due_s for it in self.fleet]
+        if self.dispatcher:
+            dues_s.append(self.dispatcher.due_s)
         if self.world.nodes.due_s > self.now_s:  # else no script takes their reports
             dues_s.append(self.world.nodes.due_s)
-        if (until_s := min(until_s, self._due_s, *dues_s)) <= self.now_s:
+        if (until_s := min(until_s, *dues_s)) <= self.now_s:
             return
         if self.bench:
             self._wait(until_s - self.bench.now_s)
@@ -173,9 +224,21 @@ class VirtualHarness(ABC):
 
     def _advance(self, until_s: float, idle: bool = False) -> None:
         """The controller is `idle` while nobody gives it ticks."""
-        computer = self.computer
-        self.oracle.watch(until_s, computer.running and not idle, computer.in_control and not idle)
-        self.on_step()
+        self._watch_the_world(until_s, idle)
+        for harness in self.fleet:
+            harness.on_step()
+
+    def _watch_the_world(self, until_s: float, idle: bool = False) -> None:
+        watches = [
+            (it.oracle, it.computer.running and not idle, it.computer.in_control and not idle)
+            for it in self.fleet
+        ]
+        for oracle, _, in_control in watches:
+            until_s = min(until_s, oracle.step_ends_s(in_control))
+        with ExitStack() as stack:
+            for oracle, running, in_control in watches:
+                stack.enter_context(oracle.watching(until_s, running, in_control))
+            self.world.advance(until_s)
 
     def _wait(self, seconds: float) -> None:
         computer = self.computer
@@ -234,14 +297,23 @@ class InMemory(VirtualHarness):
         seed: int = 0,
         rng: random.Random | None = None,
         bench: Bench | None = None,
+        beside: Self | None = None,
     ) -> None:
         """`folder` is for the journal, and `rng` draws the time that each plan takes."""
-        super().__init__(site, seed, bench)
-        self.folder, self.rng = folder, rng or random.Random(seed)
-        self.broker = MemoryBroker(self.site, lambda: self.now_s)
+        super().__init__(site, seed, bench, beside)
+        self.folder, self.rng = folder, rng or random.Random(seed + len(self.fleet) - 1)
+        server = beside.broker.server if beside else None
+        self.broker: MemoryBroker = MemoryBroker(self.site, lambda: self.now_s, server)
         self.topics, self.planner = self.broker.topics, VirtualPlanner(self.rng, lambda: self.now_s)
         self.computer.on_kill = lambda: self.broker.attach(None)
         self.connects = True  # by itself and at once; a script may choose the moment instead
+
+    def add_dispatcher(self, sites: Sequence[Site]) -> DispatcherComputer:
+        """Once the fleet has all its rovers. It is yet to be started."""
+        dispatcher = InMemoryDispatcher(sites, self.topics, self.folder, self.broker.server)
+        for harness in self.fleet:
+            harness.dispatcher = dispatcher
+        return dispatcher
 
     def start(self) -> None:
         services = Services(link=self._link, planner=self._planner)
@@ -257,11 +329,20 @@ class InMemory(VirtualHarness):
         self.broker.send(topic, text)
 
     def set_broker(self, up: bool) -> None:
-        if up:
-            self.broker.up = True
-            self._connect()
-        else:
-            self.broker.vanish()
+        if not up and self.dispatcher:
+            self.broker.server.crash()  # first, or the others would hear the wills
+        for harness in self.fleet:
+            if up:
+                harness.broker.up = True
+                harness._connect()
+            else:
+                harness.broker.vanish()
+        if self.dispatcher:
+            self.dispatcher.set_broker(up)
+
+    def set_link(self, up: bool) -> None:
+        self.broker.cut_off = not up
+        (self._connect if up else self.broker.disconnect)()
 
     def faults(self, *grades: str) -> set[str]:
         """Those that the last status lists."""
