@@ -16,6 +16,7 @@ TESTS = {}
 for code in blocks("testing", "python"):
     exec(code, TESTS)
 TESTS = {name: it for name, it in TESTS.items() if name.startswith("test_")}
+OF_A_FLEET = TESTS.pop("test_the_others_take_over")
 
 
 def listed(text, column=0):
@@ -54,6 +55,17 @@ def test_each_test_on_the_page_passes(name, request, rover, tmp_path):
     given = {"replay": lambda file: request.getfixturevalue("replay")(tmp_path / file)}
     wanted = inspect.signature(TESTS[name]).parameters
     TESTS[name](*(given.get(it) or request.getfixturevalue(it) for it in wanted))
+
+
+@pytest.mark.yard(
+    node_defaults={"capacity_j": 10.0, "energy_j": 9.0},
+    fleet={"lease_s": 5.0, "rover": [{"name": "west"}, {"name": "east", "base": {"x": 6, "y": 3}}]},
+)
+def test_a_fleets_names_are_listed_and_its_test_passes(fleet):
+    text = section("testing", "A fleet")
+    assert listed(text) == {"fleet", *public(fleet)}
+    assert set(re.findall(r"`dispatcher\.(\w+)", text)) == public(fleet.dispatcher)
+    OF_A_FLEET(fleet)
 
 
 def test_the_scenario_on_the_page_plays(rover, tmp_path):
