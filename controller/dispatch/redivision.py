@@ -56,8 +56,9 @@ class Redivider:
         ):
             return None
         if among != self.among:
-            changed = ", ".join(sorted(among ^ self.among))
-            self._change = f"the rovers at work have changed ({changed})"
+            changes = (("with", among - self.among), ("without", self.among - among))
+            told = (f"{word} {', '.join(sorted(names))}" for word, names in changes if names)
+            self._change = f"the fleet works {' and '.join(told)}"
             self._wait_s = self._first_wait_s
         self._barred = {
             it: at_s for it, at_s in self._barred.items() if now_s < at_s + BARRED_FOR_S

@@ -25,6 +25,7 @@ from planner.evaluation import replay
 FIRST_RETRY_S, LONGEST_RETRY_S = 60.0, 1800.0
 NO_WAY = "an obstacle leaves no way on or home, so it stands and tries again later"
 TRIES_LATER = "; an obstacle may be the cause, so the rover tries again later"
+ROVERS_COUNT = " (another rover's dock counts as one, and so does a rover that has stopped)"
 AT_LEISURE = (Activity.IDLE, Activity.RECHARGING)
 
 
@@ -126,6 +127,8 @@ class Detours:
     def planned(self, problem: Problem, plan: Plan) -> dict[str, str]:
         """Returns why each node that it leaves out is left out."""
         reasons = {entry.id: entry.reason for entry in plan.unserved}
+        if len(problem.no_beam) > len(self._settings.no_beam) and self._zones:
+            reasons = {it: f"{why}{ROVERS_COUNT * ('zone' in why)}" for it, why in reasons.items()}
         if not self._has_obstacles(problem):
             self._hopeless -= {node.id for node in problem.nodes if node.demand_j}
             self._hopeless |= reasons.keys()

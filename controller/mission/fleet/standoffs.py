@@ -109,12 +109,11 @@ class Standoffs:
         machine, peers, now_s = self._machine, self._roster.peers, self._machine.now_s
         rested = now_s > self._made_way_s + RESTED_S and machine.activity in AT_EASE
         self._manoeuvres, self._made_way_s = self._manoeuvres * (not rested) + 1, now_s
-        if self._manoeuvres <= MOST_MANOEUVRES and (manoeuvres := self._from_here()):
-            if self._follow(
-                manoeuvres.aside([*self._right_of_way.first.values()], peers[name], peers)
-            ):
-                self._right_of_way.go_before(peers[name].claim)
-                return machine.say(EventName.GAVE_WAY, f"it drives aside to let {name} by")
+        manoeuvres = self._from_here() if self._manoeuvres <= MOST_MANOEUVRES else None
+        first = [*self._right_of_way.first.values()]
+        if manoeuvres and self._follow(manoeuvres.aside(first, peers[name], peers)):
+            self._right_of_way.go_before(peers[name].claim)
+            return machine.say(EventName.GAVE_WAY, f"it drives aside to let {name} by")
         machine.say(EventName.OBSTACLE, f"it finds no place to let {name} by")
         self._manoeuvres, self._stuck_until_s = 0, now_s + self._stuck_for_s
         self._stuck_for_s = min(2 * self._stuck_for_s, LONGEST_STUCK_S)

@@ -45,7 +45,7 @@ def test_format_1_opens_whole(path):
     assert result.told == {FIRST: 1147, LATER: 51}[path]
 
 
-@pytest.mark.parametrize("name", ["hours", "obstacles"])
+@pytest.mark.parametrize("name", ["hours", "obstacles", "fleet"])
 def test_its_later_kinds_of_event_open_too(name):
     result = replayed(Recording(FIXTURES / f"format-1-{name}.mcap"))
     assert (result.site, result.complete, result.told > 0) == ("yard", True, True)
