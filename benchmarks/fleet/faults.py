@@ -5,7 +5,7 @@ import random
 from collections.abc import Callable, Iterator
 
 from controller.mission.events import Command
-from controller.mission.fleet.messages import Share
+from controller.mission.peers.messages import Share
 from controller.mqtt.fleet_link import encode
 from controller.mqtt.topics import Topics
 from controller.simulation.harness.goal_level_fleet import FleetRover, GoalLevelFleet

@@ -12,7 +12,10 @@ from controller.dispatch.store import Saved, SavedAccount
 from controller.mission.actions import Answer, Notice
 from controller.mission.event_names import EventName
 from controller.mission.events import Heard, Linked, Report
-from controller.mission.fleet.messages import (
+from controller.mission.nodes import record
+from controller.mission.nodes.reports import BadReportError
+from controller.mission.nodes.table import NodeTable
+from controller.mission.peers.messages import (
     Claim,
     DispatcherStatus,
     Gone,
@@ -22,11 +25,8 @@ from controller.mission.fleet.messages import (
     Shares,
     Silent,
 )
-from controller.mission.fleet.roster import Contact, Roster
-from controller.mission.fleet.spacing import own_claim
-from controller.mission.nodes import record
-from controller.mission.nodes.reports import BadReportError
-from controller.mission.nodes.table import NodeTable
+from controller.mission.peers.roster import Contact, Roster
+from controller.mission.peers.spacing import own_claim
 from controller.site.model import Site, SiteNode
 
 FIRST_WAIT_S = 20.0  # on a new site, for the rovers that are still starting

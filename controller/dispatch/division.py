@@ -9,8 +9,8 @@ import numpy as np
 
 from controller.dispatch.balancing import LIGHT, NOBODY, Offers, balanced
 from controller.dispatch.ways import ways_of
-from controller.mission.fleet.messages import Learnt
 from controller.mission.nodes.costs import Costs
+from controller.mission.peers.messages import Learnt
 from controller.site.model import Site, SiteNode
 from controller.units import DAY_S
 from planner.geometry import Bools, Floats, Ints

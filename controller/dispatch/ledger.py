@@ -6,8 +6,7 @@ That is so when the last says it, when it has taken a new lease, or when its lea
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
-from controller.mission.fleet.messages import Holdings, Learnt, Share, Shares
-from controller.mission.fleet.share import MOST_AHEAD
+from controller.mission.peers.messages import MOST_AHEAD, Holdings, Learnt, Share, Shares
 
 
 @dataclass

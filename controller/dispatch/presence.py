@@ -3,8 +3,8 @@
 import math
 from collections import deque
 
-from controller.mission.fleet.messages import DispatcherStatus, RoverNews, Shares
-from controller.mission.fleet.roster import beat_s
+from controller.mission.peers.messages import DispatcherStatus, RoverNews, Shares
+from controller.mission.peers.roster import beat_s
 
 ASK_EVERY_S, ANSWER_AFTER_S = 0.5, 0.2
 # How long it listens before it takes charge. One that has left no will may only be busy.

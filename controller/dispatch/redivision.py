@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 
 from controller.dispatch.division import Division, Workload
-from controller.mission.fleet.messages import Learnt
+from controller.mission.peers.messages import Learnt
 from controller.site.model import Site, SiteNode
 
 WORTH = 0.88  # a division must bring the busiest rover's load down to this share of itself

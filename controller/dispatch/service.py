@@ -13,7 +13,7 @@ from controller.dispatch.store import Store
 from controller.errors import RunError
 from controller.mission.actions import Notice
 from controller.mission.events import Report
-from controller.mission.fleet.messages import Shares
+from controller.mission.peers.messages import Shares
 from controller.mqtt.fleet_link import FleetLink
 from controller.mqtt.messages import BadMessage
 from controller.mqtt.network import Client, Network

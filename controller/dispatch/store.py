@@ -10,7 +10,7 @@ from typing import Any, Literal
 from pydantic import BaseModel, ValidationError
 
 from controller.errors import InputError
-from controller.mission.fleet.messages import Age, Claim, Learnt
+from controller.mission.peers.messages import Age, Claim, Learnt
 
 log = logging.getLogger(__name__)
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 from controller.mission.event_names import SEVERITIES, EventName, Severity
 from controller.mission.faults import Fault, Grade
-from controller.mission.fleet.messages import Message
+from controller.mission.peers.messages import Message
 from firmware_bridge.pose import Pose
 from planner import Plan, Problem
 from planner.geometry import Point

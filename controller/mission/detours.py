@@ -9,12 +9,12 @@ import numpy as np
 
 from controller.mission.battery import Battery
 from controller.mission.faults import WITHOUT_A_PLAN
-from controller.mission.fleet.messages import Line
-from controller.mission.fleet.zones import RoverZones
 from controller.mission.holds import Holds
 from controller.mission.machine import Machine
 from controller.mission.nodes.table import NodeTable
 from controller.mission.obstacles import ObstacleMemory
+from controller.mission.peers.messages import Line
+from controller.mission.peers.zones import RoverZones
 from controller.mission.replan_timer import ReplanTimer
 from controller.mission.states import Activity
 from controller.mission.trip import path_home

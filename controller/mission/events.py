@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from controller.mission.faults import Fault
-from controller.mission.fleet.messages import Message
+from controller.mission.peers.messages import Message
 from firmware_bridge.pose import Pose
 from planner import Plan
 from planner.geometry import Point

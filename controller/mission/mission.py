@@ -12,7 +12,6 @@ from controller.mission.docking import Docking
 from controller.mission.event_names import EventName
 from controller.mission.faults import Fault
 from controller.mission.fleet.member import FleetMember
-from controller.mission.fleet.zones import RoverZones
 from controller.mission.geofence import Geofence
 from controller.mission.holds import Active, Holds
 from controller.mission.hours import WorkingHours
@@ -22,6 +21,7 @@ from controller.mission.machine import Machine
 from controller.mission.nodes.table import NodeTable
 from controller.mission.obstacles import Mark, Obstacle
 from controller.mission.outlook.node_outlook import Outlook
+from controller.mission.peers.zones import RoverZones
 from controller.mission.recovery import Recovery
 from controller.mission.replan_timer import ReplanTimer
 from controller.mission.replanning import Replanner

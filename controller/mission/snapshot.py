@@ -5,8 +5,8 @@ from typing import Literal
 from pydantic import BaseModel, ConfigDict
 
 from controller.mission.faults import Fault
-from controller.mission.fleet.messages import Age, Claim
 from controller.mission.obstacles import Mark
+from controller.mission.peers.messages import Age, Claim
 from planner.geometry import Point
 
 DockDoubt = Literal["missed", "elsewhere", "searching"]

@@ -15,7 +15,7 @@ from paho.mqtt.client import MQTTMessage
 from pydantic import TypeAdapter, ValidationError
 
 from controller.mission.events import Heard, Linked
-from controller.mission.fleet.messages import KINDS, LEVELS, Gone, Message
+from controller.mission.peers.messages import KINDS, LEVELS, Gone, Message
 from controller.mqtt.messages import BadMessage
 from controller.mqtt.network import Client, Network
 from controller.mqtt.topics import Topics

@@ -6,7 +6,7 @@ from typing import Any, cast
 
 from paho.mqtt.client import MQTTMessage
 
-from controller.mission.fleet.messages import DispatcherStatus
+from controller.mission.peers.messages import DispatcherStatus
 from controller.mqtt.fleet_link import decode
 from controller.mqtt.topics import Topics
 

@@ -11,9 +11,9 @@ from pydantic import TypeAdapter
 
 from controller.mission import actions as do
 from controller.mission import events as on
-from controller.mission.fleet.messages import KINDS, LEVELS
 from controller.mission.mission import Mission
 from controller.mission.nodes.reports import BadReportError
+from controller.mission.peers.messages import KINDS, LEVELS
 from controller.mission.states import State
 from firmware_bridge.pose import Pose
 from planner import Plan

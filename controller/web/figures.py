@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from controller.mission.battery import Spent
 from controller.mission.faults import Fault
-from controller.mission.fleet.messages import RoverNews
+from controller.mission.peers.messages import RoverNews
 from controller.mission.states import State
 from controller.runtime.services import Scene
 

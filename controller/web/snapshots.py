@@ -7,9 +7,9 @@ from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 from controller.mission.faults import Fault
-from controller.mission.fleet.roster import Contact, Peer
 from controller.mission.nodes.estimate import NodeEstimate
 from controller.mission.nodes.table import NodeTable
+from controller.mission.peers.roster import Contact, Peer
 from controller.runtime.services import Scene
 from controller.site.model import Site
 from planner import Move, Recharge, Transmit

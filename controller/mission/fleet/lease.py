@@ -9,9 +9,9 @@ import math
 from collections import deque
 
 from controller.mission import actions as do
-from controller.mission.fleet.messages import Claim, Gone, Silent
-from controller.mission.fleet.roster import Roster, beat_s
 from controller.mission.machine import Machine
+from controller.mission.peers.messages import Claim, Gone, Silent
+from controller.mission.peers.roster import Roster, beat_s
 
 OWN_SHARE = 0.8  # of the lease: the rover lets go well before the dispatcher counts on that
 ECHO_WITHIN_S = 5.0

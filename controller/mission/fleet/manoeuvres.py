@@ -8,11 +8,11 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 import shapely
 
-from controller.mission.fleet import spacing
-from controller.mission.fleet.messages import Claim, Stance
-from controller.mission.fleet.roster import Peer
-from controller.mission.fleet.spacing import Way
 from controller.mission.itinerary import Itinerary
+from controller.mission.peers import spacing
+from controller.mission.peers.messages import Claim, Stance
+from controller.mission.peers.roster import Peer
+from controller.mission.peers.spacing import Way
 from planner import Move, Plan, Problem, Unserved
 from planner.evaluation import replay
 from planner.geometry import Floats, Point, as_complex, as_point, as_xy

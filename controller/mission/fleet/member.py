@@ -10,9 +10,15 @@ from controller.mission import events as on
 from controller.mission.detours import Detours
 from controller.mission.docking import Docking
 from controller.mission.faults import WITHOUT_A_PLAN, Fault
-from controller.mission.fleet import spacing
 from controller.mission.fleet.lease import Lease
-from controller.mission.fleet.messages import (
+from controller.mission.fleet.share import ShareKeeper
+from controller.mission.fleet.standoffs import Standoffs
+from controller.mission.fleet.traffic import AT_EASE, Traffic
+from controller.mission.holds import Holds
+from controller.mission.machine import Machine
+from controller.mission.nodes.table import NodeTable
+from controller.mission.peers import spacing
+from controller.mission.peers.messages import (
     Claim,
     DispatcherStatus,
     Gone,
@@ -21,14 +27,8 @@ from controller.mission.fleet.messages import (
     Silent,
     Stance,
 )
-from controller.mission.fleet.roster import Peer, Roster
-from controller.mission.fleet.share import ShareKeeper
-from controller.mission.fleet.standoffs import Standoffs
-from controller.mission.fleet.traffic import AT_EASE, Traffic
-from controller.mission.fleet.zones import RoverZones
-from controller.mission.holds import Holds
-from controller.mission.machine import Machine
-from controller.mission.nodes.table import NodeTable
+from controller.mission.peers.roster import Peer, Roster
+from controller.mission.peers.zones import RoverZones
 from controller.mission.replan_timer import ReplanTimer
 from controller.mission.replanning import Replanner
 from controller.mission.sequencer import Sequencer

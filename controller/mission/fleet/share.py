@@ -6,12 +6,11 @@ from collections.abc import Collection
 from controller.mission import actions as do
 from controller.mission.event_names import EventName
 from controller.mission.fleet.lease import Lease
-from controller.mission.fleet.messages import DispatcherStatus, Holdings, Learnt, Shares
-from controller.mission.fleet.roster import Roster
 from controller.mission.machine import Machine
 from controller.mission.nodes.table import NodeTable
+from controller.mission.peers.messages import MOST_AHEAD, DispatcherStatus, Holdings, Learnt, Shares
+from controller.mission.peers.roster import Roster
 
-MOST_AHEAD = 10**9  # a number further on would leave the dispatcher none to outbid it with
 LONGEST_REPORT_S = 300.0
 APART_S, APART_S_A_NODE = 1.0, 0.01  # between two reports, which a large share makes long
 

@@ -13,13 +13,13 @@ from controller.mission.detours import Detours
 from controller.mission.docking import Docking
 from controller.mission.event_names import EventName
 from controller.mission.fleet.manoeuvres import Manoeuvres
-from controller.mission.fleet.messages import Claim, Stance
-from controller.mission.fleet.roster import Contact, Peer, Roster
 from controller.mission.fleet.traffic import AT_EASE, Traffic
-from controller.mission.fleet.zones import RoverZones
 from controller.mission.itinerary import Itinerary
 from controller.mission.machine import Machine
 from controller.mission.nodes.table import NodeTable
+from controller.mission.peers.messages import Claim, Stance
+from controller.mission.peers.roster import Contact, Peer, Roster
+from controller.mission.peers.zones import RoverZones
 from controller.mission.replan_timer import ReplanTimer
 from controller.mission.replanning import Replanner
 from controller.mission.sequencer import Sequencer

@@ -13,13 +13,13 @@ from typing import NamedTuple
 import shapely
 
 from controller.mission import actions as do
-from controller.mission.fleet import spacing
 from controller.mission.fleet.lease import Lease
-from controller.mission.fleet.messages import MOST_POINTS, Claim, Line, Sector, Stance
-from controller.mission.fleet.right_of_way import RightOfWay
-from controller.mission.fleet.roster import NAMESAKE, Peer, Roster
-from controller.mission.fleet.spacing import ROUNDING_M, Way
 from controller.mission.machine import Machine
+from controller.mission.peers import spacing
+from controller.mission.peers.messages import MOST_POINTS, Claim, Line, Sector, Stance
+from controller.mission.peers.right_of_way import RightOfWay
+from controller.mission.peers.roster import NAMESAKE, Peer, Roster
+from controller.mission.peers.spacing import ROUNDING_M, Way
 from controller.mission.states import Activity
 from controller.mission.trip import Trip
 from controller.site.model import MissionSettings

@@ -2,10 +2,10 @@
 
 import math
 
-from controller.mission.fleet.messages import Learnt
 from controller.mission.nodes.estimate import SERVED_ABOVE, NodeEstimate
 from controller.mission.nodes.estimators import Drain, Gain, Heartbeat
 from controller.mission.nodes.reports import DIGEST_BYTES
+from controller.mission.peers.messages import Learnt
 
 LAST_HEARD = 4  # reports, by which two rovers tell whose reading is the newer
 

@@ -12,7 +12,6 @@ import shapely
 
 from controller.mission.actions import Notice
 from controller.mission.events import Report
-from controller.mission.fleet.messages import Learnt
 from controller.mission.nodes import record, refitting, reports, sharing
 from controller.mission.nodes.alarms import NodeAlarms
 from controller.mission.nodes.estimate import NodeEstimate
@@ -24,6 +23,7 @@ from controller.mission.nodes.plausibility import Plausibility
 from controller.mission.nodes.reports import BadReportError, Unplaced
 from controller.mission.nodes.turns import Turns
 from controller.mission.nodes.urgency import Urgency
+from controller.mission.peers.messages import Learnt
 from controller.site.model import MissionSettings
 from planner import Node
 from planner.geometry import Point

@@ -16,7 +16,7 @@ from controller.dispatch.service import DispatchService
 from controller.dispatch.store import Store
 from controller.mission import actions as do
 from controller.mission import events as on
-from controller.mission.fleet.messages import Claim
+from controller.mission.peers.messages import Claim
 from controller.mqtt.fleet_link import FleetLink
 from controller.mqtt.messages import BadMessage
 from controller.mqtt.topics import Topics

@@ -4,9 +4,9 @@ import dataclasses
 
 from controller.dispatch.service import DispatchService
 from controller.mission.actions import Notice
-from controller.mission.fleet.messages import Learnt, RoverNews
 from controller.mission.nodes.estimate import NodeEstimate
 from controller.mission.nodes.reports import DIGEST_BYTES
+from controller.mission.peers.messages import Learnt, RoverNews
 from controller.site.model import Site
 from controller.web.board import Board, Event, Frame
 from controller.web.figures import FleetFigures

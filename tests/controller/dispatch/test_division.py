@@ -7,8 +7,8 @@ import shapely
 
 from controller.dispatch import ways
 from controller.dispatch.division import Division, Workload
-from controller.mission.fleet.messages import Learnt
 from controller.mission.nodes.costs import Costs
+from controller.mission.peers.messages import Learnt
 from controller.site.loading import load_rovers
 from tests.yard import write_site
 

@@ -7,9 +7,9 @@ from controller.dispatch.service import DispatchService
 from controller.errors import RunError
 from controller.mission.events import Command, Trouble
 from controller.mission.faults import Fault
-from controller.mission.fleet.messages import Share
-from controller.mission.fleet.roster import Contact
-from controller.mission.fleet.spacing import shape_of
+from controller.mission.peers.messages import Share
+from controller.mission.peers.roster import Contact
+from controller.mission.peers.spacing import shape_of
 from controller.mission.states import State
 from controller.mission.takeover import ready_mission, take_over
 from controller.mqtt.topics import Topics

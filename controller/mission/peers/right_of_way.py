@@ -7,10 +7,10 @@ stop. No rover enters the way of one with an earlier ticket.
 import numpy as np
 import shapely
 
-from controller.mission.fleet import spacing
-from controller.mission.fleet.messages import Claim, Sector
-from controller.mission.fleet.roster import Contact, Peer, Roster
-from controller.mission.fleet.spacing import Way
+from controller.mission.peers import spacing
+from controller.mission.peers.messages import Claim, Sector
+from controller.mission.peers.roster import Contact, Peer, Roster
+from controller.mission.peers.spacing import Way
 from planner.geometry import Bools, Floats, Point
 
 COURTESY_M = 0.3  # it stands so far short of another's ground

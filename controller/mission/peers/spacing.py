@@ -11,8 +11,8 @@ import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from controller.mission.fleet.messages import Claim, Line, Sector
-from controller.mission.fleet.roster import Contact, Peer
+from controller.mission.peers.messages import Claim, Line, Sector
+from controller.mission.peers.roster import Contact, Peer
 from controller.site.model import MissionSettings
 from controller.site.settings.fleet import Fleet
 from planner.geometry import Bools, Floats, Point

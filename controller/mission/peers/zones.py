@@ -8,9 +8,9 @@ from functools import lru_cache
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from controller.mission.fleet.messages import Claim, Line
-from controller.mission.fleet.roster import Contact, Peer, Roster
-from controller.mission.fleet.spacing import (
+from controller.mission.peers.messages import Claim, Line
+from controller.mission.peers.roster import Contact, Peer, Roster
+from controller.mission.peers.spacing import (
     Way,
     beam_gap_m,
     gap_m,

@@ -17,6 +17,7 @@ from planner.problem import MAX_NODES, Coordinate, NonNegative, Positive
 
 MOST_KNOWN = 2 * MOST_ROVERS  # a rover's site file may lack the newest of the others
 MOST_POINTS = 500
+MOST_AHEAD = 10**9  # shares with a number further on would leave none to outbid them with
 
 Count = Annotated[int, Field(ge=0, le=2**53)]
 Age = tuple[Count, Count]

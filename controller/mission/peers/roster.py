@@ -10,7 +10,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import Enum, auto
 
-from controller.mission.fleet.messages import MOST_KNOWN, Age, Claim, Gone, Message, Silent, Stance
+from controller.mission.peers.messages import MOST_KNOWN, Age, Claim, Gone, Message, Silent, Stance
 from controller.site.settings.fleet import Fleet
 from planner.geometry import Point
 
