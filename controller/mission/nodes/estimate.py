@@ -172,7 +172,11 @@ class NodeEstimate:
         if not self.credit_j:
             self.spells = None
         self._watch_for_a_rise()
-        if self.policy.learn and not (self.foreign or self.was_lit):
+        if self.foreign:  # should the node become this rover's, its drain is learnt from here on
+            self.drain.interrupt()
+            if self.policy.learn and age_s is not None:
+                self.drain.read(taken_s, energy_j, capacity_j)
+        elif self.policy.learn and not self.was_lit:
             self._learn(taken_s, timely=age_s is not None, counts_down=counts_down)
         low = self.level_j < self.policy.request_below * capacity_j
         self.called = not stated and (self.called or low)

@@ -32,9 +32,9 @@ def learnt_of(estimate: NodeEstimate) -> Learnt:
 def take_over(estimate: NodeEstimate, learnt: Learnt | None, now_s: float) -> None:
     """A rover learns only of its own nodes, so what comes with one is the better knowledge."""
     estimate.foreign = False
-    estimate.drain.interrupt()
     if learnt is None:
         return
+    estimate.drain.interrupt()  # its last rover may have beamed since
     estimate.try_again()
     if estimate.policy.learn:
         estimate.drain = Drain(learnt.drain_w, learnt.noise_j) if learnt.drain_w else estimate.drain

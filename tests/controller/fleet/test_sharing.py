@@ -116,3 +116,12 @@ def test_the_dispatchers_state_of_format_1_opens(tmp_path, request):
     store.path.write_text(text.replace('"format":1', '"format":2'))
     with pytest.raises(InputError, match="format 2"):
         store.load()
+
+
+def test_a_reading_from_before_the_first_share_counts_towards_the_drain(tmp_path):
+    farm = Farm.started(tmp_path, {name: (*xy, 27, 0.01) for name, xy in FOUR_NODES.items()})
+    for _ in range(2):
+        farm.run_for(300)
+        farm.nodes.prompt()
+    farm.run_for(1)
+    assert farm["west"].mission.nodes["a"].drain.watts == pytest.approx(0.01, rel=0.1)
