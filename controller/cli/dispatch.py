@@ -13,6 +13,7 @@ from controller.dispatch.store import Store
 from controller.errors import InputError
 from controller.journal import writable_state_dir
 from controller.mission.actions import Notice
+from controller.mqtt.client import Login
 from controller.mqtt.connection import PahoNetwork
 from controller.mqtt.topics import Topics
 from controller.runtime.process import Notifier, StopRequest
@@ -96,7 +97,9 @@ class Edits:
         self._source = Source(digests=self._watcher.digests(self._source))
         try:
             sites = _load(self._path)
-            if not self._headless:  # a token that cannot be read must not end the dispatcher
+            # A secret that cannot be read must not end the dispatcher.
+            Login(read_site_file(self._path)[0].mqtt, self._path)
+            if not self._headless:
                 Guard(_with_own_web(sites[0]))
         except InputError as error:
             log.warning("warning: the edited site is not taken up: %s", error)

@@ -97,7 +97,8 @@ def send_to_all(
                 there = caller.call(RollCall({"command": "status"}, roots), timeout_s).answers
                 call = RollCall(command, {name: roots[name] for name in there})
                 timeout_s = max(timeout_s, RELOAD_S)
-            if caller.call(call, timeout_s).missing and call.is_estop:
+            ask = caller.call_everyone if call.is_estop else caller.call
+            if ask(call, timeout_s).missing and call.is_estop:
                 kept = caller.keep_estops(call, timeout_s)
     except RunError as error:
         return dict.fromkeys(names, Answer(False, f"{error}.\n{_fate(call.is_estop, None, False)}"))
@@ -107,7 +108,7 @@ def send_to_all(
         fate = _fate(call.is_estop, kept.get(name), bool(online) and name in call.roots)
         return Answer(False, f"no answer: {absence(online, name)}\n{fate}")
 
-    return {name: call.answers.get(name) or unanswered(name) for name in names}
+    return {name: call.answers.get(name) or unanswered(name) for name in roots | call.roots}
 
 
 def _fate(is_estop: bool, kept: Kept | None, may_have_come: bool) -> str:

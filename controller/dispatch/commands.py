@@ -58,7 +58,7 @@ class FleetCommands:
         self._waiting: dict[str, _Waiting] = {}
         self._to_clear: list[tuple[str, Done]] = []
         self._replies: dict[object, tuple[object, Reply | None]] = {}  # by id, with the command
-        rovers = (f"{root}/{it}" for root in self._roots.values() for it in ("reply", "online"))
+        rovers = (f"{topics.root}/rovers/+/{it}" for it in ("reply", "online"))
         self._channel = network.channel(
             Client(patterns=(self._cmd, *rovers), handler=self._hear, changed=ring)
         )
@@ -163,7 +163,9 @@ class FleetCommands:
             self._call(command, rover, done)
 
     def _call(self, command: Mapping[str, object], rover: str | None, done: Done) -> None:
-        call = RollCall(command, {rover: self._roots[rover]} if rover else self._roots)
+        # A rover that has been renamed in the site file runs under its old name until it restarts.
+        roots = self._roots | (self._view.roots_online if command["command"] == "estop" else {})
+        call = RollCall(command, {rover: roots[rover]} if rover else roots)
         self._waiting[call.id] = _Waiting(call, done)
         call.send(self._channel)
         if len(self._waiting) > MOST_WAITING:  # only e-stops come this far

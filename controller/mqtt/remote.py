@@ -2,6 +2,7 @@
 
 import json
 import threading
+import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from enum import Enum, auto
@@ -69,6 +70,21 @@ class Caller:
     def call(self, call: RollCall, timeout_s: float) -> RollCall:
         self.begin(call)
         self.wait(lambda: not call.missing, timeout_s)
+        return call
+
+    def call_everyone(self, call: RollCall, timeout_s: float) -> RollCall:
+        """Also any other rover that turns out to be online. The others do not wait for that."""
+        self.begin(call)
+        ends_s = time.monotonic() + timeout_s
+
+        def finds_more() -> bool:
+            return not self.view.roots_online.keys() <= call.roots.keys()
+
+        while self.wait(lambda: finds_more() or not call.missing, ends_s - time.monotonic()):
+            with self._changed:
+                if not finds_more():
+                    break
+                call.extend(self.channel, self.view.roots_online)
         return call
 
     def keep_estops(self, call: RollCall, timeout_s: float) -> dict[str, Kept]:

@@ -20,7 +20,7 @@ RELOAD_S = 170.0  # a rover that is there may take long to read its site
 class RollCall:
     def __init__(self, command: Mapping[str, object], roots: Mapping[str, str]) -> None:
         """`roots` has, by name, the topic under which each one's `cmd` and `reply` lie."""
-        self.command, self.roots, self.id = command, roots, uuid.uuid4().hex
+        self.command, self.roots, self.id = command, dict(roots), uuid.uuid4().hex
         self.is_estop = command["command"] == "estop"
         self.answers: dict[str, Answer] = {}
         self.ticket = ""  # of the last reply to a jog
@@ -31,8 +31,18 @@ class RollCall:
         return [name for name in self.roots if name not in self.answers]
 
     def send(self, channel: Channel) -> None:
+        self._send(channel, self.roots)
+
+    def extend(self, channel: Channel, roots: Mapping[str, str]) -> None:
+        """To those of these that it has not gone to."""
+        more = {name: root for name, root in roots.items() if name not in self.roots}
+        self.roots |= more
+        self._names |= {f"{root}/reply": name for name, root in more.items()}
+        self._send(channel, more)
+
+    def _send(self, channel: Channel, roots: Mapping[str, str]) -> None:
         text = json.dumps({**self.command, "id": self.id})
-        for root in self.roots.values():
+        for root in list(roots.values()):
             # An absent rover heeds only an e-stop, so nothing else may take up room in its queue.
             channel.publish(f"{root}/cmd", text, int(self.is_estop))
 

@@ -26,6 +26,11 @@ class SiteView:
         """As far as the broker knows. One that was itself killed has sent no will."""
         return self.dispatcher is not None and self.dispatcher.run != self._gone_run
 
+    @property
+    def roots_online(self) -> dict[str, str]:
+        """Of all that are online, whether or not the site file still lists them."""
+        return {name: self._topics.of_rover(name) for name, online in self.online.items() if online}
+
     def hear(self, message: MQTTMessage) -> None:
         topic, payload, topics = message.topic, bytes(message.payload), self._topics
         name, kind = topics.rover_name(topic), topic.rpartition("/")[2]

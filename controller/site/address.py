@@ -74,5 +74,7 @@ def _bare_entries(written: dict[str, Any]) -> dict[str, Any]:
             for it in rest.values()  # as [[fleet.rovr]] would be
         ):
             bare = [{key: it[key] for key in ("name", "mqtt") if key in it} for it in entries]
-            return written | {"fleet": {"rover": bare}}
+            # One that is still being written has no name. An e-stop finds it if it is online.
+            named = [it for it in bare if "name" in it]
+            return written | {"fleet": {"rover": named if len(named) > 1 else bare}}
     raise ValueError("the rovers cannot be told")

@@ -7,6 +7,7 @@ from typing import Any
 from pydantic import TypeAdapter
 
 from controller.errors import InputError
+from controller.site.settings.drive import DriveSettings
 from controller.site.settings.fleet import MOST_ROVERS
 from controller.site.settings.values import Name
 from controller.site.transmitters import FORMULA
@@ -21,7 +22,7 @@ ROVER_TABLES = (
 )
 ENTRY_KEYS = ("name", "base", *ROVER_TABLES)
 # With another of these, the site's other keys of that table are for a different device.
-KIND_KEYS = {"transmitter": "preset", "drive": "kind", "lidar": "kind"}
+KIND_KEYS = {"transmitter": ("preset", None), "drive": ("kind", DriveSettings().kind)}
 # A rover's key of one group replaces the site's keys of the other.
 ALTERNATIVES = ({"curve"}, set(FORMULA)), ({"password_file"}, {"password_env"})
 
@@ -63,10 +64,10 @@ def as_read_by(document: Document, entry: Document) -> Document:
 
 
 def _replaced(table: str, shared: object, own: Document) -> Document:
-    kind = KIND_KEYS.get(table)
-    if not isinstance(shared, dict) or (kind in own and own[kind] != shared.get(kind, own[kind])):
+    key, usual = KIND_KEYS.get(table, ("", None))
+    if not isinstance(shared, dict) or (key in own and own[key] != shared.get(key, usual)):
         return own
-    dropped = set(shared) if "preset" in own.keys() - shared.keys() else set()
+    dropped: set[str] = set()
     for one, other in ALTERNATIVES:
         dropped |= other if own.keys() & one else one if own.keys() & other else set()
     return {key: it for key, it in shared.items() if key not in dropped} | own

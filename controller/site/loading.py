@@ -135,7 +135,8 @@ def _load(
     )
     placing = Placing(path, file, origin)
     lanes = read_lanes(placing)
-    zones, keep_in, no_beam = read_zones(placing, base, [lane for _, lane in lanes])
+    own_base = fleet.bases[fleet.rover] if fleet and fleet.rover else base
+    zones, keep_in, no_beam = read_zones(placing, own_base, [lane for _, lane in lanes])
     places = [(node.x, node.y) for node in nodes]
     marks = [*places, *itertools.chain(*(zone.corners for zone in zones), *keep_in)]
     marks += [point for _, lane in lanes for point in lane.line]
@@ -178,7 +179,7 @@ def _load(
         nodes=nodes,
         nodes_path=nodes_path,
         node_defaults=defaults,
-        base=fleet.bases[fleet.rover] if fleet and fleet.rover else base,
+        base=own_base,
         fleet=fleet if fleet and len(fleet.bases) > 1 else None,
         bounds=(bounds.south_west, bounds.north_east),
         keep_out=tuple(zone.corners for zone in zones),

@@ -111,7 +111,11 @@ class Standoffs:
         self._manoeuvres, self._made_way_s = self._manoeuvres * (not rested) + 1, now_s
         manoeuvres = self._from_here() if self._manoeuvres <= MOST_MANOEUVRES else None
         first = [*self._right_of_way.first.values()]
-        if manoeuvres and self._follow(manoeuvres.aside(first, peers[name], peers)):
+        # On a crowded loop, their ways together may leave no place free.
+        tries = (first, [peers[name]])[: 1 + (len(first) > 1)]
+        if manoeuvres and any(
+            self._follow(manoeuvres.aside(it, peers[name], peers)) for it in tries
+        ):
             self._right_of_way.go_before(peers[name].claim)
             return machine.say(EventName.GAVE_WAY, f"it drives aside to let {name} by")
         machine.say(EventName.OBSTACLE, f"it finds no place to let {name} by")

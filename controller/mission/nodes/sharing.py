@@ -25,7 +25,6 @@ def learnt_of(estimate: NodeEstimate) -> Learnt:
         demand_j=float(estimate.demand_j),
         stated=estimate.stated,
         credit_j=float(estimate.credit_j),
-        visited=estimate.visited,
     )
 
 
@@ -56,7 +55,8 @@ def take_over(estimate: NodeEstimate, learnt: Learnt | None, now_s: float) -> No
         estimate.sequence.heard, estimate.drained_j = heard, 0.0
     estimate.energy_j = min(learnt.energy_j, estimate.node.capacity_j)
     estimate.demand_j = min(learnt.demand_j, estimate.node.capacity_j - estimate.energy_j)
-    estimate.stated, estimate.visited = learnt.stated, learnt.visited
+    # A beam may have begun since its last rover spoke, so a rise does not end its request.
+    estimate.stated, estimate.visited = learnt.stated, learnt.demand_j > learnt.credit_j
     estimate.credit_j, estimate.spells = max(estimate.credit_j, learnt.credit_j), None
     estimate.offered_j = max(estimate.offered_j, learnt.credit_j)
     estimate.due_s = None if learnt.credit_j else estimate.due_s

@@ -110,7 +110,6 @@ class Learnt:
     demand_j: NonNegative = 0.0
     stated: bool = False
     credit_j: NonNegative = 0.0
-    visited: bool = False
 
 
 Lessons = Annotated[dict[str, Learnt], Field(max_length=MAX_NODES)]

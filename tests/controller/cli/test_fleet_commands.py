@@ -42,6 +42,19 @@ def test_an_estop_needs_no_dispatcher_and_is_kept_for_an_absent_rover(fleet, cli
     assert (code, json.loads(text)["confirmed"]) == (0, ["west", "east"])
 
 
+def test_an_estop_also_stops_a_rover_that_the_site_file_no_longer_lists(fleet, cli):
+    fleet.start_rover("east")
+    fleet.start_rover("north", answers=False)
+    cli("send", "pause")
+    code, text = cli("send", "estop")
+    assert (code, text.splitlines()[-1]) == (1, "estop: confirmed by west, east; NOT by north")
+    assert set(fleet.heard["north"]) == {"estop"}
+    fleet.start_rover("south")
+    fleet.start()
+    fleet.send("estop")
+    assert fleet.heard["south"] == ["estop"]
+
+
 def test_other_commands_go_to_all_or_to_the_one_that_is_named(fleet, cli):
     assert "The command is dropped" in cli("send", "reload")[1]
     fleet.start_rover("east")

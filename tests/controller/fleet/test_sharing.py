@@ -40,6 +40,17 @@ def test_a_fill_that_a_dead_rover_began_is_finished(tmp_path):
     farm.run_until(lambda: min(farm.percent("c"), farm.percent("d")) > 80)
 
 
+def test_a_rise_from_its_last_rovers_beam_does_not_end_a_request(tmp_path):
+    """The node tells of that rise only once it has changed hands."""
+    farm = Farm.started(tmp_path)
+    farm.run_until(lambda: farm.share("east"))
+    farm.run_for(3)
+    farm["east"].kill()
+    farm.run_until(lambda: "d" in farm.share("west"))
+    farm.drain("d", energy_j=12.0)
+    farm.run_until(lambda: farm.percent("d") > 80)
+
+
 def test_what_was_learnt_of_a_node_goes_with_it(tmp_path):
     nodes = {name: (*xy, 20, DRAIN_W) for name, xy in FOUR_NODES.items()}
     farm = Farm.started(tmp_path, nodes, lease_s=300.0)

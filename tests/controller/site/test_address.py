@@ -11,6 +11,9 @@ polygon = [
 name = "east"
 speed_mps = 1.0
 move_j_per_m = 4.0
+[drive]
+port = "/dev/tty
+[[curve]]
 [mqtt]
 port = 1884
 """
@@ -31,7 +34,7 @@ def test_a_half_edited_zone_does_not_keep_an_estop_from_the_rover(tmp_path, capl
         ("[mqtt]", "mqtt]"),
         ("[rover]", "[rovr]"),
         ('name = "east"', 'nmae = "east"'),
-        ("port", "prot"),
+        ("port = 1884", "prot = 1884"),
     ],
 )
 def test_a_fault_in_the_address_itself_is_refused(tmp_path, old, new):
@@ -54,6 +57,14 @@ def test_nor_from_a_fleet(tmp_path):
     (path := tmp_path / "site.toml").write_text(SITE + FLEET)
     logins = {name: (it.port, it.username) for name, it in read_address(path).fleet.items()}
     assert logins == {"west": (1884, "w"), "north": (1884, None)}
+
+
+@pytest.mark.parametrize(
+    "more", ["rover = { speed_mps = }", '[fleet.rover.drive]\nport = "/dev', "[[fleet.rover]]"]
+)
+def test_nor_does_one_half_edited_rover(tmp_path, more):
+    (path := tmp_path / "site.toml").write_text(SITE + FLEET + more)
+    assert list(read_address(path).fleet) == ["west", "north"]
 
 
 def test_a_fleet_of_one_is_that_rover(tmp_path):

@@ -69,6 +69,11 @@ def test_another_kind_of_device_inherits_nothing_that_does_not_suit_it(write, ke
     assert check(load_rovers(write(SITE + EAST + keys))[1])
 
 
+def test_nor_does_it_inherit_from_the_default_kind(write):
+    text = SITE.replace('kind = "roboclaw"', "") + EAST + 'drive = { kind = "waveshare" }'
+    assert [it.drive.track_m for it in load_rovers(write(text))] == [0.3, None]
+
+
 def test_a_base_in_degrees_lies_on_the_sites_plane(write):
     text = SITE.replace("x = 0.0, y = 0.0", "lat = 50.0, lon = 8.0")
     path = write(
