@@ -208,6 +208,8 @@ class NodeEstimate:
     def note_other_beam(self, until_s: float) -> None:
         """What its readings show meanwhile is neither its drain nor this rover's gain."""
         self.lit_s = until_s
+        if until_s == math.inf:  # as with its own beams, a rise does not end the request
+            self.visited = self.need_j > 0
         self.drain.interrupt()
         self.gain.close()
 

@@ -64,15 +64,34 @@ def test_what_was_learnt_of_a_node_goes_with_it(tmp_path):
     assert taken.gain.mean == pytest.approx(0.6, abs=0.1)
 
 
-def test_a_neighbours_beam_spoils_neither_the_drain_nor_the_gain(tmp_path):
-    """`lit` gains too little from the other's beams for its readings to rise."""
-    nodes = {"lit": (20.001, 20, 27, DRAIN_W), "served": (20, 20, 30), "far": (60, 0, 30)}
-    farm = Farm(write(tmp_path, nodes, range_m=8.0, lease_s=300.0))
-    farm.start()
+def side_by_side(folder, lit):
+    """Each beam of east's for `served` also reaches `lit`, which is west's."""
+    nodes = {"lit": (20.001, 20, *lit), "served": (20, 20, 30), "far": (60, 0, 30)}
+    farm = Farm.started(folder, nodes, range_m=8.0, lease_s=300.0)
     farm.run_until(lambda: any(farm.shares.values()))
     farm.kill_dispatcher()
     for name, share in (("west", {"lit"}), ("east", {"served"})):
         farm[name].mission.nodes.take_share(frozenset(share), {}, farm.now_s)
+    return farm
+
+
+def test_a_neighbours_beam_does_not_end_a_request_half_way(tmp_path):
+    farm = side_by_side(tmp_path, (30,))
+    farm.nodes.gain[0] = 0.4
+    farm["west"].tell(Command("pause"))
+    farm.drain("lit")
+    farm.drain("served")
+    farm.run_until(lambda: farm.percent("served") > 80)
+    farm.nodes.prompt()
+    farm.run_for(10)
+    assert 30 < farm.percent("lit") < 60
+    farm["west"].tell(Command("resume"))
+    farm.run_until(lambda: farm.percent("lit") > 80)
+
+
+def test_a_neighbours_beam_spoils_neither_the_drain_nor_the_gain(tmp_path):
+    """`lit` gains too little from the other's beams for its readings to rise."""
+    farm = side_by_side(tmp_path, (27, DRAIN_W))
     farm.nodes.gain[0] = 0.02
     for _ in range(8):
         farm.drain("served")
