@@ -85,6 +85,7 @@ def test_a_neighbours_beam_does_not_end_a_request_half_way(tmp_path):
     farm.nodes.prompt()
     farm.run_for(10)
     assert 30 < farm.percent("lit") < 60
+    farm.nodes.gain[0] = 1.0
     farm["west"].tell(Command("resume"))
     farm.run_until(lambda: farm.percent("lit") > 80)
 
