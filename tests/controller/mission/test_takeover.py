@@ -29,7 +29,8 @@ def test_nothing_that_is_inherited_was_worked_out_from_the_site(tmp_path):
         for key, value in vars(attrgetter(path)(old)).items()
         if key not in but and _is_state(value) and value != vars(attrgetter(path)(new))[key]
     ]
-    refitted = [f"nodes._index.{name}" for name in ("_estimates", "_unreviewed", "_unwatched")]
+    names = ("_estimates", "_unreviewed", "_unwatched", "own")
+    refitted = [f"nodes._index.{name}" for name in names]
     assert sorted(differing) == refitted
 
 
