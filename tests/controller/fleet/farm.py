@@ -90,6 +90,13 @@ class Farm(GoalLevelFleet):
     def shares(self):
         return {name: self.share(name) for name in self.rovers}
 
+    def impose(self, **shares):
+        """In place of the dispatcher's first shares. It is then away."""
+        self.run_until(lambda: any(self.shares.values()))
+        self.kill_dispatcher()
+        for name, share in shares.items():
+            self[name].mission.nodes.take_share(frozenset(share), {}, self.now_s)
+
     def percent(self, node_id):
         self.nodes.update()
         row = self.nodes.ids.index(node_id)

@@ -120,3 +120,19 @@ def test_a_rover_beyond_a_dead_one_on_a_loop_still_gets_home(tmp_path):
     behind, ahead = sorted(farm.rovers.values(), key=lambda it: sum(it.rover.xy))
     behind.kill()
     farm.run_until(lambda: ahead.rover.at_base and ahead.mission.state is State.IDLE)
+
+
+def test_it_drives_round_a_rover_that_beams_for_long(tmp_path):
+    """East has a weak transmitter, and its stop is on west's straight way."""
+    nodes, bases = {"slow": (12, 0.5), "far": (28, 1, 30)}, {"west": (0, 0), "east": (16, 0)}
+    path = write(tmp_path, nodes, bases, lease_s=300.0)
+    path.write_text(path.read_text() + "transmitter = { delta = 40.0 }\n")
+    farm = Farm(path)
+    farm.start()
+    farm.impose(west={"far"}, east={"slow"})
+    farm["east"].tell(Command("replan"))
+    farm.run_until(lambda: farm["east"].rover.beam_on)
+    farm.drain("far")
+    farm.run_until(lambda: farm["west"].rover.beam_on, within_s=120)
+    assert farm["east"].rover.beam_on
+    assert farm.world.spacing.closest_m < 3

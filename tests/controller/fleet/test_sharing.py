@@ -68,10 +68,7 @@ def side_by_side(folder, lit):
     """Each beam of east's for `served` also reaches `lit`, which is west's."""
     nodes = {"lit": (20.001, 20, *lit), "served": (20, 20, 30), "far": (60, 0, 30)}
     farm = Farm.started(folder, nodes, range_m=8.0, lease_s=300.0)
-    farm.run_until(lambda: any(farm.shares.values()))
-    farm.kill_dispatcher()
-    for name, share in (("west", {"lit"}), ("east", {"served"})):
-        farm[name].mission.nodes.take_share(frozenset(share), {}, farm.now_s)
+    farm.impose(west={"lit"}, east={"served"})
     return farm
 
 
