@@ -50,7 +50,6 @@ class Result:
 
 
 def run_mission(seed: int, number: int) -> Result:
-    logging.getLogger("controller").setLevel(logging.ERROR)  # the faults are no news
     rng, began_s = random.Random(f"{seed} {number}"), time.process_time()
     layout, count = [*LAYOUTS][number % len(LAYOUTS)], rng.randint(2, 6)
     with tempfile.TemporaryDirectory() as name:
@@ -58,10 +57,13 @@ def run_mission(seed: int, number: int) -> Result:
         fleet = GoalLevelFleet(sites, folder, seed=number, most_rounds=2, lag_s=LAG_S)
         faults = rng.choices([*FAULTS], k=rng.randint(0, MOST_FAULTS))
         trial = Trial(fleet, Result(number, layout, count, faults), rng)
+        logging.disable(logging.WARNING)  # the faults are no news
         try:
             trial.run()
         except Exception as error:
             trial.result.troubles["crash"] = "".join(traceback.format_exception(error, limit=-3))
+        finally:
+            logging.disable(logging.NOTSET)
     trial.result.cpu_s = time.process_time() - began_s
     return trial.sum_up()
 

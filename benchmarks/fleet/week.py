@@ -2,7 +2,6 @@
 
 import argparse
 import dataclasses
-import logging
 import math
 import sys
 import tempfile
@@ -50,7 +49,6 @@ class Outcome:
 
 
 def measure(seed: int, days: float, rovers: int) -> Outcome:
-    logging.getLogger("controller").setLevel(logging.ERROR)
     instance, began_s = (
         Instance(nodes=rovers * NODES_A_ROVER, seed=seed, online=True),
         time.process_time(),
