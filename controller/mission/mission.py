@@ -336,7 +336,7 @@ class Mission:
             marks=self.marks,
             waypoint=trip.waypoint,
             fleet=self.fleet.snapshot() if self.fleet else None,
-        ).model_dump(mode="json", exclude=set() if self.fleet else {"fleet"})
+        ).model_dump(mode="json")
 
     def restore(self, snapshot: Snapshot, now_s: float) -> None:
         """Go on from an earlier run, whose nodes are restored. What it says waits for an event."""
