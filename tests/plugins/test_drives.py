@@ -141,7 +141,7 @@ def test_a_real_rover_loads_nothing_simulated_and_no_other_plugin(tmp_path):
     script = """if True:
         import pathlib, sys
         import controller.drives.api, controller.cli.run as run
-        run.load_site(pathlib.Path(sys.argv[1]))
+        run.load_rover(pathlib.Path(sys.argv[1]), None)
         print(*sys.modules)
     """
     site = write_site(tmp_path, drive={"kind": "tinybot"}, planner={"algorithm": "emptiest-first"})

@@ -64,7 +64,7 @@ def test_two_that_ask_for_a_crossing_at_once_take_turns(tmp_path, lag_s):
     farm = Farm(path, lag_s)
     farm.start()
     farm.run_until(farm.is_done)
-    assert farm.world.spacing.closest_m < 4
+    assert 2 <= farm.world.spacing.closest_m < 4 + lag_s  # they did meet; lag holds one back
     assert all(rover.rover.beam_s for rover in farm.rovers.values())
 
 

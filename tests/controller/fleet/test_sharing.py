@@ -105,7 +105,7 @@ def test_a_neighbours_beam_spoils_neither_the_drain_nor_the_gain(tmp_path):
     assert farm["west"].events["doubted"] == 0
 
 
-def test_learnt_drains_move_the_border_and_then_it_stays(tmp_path):
+def test_learnt_drains_even_the_shares_out_and_then_they_stay(tmp_path):
     """The table gives no drains, so at first each rover has the six on its own side."""
     places = [(x, y) for x in (0, 8, 16, 24, 32, 40) for y in (15, 25)]
     path = write(tmp_path, {f"n{i}": (*xy, 27, "") for i, xy in enumerate(places)}, lease_s=300.0)
@@ -115,9 +115,14 @@ def test_learnt_drains_move_the_border_and_then_it_stays(tmp_path):
     farm.start()
     farm.run_for(60)
     assert [len(it) for it in farm.shares.values()] == [6, 6]
-    farm.run_for(10 * HOUR_S)
-    assert len(farm.share("west")) < 6
-    assert [it.event for _, it in farm.notices].count("share") <= 3
+    heavy = {f"n{i}" for i, (x, _) in enumerate(places) if x < 20}
+    assert farm.share("west") == heavy
+    farm.run_for(4 * HOUR_S)
+    settled = farm.shares
+    assert [len(it & heavy) for it in settled.values()] == [3, 3]
+    farm.run_for(6 * HOUR_S)
+    assert farm.shares == settled
+    assert [it.event for _, it in farm.notices].count("share") <= 4
     assert not farm.overlaps
 
 
