@@ -53,16 +53,16 @@ def _dispatch(
 ) -> list[Site] | None:
     """Until a signal; or until the site is edited, and then it returns that."""
     site, edits = sites[0], Edits(sites[0], headless)
-    topics, mqtt = Topics(site.name, site.rover_name), read_site_file(site.path)[0].mqtt
+    topics, own = Topics(site.name, site.rover_name), _with_own_tables(site)
     with ExitStack() as stack:
         store = Store(state_dir, site.name)
-        network = PahoNetwork(mqtt, site.path)
+        network = PahoNetwork(own.mqtt, site.path)
         service = DispatchService(sites, network, topics, store)
         service.watcher, stop.wake = _log, service.inbox.ring
         stack.callback(service.close)
         fleet_map = None
         if not headless:
-            fleet_map = stack.enter_context(open_fleet_map(_with_own_web(site), service, network))
+            fleet_map = stack.enter_context(open_fleet_map(own, service, network))
         service.open()
         log.info("dispatching %d rovers; its state is in %s", len(sites), store.path)
         while stop.signal is None:
@@ -76,9 +76,10 @@ def _dispatch(
     return None
 
 
-def _with_own_web(site: Site) -> Site:
-    """A rover's entry may replace the table, for its own map."""
-    return dataclasses.replace(site, web=read_site_file(site.path)[0].web)
+def _with_own_tables(site: Site) -> Site:
+    """A rover's entry may replace them, for its own login and map."""
+    file, _ = read_site_file(site.path)
+    return dataclasses.replace(site, mqtt=file.mqtt, web=file.web)
 
 
 class Edits:
@@ -97,10 +98,11 @@ class Edits:
         self._source = Source(digests=self._watcher.digests(self._source))
         try:
             sites = _load(self._path)
+            own = _with_own_tables(sites[0])
             # A secret that cannot be read must not end the dispatcher.
-            Login(read_site_file(self._path)[0].mqtt, self._path)
+            Login(own.mqtt, self._path)
             if not self._headless:
-                Guard(_with_own_web(sites[0]))
+                Guard(own)
         except InputError as error:
             log.warning("warning: the edited site is not taken up: %s", error)
             return None

@@ -16,7 +16,7 @@ from controller.mission.obstacles import ObstacleMemory
 from controller.mission.peers.messages import Line
 from controller.mission.peers.zones import RoverZones
 from controller.mission.replan_timer import ReplanTimer
-from controller.mission.states import Activity
+from controller.mission.states import AT_LEISURE, Activity
 from controller.mission.trip import path_home
 from controller.site.model import MissionSettings
 from planner import Plan, Problem, Recharge, Transmit
@@ -26,7 +26,6 @@ FIRST_RETRY_S, LONGEST_RETRY_S = 60.0, 1800.0
 NO_WAY = "an obstacle leaves no way on or home, so it stands and tries again later"
 TRIES_LATER = "; an obstacle may be the cause, so the rover tries again later"
 ROVERS_COUNT = " (another rover's dock counts as one, and so does a rover that has stopped)"
-AT_LEISURE = (Activity.IDLE, Activity.RECHARGING)
 
 
 class Way(Enum):

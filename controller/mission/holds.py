@@ -9,7 +9,7 @@ from controller.mission import actions as do
 from controller.mission.event_names import EventName
 from controller.mission.faults import BROKER_HOLD, LONGEST_WAIT_S, RULES, Fault, Grade
 from controller.mission.machine import Machine
-from controller.mission.states import Activity
+from controller.mission.states import AT_LEISURE, Activity
 from firmware_bridge.pose import Pose, wrap_deg
 
 UNTIL_RESET, UNTIL_RESUME = "stopped until reset", "paused until resume"
@@ -161,7 +161,7 @@ class Holds:
 
     def note_ending(self) -> None:
         """A rover at work shows as paused in its last status."""
-        self._ending = self._machine.activity not in (Activity.IDLE, Activity.RECHARGING)
+        self._ending = self._machine.activity not in AT_LEISURE
 
     def restore(self, estop: bool, paused: bool, latches: Mapping[Fault, str]) -> None:
         self.estop, self.paused = estop, paused

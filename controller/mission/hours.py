@@ -13,7 +13,7 @@ from controller.mission.machine import Machine
 from controller.mission.nodes.table import NodeTable
 from controller.mission.replan_timer import ReplanTimer
 from controller.mission.sequencer import Sequencer
-from controller.mission.states import WORKING, Activity, Duty, Trigger
+from controller.mission.states import AT_LEISURE, WORKING, Activity, Duty, Trigger
 from controller.mission.trip import Trip
 from controller.mission.turning_back import HomeTime
 from controller.site.model import MissionSettings
@@ -121,7 +121,7 @@ class WorkingHours:
         machine, holds, trip = self._machine, self._holds, self._trip
         self._home.watch()
         self._follow_the_windows(self.table, self._home)
-        if trip.is_home and machine.activity in (Activity.IDLE, Activity.RECHARGING):
+        if trip.is_home and machine.activity in AT_LEISURE:
             least_s, self._let_home = self._home.least_s, False
             too_late = self._closes_s - machine.now_s < least_s + WORTH_A_TRIP_S
             self._turned_back = too_late and not fits_no_window(self.table, least_s)

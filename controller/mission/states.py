@@ -87,7 +87,8 @@ STATES[Activity.WAITING] = State.PLANNING
 MOVING = {Activity.DRIVING, Activity.AIMING, Activity.RETURNING}
 WORKING = MOVING | {Activity.CHARGING}
 BUSY = WORKING | {Activity.WAITING}
-FREE = BUSY | {Activity.IDLE, Activity.RECHARGING}  # nothing holds the rover back
+AT_LEISURE = {Activity.IDLE, Activity.RECHARGING}
+FREE = BUSY | AT_LEISURE  # nothing holds the rover back
 STOPPED = {Activity.ESTOP, Activity.FAULT}
 
 

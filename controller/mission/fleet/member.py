@@ -13,7 +13,7 @@ from controller.mission.faults import WITHOUT_A_PLAN, Fault
 from controller.mission.fleet.lease import Lease
 from controller.mission.fleet.share import ShareKeeper
 from controller.mission.fleet.standoffs import Standoffs
-from controller.mission.fleet.traffic import AT_EASE, Traffic
+from controller.mission.fleet.traffic import Traffic
 from controller.mission.holds import Holds
 from controller.mission.machine import Machine
 from controller.mission.nodes.table import NodeTable
@@ -33,7 +33,7 @@ from controller.mission.replan_timer import ReplanTimer
 from controller.mission.replanning import Replanner
 from controller.mission.sequencer import Sequencer
 from controller.mission.snapshot import FleetSnapshot
-from controller.mission.states import Activity, Planning
+from controller.mission.states import AT_LEISURE, Activity, Planning
 from controller.mission.trip import Trip
 from controller.site.model import MissionSettings
 from planner.geometry import Point
@@ -68,7 +68,8 @@ class FleetMember:
         self._share = ShareKeeper(traffic.name, machine, nodes, zones.roster, lease)
         self._standoffs = Standoffs(
             *(settings, machine, nodes, timer, trip, docking, sequencer, replanner, detours),
-            *(zones.me, zones.roster, zones, traffic),
+            zones,
+            traffic,
         )
         self._version = -1  # of the roster, when it was last heeded
         self._beams: dict[str, Sector] = {}  # of the others
@@ -205,7 +206,7 @@ class FleetMember:
         if activity is Activity.WAITING and not holds.faults.keys().isdisjoint(WITHOUT_A_PLAN):
             # If it were an obstacle itself, two could each be the reason that the other stands.
             return Stance.HELD if self._standoffs.is_stuck else Stance.PARKED
-        if activity in AT_EASE:
+        if activity in AT_LEISURE:
             stays = self._sequencer.off_duty or self._standoffs.is_stuck
             return Stance.HELD if stays else Stance.PARKED
         if halted and self._traffic.waits_for:

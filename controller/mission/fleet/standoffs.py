@@ -13,17 +13,17 @@ from controller.mission.detours import Detours
 from controller.mission.docking import Docking
 from controller.mission.event_names import EventName
 from controller.mission.fleet.manoeuvres import Manoeuvres
-from controller.mission.fleet.traffic import AT_EASE, Traffic
+from controller.mission.fleet.traffic import Traffic
 from controller.mission.itinerary import Itinerary
 from controller.mission.machine import Machine
 from controller.mission.nodes.table import NodeTable
-from controller.mission.peers.messages import Claim, Stance
-from controller.mission.peers.roster import Contact, Peer, Roster
+from controller.mission.peers.messages import Stance
+from controller.mission.peers.roster import Contact, Peer
 from controller.mission.peers.zones import RoverZones
 from controller.mission.replan_timer import ReplanTimer
 from controller.mission.replanning import Replanner
 from controller.mission.sequencer import Sequencer
-from controller.mission.states import Activity, Planning, Trigger
+from controller.mission.states import AT_LEISURE, Activity, Planning, Trigger
 from controller.mission.trip import Trip
 from controller.site.model import MissionSettings
 from planner import Problem
@@ -47,15 +47,13 @@ class Standoffs:
         sequencer: Sequencer,
         replanner: Replanner,
         detours: Detours,
-        me: Claim,
-        roster: Roster,
         zones: RoverZones,
         traffic: Traffic,
     ) -> None:
         self._settings, self._machine, self._nodes, self._timer = settings, machine, nodes, timer
         self._trip, self._docking, self._sequencer = trip, docking, sequencer
         self._replanner, self._detours = replanner, detours
-        self._me, self._roster, self._zones, self._traffic = me, roster, zones, traffic
+        self._me, self._roster, self._zones, self._traffic = zones.me, zones.roster, zones, traffic
         self._right_of_way = traffic.right_of_way
         self.wake_s = self._waited_s = self._asked_s = math.inf  # since when
         self._round_after_s = BEAMING_WAIT_S
@@ -107,7 +105,7 @@ class Standoffs:
 
     def _make_way(self, name: str) -> None:
         machine, peers, now_s = self._machine, self._roster.peers, self._machine.now_s
-        rested = now_s > self._made_way_s + RESTED_S and machine.activity in AT_EASE
+        rested = now_s > self._made_way_s + RESTED_S and machine.activity in AT_LEISURE
         self._manoeuvres, self._made_way_s = self._manoeuvres * (not rested) + 1, now_s
         manoeuvres = self._from_here() if self._manoeuvres <= MOST_MANOEUVRES else None
         first = [*self._right_of_way.first.values()]

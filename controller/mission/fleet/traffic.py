@@ -20,7 +20,7 @@ from controller.mission.peers.messages import MOST_POINTS, Claim, Line, Sector, 
 from controller.mission.peers.right_of_way import RightOfWay
 from controller.mission.peers.roster import NAMESAKE, Peer, Roster
 from controller.mission.peers.spacing import ROUNDING_M, Way
-from controller.mission.states import Activity
+from controller.mission.states import AT_LEISURE
 from controller.mission.trip import Trip
 from controller.site.model import MissionSettings
 from firmware_bridge.follower import GAIN_PER_S
@@ -34,7 +34,6 @@ LEAST_STEP_M = 0.3
 RELEASE_M = 1.0  # while another waits, it lets go of the ground behind in such steps
 LOOK_AGAIN_S, RETRY_S = 0.5, 0.1
 MOST_SPARE = 8
-AT_EASE = (Activity.IDLE, Activity.RECHARGING)
 
 
 class Ask(NamedTuple):
@@ -214,7 +213,7 @@ class Traffic:
             beam = self._sector(steps[0]) if isinstance(steps[0], Transmit) else None
         elif isinstance(goal, do.Face) and trip.is_at(self._settings.base):
             points = [self._settings.base]
-        if isinstance(goal, do.Radiate) or self._machine.activity in AT_EASE:
+        if isinstance(goal, do.Radiate) or self._machine.activity in AT_LEISURE:
             self.right_of_way.give_up_the_ticket()
         self._lay_out(points, beam)
 
