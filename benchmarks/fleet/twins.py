@@ -15,6 +15,7 @@ from functools import partial
 from pathlib import Path
 
 from benchmarks.fleet.sites import LAYOUTS, write_site
+from benchmarks.fleet.trial import SERVED
 from controller.cli.arguments import add_seed, count, whole
 from controller.experiments.workers import usable_cores, work_through
 from controller.mission.actions import Notice
@@ -28,7 +29,6 @@ from planner import Plan
 FAULT_FROM_S, FAULT_UNTIL_S = 5.0, 60.0
 SPELLS_S = (1, 7), (8, 50), (70, 150)  # the last are longer than the lease
 STILL_S = 900.0  # with no node served
-SERVED = 0.6  # of the capacity
 PERSON_S = 60.0  # before somebody locates a rover that asks for that
 
 
