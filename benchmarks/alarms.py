@@ -1,4 +1,4 @@
-"""The node alarms and the times of service, against the simulated world. See docs/alarms.md."""
+"""Node alarms and times of service, against the simulated world. See docs/reference/alarms.md."""
 
 import argparse
 import dataclasses

@@ -1,5 +1,8 @@
 #!/usr/bin/python3
-"""Install, upgrade or uninstall beamrover on 64-bit Raspberry Pi OS. See docs/deployment.md."""
+"""Install, upgrade or uninstall beamrover on 64-bit Raspberry Pi OS.
+
+See docs/reference/deployment.md.
+"""
 
 import sys
 from pathlib import Path

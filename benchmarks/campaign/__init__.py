@@ -1,1 +1,1 @@
-"""The fault campaign. See docs/safety.md."""
+"""The fault campaign. See docs/reference/safety.md."""

@@ -89,7 +89,7 @@ def restart(stage: Stage) -> Script:
 
 
 def operator(stage: Stage) -> Script:
-    """Goes by the status alone, and does what docs/safety.md says."""
+    """Goes by the status alone, and does what docs/reference/safety.md says."""
     while True:
         yield lambda: awaits_a_person(stage)
         yield stage.rng.uniform(2, PATIENCE_S)

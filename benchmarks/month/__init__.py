@@ -1,1 +1,1 @@
-"""A month of keeping a network alive. See docs/month.md."""
+"""A month of keeping a network alive. See docs/results.md."""

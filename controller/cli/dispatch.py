@@ -43,7 +43,7 @@ def _load(path: Path) -> list[Site]:
     if len(sites := load_rovers(path, needs_plugins=False)) < 2:
         raise InputError(
             f"{path}: the site has one rover, which needs no dispatcher.\n"
-            "For a fleet, add a [[fleet.rover]] for each rover; see docs/fleet.md."
+            "For a fleet, add a [[fleet.rover]] for each rover; see docs/reference/fleet.md."
         )
     return sites
 

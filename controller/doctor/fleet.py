@@ -18,7 +18,7 @@ from controller.mqtt.network import Channel, Client
 from controller.mqtt.remote import Caller
 from controller.mqtt.strangers import stranger_warning
 
-RULES = "Give this login the access rules of a fleet, which docs/broker.md lists."
+RULES = "Give this login the access rules of a fleet, which docs/reference/broker.md lists."
 LIKE_MOSQUITTO = "A fleet needs retained messages and wills. Allow them, or use Mosquitto."
 
 

@@ -1,4 +1,4 @@
-"""The public names for a drive's driver and its check in `doctor`. See docs/plugins.md.
+"""The public names for a drive's driver and its check in `doctor`. See docs/reference/plugins.md.
 
 Nothing simulated is imported from here, so a real rover loads none of it.
 """

@@ -1,4 +1,4 @@
-"""The public way to the drive conformance suite. It needs pytest. See docs/plugins.md."""
+"""The public way to the drive conformance suite. It needs pytest. See docs/reference/plugins.md."""
 
 import pytest
 

@@ -1,4 +1,4 @@
-"""The public names for a drive's twin. See docs/plugins.md."""
+"""The public names for a drive's twin. See docs/reference/plugins.md."""
 
 from collections.abc import Callable
 from typing import cast

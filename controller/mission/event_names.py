@@ -1,4 +1,4 @@
-"""What the rover can announce on its `events` topic. docs/mqtt.md says what each means."""
+"""What the rover announces on its `events` topic. docs/reference/mqtt.md says what each means."""
 
 from enum import StrEnum, auto
 from typing import Self

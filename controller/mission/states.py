@@ -5,8 +5,8 @@ The mission is always in one mode of each kind, such as `Activity.DRIVING`, `Pha
 present modes. Any other trigger is a bug, and ends the controller with the beam off.
 
 An activity ends in `READY`, by a trigger that says why, and the sequencer begins the next from
-there. Only the beam follows aiming directly, and the recharge parking. docs/architecture.md has
-the diagram.
+there. Only the beam follows aiming directly, and the recharge parking.
+docs/how-it-works/architecture.md has the diagram.
 """
 
 from enum import Enum, StrEnum, auto, unique

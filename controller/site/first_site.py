@@ -67,7 +67,7 @@ aim_deg = {:.1f}           # ASSUMED: the error of aim"""
 OUTDOORS = """\
 # Outdoors, wheels slip too much for odometry alone. `simulate` supplies a receiver. `run` needs
 # its port, and the site's place on Earth: a base in lat and lon, a crs, or an origin.
-# docs/rover/rtk.md sets the receiver up.
+# docs/reference/rover/rtk.md sets the receiver up.
 [gnss]
 {}
 # port = "/dev/gnss"

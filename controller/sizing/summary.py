@@ -13,7 +13,8 @@ MOST_LISTED, MOST_UNSERVED = 5, 20
 TIGHT = 0.85  # the load is an estimate, and may be this share of the truth
 WORTH_MOVING = 0.01  # of a day's energy
 ADD_A_FLEET = (
-    "To share the nodes among several rovers, add a [fleet] to the site: see docs/fleet.md."
+    "To share the nodes among several rovers, add a [fleet] to the site:"
+    " see docs/reference/fleet.md."
 )
 
 

@@ -1,1 +1,1 @@
-"""What the paper compares RA-DMCS with. docs/paper.md says where its words left a choice."""
+"""What the paper compares RA-DMCS with. docs/how-it-works/paper.md gives our reading of it."""

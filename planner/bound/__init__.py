@@ -1,4 +1,4 @@
-"""A proven lower bound on what a plan spends. docs/bound.md has the argument."""
+"""A proven lower bound on what a plan spends. docs/how-it-works/bound.md has the argument."""
 
 import time
 from dataclasses import replace

@@ -1,4 +1,4 @@
-"""The worked example of docs/paper.md."""
+"""The worked example of docs/how-it-works/paper.md."""
 
 from pathlib import Path
 

@@ -33,7 +33,7 @@ def test_the_files_that_it_names_exist():
 
 def test_the_readme_lists_every_page():
     assert set(
-        re.findall(r"\(docs/(?:\w+/)?([\w-]+)\.md\)", section("README", "Manual"))
+        re.findall(r"\(docs/(?:[\w-]+/)*([\w-]+)\.md\)", section("README", "Manual"))
     ) == PAGES.keys() - {"README"}
 
 

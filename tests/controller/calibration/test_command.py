@@ -120,4 +120,6 @@ def test_the_motors_need_a_terminal(site, capsys):
 def test_the_manual_shows_the_examples_real_fit(capsys):
     table = ROOT / "examples" / "received-power.csv"
     assert main(["calibrate", "transmitter", str(table), "--power-w", "5"]) == 0
-    assert capsys.readouterr().out in (ROOT / "docs/rover/calibration.md").read_text("utf-8")
+    assert capsys.readouterr().out in (ROOT / "docs/reference/rover/calibration.md").read_text(
+        "utf-8"
+    )

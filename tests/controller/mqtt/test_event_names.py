@@ -10,7 +10,7 @@ ROOT = Path(__file__).parents[3]
 
 
 def test_the_table_of_events_is_whole():
-    page = (ROOT / "docs" / "mqtt.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs" / "reference" / "mqtt.md").read_text(encoding="utf-8")
     section = page.split("\n## Events\n")[1].split("\n## ")[0]
     listed = {}
     for names, severities in re.findall(r"^\| (`.*?) \| (.*?) \|", section, re.MULTILINE):

@@ -177,7 +177,7 @@ def test_the_shared_samples(translator, name):
 
 
 def test_the_manuals_entries_load(tmp_path):
-    page = (ROOT / "docs" / "reports.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs" / "reference" / "reports.md").read_text(encoding="utf-8")
     path = write_site(tmp_path)
     path.write_text(path.read_text() + "".join(re.findall(r"```toml\n(.*?)```", page, re.DOTALL)))
     translator = Translator(load_site(path))

@@ -10,7 +10,7 @@ from controller.site import load_problem
 from controller.site.site_file import KEYS, TOP, heading
 
 DOCS = Path(__file__).parents[3] / "docs"
-PAGE = (DOCS / "site-file.md").read_text(encoding="utf-8")
+PAGE = (DOCS / "reference" / "site-file.md").read_text(encoding="utf-8")
 MANUAL = "\n".join(page.read_text(encoding="utf-8") for page in DOCS.rglob("*.md"))
 
 

@@ -64,7 +64,7 @@ def test_an_overloaded_fleet_is_not_enough(run):
 def test_one_overloaded_rover_is_told_of_fleets(run):
     code, out = run(table(0.4), rovers=())
     assert code == 3
-    assert "add a [fleet] to the site: see docs/fleet.md." in out
+    assert "add a [fleet] to the site: see docs/reference/fleet.md." in out
 
 
 def test_a_node_that_only_one_rover_can_serve_is_lost_with_it(run):

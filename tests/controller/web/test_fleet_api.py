@@ -16,7 +16,7 @@ from controller.web.serving import open_map
 from tests.controller.web.fleet_stage import fleet_site
 from tests.controller.web.viewer import TOKEN, Viewer
 
-MANUAL = Path(__file__).parents[3] / "docs" / "map.md"
+MANUAL = Path(__file__).parents[3] / "docs" / "reference" / "map.md"
 
 
 @pytest.fixture
