@@ -16,6 +16,22 @@ from controller.mission.states import BUSY, FREE, STATES, STOPPED, Activity, Dut
 from controller.mission.trip import Trip
 from firmware_bridge.pose import Pose
 
+ORDERS: tuple[CommandName, ...] = (
+    "start",
+    "pause",
+    "resume",
+    "return",
+    "replan",
+    "reset",
+    "locate",
+)
+NO_DEMAND = "no node wants charge"
+
+
+def _ends_a_recall_off_hours(machine: Machine, holds: Holds) -> bool:
+    """Whether `start` or `resume` would. The rover then sets out when the hours begin."""
+    return bool(holds.off_hours) and Duty.RECALLED in machine and not holds.paused
+
 
 def _objection(name: CommandName, machine: Machine, holds: Holds) -> do.Answer | None:
     """None if the command is to be carried out."""
@@ -41,6 +57,8 @@ def _objection(name: CommandName, machine: Machine, holds: Holds) -> do.Answer |
             return None
         case "start" if holds.paused:
             return do.Answer(False, "the rover is paused: send resume")
+        case "start" | "resume" if _ends_a_recall_off_hours(machine, holds):
+            return None
         case "start" | "resume" if not holds.paused and not recalled and (held := holds.held):
             return do.Answer(False, held.reason)
         case "start" | "replan" if reason := holds.sent_home:
@@ -97,7 +115,32 @@ class CommandHandler:
             case "resume" if holds.paused:
                 machine.say(EventName.RESUMED, "the resume command")
                 return self._unpause("resumed")
+            case "start" | "resume" if _ends_a_recall_off_hours(machine, holds):
+                machine.fire(Trigger.RELEASE)
+                return do.Answer(True, f"no longer recalled, but {holds.off_hours}")
         return self._set_to_work(name)
+
+    def refusals(self) -> dict[str, str]:
+        answers = {name: _objection(name, self._machine, self._holds) for name in ORDERS}
+        reasons = {name: it.reason if it else self._needless(name) for name, it in answers.items()}
+        return {name: reason for name, reason in reasons.items() if reason}
+
+    def _needless(self, name: CommandName) -> str | None:
+        """Why a person has no use for a command that `obey` would carry out."""
+        holds, recalled = self._holds, Duty.RECALLED in self._machine
+        match name:
+            case "resume" if not holds.paused:
+                return "the rover is not paused: send start to end its recall"
+            case "return" if recalled and not holds.bars_the_way_home:
+                return "the rover is already recalled"
+            case "start" if not recalled and self._has_no_work:
+                return NO_DEMAND
+        return None
+
+    @property
+    def _has_no_work(self) -> bool:
+        nodes = self._nodes
+        return self._machine.activity is Activity.IDLE and not (nodes.wanting or nodes.set_aside)
 
     def button(self, pressed: bool) -> None:
         self._holds.note_button(pressed)
@@ -191,7 +234,7 @@ class CommandHandler:
         self._nodes.try_again()
         if name != "replan" and activity is Activity.IDLE and not self._nodes.wanting:
             self._sequencer.finish(Trigger.INTERRUPT)
-            return do.Answer(True, "no node wants charge")
+            return do.Answer(True, NO_DEMAND)
         if keeps_working:
             self._replanner.hurry(f"the {name} command")
         else:

@@ -13,7 +13,7 @@ from controller.mission.machine import Machine
 from controller.mission.nodes.table import NodeTable
 from controller.mission.replan_timer import ReplanTimer
 from controller.mission.sequencer import Sequencer
-from controller.mission.states import AT_LEISURE, WORKING, Activity, Duty, Trigger
+from controller.mission.states import AT_LEISURE, WORKING, Activity, Duty
 from controller.mission.trip import Trip
 from controller.mission.turning_back import HomeTime
 from controller.site.model import MissionSettings
@@ -99,18 +99,11 @@ class WorkingHours:
         if self.table == old.table:
             self._open, self._turned_back = old._open, old._turned_back
 
-    def obey(self, command: on.Command) -> do.Answer | None:
-        """None leaves the command to the usual rules."""
-        machine, holds = self._machine, self._holds
-        if not holds.off_hours or holds.latched:
-            return None
-        if command.name == "return" and not self._is_open:
+    def let_home(self) -> None:
+        """The rover has been recalled, which is the one reason to drive outside the hours."""
+        if self._holds.off_hours and not self._is_open:
             self._let_home = True
-            holds.cease(Fault.OUT_OF_HOURS)
-        elif command.name in ("start", "resume") and Duty.RECALLED in machine and not holds.paused:
-            machine.fire(Trigger.RELEASE)
-            return do.Answer(True, f"no longer recalled, but {holds.off_hours}")
-        return None
+            self._holds.cease(Fault.OUT_OF_HOURS)
 
     def review(self) -> bool:
         """After each event. True if the holds may have changed."""

@@ -56,7 +56,7 @@ class Jogging:
     def obey(self, jog: on.Jog | None) -> do.Answer:
         """With no `jog`, it only says whether one would be taken."""
         machine, trip = self._machine, self._trip
-        if refusal := self._objection() or (jog and self._trespass(jog)):
+        if refusal := self.objection() or (jog and self._trespass(jog)):
             self.stop()
             return do.Answer(False, refusal)
         if jog is None:
@@ -86,7 +86,7 @@ class Jogging:
                 self._stalled_s = now_s
             case on.TakenOver() | on.Ending() | on.Command("pause" | "locate" | "reset" | "reload"):
                 self.stop()
-        if self.goal and (now_s >= self.wake_s or not self._holds.paused or self._objection()):
+        if self.goal and (now_s >= self.wake_s or not self._holds.paused or self.objection()):
             self.stop()
 
     def stop(self) -> None:
@@ -100,7 +100,7 @@ class Jogging:
     def _is_unplaced(self) -> bool:
         return not self._holds.faults.keys().isdisjoint(UNPLACED)
 
-    def _objection(self) -> str | None:
+    def objection(self) -> str | None:
         holds, now_s = self._holds, self._machine.now_s
         if holds.estop:
             return "the rover is in estop: send reset first"

@@ -162,6 +162,14 @@ class Mission:
         wake_s = min(part.wake_s for part in (*parts, self._recovery, self.outlook, self.hours))
         return min(wake_s, self.fleet.wake_s) if self.fleet else wake_s
 
+    def refusals(self) -> dict[str, str]:
+        """Why, for each of a person's commands that would now be refused, or be of no use.
+
+        It changes nothing. A `locate` or a `jog` may still be refused for where it leads.
+        """
+        jog = self._jogging.objection()
+        return self._commands.refusals() | ({"jog": jog} if jog else {})
+
     def handle(self, event: on.Event, now_s: float) -> list[do.Action]:
         """Raises BadReportError for a report that cannot be used, and is then unchanged."""
         machine, holds, sequencer = self._machine, self._holds, self._sequencer
@@ -186,7 +194,9 @@ class Mission:
             case on.Command("jog"):
                 machine.ask(self._jogging.obey(event.jog))
             case on.Command():
-                machine.ask(answer := self.hours.obey(event) or self._commands.obey(event))
+                if event.name == "return" and not holds.latched:
+                    self.hours.let_home()
+                machine.ask(answer := self._commands.obey(event))
                 if answer.ok and event.name in ("start", "resume", "replan"):
                     self._detours.look_again()
             case on.Clock():
