@@ -17,12 +17,12 @@ from urllib.parse import urlsplit
 from urllib.request import ProxyHandler, build_opener
 
 from controller.cli.demo import SITE
+from controller.journal.node_history import MOST_POINTS, History
 from controller.simulation.harness.threaded import Threaded
 from controller.site.loading import load_site
 from controller.site.model import SiteNode
 from controller.site.settings.network import WebSettings
 from controller.web.board import FRESH_S
-from controller.web.history import MOST_POINTS, History
 from controller.web.listener import MOST_CONNECTIONS
 from controller.web.snapshots import node_row
 from planner.problem import MAX_NODES

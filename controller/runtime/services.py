@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
+from controller.journal.archive import Archive
 from controller.mission.actions import Answer, Notice, StartPlanner
 from controller.mission.events import PlanFailed, Planned
 from controller.mission.mission import Mission
@@ -122,6 +123,7 @@ class Scene(NamedTuple):
     link: LinkView
     clock_s: float  # the mission's
     bad_messages: int = 0
+    archive: Archive | None = None  # a replay has none
 
 
 class LoopListener(Protocol):

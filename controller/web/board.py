@@ -14,6 +14,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Generic, NamedTuple, TypeVar
 
+from controller.journal.node_history import History
 from controller.mission.actions import Answer, Notice
 from controller.mission.event_names import ROUTINE, EventName
 from controller.mission.nodes.estimate import NodeEstimate
@@ -22,7 +23,6 @@ from controller.runtime.services import Scene
 from controller.site.model import Site
 from controller.web import snapshots
 from controller.web.figures import Figures, FleetFigures, figures_of
-from controller.web.history import History
 from controller.web.snapshots import NodeRows, Progress, progress_of
 from planner import Plan
 

@@ -1,4 +1,4 @@
-from controller.web.history import MOST_POINTS, RECENT, History
+from controller.journal.node_history import MOST_POINTS, RECENT, History
 
 DAY_S = 86400
 
