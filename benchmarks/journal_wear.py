@@ -22,9 +22,11 @@ from controller.runtime.process import StopRequest
 from controller.simulation.running import simulate
 from controller.site.loading import load_site
 from controller.site.model import Site, SiteNode
+from firmware_bridge.pose import Pose
 
 HOUR_S, DAY_S = 3600, 86_400
 MANY = 2000
+REPORT_EVERY_S = 300
 
 
 @dataclasses.dataclass
@@ -32,6 +34,7 @@ class StandingRig:
     transmitting: bool = False
     checkpoint_due: bool = False
     at_rest: bool = True
+    pose: Pose = dataclasses.field(default_factory=lambda: Pose(0.0, 0.0, 0.0))
 
     def checkpoint(self) -> Json:
         return {"x": 0.0, "y": 0.0, "heading_deg": 0.0}
@@ -77,12 +80,24 @@ def report_all(mission: Mission, now_s: float) -> None:
 
 
 def standing_mb(site: Site, count: int, seconds: int, *, reporting: bool, beam: bool) -> float:
-    """Reporting, every node has always changed, which is the most that any rate can do."""
+    """Reporting, every node's record has always changed, which is the most that any rate can do.
+
+    Each node begins with a month of readings, and gets another every `REPORT_EVERY_S`.
+    """
     site, mission = crowded(site, count)
     records, now_s = mission.nodes.take_changed(), 0
+    heard_s = dict.fromkeys(records, 0)
 
     def take(among: Iterable[str]) -> dict[str, Json]:
-        return {i: records[i] | {"read_s": now_s / 7} for i in among}
+        taken = {i: records[i] | {"read_s": now_s / 7} for i in among}
+        for node_id in taken:
+            hear(node_id, range(heard_s[node_id] + REPORT_EVERY_S, now_s + 1, REPORT_EVERY_S))
+        return taken
+
+    def hear(node_id: str, times_s: range) -> None:
+        for at_s in times_s if reporting else ():
+            mission.nodes[node_id].read_s = heard_s[node_id] = at_s
+            journal.recorder.heard(mission.nodes, node_id)
 
     def delivered_j() -> dict[str, float]:
         return {f"n{i * count // 3}": 1.0 for i in range(3)} if beam else {}
@@ -96,6 +111,9 @@ def standing_mb(site: Site, count: int, seconds: int, *, reporting: bool, beam: 
         scratch() as folder,
         open_journal(folder, site, clocks=clocks, threaded=False) as journal,
     ):
+        for node_id in records:
+            hear(node_id, range(-30 * DAY_S, 0, 4 * HOUR_S))
+            heard_s[node_id] = 0
         rig, before_mb = StandingRig(transmitting=beam), 0.0
         for now_s in range(HOUR_S + seconds):
             if now_s == HOUR_S:  # its allowance for a burst is used up by then

@@ -7,8 +7,11 @@ from pathlib import Path
 
 from controller.journal import schema
 from controller.journal.folder import beside, sync
+from controller.journal.logbook import MOST_FAULTS
+from controller.journal.reading_log import Batch
 from controller.journal.save import Save
-from controller.journal.schema import Head
+from controller.journal.schema import Details, Head
+from controller.journal.track import Points
 
 PAGE_BYTES = 1024  # a save rewrites whole pages, and its rows are small
 WAL_BYTES = 500_000  # at which the WAL is moved into the database
@@ -54,7 +57,9 @@ def connect(path: Path) -> sqlite3.Connection:
     return db
 
 
-def write(db: sqlite3.Connection, save: Save, saves: int, most_bytes: float) -> None:
+def write(
+    db: sqlite3.Connection, save: Save, readings: Batch | None, saves: int, most_bytes: float
+) -> None:
     """One transaction, which is the journal's save number `saves`."""
     state = {"head": save.head.model_dump() | {"saves": saves}, "mission": save.mission}
     with db:
@@ -84,7 +89,43 @@ def write(db: sqlite3.Connection, save: Save, saves: int, most_bytes: float) -> 
         for row in map(astuple, save.events):
             number = db.execute("INSERT INTO events VALUES (NULL, ?, ?, ?, ?)", row[:4]).lastrowid
             db.execute("REPLACE INTO event_details VALUES (?, ?, ?, ?, ?, ?)", (number, *row[4:]))
+        _write_for_the_map(db, save)
+        if readings:
+            readings.write(db)
         _prune(db, most_bytes)
+
+
+def _write_for_the_map(db: sqlite3.Connection, save: Save) -> None:
+    if not save.tracks:
+        return
+    for table in schema.FOR_THE_MAP.values():
+        db.execute(table)
+    for details, points in save.tracks.values():
+        _write_track(db, details, points)
+    for it in save.faults:
+        db.execute("REPLACE INTO faults VALUES (?, ?, ?, ?, ?, ?, ?)", astuple(it))
+        old = it.mission, it.number - MOST_FAULTS
+        db.execute("DELETE FROM faults WHERE mission = ? AND number <= ?", old)
+
+
+def _write_track(db: sqlite3.Connection, details: Details, points: Points) -> None:
+    """Only the points that are not yet stored."""
+    mission = (details.mission,)
+    query = "SELECT plane, epoch FROM mission_details WHERE mission = ?"
+    plane, epoch = db.execute(query, mission).fetchone() or (None, None)
+    if plane != details.plane:  # the site was changed in mid-mission
+        db.execute("UPDATE faults SET x = NULL, y = NULL WHERE mission = ?", mission)
+    if epoch != details.epoch:
+        db.execute("REPLACE INTO mission_details VALUES (?, ?, ?, ?)", astuple(details))
+        db.execute("DELETE FROM tracks WHERE mission = ?", mission)
+    (stored,) = db.execute("SELECT count(*) FROM tracks WHERE mission = ?", mission).fetchone()
+    db.executemany(
+        "REPLACE INTO tracks VALUES (?, ?, round(100 * ?), round(100 * ?))",
+        (
+            (details.mission, number, *(point or (None, None)))
+            for number, point in enumerate(points[stored:], stored)
+        ),
+    )
 
 
 def _prune(db: sqlite3.Connection, most_bytes: float) -> None:
@@ -114,6 +155,7 @@ def _drop_oldest(db: sqlite3.Connection) -> bool:
     if drop("events", 100, kept=KEPT_EVENTS):
         return True
     if drop("missions", 1, kept=1):
-        db.execute("DELETE FROM deliveries WHERE mission < (SELECT min(id) FROM missions)")
+        for table in schema.tables_of(db) & {"deliveries", *schema.FOR_THE_MAP}:
+            db.execute(f"DELETE FROM {table} WHERE mission < (SELECT min(id) FROM missions)")
         return True
     return bool(drop("events", 100, kept=0))

@@ -2,6 +2,7 @@
 
 import itertools
 from array import array
+from collections.abc import Iterable
 
 KEPT_S = 31 * 86400
 MOST_POINTS = 256
@@ -16,19 +17,32 @@ class History:
     def __init__(self) -> None:
         self._points: dict[str, array[int]] = {}
 
+    @property
+    def node_ids(self) -> list[str]:
+        return list(self._points)
+
     def add(self, node_id: str, at_s: float, share: float) -> None:
-        points = self._points.setdefault(node_id, array("q"))
+        points = self._points.get(node_id)
         point = round(at_s) * LEVELS + round(1000 * min(max(share, 0.0), 1.0))
-        if points and points[-1] == point:  # a report that was passed over changes nothing
-            return
-        points.append(point)
+        if not points or points[-1] != point:  # a report that was passed over changes nothing
+            self.extend(node_id, [point])
+
+    def extend(self, node_id: str, packed: Iterable[int]) -> None:
+        points = self._points.setdefault(node_id, array("q"))
+        points.extend(packed)
         if len(points) >= MOST_POINTS:
             self._points[node_id] = _thinned(points.tolist())
 
+    def drop(self, node_id: str) -> None:
+        self._points.pop(node_id, None)
+
+    def packed(self, node_id: str) -> "array[int]":
+        """A copy of the points, each as one number."""
+        return self._points.get(node_id, array("q"))[:]
+
     def of(self, node_id: str) -> list[tuple[int, float]]:
         """Seconds on the mission's clock, and per cent."""
-        points = self._points.get(node_id, array("q")).tolist()
-        return [(point // LEVELS, point % LEVELS / 10) for point in points]
+        return [(point // LEVELS, point % LEVELS / 10) for point in self.packed(node_id)]
 
 
 def _thinned(points: list[int]) -> "array[int]":

@@ -25,16 +25,16 @@ def is_damage(error: sqlite3.Error) -> bool:
 
 
 @contextmanager
-def snapshot(path: Path) -> Iterator[sqlite3.Connection]:
-    """One consistent view. Raises DamageError, or InputError if it is not for us to read."""
+def snapshot(path: Path, beside_writer: bool = False) -> Iterator[sqlite3.Connection]:
+    """One consistent view. Raises DamageError, or InputError if it is not for us to read.
+
+    The connections of one process share one mapping of the `-shm` file. So a reader
+    `beside_writer` must not ask for a read-only one.
+    """
     try:
         if not path.stat().st_size:  # SQLite would delete the WAL beside it
             raise DamageError("the file is empty")
-        options = "mode=ro"
-        if not _has_frames(beside(path, "-wal")):
-            options = "immutable=1"  # or SQLite would make a WAL, which needs room and leave
-        elif beside(path, "-shm").exists():
-            options += "&readonly_shm=1"
+        options = _options(path, beside_writer)
         with closing(sqlite3.connect(f"{path.absolute().as_uri()}?{options}", uri=True)) as db:
             db.text_factory = lambda text: text.decode(errors="replace")
             db.execute("BEGIN")
@@ -62,6 +62,15 @@ def rows(db: sqlite3.Connection, table: str) -> dict[str, Json]:
 
 def head_of(state: dict[str, Json]) -> Head:
     return Head.model_validate(state.get("head"))
+
+
+def _options(path: Path, beside_writer: bool) -> str:
+    has_shm = beside(path, "-shm").exists()
+    if has_shm and beside_writer:
+        return "mode=ro"
+    if not _has_frames(beside(path, "-wal")):
+        return "immutable=1"  # or SQLite would make a WAL, which needs room and leave
+    return "mode=ro&readonly_shm=1" if has_shm else "mode=ro"
 
 
 def _has_frames(wal: Path) -> bool:

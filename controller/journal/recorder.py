@@ -5,13 +5,14 @@ from collections.abc import Collection, Iterable
 
 from controller.journal.clock import Clocks
 from controller.journal.logbook import Logbook
+from controller.journal.node_history import History
 from controller.journal.save import Save
 from controller.journal.schema import Head, Json
 from controller.journal.sources import MissionSource, Nodes, RigSource
 from controller.journal.writer import Writer
 from controller.mission.actions import Notice
 from controller.mission.event_names import EventName
-from controller.site.model import Origin
+from controller.mission.nodes.table import NodeTable
 from planner import Plan
 
 EVERY_S = 300.0
@@ -66,9 +67,11 @@ class Reports:
 class Recorder:
     """For the control loop alone, but for `latch`. `tick` never waits for the disk."""
 
-    def __init__(self, writer: Writer, head: Head, clocks: Clocks, origin: Origin | None) -> None:
+    def __init__(
+        self, writer: Writer, head: Head, clocks: Clocks, logbook: Logbook, readings: History
+    ) -> None:
         self._writer, self._head, self._clocks = writer, head, clocks
-        self._logbook, self._reports = Logbook(head, origin), Reports()
+        self._logbook, self._readings, self._reports = logbook, readings, Reports()
         self._sources: tuple[MissionSource, RigSource] | None = None
         self._now_s = self._saved_s = self._due_s = -math.inf
         self._version: int | None = None
@@ -91,10 +94,22 @@ class Recorder:
         if news.event in SAVED_WITHIN_S and self._sources:
             self._now_s = now_s
             self._save_the_urgent(self._sources[0], SAVED_WITHIN_S[news.event])
-        if news.event in AT_ONCE:
+        begins = news.event == EventName.PLAN and not self._logbook.on_a_mission
+        if begins or news.event in AT_ONCE:  # the track starts with the save that begins a mission
             self._due_s = now_s
         elif news.event not in CHATTER:
             self._due_s = min(self._due_s, self._saved_s + BUSY_EVERY_S)
+
+    def heard(self, nodes: NodeTable, node_id: str) -> None:
+        """The node has reported. Its reading is saved when its record is."""
+        if node_id in nodes and (estimate := nodes[node_id]).read_s is not None:
+            self._readings.add(
+                node_id, estimate.read_s, estimate.energy_j / estimate.node.capacity_j
+            )
+
+    def located(self) -> None:
+        """The pose is about to jump, and the track must not join the two places."""
+        self._logbook.break_track()
 
     def latch(self) -> None:
         """An e-stop has come. The loop may be hung, and be killed before it ever sees that."""
@@ -106,6 +121,7 @@ class Recorder:
 
     def tick(self, mission: MissionSource, rig: RigSource, now_s: float) -> None:
         self._sources, self._now_s = (mission, rig), now_s
+        self._logbook.follow(rig)
         if mission.nodes.requests != self._requests:  # a node may ask only once
             self._requests = mission.nodes.requests
             self._reports.hasten(max(now_s, self._saved_s + BUSY_EVERY_S))

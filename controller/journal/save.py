@@ -1,13 +1,15 @@
 """What one transaction is to write. Saves that wait are merged into one, of bounded size."""
 
 from collections import deque
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Self
 
-from controller.journal.schema import Entry, Head, Json, Tally
+from controller.journal.schema import Details, Entry, Head, Json, Mishap, Tally
+from controller.journal.track import Points
 
 MOST_EVENTS = 2_000
 MOST_MISSIONS = 100
+MOST_TRACKS = 10
 
 
 @dataclass(kw_only=True)
@@ -20,6 +22,9 @@ class Save:
     tallies: dict[int, Tally] = field(default_factory=dict)
     deliveries: dict[int, dict[str, float]] = field(default_factory=dict)  # to add, by mission
     events: deque[Entry] = field(default_factory=lambda: deque(maxlen=MOST_EVENTS))
+    tracks: dict[int, tuple[Details, Points]] = field(default_factory=dict)  # whole, by mission
+    faults: deque[Mishap] = field(default_factory=lambda: deque(maxlen=MOST_EVENTS))
+    with_readings: bool = True  # those of `nodes` that are new
 
     def absorb(self, later: Self) -> Self:
         self.head, self.mission, self.rig = later.head, later.mission, later.rig
@@ -34,9 +39,13 @@ class Save:
             del self.tallies[mission]
             self.deliveries.pop(mission, None)
         self.events.extend(later.events)
+        self.tracks = dict(sorted((self.tracks | later.tracks).items())[-MOST_TRACKS:])
+        self.faults.extend(later.faults)
         return self
 
     def essentials(self) -> Self:
         """The least that keeps the latch, the pose and the credit in agreement."""
         nodes = {node_id: self.nodes[node_id] for node_id in self.credited & self.nodes.keys()}
-        return replace(self, nodes=nodes, tallies={}, deliveries={}, events=deque())
+        return type(self)(
+            head=self.head, mission=self.mission, rig=self.rig, nodes=nodes, with_readings=False
+        )

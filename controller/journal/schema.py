@@ -9,6 +9,8 @@ from typing import Any
 from pydantic import BaseModel, ConfigDict
 
 from controller.journal.clock import Moment
+from controller.site.model import Origin
+from planner.geometry import Point
 
 APPLICATION_ID = int.from_bytes(b"BMRV")
 
@@ -30,13 +32,32 @@ STEPS = [
         event TEXT NOT NULL, reason TEXT NOT NULL);
     """,
 ]
-# Made when first needed. It is no step, since a failed upgrade rolls back to a release that
-# would refuse a later version.
+# These are made when first needed. They are no step, since a failed upgrade rolls back to a
+# release that would refuse a later version.
 IDLE = "CREATE TABLE IF NOT EXISTS idle (id INTEGER PRIMARY KEY, idle_j REAL NOT NULL)"
 EVENT_DETAILS = (
     "CREATE TABLE IF NOT EXISTS event_details"
     " (id INTEGER PRIMARY KEY, severity TEXT, x REAL, y REAL, lat REAL, lon REAL)"
 )
+READINGS = (
+    "CREATE TABLE IF NOT EXISTS readings"
+    " (id INTEGER PRIMARY KEY, node TEXT NOT NULL, from_s INTEGER NOT NULL, points BLOB NOT NULL)"
+)
+FOR_THE_MAP = {
+    "mission_details": (
+        "CREATE TABLE IF NOT EXISTS mission_details (mission INTEGER PRIMARY KEY,"
+        " since_s REAL NOT NULL, plane TEXT NOT NULL, epoch TEXT NOT NULL)"
+    ),
+    "tracks": (
+        "CREATE TABLE IF NOT EXISTS tracks (mission INTEGER NOT NULL, number INTEGER NOT NULL,"
+        " x_cm INTEGER, y_cm INTEGER, PRIMARY KEY (mission, number)) WITHOUT ROWID"
+    ),
+    "faults": (
+        "CREATE TABLE IF NOT EXISTS faults (mission INTEGER NOT NULL, number INTEGER NOT NULL,"
+        " fault TEXT NOT NULL, reason TEXT NOT NULL, after_s REAL NOT NULL, x REAL, y REAL,"
+        " PRIMARY KEY (mission, number)) WITHOUT ROWID"
+    ),
+}
 
 Json = dict[str, Any]
 
@@ -91,6 +112,44 @@ class Entry:
     lon: float | None = None
 
 
+@dataclass(frozen=True)
+class Mishap:
+    """A row of `faults`: a fault or an e-stop. It is kept for as long as its mission is."""
+
+    mission: int
+    number: int  # within its mission, from 1
+    fault: str
+    reason: str
+    after_s: float  # since the mission's start
+    x: float | None = None
+    y: float | None = None
+
+
+@dataclass(frozen=True)
+class Details:
+    """A row of `mission_details`, which earlier releases did not write."""
+
+    mission: int
+    since_s: float | None = None  # its start, by the mission's clock
+    plane: str | None = None  # the `Plane.key` of its track and its faults
+    epoch: str | None = None  # of the stored track; within one, points are only appended
+
+
+@dataclass(frozen=True)
+class Plane:
+    """What the site's x and y are measured from."""
+
+    base: Point
+    origin: Origin | None
+
+    @property
+    def key(self) -> str:
+        """Nothing tells a base that has moved from a plane that has, so either changes the key."""
+        x, y = self.base
+        on_earth = f" {self.origin.lat:z.7f} {self.origin.lon:z.7f}" if self.origin else ""
+        return f"{x:z.2f} {y:z.2f}{on_earth}"
+
+
 @dataclass(kw_only=True)
 class Outing:
     """The mission that is under way."""
@@ -117,6 +176,10 @@ class Head(BaseModel):
 
 def version_of(db: sqlite3.Connection) -> int:
     return int(db.execute("PRAGMA user_version").fetchone()[0])
+
+
+def tables_of(db: sqlite3.Connection) -> set[str]:
+    return {name for (name,) in db.execute("SELECT name FROM sqlite_master")}
 
 
 def migrate(db: sqlite3.Connection) -> None:

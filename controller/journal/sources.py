@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from typing import Protocol
 
 from controller.journal.schema import Json
+from firmware_bridge.pose import Pose
 
 
 class Nodes(Protocol):
@@ -41,6 +42,9 @@ class MissionSource(Protocol):
 
 
 class RigSource(Protocol):
+    @property
+    def pose(self) -> Pose: ...
+
     @property
     def checkpoint_due(self) -> bool: ...
 

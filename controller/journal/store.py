@@ -10,6 +10,7 @@ from controller.journal import database
 from controller.journal.folder import Files
 from controller.journal.lock import Lock
 from controller.journal.reading import is_damage
+from controller.journal.reading_log import ReadingLog
 from controller.journal.recovery import Found
 from controller.journal.save import Save
 from controller.journal.schema import Entry, Json
@@ -24,19 +25,31 @@ SQLITE_FULL = (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR_SHMSIZE)
 Tune = Callable[[sqlite3.Connection], object]
 
 
+def database_bytes(max_mb: float) -> float:
+    """The other half is the WAL's: one transaction may rewrite all of the database."""
+    return (max_mb * 1e6 - SPARE_BYTES - 2 * database.WAL_BYTES) / 2
+
+
 class Store:
     """One thread at a time may use it."""
 
-    def __init__(self, files: Files, lock: Lock, found: Found, max_mb: float, tune: Tune) -> None:
-        self._files, self._lock, self._tune = files, lock, tune
+    def __init__(
+        self,
+        files: Files,
+        lock: Lock,
+        found: Found,
+        readings: ReadingLog,
+        max_mb: float,
+        tune: Tune,
+    ) -> None:
+        self._files, self._lock, self._tune, self._readings = files, lock, tune, readings
         self._blank = found.head.model_copy(update={"moment": None})
         self._saves, self._spoilt = found.head.saves, found.spoilt
-        # The other half is the WAL's: one transaction may rewrite all of the database.
-        self._most_bytes = (max_mb * 1e6 - SPARE_BYTES - 2 * database.WAL_BYTES) / 2
+        self._most_bytes = database_bytes(max_mb)
         self._db: sqlite3.Connection | None = None
         self._inode: int | None = None
         self._nodes: dict[str, Json | None] = dict(found.recovered.nodes)  # for a new journal
-        self._lacks_nodes = self._started_again = False
+        self._lacks_nodes = self._lacks_readings = self._started_again = False
         mission = found.recovered.mission
         self._saved = mission and mission.model_dump(mode="json"), found.recovered.rig
 
@@ -79,7 +92,13 @@ class Store:
         if self._lacks_nodes:
             save.nodes = self._nodes | save.nodes
         self._tune(db)
-        database.write(db, save, self._saves + 1, self._most_bytes)
+        batch = (
+            self._readings.batch(save.nodes, self._lacks_readings) if save.with_readings else None
+        )
+        database.write(db, save, batch, self._saves + 1, self._most_bytes)
+        if batch:
+            self._readings.stored(batch)
+            self._lacks_readings = False
         self._saves, self._saved = self._saves + 1, (save.mission, save.rig)
         self._lacks_nodes = False
         self._lock.note(self._saves)
@@ -93,7 +112,7 @@ class Store:
                 raise OSError(errno.EBUSY, "another program is holding it open")
 
     def _start_again(self, save: Save, error: sqlite3.Error) -> None:
-        """The whole state is in memory, so only history is lost."""
+        """The whole state is in memory, so only past missions and events are lost."""
         self._spoilt = self._started_again = True
         self._connection()
         reason = f"the journal is damaged ({error}), and is set aside as {self._files.last_aside}"
@@ -125,7 +144,7 @@ class Store:
         if self._db is None:
             if not path.exists():
                 database.create(path, self._blank.model_copy(update={"saves": self._saves}))
-                self._lacks_nodes = True
+                self._lacks_nodes = self._lacks_readings = True
             self._db, self._inode = database.connect(path), path.stat().st_ino
         return self._db
 

@@ -44,13 +44,21 @@ class Track:
             self._extends_leg(xy)
         self._last = xy
 
-    def break_off(self) -> None:
-        """The next position is not joined to the last, as after `locate`."""
+    def settle(self) -> None:
+        """Bring the points up to the latest position, as when the rover stops."""
         if self._last:
             self._keep(self._last)
+
+    def break_off(self) -> None:
+        """The next position is not joined to the last, as after `locate`."""
+        self.settle()
         self._last, points = None, self._trail[1]
         if points and points[-1]:
             points.append(None)
+
+    def clear(self) -> None:
+        self._last = None
+        self._start_epoch([])
 
     def finish(self) -> None:
         """End the line, and drop the points that straight legs no longer need."""
@@ -105,7 +113,9 @@ def _simplified(points: Points, tolerance_m: float) -> list[Point | None]:
     kept: list[Point | None] = []
     for line in polylines(points):
         if len(line) > 2:
-            simple = shapely.simplify(shapely.linestrings(line), tolerance_m, False)
+            simple = shapely.simplify(
+                shapely.linestrings(line), tolerance_m, preserve_topology=False
+            )
             line = [(x, y) for x, y in shapely.get_coordinates(simple).tolist()]
         kept += [*line, None]
     return kept[:-1] if points and points[-1] else kept

@@ -77,7 +77,7 @@ def open_controller(
             inbox=inbox,
             link=link,
             fleet=fleet,
-            publisher=Publisher(link, watcher, listener, site.origin),
+            publisher=Publisher(link, watcher, listener, site.origin, journal.archive),
             wall_clock=WallClock(journal.clocks, journal.last_saved),
             recorder=journal.recorder,
             flight=flight,

@@ -7,6 +7,7 @@ from controller.journal import Recorder
 from controller.mission import actions as do
 from controller.mission import events as on
 from controller.mission.actions import Answer
+from controller.mission.commands import in_words
 from controller.mission.event_names import EventName
 from controller.mission.events import Command
 from controller.mission.faults import Fault
@@ -29,12 +30,17 @@ from controller.runtime.tickets import LATE, JogAnswer, Tickets
 from controller.runtime.wall_clock import WallClock
 from controller.site.model import Site
 from firmware_bridge.devices import STILL
+from firmware_bridge.pose import wrap_deg
 from firmware_bridge.rig import Rig
 from firmware_bridge.transmitter import BRIDGED_S
 from planner import Plan
 from planner.geometry import Point
 
 ANSWERS_KEPT = 1000
+DOUBLED_WITHIN_S = 2.0
+# The others do no harm twice, and those that stop the rover must never be passed over.
+ONCE_IF_DOUBLED = ("start", "resume", "replan", "return", "reset", "forget")
+LOCATED_M, LOCATED_DEG = 0.05, 2.0  # a pose that is further from the one given has not taken it up
 
 MOVING_TICK_S = 0.05
 BUSY_TICK_S = 0.15  # half of what the keep-alive bridges, which leaves room for a busy machine
@@ -72,7 +78,7 @@ class Controller:
         self._flight, self._ahead_s, self._latched = flight, ahead_s, mission.latched
         self._conditions = Conditions(self._tell, mission.needs_broker)
         self._monitor = FaultMonitor(rig, executor, self._conditions, self._tell)
-        self.reloader, self._answers = reloader, Answers()
+        self.reloader, self._answers, self._doubles = reloader, Answers(), Doubles()
         self._obstacles = ObstacleMonitor(rig)
         self.tickets, self._jogging = Tickets(), False
         self._reloading: dict[object, int] = {}  # how often each command's id has come
@@ -165,6 +171,7 @@ class Controller:
             case on.Report():
                 try:
                     self._tell(message)
+                    self._recorder.heard(self.mission.nodes, message.node_id)
                     self._publisher.heard(message.node_id)
                 except BadReportError as error:
                     topic = self.link.topics.node_state(message.node_id)
@@ -241,10 +248,13 @@ class Controller:
             reply(answer)
 
     def _obey(self, command: on.Command) -> do.Answer:
-        answer = self._tell(command) or do.Answer(False, "not understood")
-        if answer.ok and command.name == "reset" and self.mission.state is State.FAULT:
-            answer = do.Answer(False, self.mission.reason)
+        if first := self._doubles.recall(command, self.mission, self._now_s):
+            self._answers.keep(command, first)
+            return first
+        told = self._tell(command) or do.Answer(False, "not understood")
+        answer = self._as_it_turned_out(command, told) if told.ok else told
         self._answers.keep(command, answer)
+        self._doubles.keep(command, answer, self.mission, self._now_s)
         # The devices are told before the sender is, but nothing starts until all are read:
         # the next command may be an e-stop.
         self._publisher.hurry()
@@ -254,8 +264,25 @@ class Controller:
             self._act()
         elif command.name == "status":
             self._report_status()
-        if answer.ok and command.name in ("pause", "return", "locate"):
+        if told.ok and command.name in ("pause", "return", "locate", "reset"):
             self._save(ORDER_SAVED_WITHIN_S)
+        return answer
+
+    def _as_it_turned_out(self, command: on.Command, answer: do.Answer) -> do.Answer:
+        """The mission answers before the devices have had their say."""
+        mission, pose = self.mission, self.rig.pose
+        if command.name == "reset" and mission.state is State.FAULT:
+            if mission.latched:
+                then = "It has stopped again. Once that is mended, send reset and then resume"
+            else:
+                then = "When that has passed, the rover stays paused until resume"
+            return do.PartAnswer(False, f"reset, but a fault remains: {mission.reason}. {then}")
+        if command.name == "locate":
+            given = command.pose or mission.base_pose
+            turned_deg = abs(wrap_deg(pose.heading_deg - given.heading_deg))
+            if pose.distance_m(given.x, given.y) > LOCATED_M or turned_deg > LOCATED_DEG:
+                measured = f"its own positioning puts it {in_words(pose)}, and it keeps to that"
+                return do.Answer(True, f"{measured}; you said {answer.reason}")
         return answer
 
     def _tell(self, event: on.Event) -> do.Answer | None:
@@ -281,6 +308,8 @@ class Controller:
                 case _:
                     for_the_rig.append(action)
         for action in for_the_rig:  # last, since what comes of these is told to the mission in turn
+            if isinstance(action, do.Locate):
+                self._recorder.located()
             self._monitor.carry_out(action, self._now_s)
         return answer
 
@@ -366,3 +395,32 @@ class Answers:
             self._given.setdefault(command.id, (command.name, answer))
             if len(self._given) > ANSWERS_KEPT:
                 del self._given[next(iter(self._given))]
+
+
+class Doubles:
+    """A double tap is one command, though each tap has an id of its own.
+
+    The second gets the answer of the first, unless something has come between that gives it a
+    purpose: another command, a new pause or latch, or a new request for a plan to serve.
+    """
+
+    def __init__(self) -> None:
+        self._last: tuple[object, Answer] | None = None
+        self._until_s = -math.inf
+
+    def recall(self, command: Command, mission: Mission, now_s: float) -> Answer | None:
+        if self._last and now_s <= self._until_s and self._last[0] == _occasion(command, mission):
+            return self._last[1]
+        return None
+
+    def keep(self, command: Command, answer: Answer, mission: Mission, now_s: float) -> None:
+        if command.name != "status":
+            counts = answer.ok and command.name in ONCE_IF_DOUBLED
+            self._last = (_occasion(command, mission), answer) if counts else None
+            self._until_s = now_s + DOUBLED_WITHIN_S
+
+
+def _occasion(command: Command, mission: Mission) -> object:
+    holds = mission.paused, mission.latched, mission.recalled
+    requests = mission.nodes.requests if command.name in ("start", "replan") else None
+    return command.name, command.node_id, command.node_id in mission.nodes, holds, requests

@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable, Mapping
 from datetime import UTC, datetime
 
+from controller.journal.archive import Archive
 from controller.mission.actions import Answer, Notice
 from controller.mission.event_names import EventName
 from controller.mission.mission import Mission
@@ -54,7 +55,9 @@ class Publisher:
         watcher: Watcher,
         listener: LoopListener | None = None,
         origin: Origin | None = None,
+        archive: Archive | None = None,
     ) -> None:
+        self._archive = archive
         self._link, self._watcher, self._listener, self._origin = link, watcher, listener, origin
         self.site_status: Mapping[str, object] = {}  # how its files differ from what is in force
         self._eta, self.bad_messages = EtaMessages(), 0
@@ -143,7 +146,9 @@ class Publisher:
         if eta := self._eta.take(mission.outlook.times, clock_s):
             self._link.publish(self._link.topics.eta, eta, retain=True)
         if self._listener:
-            self._listener.look(Scene(mission, rig, inbox, self._link, clock_s, self.bad_messages))
+            self._listener.look(
+                Scene(mission, rig, inbox, self._link, clock_s, self.bad_messages, self._archive)
+            )
 
     def bad_message(self, message: BadMessage, now_s: float, place: Point | None = None) -> None:
         self.bad_messages += 1

@@ -8,6 +8,7 @@ from contextlib import AbstractContextManager, ExitStack, contextmanager
 from pathlib import Path
 
 from controller.journal import Journal, open_journal
+from controller.journal.archive import Archive
 from controller.journal.clock import Moment
 from controller.mqtt.topics import Topics
 from controller.recording.recorder import FlightRecorder
@@ -55,6 +56,7 @@ class Computer:
         self._stack = ExitStack()
         self._controller: Controller | None = None
         self._journal: Journal | None = None
+        self._shown: Archive | None = None  # to the listener
         self._due_s = self._booted_s = self._drive_ready_s = 0.0
         self._ticking = False
 
@@ -138,6 +140,7 @@ class Computer:
                 )
             )
             self._controller.reloader.followers.append(self.on_reload)
+            self._shown = opened.archive if listener else None
         except BaseException:
             self.kill()
             raise
@@ -162,6 +165,11 @@ class Computer:
         """In good order, as on SIGTERM."""
         self._stack.close()
         self.alive, self._controller, self._journal = False, None, None
+
+    def keep_the_archive(self) -> None:
+        """The map stays up after a simulation's journal has been deleted."""
+        if self._shown:
+            self._shown.keep_in_memory()
 
     def kill(self) -> None:
         """From here on it reaches no pin, port, disk or broker. Its outputs stay as they are."""

@@ -95,6 +95,7 @@ class Lockstep(VirtualHarness):
             harness._join(mqtt, outside, in_flight, folder)
             harness.computer.recordings = state_dir
         for harness in self.fleet:
+            stack.callback(harness.computer.keep_the_archive)
             stack.callback(harness.computer.shut_down)
             harness.start()
         outside.hurried = self.bench is not None

@@ -5,7 +5,8 @@ from contextlib import ExitStack, closing
 
 from controller.journal import open_journal
 from controller.journal.clock import Moment
-from controller.mission.actions import Adopt, GoTo, Notice, Radiate
+from controller.mission.actions import Adopt, GoTo, Locate, Notice, Radiate
+from controller.mission.events import Report
 from tests.controller.mission.ideal import Ideal
 
 EPOCH_S = 1_900_000_000.0  # 2030-03-17 17:46:40 UTC
@@ -63,6 +64,10 @@ class Rover(Ideal):
         for action in self.actions[known:]:
             if isinstance(action, Notice | Adopt):
                 self.recorder.watch(getattr(action, "plan", action), self.now_s)
+            elif isinstance(action, Locate):
+                self.recorder.located()
+        if isinstance(event, Report):
+            self.recorder.heard(self.mission.nodes, event.node_id)
         return answer
 
     def sense(self):

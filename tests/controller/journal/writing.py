@@ -9,6 +9,7 @@ from controller.journal import open_journal
 from controller.mission.actions import Notice
 from controller.mission.mission import Mission
 from controller.site.loading import load_site
+from firmware_bridge.pose import Pose
 
 
 def write_for_ever(site, folder):
@@ -34,6 +35,7 @@ def write_for_ever(site, folder):
             checkpoint_due=True,
             transmitting=True,
             at_rest=True,
+            pose=Pose(0.0, 0.0, 0.0),
         )
         while True:
             number += 1
