@@ -34,7 +34,8 @@ FIXED_TABLES = (
 )
 # Even with no keys, one of these says that the rover has the device.
 OPTIONAL_TABLES = [it.name for it in dataclasses.fields(Settings) if it.default is None]
-COMPANIONS = ("nodes_path", "zone_names", "cautions", "origin", "source")  # they go with those
+# These go with what is reloaded.
+COMPANIONS = ("nodes_path", "zone_names", "cautions", "origin", "source", "map_edits")
 KEYS = {"lanes": "lane", "walls": "keep_out", "recharge_s": "rover"}  # as the file has them
 
 Parts = dict[str, Any]

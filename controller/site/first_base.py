@@ -16,7 +16,7 @@ from controller.site.maps.placing import Placing
 from controller.site.maps.projection import WGS_84, projection_of
 from controller.site.maps.reprojection import Placement
 from controller.site.maps.travel import read_grid
-from controller.site.maps.zones import drawn_zones
+from controller.site.maps.zones import drawn_zones, read_shapes
 from controller.site.model import Origin, Polygon
 from controller.site.schema import Place, SiteFile
 from controller.site.tables.nodes import read_node_table
@@ -43,7 +43,7 @@ def drivable_bases(path: Path, file: SiteFile) -> Iterator[Place]:
     middle = tuple(nodes[np.hypot(*(nodes - np.median(nodes, axis=0)).T).argmin()].tolist())
     placing = Placing(path, file, origin)
     lanes = [lane for _, lane in read_lanes(placing)]
-    zones, keep_in, _ = drawn_zones(placing, middle)
+    zones, keep_in, _ = drawn_zones(read_shapes(placing), middle)
     marks = [*nodes.tolist(), *(p for ring in (*keep_in, *(it.line for it in lanes)) for p in ring)]
     bounds, _ = find_bounds(path, file, marks)
 

@@ -15,12 +15,13 @@ import numpy as np
 from controller.errors import InputError
 from controller.site.extent import find_bounds, locate_base, locate_fleet, require_free_base
 from controller.site.fleet import entries_of
+from controller.site.map_edits.overlay import Overlay
 from controller.site.maps.lane_check import lost_lanes, near_misses, needless_lanes
 from controller.site.maps.lanes import read_lanes
 from controller.site.maps.placing import Placing
 from controller.site.maps.projection_check import doubtful_projection, unnamed_projection
 from controller.site.maps.travel import read_travel
-from controller.site.maps.zones import Zone, read_zones
+from controller.site.maps.zones import Zone, read_shapes, read_zones
 from controller.site.model import Caution, Site, SiteNode
 from controller.site.plugins import PLANNER, UnusablePluginError, named_by
 from controller.site.schema import SiteFile
@@ -61,15 +62,17 @@ def load_site(
     needs_plugins: bool = True,
     least_bounds: Area | None = None,
     rover: str | None = None,
+    map_edits: bytes | None = None,
 ) -> Site:
     """Read and check a site. `nodes_file` replaces its node table. Raises InputError.
 
     Its plug-ins must be installed, unless `needs_plugins` is false. A planner's is not imported.
     If the file sets no bounds, they include `least_bounds`. Of a fleet, it is the site as that
-    `rover` has it; with none named, it has the site's own base and tables.
+    `rover` has it; with none named, it has the site's own base and tables. `map_edits` stands
+    in for the file of edits that were made on the map.
     """
     with noting_files() as digests:
-        site, written = _load(path, nodes_file, needs_plugins, least_bounds, rover)
+        site, written = _load(path, nodes_file, needs_plugins, least_bounds, rover, map_edits)
     if not isinstance(drive := written.get("drive", {}), dict):  # a plug-in's, as checked
         written["drive"] = {key: repr(it) for key, it in vars(drive).items()}
     if "fleet" in written:  # the rover's other keys are in the tables that they replace
@@ -121,6 +124,7 @@ def _load(
     needs_plugins: bool,
     least_bounds: Area | None,
     name: str | None,
+    map_edits: bytes | None,
 ) -> tuple[Site, dict[str, Any]]:
     file, written = _read(path, needs_plugins, name)
     base, origin = locate_base(path, file)
@@ -130,15 +134,20 @@ def _load(
     nodes_path = nodes_file or own_table
     # Of a rover's own keys, only these bear on how the table is read.
     key = nodes_path, file.transmitter.height_m is None, file.transmitter.range_m
-    nodes, nodes_in_degrees, unread = read_once(
+    listed, nodes_in_degrees, unread = read_once(
         key, lambda: read_node_table(nodes_path, file, origin)
     )
     placing = Placing(path, file, origin)
+    overlay = Overlay(placing, map_edits)
+    nodes = overlay.nodes(listed, defaults)
     lanes = read_lanes(placing)
     own_base = fleet.bases[fleet.rover] if fleet and fleet.rover else base
-    zones, keep_in, no_beam = read_zones(placing, own_base, [lane for _, lane in lanes])
-    places = [(node.x, node.y) for node in nodes]
-    marks = [*places, *itertools.chain(*(zone.corners for zone in zones), *keep_in)]
+    shapes = overlay.zones(read_shapes(placing))
+    zones, keep_in, no_beam = read_zones(placing, shapes, own_base, [lane for _, lane in lanes])
+    places = [(node.x, node.y) for node in listed]
+    # A zone that is drawn across the site's edge must close the way, and not move the edge.
+    marks = [*itertools.chain(*(zone.corners for zone in zones if not zone.on_map), *keep_in)]
+    marks += [*((node.x, node.y) for node in nodes), *overlay.former_places]
     marks += [point for _, lane in lanes for point in lane.line]
     marks += fleet.bases.values() if fleet else ()
     bounds, outlines = find_bounds(path, file, marks)
@@ -146,20 +155,20 @@ def _load(
         bounds = Area.around(np.array([*vars(bounds).values(), *vars(least_bounds).values()]))
     travel, grid_outlines = read_once(
         (bounds, file.rover.mass_kg is None, file.rover.max_slope_deg),
-        lambda: read_travel(path, file, base, origin, bounds, nodes, nodes_path),
+        lambda: read_travel(path, file, base, origin, bounds, nodes[: len(listed)], nodes_path),
     )
     if nodes_file and (file.travel.distance_file or file.travel.energy_file):
         own: Sequence[SiteNode] = ()
         with suppress(InputError):  # the table that is replaced need not be sound
             own = read_node_table(own_table, file, origin).nodes
-        _require_same_order(nodes, nodes_file, own, own_table)
+        _require_same_order(listed, nodes_file, own, own_table)
 
     in_metres = [point for entry in placing.made for point in entry.in_metres]
     in_degrees = [nodes_path.name] * nodes_in_degrees
     in_degrees += [entry.table.file or entry.name for entry in placing.made if not entry.in_metres]
     in_metres += [] if nodes_in_degrees else places
     cautions = list(unnamed_projection(path, file, in_metres, in_degrees))
-    cautions += [*unread, *unused_values(nodes_path, file, nodes)]
+    cautions += [*overlay.cautions, *unread, *unused_values(nodes_path, file, nodes)]
     cautions += transmitter_cautions(path, written["transmitter"], file.transmitter, nodes)
     cautions += [*_unused_slope_limit(path, file), *near_misses(lanes, keep_in)]
     if origin and origin.projection:
@@ -196,6 +205,7 @@ def _load(
         margins_given=frozenset(written.get("margins", ())),
         travel=travel,
         cautions=tuple(cautions),
+        map_edits=overlay.result,
         **{table.name: getattr(file, table.name) for table in dataclasses.fields(Settings)},
     )
     warn_of(cautions)

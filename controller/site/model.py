@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import pymap3d
 
+from controller.site.map_edits.file import MapEdits
 from controller.site.maps.projection import Projection
 from controller.site.settings import Settings
 from controller.site.settings.drive import DriveSettings
@@ -227,6 +228,7 @@ class Site(ProblemSettings, Settings):
     fleet: Fleet | None = None  # only with two rovers or more
     cautions: tuple[Caution, ...] = ()
     source: Source = field(default_factory=Source, compare=False)
+    map_edits: MapEdits = field(default_factory=MapEdits, compare=False, repr=False)
 
     @property
     def mission_settings(self) -> MissionSettings:

@@ -4,6 +4,7 @@ import json
 import re
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ from controller.site.maps.feature import AREAS, EXPORT, LINES, POINTS, Feature
 from controller.site.maps.projection import WGS_84, named
 from controller.site.wording import shown
 
+GEOJSON_LIMIT_MB = 8
 NAMES_OF_WGS_84 = re.compile(r"(CRS:?84h?|EPSG\W[\d.:/]*?\b(4326|4979))$", re.IGNORECASE)
 KINDS = (*POINTS, *AREAS, *LINES)
 
@@ -21,9 +23,24 @@ def is_json(text: str) -> bool:
 
 
 def read_geojson(text: str, path: Path) -> list[Feature]:
-    try:
-        document = json.loads(text, object_pairs_hook=_object)
+    return features_of(parse_json(text, path), path)
+
+
+def parse_json(text: str, path: Path) -> object:
+    with _as_input_error(path):
+        return json.loads(text, object_pairs_hook=_object)
+
+
+def features_of(document: object, path: Path) -> list[Feature]:
+    with _as_input_error(path):
         return list(_features(document, path))
+
+
+@contextmanager
+def _as_input_error(path: Path) -> Iterator[None]:
+    try:
+        yield
+        return
     except InputError:
         raise
     except json.JSONDecodeError as error:

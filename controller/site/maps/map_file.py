@@ -7,7 +7,7 @@ from pathlib import Path
 
 from controller.errors import InputError
 from controller.site.maps.feature import Feature, Kinds
-from controller.site.maps.geojson import read_geojson
+from controller.site.maps.geojson import GEOJSON_LIMIT_MB, read_geojson
 from controller.site.maps.gis_formats import FORMATS
 from controller.site.maps.gis_layers import Layer, read_layers
 from controller.site.maps.projection import LOCAL, projection_of
@@ -17,7 +17,6 @@ from controller.site.tables.coordinates import WIDEST_DEG, could_be_degrees
 from controller.site.text import read_text
 from controller.site.wording import printable, shown
 
-GEOJSON_LIMIT_MB = 8
 MOST_LISTED = 12
 
 

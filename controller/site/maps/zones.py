@@ -6,6 +6,7 @@ from typing import NamedTuple, TypeVar
 import shapely
 
 from controller.errors import InputError
+from controller.site.map_edits.file import ZoneKind
 from controller.site.maps.feature import AREAS, LINES, Feature
 from controller.site.maps.lanes import lines_of
 from controller.site.maps.outlines import (
@@ -20,7 +21,8 @@ from controller.site.maps.outlines import (
 from controller.site.maps.placing import Entry, Placing, require_some_size
 from controller.site.model import Polygon
 from controller.site.schema import ZoneTable
-from controller.site.text import beside
+from controller.site.text import as_western, beside
+from controller.site.wording import printable
 from planner import Lane
 from planner.geometry import Point
 
@@ -29,10 +31,26 @@ WHAT = "the file of zones"
 FRAME_M = 1.0  # of ground that is not free, around all that could be driven
 
 
+class Shape(NamedTuple):
+    """A zone as it was given, before it is simplified, joined or cut up."""
+
+    kind: ZoneKind
+    name: str  # in messages
+    label: str  # on the map
+    polygon: shapely.Polygon
+    inline: Polygon = ()  # as the site file has it, which is used as it is
+    on_map: bool = False  # it was drawn there
+
+    @property
+    def corners(self) -> Polygon:
+        return self.inline or tuple((x, y) for x, y in self.polygon.exterior.coords[:-1])
+
+
 class Zone(NamedTuple):
     name: str  # in messages
     corners: Polygon
     blocks_beam: bool = False
+    on_map: bool = False
 
 
 class Zones(NamedTuple):
@@ -41,25 +59,35 @@ class Zones(NamedTuple):
     no_beam: list[Polygon]
 
 
-def drawn_zones(placing: Placing, base: Point) -> Zones:
+def read_shapes(placing: Placing) -> list[Shape]:
+    """Those of the site file, and of the files that it names."""
+    file, shapes = placing.site_file, list[Shape]()
+    for barrier in placing.entries("keep_out", file.keep_out):
+        shapes += _given(barrier, "wall" if barrier.table.blocks_beam else "keep_out")
+    for entry in placing.entries("no_beam", file.no_beam):
+        shapes += _given(entry, "no_beam")
+    for entry in placing.entries("keep_in", file.keep_in):
+        shapes += _given(entry, "keep_in")
+    return shapes
+
+
+def drawn_zones(shapes: Sequence[Shape], base: Point) -> Zones:
     """Without those of an occupancy map."""
-    file = placing.site_file
     keep_out = [
-        Zone(name, corners, entry.table.blocks_beam)
-        for entry in placing.entries("keep_out", file.keep_out)
-        for name, corners in _barred(entry, None if entry.table.blocks_beam else base)
+        Zone(it.name, corners, it.kind == "wall", it.on_map)
+        for it in shapes
+        if it.kind in ("keep_out", "wall")
+        for corners in _barred(it, None if it.kind == "wall" else base)
     ]
-    no_beam = [
-        corners
-        for entry in placing.entries("no_beam", file.no_beam)
-        for _, corners in _barred(entry)
-    ]
-    return Zones(keep_out, _keep_in(placing), no_beam)
+    no_beam = [corners for it in shapes if it.kind == "no_beam" for corners in _barred(it)]
+    return Zones(keep_out, _keep_in([it for it in shapes if it.kind == "keep_in"]), no_beam)
 
 
-def read_zones(placing: Placing, base: Point, lanes: Sequence[Lane]) -> Zones:
+def read_zones(
+    placing: Placing, shapes: Sequence[Shape], base: Point, lanes: Sequence[Lane]
+) -> Zones:
     file = placing.site_file
-    keep_out, keep_in, no_beam = drawn_zones(placing, base)
+    keep_out, keep_in, no_beam = drawn_zones(shapes, base)
     if table := file.occupancy_map:
         if file.base.lat is not None or (placing.origin and placing.origin.projection):
             raise InputError(
@@ -84,26 +112,36 @@ def read_zones(placing: Placing, base: Point, lanes: Sequence[Lane]) -> Zones:
     return Zones(keep_out, keep_in, no_beam)
 
 
-def _barred(entry: Entry[Z], base: Point | None = None) -> Iterator[tuple[str, Polygon]]:
-    """With a `base`, holes that do not hold it are filled: the rover cannot get into them."""
+def _given(entry: Entry[Z], kind: ZoneKind) -> Iterator[Shape]:
     if entry.table.polygon:
-        yield entry.name, _inline(entry, entry.table.polygon)
+        corners = _inline(entry, entry.table.polygon)
+        label = f"number {entry.name.split()[-1]} of {entry.site_path.name}"
+        yield Shape(kind, entry.name, label, shapely.Polygon(corners), corners)
         return
-    for feature, given in _shapes(entry, "grow"):
-        for shape in simplified(given, "grow"):
-            holes = [
-                ring
-                for ring in shape.interiors
-                if base is None or shapely.Polygon(ring).covers(shapely.Point(base))
-            ]
-            for corners in without_holes(shapely.Polygon(shape.exterior, holes)):
-                yield f"feature {feature.number} of {entry.path.name}", corners
+    for feature, polygon in _shapes(entry, "shrink" if kind == "keep_in" else "grow"):
+        name = f"feature {feature.number} of {entry.path.name}"
+        given = feature.properties.get("name") or feature.properties.get("Name")
+        label = printable(as_western(given)) if isinstance(given, str) else name
+        yield Shape(kind, name, label, polygon)
 
 
-def _keep_in(placing: Placing) -> list[Polygon]:
-    entries = placing.entries("keep_in", placing.site_file.keep_in)
-    drawn = [_inline(entry, entry.table.polygon) for entry in entries if entry.table.polygon]
-    read = [shape for entry in entries if entry.table.file for _, shape in _shapes(entry, "shrink")]
+def _barred(given: Shape, base: Point | None = None) -> Iterator[Polygon]:
+    """With a `base`, holes that do not hold it are filled: the rover cannot get into them."""
+    if given.inline:
+        yield given.inline
+        return
+    for shape in simplified(given.polygon, "grow"):
+        holes = [
+            ring
+            for ring in shape.interiors
+            if base is None or shapely.Polygon(ring).covers(shapely.Point(base))
+        ]
+        yield from without_holes(shapely.Polygon(shape.exterior, holes))
+
+
+def _keep_in(given: Sequence[Shape]) -> list[Polygon]:
+    drawn = [it.inline for it in given if it.inline]
+    read = [it.polygon for it in given if not it.inline]
     if not read:
         return drawn
     # They are joined first, since shrinking would part areas that share an edge.
@@ -141,7 +179,7 @@ def _shapes(entry: Entry[Z], way: Way) -> Iterator[tuple[Feature, shapely.Polygo
         raise InputError(f"{entry.path}: there is no Polygon in it. Draw each zone as one.")
     for feature in areas:
         for rings in feature.parts:
-            yield feature, _polygon(rings, feature, entry)
+            yield feature, polygon_of(rings, feature, entry)
     for feature in () if areas else lines:
         walked = lines_of(feature, entry)
         try:
@@ -153,7 +191,7 @@ def _shapes(entry: Entry[Z], way: Way) -> Iterator[tuple[Feature, shapely.Polygo
             ) from None
 
 
-def _polygon(rings: object, feature: Feature, entry: Entry[Z]) -> shapely.Polygon:
+def polygon_of(rings: object, feature: Feature, entry: Entry[Z]) -> shapely.Polygon:
     if not (
         isinstance(rings, list)
         and rings

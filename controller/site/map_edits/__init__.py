@@ -1,0 +1,1 @@
+"""Zones and nodes that were changed on the map. They have a file of their own."""
