@@ -1,6 +1,6 @@
 """The joint planner: stops, beams, times and the tour, chosen together.
 
-It is a large neighbourhood search, from the best of several starts. See docs/reference/planner.md.
+It is a large neighbourhood search, from the best of several starts: docs/how-it-works/search.md.
 """
 
 import contextlib
