@@ -10,7 +10,7 @@ from typing import Any
 
 from controller.errors import InputError
 from controller.journal import history
-from controller.journal.clock import EARLIEST_WALL_S, LONGEST_DOWN_S, Moment
+from controller.journal.clock import EARLIEST_WALL_S
 from controller.journal.logbook import MOST_FAULTS
 from controller.journal.node_history import History
 from controller.journal.reading import head_of, rows, snapshot
@@ -32,14 +32,8 @@ class Archive:
     and the trail are in memory, and go on while the disk fails.
     """
 
-    def __init__(
-        self, path: Path, plane: Plane, readings: History, track: Track, now: Moment
-    ) -> None:
+    def __init__(self, path: Path, plane: Plane, readings: History, track: Track) -> None:
         self._path, self._plane, self._readings, self._track = path, plane, readings, track
-        # Only a simulation has a clock that is right and earlier than this.
-        self._earliest_s = EARLIEST_WALL_S
-        if now.synchronised:
-            self._earliest_s = min(EARLIEST_WALL_S, now.wall_s - LONGEST_DOWN_S)
         self._reading = threading.Lock()  # readers that overlap would let the WAL grow
         self._image: bytearray | None = None
 
@@ -110,7 +104,7 @@ class Archive:
         return [
             {
                 "number": it.id,
-                "start": _rounded(it.started_s) if it.started_s >= self._earliest_s else None,
+                "start": _rounded(it.started_s) if it.started_s >= EARLIEST_WALL_S else None,
                 "start_clock_s": _rounded(history.details_of(db, it.id).since_s),
                 "duration_s": _rounded(it.duration_s),
                 "outcome": "under way" if it.id == open_id else it.outcome,

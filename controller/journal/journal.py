@@ -41,7 +41,7 @@ class Journal:
         self.path, self.recovered = path, found.recovered
         logbook = Logbook(found.head, plane, track)
         self.recorder = Recorder(writer, found.head, clocks, logbook, readings)
-        self.archive = Archive(path, plane, readings, track, clocks())
+        self.archive = Archive(path, plane, readings, track)
         self.clocks, self.last_saved = clocks, found.head.moment
         self._lock, self._writer = lock, writer
 

@@ -1,10 +1,11 @@
 """The nodes' history of readings, in the journal's table `readings`.
 
 A save only appends the new points of its nodes, since rewriting each node's month would wear out
-the card. Once the table has grown by half, it is written afresh from the thinned history in memory.
+the card. Once the table has tripled, it is written afresh from the thinned history in memory.
 """
 
 import sqlite3
+import struct
 from collections.abc import Container, Iterable, Mapping
 from typing import NamedTuple
 
@@ -16,7 +17,8 @@ from controller.journal.schema import Json
 
 POINT = np.dtype("<u4")  # which spans 48 days from the row's `from_s`
 ROW_BYTES = 20  # what a row takes beside its node's id and its points
-GROWTH = 1.5
+GROWTH = 3.0
+LEAST_GROWTH = 1.5  # a fresh table leaves room for this, or every save would write it afresh
 SMALL_BYTES = 100_000  # a table this small is not worth writing afresh
 
 
@@ -52,16 +54,15 @@ class ReadingLog:
         """Rows have no checksum, and one that is plainly spoilt is passed over."""
         if "readings" not in schema.tables_of(db):
             return
-        for row in db.execute(
+        for node_id, from_s, packed in db.execute(
             "SELECT node, from_s, points FROM readings WHERE typeof(node) = 'text'"
             " AND typeof(from_s) = 'integer' AND from_s BETWEEN -1e12 AND 1e12"
             " AND typeof(points) = 'blob' AND length(points) % 4 = 0 ORDER BY id"
         ):
-            node_id, from_s, packed = row
             if node_id in node_ids:
-                points = np.frombuffer(packed, POINT).astype(np.int64) + from_s * LEVELS
-                self.history.extend(node_id, points.tolist())
-            self._stored_bytes += _size([Row(*row)])
+                offsets = struct.unpack(f"<{len(packed) // 4}I", packed)
+                self.history.extend(node_id, [from_s * LEVELS + it for it in offsets])
+            self._stored_bytes += ROW_BYTES + len(node_id) + len(packed)
         whole = self._whole()
         self._newest_s, self._fresh_bytes = whole.newest_s, _size(whole.rows)
 
@@ -88,7 +89,7 @@ class ReadingLog:
         most = MOST_POINTS
         while True:
             batch = self._batch(self.history.node_ids, {}, most)
-            if not most or GROWTH * _size(batch.rows) <= self._most_bytes:
+            if not most or LEAST_GROWTH * _size(batch.rows) <= self._most_bytes:
                 return batch._replace(afresh=True)
             most //= 2
 
