@@ -137,6 +137,13 @@ class Answer:
     reason: str
 
 
+@dataclass(frozen=True)
+class PartAnswer(Answer):
+    """Not `ok`, and no refusal: the command was carried out, and fell short of its aim."""
+
+    carried_out: bool = True
+
+
 Action = (
     StartPlanner
     | CancelPlanner

@@ -274,6 +274,24 @@ class Battery:
         """So far, by the clock. One that goes by its voltage may have had no charge at all."""
         if not self.on_charge or self.suspect or self._settings.battery.charged_v:
             return 0.0
+        return self._charged_j
+
+    @property
+    def shown_used_j(self) -> float:
+        """For gauges, and for no decision: it trusts the charger even where those do not."""
+        now_s, by_voltage = self._machine.now_s, self._settings.battery.charged_v
+        fails = self._low_since_s < math.inf or (by_voltage and self.is_overdue(now_s))
+        if fails or not self.on_charge:
+            return self.used_j
+        left_j = self.used_j - self._charged_j
+        if self.suspect and self.wait_s:  # the recharge is a whole one, however little was used
+            left_j = self.used_j * max(self.expected_full_s - now_s, 0.0) / self.wait_s
+        if by_voltage:  # only that can say that it is full
+            return max(left_j, min(self.used_j, (1 - PLANNED_SHARE) * self._capacity_j))
+        return left_j
+
+    @property
+    def _charged_j(self) -> float:
         if not (recharge_s := self._settings.recharge_s):
             return self.used_j
         share = (self._machine.now_s - self._began_s) / recharge_s - (1 - PLANNED_SHARE)

@@ -28,6 +28,10 @@ ORDERS: tuple[CommandName, ...] = (
 NO_DEMAND = "no node wants charge"
 
 
+def in_words(pose: Pose) -> str:
+    return f"at ({pose.x:.2f}, {pose.y:.2f}), heading {pose.heading_deg:.1f} degrees"
+
+
 def _ends_a_recall_off_hours(machine: Machine, holds: Holds) -> bool:
     """Whether `start` or `resume` would. The rover then sets out when the hours begin."""
     return bool(holds.off_hours) and Duty.RECALLED in machine and not holds.paused
@@ -64,7 +68,7 @@ def _objection(name: CommandName, machine: Machine, holds: Holds) -> do.Answer |
         case "start" | "replan" if reason := holds.sent_home:
             return do.Answer(False, reason)
         case "start" if activity in BUSY and not recalled:
-            return do.Answer(True, "the rover is already under way")
+            return do.Answer(True, holds.bars_the_way_home or "the rover is already under way")
         case "resume" if not holds.paused and not recalled:
             return do.Answer(True, "the rover is not paused")
         case "replan" if recalled:
@@ -114,16 +118,22 @@ class CommandHandler:
                 return self._recall()
             case "resume" if holds.paused:
                 machine.say(EventName.RESUMED, "the resume command")
-                return self._unpause("resumed")
+                return self._unpause(self._after_resume)
             case "start" | "resume" if _ends_a_recall_off_hours(machine, holds):
                 machine.fire(Trigger.RELEASE)
                 return do.Answer(True, f"no longer recalled, but {holds.off_hours}")
+            case "start" | "resume" if Duty.RECALLED in machine:
+                outcome = self._set_to_work(name).reason
+                if why_not := holds.sent_home:
+                    return do.Answer(True, f"no longer recalled, but {why_not}")
+                return do.Answer(True, f"no longer recalled: {outcome}")
         return self._set_to_work(name)
 
-    def refusals(self) -> dict[str, str]:
-        answers = {name: _objection(name, self._machine, self._holds) for name in ORDERS}
-        reasons = {name: it.reason if it else self._needless(name) for name, it in answers.items()}
-        return {name: reason for name, reason in reasons.items() if reason}
+    def foresee(self, name: CommandName) -> do.Answer | None:
+        """None if the command would be of use. If it would merely be needless, this is `ok`."""
+        if answer := _objection(name, self._machine, self._holds):
+            return answer
+        return do.Answer(True, reason) if (reason := self._needless(name)) else None
 
     def _needless(self, name: CommandName) -> str | None:
         """Why a person has no use for a command that `obey` would carry out."""
@@ -182,14 +192,14 @@ class CommandHandler:
         """Whoever says where it is may be standing beside it, so it then waits for `resume`."""
         if breach := self._geofence.breach((pose.x, pose.y)):
             return do.Answer(False, f"that would mean that {breach}")
-        where = f"at ({pose.x:.2f}, {pose.y:.2f}), heading {pose.heading_deg:.1f} degrees"
+        where = in_words(pose)
         self._machine.say(EventName.LOCATED, where)
         self.pause(UNTIL_RESUME)
         self._docking.locate(pose)
         self._trip.set_out_if_displaced()
         if self._trip.away:
             self._timer.order("the locate command", self._machine.now_s)
-        return do.Answer(True, f"{where}: send {'reset' if self._holds.latched else 'resume'}")
+        return do.Answer(True, f"{where}: send {self._holds.way_on}")
 
     def _forget(self, node_id: str) -> do.Answer:
         place = self._nodes.position(node_id) if node_id in self._nodes else None
@@ -217,8 +227,16 @@ class CommandHandler:
     def _unpause(self, outcome: str) -> do.Answer:
         self._holds.resume()
         self._machine.ask(do.TakeBack())
-        held = self._holds.held
-        return do.Answer(True, f"{outcome}, but still held: {held.reason}" if held else outcome)
+        held = self._holds.bars_the_way_home
+        return do.Answer(True, f"{outcome}, but still held: {held}" if held else outcome)
+
+    @property
+    def _after_resume(self) -> str:
+        if Duty.RECALLED in self._machine:
+            return "resumed (still recalled: it serves no node until start)"
+        if why_not := self._holds.sent_home:
+            return f"resumed (it serves no node for now: {why_not})"
+        return "resumed"
 
     def _recall(self) -> do.Answer:
         self._machine.say(EventName.RECALLED, "the return command")
@@ -241,6 +259,5 @@ class CommandHandler:
             self._timer.order(f"the {name} command", self._machine.now_s)
         if activity not in FREE:
             return do.Answer(True, "on resume" if self._holds.paused else "when the hold ends")
-        return do.Answer(
-            True, "after recharging" if activity is Activity.RECHARGING else "planning"
-        )
+        recharges = activity is Activity.RECHARGING or self._trip.must_recharge
+        return do.Answer(True, "after recharging" if recharges else "planning")

@@ -138,8 +138,8 @@ class Detours:
 
     def tick(self) -> None:
         now_s, nodes = self._machine.now_s, self._nodes
-        self._barred = [it for it in self._barred if it in nodes and nodes[it].unreachable]
-        if not self._is_hindered:
+        self._barred = [it for it in self._barred if it in nodes and nodes[it].out_of_reach]
+        if not self.is_hindered:
             self._retry_s = math.inf
             if self._machine.activity is Activity.IDLE and not self._timer.pending:
                 self._wait_s = FIRST_RETRY_S
@@ -150,13 +150,13 @@ class Detours:
             self._wait_s = min(2 * self._wait_s, LONGEST_RETRY_S)
 
     def heed_the_rovers(self) -> None:
-        if self._is_hindered and self._a_rover_has_moved:
+        if self.is_hindered and self._a_rover_has_moved:
             self.reopen("a rover that was in the way has moved")
             self.rovers = {}
 
     def look_again(self) -> None:
         """Plan as if whatever bars a way had gone."""
-        if self._is_hindered:
+        if self.is_hindered:
             places = [self._nodes.position(it) for it in self._barred if it in self._nodes]
             self.reopen("it is time to see whether the obstacle has gone")
             self.memory.doubt(self._settings.problem([]), places)
@@ -196,7 +196,7 @@ class Detours:
         return bool(self._zones and self.rovers and self.rovers.items() - self._zones.fixed.items())
 
     @property
-    def _is_hindered(self) -> bool:
+    def is_hindered(self) -> bool:
         if self._barred or self._way is not Way.OPEN:
             return True
         return self._stands and bool(self.memory.believed or self.rovers)

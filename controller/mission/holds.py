@@ -52,6 +52,11 @@ class Holds:
         return self.estop or bool(self.latches)
 
     @property
+    def way_on(self) -> str:
+        """The commands that let a paused rover go on."""
+        return "reset and resume" if self.latched else "resume"
+
+    @property
     def sent_home(self) -> str | None:
         """Why, if a fault or the working hours keep the rover from its work."""
         reasons = (it.reason for it in self.faults.values() if it.grade is Grade.GO_HOME)

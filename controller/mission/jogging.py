@@ -28,6 +28,7 @@ BARRING = (
     Fault.DRIVE_NOT_READY,
     Fault.DUPLICATE_ROVER,  # both would obey
 )
+ENDING_A_JOG = ("pause", "locate", "reset", "reload")  # even if they are refused
 UNPLACED = (Fault.POSE_UNKNOWN, Fault.STALE_POSE)
 SERIES_S = 5.0  # jogs that are closer together are one series, with one event
 AFTER_STALL_S = 2.0  # so that a key which is held down does not keep the motors straining
@@ -64,7 +65,7 @@ class Jogging:
         self.stop()
         if not jog.moves:
             return do.Answer(True, "stopped")
-        then = "reset and resume" if self._holds.latched else "resume"
+        then = self._holds.way_on
         if machine.now_s > self._jogged_s + SERIES_S or not self._holds.paused:
             machine.say(EventName.JOGGED, f"driven by hand; it then waits for {then}")
         self._holds.pause()
@@ -84,7 +85,9 @@ class Jogging:
                 self._pose, self._at_rest = event.pose, event.at_rest
             case on.Trouble(Fault.STALL) if self.goal:
                 self._stalled_s = now_s
-            case on.TakenOver() | on.Ending() | on.Command("pause" | "locate" | "reset" | "reload"):
+            case on.TakenOver() | on.Ending():
+                self.stop()
+            case on.Command(name) if name in ENDING_A_JOG:
                 self.stop()
         if self.goal and (now_s >= self.wake_s or not self._holds.paused or self.objection()):
             self.stop()

@@ -6,7 +6,7 @@ from typing import Any
 from controller.mission import actions as do
 from controller.mission import events as on
 from controller.mission.battery import Spent
-from controller.mission.commands import CommandHandler
+from controller.mission.commands import ORDERS, CommandHandler
 from controller.mission.detours import Detours
 from controller.mission.docking import Docking
 from controller.mission.event_names import EventName
@@ -16,7 +16,7 @@ from controller.mission.geofence import Geofence
 from controller.mission.holds import Active, Holds
 from controller.mission.hours import WorkingHours
 from controller.mission.itinerary import Itinerary
-from controller.mission.jogging import Jogging
+from controller.mission.jogging import ENDING_A_JOG, Jogging
 from controller.mission.machine import Machine
 from controller.mission.nodes.table import NodeTable
 from controller.mission.obstacles import Mark, Obstacle
@@ -43,6 +43,7 @@ from controller.mission.states import (
 )
 from controller.mission.trip import Trip
 from controller.site.model import MissionSettings
+from firmware_bridge.pose import Pose
 
 UNSAVED_S = 10.0  # of a beam, at most, before a kill
 HOLD_TRIGGERS = {
@@ -112,8 +113,23 @@ class Mission:
         return Duty.RECALLED in self._machine
 
     @property
+    def paused(self) -> bool:
+        """Until `resume`, whatever else holds it."""
+        return self._holds.paused
+
+    @property
+    def base_pose(self) -> Pose:
+        """Where a `locate` that names no place puts the rover."""
+        return self._docking.pose
+
+    @property
     def away(self) -> bool:
         return self._trip.away
+
+    @property
+    def home(self) -> Pose:
+        """Where it stands when it is parked."""
+        return self._docking.pose
 
     @property
     def faults(self) -> Mapping[Fault, Active]:
@@ -137,7 +153,8 @@ class Mission:
 
     @property
     def battery_used_j(self) -> float | None:
-        return self._trip.battery.used_j if self._settings.rover.battery_j else None
+        """It falls during a recharge."""
+        return self._trip.battery.shown_used_j if self._settings.rover.battery_j else None
 
     @property
     def battery_v(self) -> float | None:
@@ -167,8 +184,16 @@ class Mission:
 
         It changes nothing. A `locate` or a `jog` may still be refused for where it leads.
         """
-        jog = self._jogging.objection()
-        return self._commands.refusals() | ({"jog": jog} if jog else {})
+        refusals: dict[str, str] = {}
+        for name in ORDERS:
+            answer = self._commands.foresee(name)
+            # `resume` would look again too, but that is not what a person takes it for.
+            does_more = self._ends_the_jog(name) or (name != "resume" and self._looks_again(name))
+            if answer and not (answer.ok and does_more):
+                refusals[name] = answer.reason
+        if reason := self._jogging.objection():
+            refusals["jog"] = reason
+        return refusals
 
     def handle(self, event: on.Event, now_s: float) -> list[do.Action]:
         """Raises BadReportError for a report that cannot be used, and is then unchanged."""
@@ -194,11 +219,7 @@ class Mission:
             case on.Command("jog"):
                 machine.ask(self._jogging.obey(event.jog))
             case on.Command():
-                if event.name == "return" and not holds.latched:
-                    self.hours.let_home()
-                machine.ask(answer := self._commands.obey(event))
-                if answer.ok and event.name in ("start", "resume", "replan"):
-                    self._detours.look_again()
+                machine.ask(self._obey(event))
             case on.Clock():
                 self.hours.read(event)
             case on.Button(pressed):
@@ -252,6 +273,24 @@ class Mission:
         self._jogging.review(event)
         self.outlook.watch(isinstance(event, on.Tick))
         return machine.take_actions()
+
+    def _obey(self, command: on.Command) -> do.Answer:
+        if command.name == "return" and not self.latched:
+            self.hours.let_home()
+        answer = self._commands.obey(command)
+        reasons = [answer.reason]
+        if answer.ok and self._looks_again(command.name):
+            self._detours.look_again()
+            reasons.append("it will see whether the obstacle has gone")
+        if self._ends_the_jog(command.name):
+            reasons.append("the jog has ended")
+        return do.Answer(answer.ok, "; ".join(reasons))
+
+    def _looks_again(self, name: on.CommandName) -> bool:
+        return name in ("start", "resume", "replan") and self._detours.is_hindered
+
+    def _ends_the_jog(self, name: on.CommandName) -> bool:
+        return name in ENDING_A_JOG and self._jogging.goal is not None
 
     def _tick(self, tick: on.Tick) -> None:
         holds, trip, now_s = self._holds, self._trip, self._machine.now_s

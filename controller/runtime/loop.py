@@ -26,7 +26,7 @@ from controller.runtime.obstacle_monitor import ObstacleMonitor
 from controller.runtime.publisher import Publisher
 from controller.runtime.reloading import Change, Outcome, Reloader
 from controller.runtime.services import BrokerLink, Planner
-from controller.runtime.tickets import LATE, JogAnswer, Tickets
+from controller.runtime.tickets import LAPSED, LATE, JogAnswer, Tickets
 from controller.runtime.wall_clock import WallClock
 from controller.site.model import Site
 from firmware_bridge.devices import STILL
@@ -136,7 +136,7 @@ class Controller:
         self.planner.stand_by(self.mission.may_plan_soon)
         self._recorder.tick(self.mission, rig, now_s + self._ahead_s)
         self._flight.end_tick(self.mission, rig.at_rest and not rig.transmitting)
-        self._publisher.show(self.mission, rig, self.inbox, now_s + self._ahead_s)
+        self._publisher.show(self.mission, rig, self.inbox, now_s + self._ahead_s, self.reloader)
         self._pressed_s = (
             min(self._pressed_s, now_s) if inputs.estop or inputs.inhibit else math.inf
         )
@@ -178,6 +178,8 @@ class Controller:
                     self._publisher.bad_message(
                         BadMessage(topic, str(error)), self._now_s, self._xy
                     )
+            case on.Command() if self.inbox.has_lapsed(message):
+                self._publisher.reply(message.id, Answer(False, LAPSED))
             case on.Command("reload") if not self._answers.recall(message):
                 self._reload(message)
             case on.Command("jog"):

@@ -37,7 +37,7 @@ class Spell:
     watts: float
 
 
-@dataclass(slots=True)
+@dataclass
 class NodeEstimate:
     node: SiteNode
     policy: Policy
@@ -72,7 +72,9 @@ class NodeEstimate:
     heartbeat: Heartbeat = field(default_factory=Heartbeat)
     shaded_deg: tuple[float, ...] = ()
     shaded_s: float = 0.0
-    unreachable: bool = False
+    unreachable: bool = False  # by the last plan that was to serve it
+    # The rover means to serve it all the same. As a field, older keyframes would lack it.
+    retried = False
     refusals: int = 0  # of its beams, for a no-beam zone's sake, since one was finished
     silent: bool = False
     called_unheard: bool = False  # on a forecast, since its last reading
@@ -120,8 +122,17 @@ class NodeEstimate:
         return self.refusals >= MOST_REFUSALS
 
     @property
+    def out_of_reach(self) -> bool:
+        return self.unreachable and not self.retried
+
+    @property
+    def awaits_retry(self) -> bool:
+        """The rover plans for it, but people are promised nothing until a plan reaches it."""
+        return self.unreachable and self.asks and not self.set_aside
+
+    @property
     def set_aside(self) -> bool:
-        return self.unreachable or self.given_up or self.barred
+        return self.out_of_reach or self.given_up or self.barred
 
     def reckon(self, now_s: float) -> None:
         """Bring the level up to now. What would not fit in the node counts as drained."""
@@ -234,7 +245,7 @@ class NodeEstimate:
         self.requested_j = self.expected_j = 0.0
 
     def try_again(self) -> None:
-        self.unreachable, self.fruitless_j, self.shaded_deg = False, 0.0, ()
+        self.retried, self.fruitless_j, self.shaded_deg = True, 0.0, ()
         self.called_unheard, self.refusals = False, 0
 
     def reopen(self) -> None:
@@ -252,7 +263,7 @@ class NodeEstimate:
             self.drain, self.drained_j, self.lowest_j = Drain(), 0.0, math.inf
         else:  # the beams went elsewhere
             self.credit_j, self.spells = 0.0, None
-        self.node, self.gain = node, Gain()
+        self.node, self.gain, self.unreachable = node, Gain(), False
         self.try_again()
 
     def measure_gain(self, at_s: float, energy_j: float, later_j: float) -> float | None:

@@ -30,7 +30,7 @@ def lifetime_of(estimate: NodeEstimate, drain: Drain) -> Lifetime:
             empty_s = min(empty_s, spells[-1].to_s + capacity_j / watts)
     else:
         return Lifetime(math.inf if estimate.level_j else estimate.read_s)
-    if estimate.set_aside:
+    if estimate.set_aside or estimate.awaits_retry:
         return Lifetime(empty_s, -math.inf)
     left_alone = estimate.silent and estimate.called_unheard
     if estimate.need_j or estimate.postponed or (estimate.foreseen and not left_alone):

@@ -31,7 +31,7 @@ def refit(
         ):
             room -= not row
             # The ground that kept the rover from it may be open now.
-            estimate.policy, estimate.unreachable, estimate.refusals = settings.policy, False, 0
+            estimate.policy, estimate.retried, estimate.refusals = settings.policy, True, 0
             index.add(estimate)
         else:
             records[node_id] = record.of(estimate, row, forgotten=False)

@@ -19,7 +19,7 @@ def learnt_of(estimate: NodeEstimate) -> Learnt:
         shaded_deg=estimate.shaded_deg[:8],
         usual_s=_brief(heartbeat.usual_s) if heartbeat.patience_s < math.inf else None,
         reads_high=estimate.doubts.reads_high,
-        unreachable=estimate.unreachable or estimate.barred,
+        unreachable=estimate.out_of_reach or estimate.barred,
         heard=estimate.sequence.heard[-LAST_HEARD * DIGEST_BYTES :].hex(),
         energy_j=None if estimate.read_s is None else float(estimate.energy_j),
         demand_j=float(estimate.demand_j),

@@ -80,10 +80,16 @@ class NodeTable:
         return list(self._index.set_aside)
 
     @property
+    def awaiting_retry(self) -> list[str]:
+        """Those of the wanting that the last plan could not reach."""
+        return [it for it in self._index.wanting if self._index[it].unreachable]
+
+    @property
     def status(self) -> dict[str, float]:
+        retries = len(self.awaiting_retry)
         return {
-            "nodes_wanting": len(self._index.wanting),
-            "nodes_set_aside": len(self._index.set_aside),
+            "nodes_wanting": len(self._index.wanting) - retries,
+            "nodes_set_aside": len(self._index.set_aside) + retries,
             "nodes_silent": len(self._index.silent),
             "nodes_at_risk": len(self.alarms.at_risk),
             "nodes_empty": len(self.alarms.empty),
@@ -225,17 +231,19 @@ class NodeTable:
         for node in nodes:
             if estimate := self._index.get(node.id):
                 estimate.planned_gain = node.gain
-                if node.demand_j and estimate.unreachable != (node.id in unserved):
+                missed = node.id in unserved
+                is_news = not estimate.out_of_reach if missed else estimate.unreachable
+                if node.demand_j and is_news:
                     with self._index.editing(node.id):
-                        estimate.unreachable = node.id in unserved
-                    fresh += [node.id] * estimate.unreachable
+                        estimate.unreachable, estimate.retried = missed, False
+                    fresh += [node.id] * missed
         return fresh
 
     def reconsider(self, node_ids: Iterable[str]) -> None:
         """What made them unreachable may have gone."""
         for node_id in filter(self.__contains__, node_ids):
             with self._index.editing(node_id) as estimate:
-                estimate.unreachable = False
+                estimate.retried = True
 
     def count_refusal(self, node_ids: Iterable[str]) -> list[str]:
         """Their beam was refused. Returns those that are now set aside for that."""
@@ -297,7 +305,7 @@ class NodeTable:
     def try_again(self) -> None:
         for node_id, estimate in self._index.items():
             if (
-                estimate.unreachable
+                estimate.out_of_reach
                 or estimate.fruitless_j
                 or estimate.shaded_deg
                 or estimate.silent

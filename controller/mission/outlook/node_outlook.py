@@ -124,7 +124,7 @@ class Outlook:
         def why(node_id: str) -> str:
             row = forecast.ids.index(node_id)
             if lost[row]:
-                aside = nodes[node_id].set_aside
+                aside = nodes[node_id].set_aside or nodes[node_id].awaits_retry
                 return "the rover cannot charge it" if aside else "it does not ask for charge"
             if held or barred[row]:
                 return f"the rover is held ({held})" if held else "an obstacle bars the way to it"

@@ -62,8 +62,11 @@ class Prospect:
 
     def service_times(self, empty_s: Floats, replans: bool, held: str | None) -> ServiceTimes:
         """Each node has `empty_s` left. With `replans`, a new plan is on its way."""
-        forecast, aside = self._forecast, tuple(self._nodes.set_aside)
+        forecast, nodes = self._forecast, self._nodes
         unplanned = (forecast.rows["asks"] | self._postponed) & (self.planned_s == math.inf)
+        if retries := set(nodes.awaiting_retry).difference(self._beams_s):
+            unplanned[[node_id in retries for node_id in forecast.ids]] = False
+        aside = (*nodes.set_aside, *sorted(retries))
         waiting = forecast.named(unplanned)
         if held:
             return ServiceTimes({}, {}, (*self._beams_s, *waiting, *aside), held)

@@ -142,3 +142,20 @@ def test_a_node_may_be_forgotten_at_any_point_of_its_mission(rover, state):
     rover.run(150)
     assert (rover.state, rover.mission.nodes.ids) == ("idle", ["east", "north", "far"])
     assert rover.beam_s - beam_s == pytest.approx(80 / 1.57, rel=0.05)
+
+
+def test_resume_says_what_still_keeps_the_rover_from_its_work(charging):
+    charging.command("return")
+    charging.tell(on.Trouble(Fault.DISK_FULL, "the disk is full"))
+    assert charging.command("resume").reason == "no longer recalled, but the disk is full"
+    charging.command("pause")
+    assert "serves no node for now: the disk is full" in charging.command("resume").reason
+
+
+def test_a_refused_command_that_ends_a_jog_says_so(rover):
+    rover.command("pause")
+    rover.tell(on.Command("jog", jog=on.Jog(0.1)))
+    assert "pause" not in rover.mission.refusals()
+    answer = rover.command("reset")
+    assert (answer.ok, rover.goal) == (False, do.Hold())
+    assert answer.reason.endswith("; the jog has ended")

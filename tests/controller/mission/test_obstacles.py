@@ -327,3 +327,12 @@ def test_the_memory_is_bounded():
     memory.keep(Mark(k / 5, 0.0) for k in range(MOST_MARKS))
     memory.add([Mark(0.0, 5.0)])
     assert (len(memory.marks), memory.marks[-1].xy) == (MOST_MARKS, (0.0, 5.0))
+
+
+def test_a_rover_with_no_way_does_not_answer_that_it_is_under_way(make):
+    loop = [[0.0, 0.0], [8.0, 0.0], [8.0, 3.0], [0.0, 3.0], [0.0, 0.0]]
+    meet(rover := make(lane=[{"line": loop, "one_way": True}]))
+    rover.run(30)
+    assert "start" not in rover.mission.refusals()
+    assert rover.command("start").reason.startswith("an obstacle leaves no way")
+    assert "still held: an obstacle leaves no way" in rover.command("return").reason

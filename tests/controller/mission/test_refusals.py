@@ -38,7 +38,9 @@ def check(rover):
         actions = twin.handle(command, mission._machine.now_s)
         (answer,) = (it for it in actions if isinstance(it, do.Answer))
         reason = refusals.get(command.name)
-        if not answer.ok:
+        if not answer.ok and answer.reason.endswith("; the jog has ended"):
+            assert answer.reason.startswith(reason)
+        elif not answer.ok:
             assert (answer.reason, actions, shown(twin)) == (reason, [answer], shown(mission))
         elif not reason:
             did = shown(twin) != shown(mission) or twin.replan_pending or len(actions) > 1
