@@ -11,6 +11,7 @@ from planner.geometry import Point
 
 MOST_POINTS = 2_000
 THINNED_POINTS = 1_500  # so that it is not thinned again at once
+MOST_BREAKS = 250
 TOLERANCE_M = 0.02
 STEP_M = 1.0  # a straight leg gets a point this often, so the track keeps up with the rover
 JUMP_M = 2.0  # nothing drives this far between two ticks
@@ -24,6 +25,7 @@ class Track:
     def __init__(self, points: Iterable[Point | None] = ()) -> None:
         self._start_epoch(list(points))
         self._last: Point | None = None  # the latest position; None after a break
+        self._tolerance_m = TOLERANCE_M  # of the last thinning, from which the next one starts
         self._begin_leg((0.0, 0.0))
         self.break_off()
 
@@ -57,7 +59,7 @@ class Track:
             points.append(None)
 
     def clear(self) -> None:
-        self._last = None
+        self._last, self._tolerance_m = None, TOLERANCE_M
         self._start_epoch([])
 
     def finish(self) -> None:
@@ -100,7 +102,16 @@ class Track:
         if not points or points[-1] != point:
             points.append(point)
         if len(points) >= MOST_POINTS:
-            self._start_epoch(_thinned(points))
+            self._thin(points)
+
+    def _thin(self, points: Points) -> None:
+        """With the least tolerance that makes room. If breaks fill it, the oldest lines go."""
+        breaks = [index for index, point in enumerate(points) if point is None]
+        if len(breaks) > MOST_BREAKS:
+            points = points[breaks[-MOST_BREAKS] + 1 :]
+        while len(kept := _simplified(points, self._tolerance_m)) > THINNED_POINTS:
+            self._tolerance_m *= 2
+        self._start_epoch(kept)
 
 
 def polylines(points: Points) -> list[list[Point]]:
@@ -119,14 +130,3 @@ def _simplified(points: Points, tolerance_m: float) -> list[Point | None]:
             line = [(x, y) for x, y in shapely.get_coordinates(simple).tolist()]
         kept += [*line, None]
     return kept[:-1] if points and points[-1] else kept
-
-
-def _thinned(points: Points) -> list[Point | None]:
-    """With the least tolerance that makes room. If breaks fill it, the oldest lines go."""
-    breaks = [index for index, point in enumerate(points) if point is None]
-    if len(breaks) > (most := THINNED_POINTS // 6):
-        points = points[breaks[-most] + 1 :]
-    tolerance_m = TOLERANCE_M
-    while len(kept := _simplified(points, tolerance_m)) > THINNED_POINTS:
-        tolerance_m *= 2
-    return kept

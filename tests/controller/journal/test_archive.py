@@ -207,7 +207,7 @@ def log_reports(log, node_ids, rounds, expected=None):
         for node_id in node_ids:
             for history in (log.history, expected or History()):
                 history.add(node_id, at_s, at_s % 7 / 7)
-        (batch := log.batch(dict.fromkeys(node_ids, {}), afresh=False)).write(db)
+        (batch := log.batch({i: {} for i in node_ids}, afresh=False)).write(db)
         log.stored(batch)
         written_bytes += sum(len(row.points) for row in batch.rows)
         most_bytes = max(most_bytes, len(db.serialize()))
