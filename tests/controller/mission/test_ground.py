@@ -95,7 +95,7 @@ def test_off_limits_it_latches_until_it_is_taken_out(walled, place):
     walled.command("reset")
     assert walled.state == "fault"
     assert not walled.command("locate", Pose(*place, 0)).ok
-    assert walled.command("locate", Pose(7, 0, 0)).reason.endswith("send reset")
+    assert walled.command("locate", Pose(7, 0, 0)).reason.endswith("send reset and resume")
     walled.trail = [(7, 0)]
     for name in ("reset", "resume"):
         assert walled.command(name).ok
