@@ -16,7 +16,8 @@ LEAST_BACKING_M = 0.3
 class Ways:
     """A lane forgives `position_m`, which is what plans keep spare between it and any zone.
 
-    Against a one-way lane, the rover may back by twice that, to mend an overshoot.
+    Against a one-way lane, the rover may back by twice that, to mend an overshoot. Driving
+    forwards makes up for the way that it has backed.
     """
 
     def __init__(self, site: Site) -> None:
