@@ -18,6 +18,7 @@ RULES = "etc/udev/rules.d/60-beamrover.rules"
 # The user's own.
 SETTINGS = "etc/beamrover"
 SITE = f"{SETTINGS}/site.toml"
+MAP_EDITS = f"{SETTINGS}/site.edits"
 PLUGINS = f"{SETTINGS}/plugins"
 SECRETS = f"{SETTINGS}/secrets"
 STATE = "var/lib/beamrover"

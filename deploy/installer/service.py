@@ -1,14 +1,24 @@
 """The units and the udev rules. Only a service that was running is ever started."""
 
+import os
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
 
-from deploy.installer import files
+from deploy.installer import files, host
 from deploy.installer.errors import FailedError
 from deploy.installer.machine import Machine
-from deploy.installer.places import CHECKOUT, DEPLOY, DISPATCH_UNIT, ROVER_NAME, RULES, SITE, UNIT
+from deploy.installer.places import (
+    CHECKOUT,
+    DEPLOY,
+    DISPATCH_UNIT,
+    MAP_EDITS,
+    ROVER_NAME,
+    RULES,
+    SITE,
+    UNIT,
+)
 from deploy.installer.role import Role
 
 ROVER, DISPATCHER = "beamrover.service", "beamrover-dispatch.service"
@@ -38,6 +48,17 @@ def add_services(machine: Machine, role: Role) -> None:
         _reload(machine)
     if any(changes) and role.has_rover:
         machine.system("udevadm", "trigger", "--subsystem-match=tty", "--subsystem-match=pwm")
+
+
+def add_edits_folder(machine: Machine) -> None:
+    """The one place among the site's files where the service may write."""
+    path = machine.path(MAP_EDITS)
+    if not os.path.lexists(path):
+        if machine.announce(f"make the folder {path}"):
+            files.make_folder(machine, path)
+    elif path.is_symlink() or machine.ask("stat", "--format=%U", str(path)).strip() == host.USER:
+        return
+    machine.system("chown", f"{host.USER}:{host.USER}", str(path))
 
 
 def of_rover(unit: str, name: str) -> str:

@@ -46,6 +46,8 @@ def install(
                 stack.enter_context(service.stopped_meanwhile(machine, unit))
             release.make_current()
             service.add_services(machine, role)
+            if role.has_rover:
+                service.add_edits_folder(machine)
             _fit_to_site(machine, release, role, facts, mosquitto)
     release.remove_others()
     if not machine.path(SITE).exists():

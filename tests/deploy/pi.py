@@ -26,6 +26,7 @@ class Pi:
         self.root, self.calls, self.fails = root, [], {}
         self.packages, self.groups, self.users = set(), {"dialout"}, {}
         self.running = self.enabled = self.dispatching = False
+        self.owners = {}
         self.started_on = []  # the release and the unit that each start found
         self.put("boot/firmware/config.txt", CONFIG)
         self.put("boot/firmware/cmdline.txt", CMDLINE)
@@ -67,7 +68,15 @@ class Pi:
 
     @property
     def changes(self):
-        asks = ("dpkg-query", "getent", "id", "systemctl show", "systemctl is-active", "describe")
+        asks = (
+            "dpkg-query",
+            "getent",
+            "id",
+            "stat",
+            "systemctl show",
+            "systemctl is-active",
+            "describe",
+        )
         return [call for call in self.calls if not call.startswith(asks)]
 
     def run(self, command, env, **_):
@@ -148,10 +157,14 @@ class Pi:
                     self.started_on.append((self.release, unit))
             case ["systemctl", "is-active", name]:
                 return name in self.packages and "active"
+            case ["chown", owner, path]:
+                self.owners[path] = owner.partition(":")[0]
+            case ["stat", _, path]:
+                return self.owners.get(path, "root") + "\n"
             case ["journalctl", *_]:
                 return "the last words of the controller"
             case _:
-                assert words[0] in ("pip", "trial", "apt-get", "systemctl", "udevadm", "chown")
+                assert words[0] in ("pip", "trial", "apt-get", "systemctl", "udevadm")
         return None
 
 

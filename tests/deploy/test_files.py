@@ -18,6 +18,7 @@ from controller.cli.arguments import build_parser
 from controller.runtime.loop import IDLE_TICK_S
 from controller.runtime.process import FEED_AFTER, FEED_WITHIN
 from controller.site.loading import load_site
+from controller.site.map_edits.file import edits_path
 from deploy.installer import elkai, places, service
 from tests.deploy.pi import ROOT
 
@@ -52,6 +53,12 @@ def test_the_unit_runs_what_the_installer_puts_in_place():
     assert run.site == off.site == Path("/", places.SITE)
     assert run.state_dir == Path("/var/lib", service["StateDirectory"]) == Path("/", places.STATE)
     assert service["RuntimeDirectory"]
+
+
+def test_of_the_sites_files_the_service_may_write_only_the_maps_edits():
+    service, folder = section("Service"), edits_path(Path("/", places.SITE)).parent
+    assert (service["ProtectSystem"], service["ReadWritePaths"]) == ("strict", f"-{folder}")
+    assert folder == Path("/", places.MAP_EDITS)
 
 
 def test_it_is_supervised_for_ever_and_the_watchdog_costs_an_idle_rover_no_tick():

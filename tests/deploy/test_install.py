@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 import rasterio
 
+from controller.site.map_edits.file import Edits, edits_bytes
 from deploy.installer import release
 from deploy.installer.release import _name
 from tests.deploy.pi import BUILDERS, CMDLINE, CONFIG, LICENCE, ROOT, touched_paths
@@ -53,6 +54,7 @@ def test_a_blank_pi_gets_everything_and_stands_still(pi, capsys):
     assert {"systemctl daemon-reload", "udevadm control --reload"} <= set(pi.calls)
     assert any("--only-binary=:all:" in call and "requirements.txt" in call for call in pi.calls)
     assert not any([pi.running, pi.enabled, pi.has_elkai, "mosquitto" in pi.packages])
+    assert [(Path(it).is_dir(), Path(it).name) for it in pi.owners] == [(True, "site.edits")]
     assert "Write /etc/beamrover/site.toml" in capsys.readouterr().out
 
 
@@ -214,7 +216,19 @@ def test_an_install_by_hand_is_taken_over(by_hand):
     assert {path.name for path in home.iterdir()} == {"bin", "cgroup-added", "current", "releases"}
     assert (home / "bin/beamrover").resolve() == by_hand.release / "bin/beamrover"
     assert by_hand.text(f"{UNIT}.beamrover-1.bak") == unit
+    (by_hand.root / "etc/beamrover/site.edits").rmdir()  # all that it adds there
     assert (by_hand.snapshot("etc/beamrover"), by_hand.text(BROKER)) == (site, broker)
+
+
+def test_the_service_gets_the_folder_of_map_edits_and_no_other_of_the_users_files(pi):
+    pi.give_site()
+    pi.put(name := "etc/beamrover/site.edits/edits.geojson", edits := edits_bytes(Edits()))
+    assert pi.install() == 0  # it was copied there by root
+    assert pi.owners == {str(pi.root / "etc/beamrover/site.edits"): "beamrover"}
+    pi.version.return_value = "2-second"
+    for flags in ((), ("--uninstall",)):
+        assert pi.install(*flags) == 0
+        assert (pi.root / name).read_bytes() == edits
 
 
 def test_an_install_by_hand_outlives_a_failure_and_is_never_restarted(by_hand, capsys):
