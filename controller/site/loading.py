@@ -208,6 +208,7 @@ def _load(
         map_edits=overlay.result,
         **{table.name: getattr(file, table.name) for table in dataclasses.fields(Settings)},
     )
+    overlay.announce()
     warn_of(cautions)
     ground = require_free_base(site)
     unused = (*needless_lanes(lanes, ground), *lost_lanes(lanes, ground, site.zone_names))

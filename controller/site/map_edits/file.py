@@ -159,9 +159,10 @@ def parse_edits(data: bytes, path: Path) -> Edits:
     document = parse_json(text, path)
     members = document if isinstance(document, dict) else {}
     if (version := members.get("format", FORMAT)) != FORMAT:
+        is_later = isinstance(version, int) and version > FORMAT
         raise InputError(
             f"{path}: its format is {shown(version)}, and this release reads {FORMAT}. "
-            "Upgrade beamrover."
+            + ("Upgrade beamrover." if is_later else f'Write "format": {FORMAT}.')
         )
     records, seen = _records(document, path), set[str]()
     for node_id in (it.name for it in records if it.kind == "node"):

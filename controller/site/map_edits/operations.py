@@ -119,12 +119,16 @@ def drafted(site: Site, edit: object) -> Draft:
             swap = _remove_node(site, operation.id)
     swapped = [swap.new if it == swap.old else it for it in valid] + [swap.new] * (not swap.old)
     records = tuple(it for it in swapped if it)
-    added = tuple(it for it in records if it not in stored.records)
-    step = Step(swap.summary, added, tuple(it for it in stored.records if it not in records))
+    step = Step(swap.summary, _but(records, stored.records), _but(stored.records, records))
     if not (step.added or step.dropped):
         raise InputError("This edit changes nothing.")
     data = edits_bytes(Edits(records, (*stored.undo, step)))
     return Draft(data, swap.summary, tuple(_lifts(swap)))
+
+
+def _but(records: tuple[Record, ...], others: tuple[Record, ...]) -> tuple[Record, ...]:
+    untouched = set(map(id, others))  # nearly all, and to compare each with each is slow
+    return tuple(it for it in records if id(it) not in untouched and it not in others)
 
 
 def _checked(edit: object) -> Operation:

@@ -2,6 +2,7 @@
 
 import dataclasses
 import hashlib
+import logging
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -26,6 +27,8 @@ from controller.site.schema import ZoneTable
 from controller.site.source import note_file
 from planner.geometry import Point
 from planner.problem import MAX_NODES
+
+log = logging.getLogger(__name__)
 
 SAME_WITHIN_M = 0.01  # more than storing a place can shift it
 
@@ -63,6 +66,13 @@ class Overlay:
             zones=tuple({it.id: it for it in self._zones}.values()),
             table_places=self._table_places,
         )
+
+    def announce(self) -> None:
+        """The site file does not name this one, so its reader would not know of it."""
+        if valid := self._valid.values():
+            overrides = sum(bool(it.removed or it.replaces) for it in valid)
+            words = "%s: edits from the map: %d, of which %d move or remove what your files give"
+            log.info(words, self._path, len(valid), overrides)
 
     def zones(self, own: Sequence[Shape]) -> list[Shape]:
         lifted, drawn = set[int](), list[tuple[Shape, Record]]()
