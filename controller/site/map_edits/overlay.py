@@ -69,7 +69,7 @@ class Overlay:
 
     def announce(self) -> None:
         """The site file does not name this one, so its reader would not know of it."""
-        if valid := self._valid.values():
+        if (valid := self._valid.values()) and not self._in_memory:
             overrides = sum(bool(it.removed or it.replaces) for it in valid)
             words = "%s: edits from the map: %d, of which %d move or remove what your files give"
             log.info(words, self._path, len(valid), overrides)
@@ -115,7 +115,7 @@ class Overlay:
             )
         )
 
-    def nodes(self, table: Sequence[SiteNode], defaults: NodeDefaults) -> tuple[SiteNode, ...]:
+    def nodes(self, table: tuple[SiteNode, ...], defaults: NodeDefaults) -> tuple[SiteNode, ...]:
         """Those of the table keep their order, and the new ones follow."""
         nodes, aliases = {it.id: it for it in table}, {it.alias for it in table}
         self._table_places = {it.id: (it.x, it.y) for it in table}
@@ -138,7 +138,8 @@ class Overlay:
                 f"{self._path}: with its nodes the site has {len(nodes):,}, and the limit is "
                 f"{MAX_NODES:,}. Remove some."
             )
-        return tuple(nodes.values())
+        edited = tuple(nodes.values())
+        return table if edited == table else edited  # a fleet's rovers share the one table
 
     def _was_at(self, record: Record, place: Point) -> bool:
         old = shapely.Point(self._point(record, record.replaces))

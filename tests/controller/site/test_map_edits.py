@@ -60,7 +60,7 @@ def test_format_1_loads_and_is_undone_to_the_end(site_with):
 
 def test_the_manuals_example_loads(site_with):
     page = (Path(__file__).parents[3] / "docs/reference/site-edits.md").read_text()
-    site = load_site(site_with(page.split("```json")[1].split("```")[0]))
+    site = load_site(site_with(page.split("```geojson")[1].split("```")[0]))
     assert (len(site.keep_out), round(site.nodes[-1].y), site.cautions) == (2, 1, ())
 
 
