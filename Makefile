@@ -9,8 +9,12 @@ install: $(VENV)/.core
 demo: $(VENV)/.core
 	$(BIN)/beamrover demo
 
+# The tests start hundreds of processes. Each would else compile the sources and start BLAS threads.
+test: export PYTHONDONTWRITEBYTECODE :=
+test: export OPENBLAS_NUM_THREADS := 1
+# There are more workers than cores, since many tests wait on the real clock.
 test: $(VENV)/.test
-	$(BIN)/python -m pytest --numprocesses 4 --dist worksteal
+	$(BIN)/python -m pytest --numprocesses 6 --dist loadfile --no-loadscope-reorder
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .

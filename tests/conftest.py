@@ -1,12 +1,26 @@
+import gc
 import signal
 
 import pytest
 
 from tests.yard import write_site
 
+# These have long tests that wait on the real clock. Run last, they would leave the cores idle.
+FIRST = ("tests/hil/", "tests/kit/test_bench.py", "tests/plugins/", "tests/controller/web/")
+
+gc.set_threshold(20_000)  # simulations make many objects, and few cycles
+
 # A shell's background job ignores Ctrl-C, and so would the processes that tests interrupt.
 if signal.getsignal(signal.SIGINT) is signal.SIG_IGN:
     signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+def pytest_collection_modifyitems(items):
+    items.sort(key=lambda item: not item.nodeid.startswith(FIRST))
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or each full collection would walk every module and every test
 
 
 @pytest.fixture
