@@ -79,5 +79,5 @@ class Area:
         return (west <= x) & (x <= east) & (south <= y) & (y <= north)
 
     def nearest(self, points: Floats | Point) -> Floats:
-        inside: Floats = np.clip(np.asarray(points, float), self.south_west, self.north_east)
+        inside: Floats = np.asarray(points, float).clip(self.south_west, self.north_east)
         return inside

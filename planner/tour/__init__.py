@@ -5,6 +5,7 @@ import itertools
 import math
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,7 +14,6 @@ from numpy.typing import ArrayLike
 from planner.capacity import FEW_STOPS, has_memory, slowness
 from planner.errors import PlanningError
 from planner.geometry import Floats, Ints
-from planner.tour import or_opt
 from planner.tour.greedy import greedy_tour
 
 # A solver takes whole costs, a seed and a deadline on the monotonic clock, and orders the points.
@@ -37,18 +37,17 @@ class Tour:
 
 
 def choose_solver(name: str) -> str:
-    """Turn "auto" into a solver's name, and refuse one that cannot run here."""
+    """Turn "auto" into a solver's name, and load it. Refuse one that cannot run here."""
     if name != "auto" and name not in SOLVERS:
         raise ValueError(f"no tour solver is called {name!r}: use auto, {' or '.join(SOLVERS)}")
-    if name == "or-opt":
-        return name
-    try:
-        importlib.import_module("elkai")
-    except ImportError:
-        if name == "elkai":
-            raise ValueError("elkai is not installed: use the tour solver or-opt or auto") from None
-        return "or-opt"
-    return "elkai"
+    if name != "or-opt":
+        with suppress(ImportError):
+            importlib.import_module("elkai")
+            return "elkai"
+    if name == "elkai":
+        raise ValueError("elkai is not installed: use the tour solver or-opt or auto")
+    importlib.import_module("planner.tour.or_opt")
+    return "or-opt"
 
 
 def solve_tour(
@@ -111,8 +110,9 @@ def _reduced(matrix: Floats) -> Floats:
 
 def _search(costs: Floats, solver: str, seed: int, deadline_s: float) -> list[int]:
     """Run a solver on whole costs from 0 to LARGEST_COST."""
-    module = importlib.import_module("planner.tour.lkh") if solver == "elkai" else or_opt
-    solve: Solver = module.solve
+    # By name, since elkai may be missing, and or-opt's part of SciPy is slow to load.
+    module = "planner.tour.lkh" if solver == "elkai" else "planner.tour.or_opt"
+    solve: Solver = importlib.import_module(module).solve
     best = greedy_tour(costs)
     while known := _cost(costs, best):
         # No good tour takes an arc dearer than a whole known tour. Capping such arcs keeps a

@@ -4,7 +4,6 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.ndimage import distance_transform_edt
 
 from planner.geometry import Complexes, Floats, Point
 from planner.travel.grid import Grid, Pieces
@@ -27,6 +26,8 @@ class Terrain(Travel):
         if (np.abs(self._heights) > HIGHEST_M).any():
             raise ValueError(f"heights must be within {HIGHEST_M:g} m of 0, or NODATA")
         if self.missing.any():
+            from scipy.ndimage import distance_transform_edt  # slow to load, and few sites need it
+
             # No plan drives there, but a search prices legs before it knows that.
             nearest = distance_transform_edt(
                 self.missing, return_distances=False, return_indices=True
