@@ -26,8 +26,11 @@ def cli(capsys):
 
 @pytest.fixture
 def expect_no_answer(mocker):
-    """Cut the wait for an answer short, once the broker has said what it will."""
-    ask = Remote.ask
+    """Cut the wait for an answer short, once the broker has said what it will.
+
+    Cut short the wait for its word that it has saved an e-stop, too: this one has no disk.
+    """
+    ask, save = Remote.ask, Remote._save
 
     def expect_no_answer(heard):
         def hasty(remote, command, _timeout_s):
@@ -35,6 +38,7 @@ def expect_no_answer(mocker):
             return ask(remote, command, 0.05)
 
         mocker.patch.object(Remote, "ask", hasty)
+        mocker.patch.object(Remote, "_save", lambda remote, _timeout_s: save(remote, 0.5))
 
     return expect_no_answer
 

@@ -77,19 +77,19 @@ def room_m(site, xy):
     """How far each point is from the nearest limit but the area's; negative if beyond it."""
     z, room = xy @ [1, 1j], np.full(len(xy), np.inf)
     for corners in site.keep_out:
-        tails = np.array(corners) @ [1, 1j] - z[:, None]
-        heads = np.roll(tails, -1, axis=1)
+        tails = np.array(corners) @ [[1], [1j]] - z
+        heads = np.roll(tails, -1, axis=0)
         share = (-tails / (heads - tails + 1e-300)).real.clip(0, 1)
-        gap = np.abs(tails + share * (heads - tails)).min(axis=1)
-        inside = np.abs(np.angle(heads * tails.conj()).sum(axis=1)) > np.pi
+        gap = np.abs(tails + share * (heads - tails)).min(axis=0)
+        inside = np.abs(np.angle(heads * tails.conj()).sum(axis=0)) > np.pi
         room = np.minimum(room, np.where(inside, -gap, gap) - site.margins.position_m)
     if site.rover.clearance_m:
-        gap = np.abs(site.xy @ [1, 1j] - z[:, None]).min(axis=1)
+        gap = np.abs(site.xy @ [[1], [1j]] - z).min(axis=0)
         room = np.minimum(room, gap - site.rover.clearance_m - site.margins.position_m)
     if isinstance(site.travel, Terrain):
-        grid = site.travel.grid
+        grid, (x, y) = site.travel.grid, xy.T
         for row, column in np.argwhere(site.travel.missing):
-            gap = np.abs(xy - (grid.x[column], grid.y[row])).max(axis=1)
+            gap = np.maximum(np.abs(x - grid.x[column]), np.abs(y - grid.y[row]))
             room = np.minimum(room, gap - (grid.x[1] - grid.x[0]))
     return room
 

@@ -1,5 +1,6 @@
 """Seeded sites with every rule of real ground and a real beam, and a judge that samples them."""
 
+import functools
 import math
 
 import numpy as np
@@ -121,20 +122,27 @@ def off_limits(site, a, b):
     rover, course = site.rover, np.subtract(b, a)
     points = shapely.points(np.linspace(a, b, int(math.dist(a, b) / 0.02) + 2))
     room_m = site.margins.position_m + rover.width_m / 2
-    allowed = np.full(len(points), not (site.keep_in or site.lanes))
-    if site.keep_in:
-        within = shapely.union_all(shapely.polygons([shapely.LinearRing(k) for k in site.keep_in]))
-        allowed |= shapely.intersects(within.buffer(SLACK_M - room_m, quad_segs=64), points)
+    within, solid = _within_and_solid(site, room_m)
+    allowed = shapely.intersects(within, points) | (not (site.keep_in or site.lanes))
     for lane in site.lanes:
         for ends in zip(lane.line, lane.line[1:], strict=False):
             if not lane.one_way or course @ np.subtract(*ends[::-1]) >= -SLACK_M:
                 allowed |= shapely.dwithin(shapely.LineString(ends), points, SLACK_M)
-    solids = [shapely.Polygon(zone) for zone in site.keep_out] + _steep_cells(site)
-    allowed &= ~shapely.intersects(shapely.union_all(solids).buffer(room_m - SLACK_M), points)
+    allowed &= ~shapely.intersects(solid, points)
     if rover.clearance_m:
         berth_m = rover.clearance_m + room_m - SLACK_M
         allowed &= ~shapely.dwithin(shapely.multipoints(site.xy), points, berth_m)
     return not allowed.all()
+
+
+@functools.lru_cache(maxsize=1)
+def _within_and_solid(site, room_m):
+    """Where the rover's centre is in a keep-in area, and where it is too near what is solid."""
+    areas = shapely.union_all([shapely.Polygon(area) for area in site.keep_in])
+    solids = shapely.union_all([shapely.Polygon(it) for it in site.keep_out] + _steep_cells(site))
+    shapes = areas.buffer(SLACK_M - room_m, quad_segs=64), solids.buffer(room_m - SLACK_M)
+    shapely.prepare(shapes)
+    return shapes
 
 
 def _steep_cells(site):
@@ -179,7 +187,7 @@ def gap_to_no_beam_m(site, at, heading_deg):
     half_deg = min(180, tx.beam_deg / 2 + site.margins.aim_deg)
     turns = np.radians(heading_deg + np.linspace(-half_deg, half_deg, 721))
     rim = np.add(at, tx.range_m * np.c_[np.cos(turns), np.sin(turns)])
-    sector = shapely.Polygon(rim if half_deg == 180 else [at, *rim])
+    sector = shapely.Polygon(rim if half_deg == 180 else np.vstack([at, rim]))
     zones = [shapely.Polygon(zone).buffer(-SLACK_M) for zone in site.no_beam]
     return min((sector.distance(zone) for zone in zones), default=math.inf)
 

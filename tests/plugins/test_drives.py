@@ -222,8 +222,9 @@ def test_the_suite_fails_a_flawed_drive(tmp_path, packages, flaw, trials, told):
     ],
 )
 def test_one_that_loads_but_is_broken_is_named_at_the_start(
-    tmp_path, packages, beamrover, flaw, told
+    tmp_path, packages, beamrover, mocker, flaw, told
 ):
+    mocker.patch("controller.doctor.examination.check_solvers", return_value=[])  # two processes
     packages.add_drive(TINYBOT + flaw)
     drive = {"kind": "acme", "port": "absent", "track_m": 0.25, "counts_per_m": 5000.0}
     more = {"origin": {"lat": 47.0, "lon": 8.0}, "mqtt": {"port": free_port()}}
