@@ -4,11 +4,12 @@ import argparse
 import json
 from typing import Any
 
-from controller.errors import InputError
+from controller.errors import InputError, RunError
 from controller.runtime.process import StopRequest
 from controller.simulation.bench import real_devices
 from controller.simulation.brokers.outside import named_broker
 from controller.simulation.running import alone, simulate
+from controller.simulation.summary import CALLED_HOME
 from controller.site.loading import each_warning_once, load_rovers, load_site
 from controller.site.model import Site
 from controller.web.show import open_show
@@ -46,21 +47,29 @@ def simulate_and_report(
     site: Site, arguments: argparse.Namespace, days: float | None, check: bool = False, **more: Any
 ) -> int:
     with open_show(site, arguments, days) as show:
-        with StopRequest() as stop:
-            summary = simulate(
-                site,
-                stop,
-                days=days,
-                speed=show.speed,
-                seed=arguments.seed,
-                listener=show.listener,
-                open_map=show.follow,
-                **more,
-            )
+        try:
+            with StopRequest() as stop:
+                summary = simulate(
+                    site,
+                    stop,
+                    days=days,
+                    speed=show.speed,
+                    seed=arguments.seed,
+                    listener=show.listener,
+                    open_map=show.follow,
+                    **more,
+                )
+        except (InputError, RunError) as error:
+            show.end(str(error), "failed", stays=False)
+            raise
         print(json.dumps(summary.to_dict()) if arguments.json else summary)
         if stop.signal:
+            show.end(str(summary), "interrupted", stays=False)
             return 128 + stop.signal
-        show.linger(str(summary))
-    if summary.trouble or (check and summary.nodes_ran_empty):
-        return 1
-    return 3 if summary.nodes_unserved else 0
+        failed = summary.trouble or (check and summary.nodes_ran_empty)
+        if failed and not summary.outcome.startswith(CALLED_HOME):
+            show.end(str(summary), "failed")
+        else:
+            short = failed or summary.nodes_unserved or summary.nodes_ran_empty
+            show.end(str(summary), "short" if short else "done")
+    return 1 if failed else 3 if summary.nodes_unserved else 0

@@ -127,9 +127,9 @@ class Mission:
         return self._trip.away
 
     @property
-    def home(self) -> Pose:
-        """Where it stands when it is parked."""
-        return self._docking.pose
+    def recharged_s(self) -> float:
+        """When the recharge in hand is expected to end."""
+        return self._trip.battery.expected_full_s
 
     @property
     def faults(self) -> Mapping[Fault, Active]:

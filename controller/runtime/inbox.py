@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import math
 import queue
 import threading
 import time
@@ -91,6 +92,7 @@ class Inbox:
         self._reports = Backlog(listed)
         self._bad: deque[BadMessage] = deque(maxlen=MOST_BAD)
         self._commands: deque[Command | BadMessage] = deque()
+        self._deadlines_s: dict[object, float] = {}  # by a command's id, on the monotonic clock
         self._observed: tuple[Observation, float] | None = None
         # Unlike an Event, this may be rung from a signal handler.
         self._bell: queue.SimpleQueue[None] = queue.SimpleQueue()
@@ -138,6 +140,20 @@ class Inbox:
                 self.dropped += 1
         if not self._gathering or self._commands or self._observed:
             self.ring()
+
+    def put_until(self, command: Command, deadline_s: float) -> None:
+        """For a sender that gives up at that time. The command's id must be its own."""
+        with self._lock:
+            self._deadlines_s[command.id] = deadline_s
+            if len(self._deadlines_s) > 2 * MOST_COMMANDS:  # of commands that were dropped
+                del self._deadlines_s[next(iter(self._deadlines_s))]
+        self.put(command)
+
+    def has_lapsed(self, command: Command) -> bool:
+        """Ask once, just before carrying it out. An e-stop never lapses."""
+        with self._lock:
+            deadline_s = self._deadlines_s.pop(command.id, math.inf)
+        return time.monotonic() > deadline_s and not is_estop(command)
 
     def take(self) -> tuple[list[Report | BadMessage], list[Command | BadMessage]]:
         """Some reports and some commands, or else all the commands if one is an e-stop."""

@@ -14,6 +14,7 @@ from controller.mission.states import MOVING
 from controller.mqtt.messages import BadMessage
 from controller.runtime.eta import EtaMessages
 from controller.runtime.inbox import Inbox
+from controller.runtime.reloading import Reloader
 from controller.runtime.services import BrokerLink, LoopListener, Scene
 from controller.site.model import Origin, Site
 from controller.site.place import place_of
@@ -141,14 +142,15 @@ class Publisher:
         if self._listener:
             self._listener.heard(node_id)
 
-    def show(self, mission: Mission, rig: Rig, inbox: Inbox, clock_s: float) -> None:
+    def show(
+        self, mission: Mission, rig: Rig, inbox: Inbox, clock_s: float, reloader: Reloader
+    ) -> None:
         """At the end of each tick."""
         if eta := self._eta.take(mission.outlook.times, clock_s):
             self._link.publish(self._link.topics.eta, eta, retain=True)
         if self._listener:
-            self._listener.look(
-                Scene(mission, rig, inbox, self._link, clock_s, self.bad_messages, self._archive)
-            )
+            seen = mission, rig, inbox, self._link, clock_s, self.bad_messages
+            self._listener.look(Scene(*seen, self._archive, reloader))
 
     def bad_message(self, message: BadMessage, now_s: float, place: Point | None = None) -> None:
         self.bad_messages += 1

@@ -17,9 +17,11 @@ from controller.mqtt.telemetry.translator import Translator
 from controller.mqtt.topics import Topics
 from controller.runtime.inbox import Inbox
 from controller.runtime.planner_process import PlannerProcess
+from controller.runtime.reloading import Reloader
 from controller.site.model import Site
 from controller.site.settings.operation import PlannerSettings
 from firmware_bridge.pose import Pose
+from firmware_bridge.scan import Scan
 from planner import Plan
 
 
@@ -115,6 +117,9 @@ class RigView(Protocol):
     @property
     def transmitting(self) -> bool: ...
 
+    @property
+    def scan(self) -> Scan | None: ...
+
 
 class Scene(NamedTuple):
     mission: Mission
@@ -123,7 +128,8 @@ class Scene(NamedTuple):
     link: LinkView
     clock_s: float  # the mission's
     bad_messages: int = 0
-    archive: Archive | None = None  # a replay has none
+    archive: Archive | None = None  # a replay has neither
+    reloader: Reloader | None = None
 
 
 class LoopListener(Protocol):

@@ -2,8 +2,10 @@
 
 The reply to each jog has a ticket, and a jog must bring a recent one back. So the time counts
 wherever it was spent: on the network, in the broker or in the inbox. No ticket outlasts a restart.
+The map does the same for its other commands, with a ticket in each update of the page.
 """
 
+import math
 import secrets
 from collections import deque
 from dataclasses import dataclass
@@ -13,6 +15,7 @@ from controller.mission.actions import Answer
 VALID_S = 0.5
 MOST_KEPT = 1000
 LATE = f"ignored as late: a jog needs the ticket of a reply that is under {VALID_S:g} s old"
+LAPSED = "it came too late, and was not carried out"
 
 
 @dataclass(frozen=True)
@@ -28,5 +31,9 @@ class Tickets:
         self._issued.append((ticket := secrets.token_hex(6), now_s))
         return ticket
 
+    def issued_s(self, ticket: str) -> float:
+        """Long ago, if it is not one of the latest."""
+        return next((at_s for it, at_s in self._issued if it == ticket), -math.inf)
+
     def is_valid(self, ticket: str, now_s: float) -> bool:
-        return any(it == ticket and now_s - issued_s <= VALID_S for it, issued_s in self._issued)
+        return now_s - self.issued_s(ticket) <= VALID_S

@@ -28,6 +28,8 @@ PATIENCE = 10.0  # times the first plan's length, before a mission counts as end
 PATIENCE_S = 3600.0
 PLANNER_TRIES = 3
 PARKED = (State.IDLE, State.RECHARGING)
+UNMET = "the mission ended with demands unmet"
+CALLED_HOME = f"{UNMET}, as the return command called the rover home"
 
 Key = TypeVar("Key", int, str)
 
@@ -318,9 +320,7 @@ class Scorekeeper:
         waiting = [node_id for node_id in self._ids(owed) if node_id not in set_aside]
         unserved = [node_id for node_id in self._ids(owed) if node_id in set_aside]
         if self._one_mission and not trouble and waiting:
-            trouble = "the mission ended with demands unmet"
-            if any(it.recalled for it in missions):
-                trouble += ", as the return command called the rover home"
+            trouble = CALLED_HOME if any(it.recalled for it in missions) else UNMET
         for rover, one in zip(rovers, own, strict=True):
             if self._one_mission and not trouble and not one.home:
                 trouble = rover.named(

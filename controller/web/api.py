@@ -1,23 +1,29 @@
 """What the page can ask for, apart from HTTP. All of it runs on the server's threads."""
 
 import dataclasses
+import math
 import secrets
 import threading
+import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from http import HTTPStatus
-from typing import Literal, TypeVar
+from typing import Any, Literal, TypeVar
 
 from controller.encoding import encode
-from controller.mqtt.messages import BadMessage, parse_command
-from controller.web.board import Board, BusyError, Frame, RoverBoard, Waiting
+from controller.mission.outlook.prospect import ServiceTimes
+from controller.mqtt.fields import json_object
+from controller.runtime.tickets import LAPSED, Tickets
+from controller.web import layers
+from controller.web.board import Board, BusyError, Frame, Waiting
 from controller.web.guard import RefusedError
-from controller.web.snapshots import NodeRow, step_row
-from planner.schedule import Step
+from controller.web.snapshots import NodeRow
 
-ANSWER_WITHIN_S = 3.0
+ANSWER_WITHIN_S = 3.0  # a command lapses this long after its ticket was issued
+LAST_ANSWER_S = 0.5  # for one that the loop took just in time
 
-Source = Literal["rover", "simulation", "replay"]  # of what the map shows
+Source = Literal["rover", "bench", "simulation", "replay"]  # of what the map shows
+Query = Mapping[str, str]
 _T = TypeVar("_T")
 
 
@@ -26,28 +32,40 @@ class Api(ABC):
         self._board, self._source = board, source
         self._run = secrets.token_hex(8)  # so that a page can tell a restarted controller
         self._one_at_a_time = threading.Lock()  # so that the loop vies with one thread at most
+        self._service: tuple[ServiceTimes | None, str] = None, ""
+        self._terrain: tuple[object, bytes] = None, b""  # and the site that it is of
+        self._tickets, self._tickets_lock = Tickets(), threading.Lock()
 
-    def state(self, known: Mapping[str, str]) -> bytes:
-        """It leaves out what the page has: `known` holds its `run`, `tour` and `version`."""
+    def state(self, known: Query) -> bytes:
+        """It leaves out what the page has, which `known` names."""
         frame = self._frame()
+        with self._tickets_lock:
+            ticket = self._tickets.issue(time.monotonic())
         with self._one_at_a_time:
             run = f"{self._run}-{self._board.rows.drops}"  # a page drops nodes only to start afresh
-            same_run, since = known.get("run") == run, known.get("version", "")
-            version = int(since) if same_run and since.isdecimal() and len(since) < 20 else 0
+            same_run = known.get("run") == run
             state = frame.status | {
                 "run": run,
+                "ticket": ticket,
                 "version": frame.version,
                 "behind": frame.behind,
                 "summary": frame.summary,
+                "ending": frame.ending,
                 "events": frame.events,
-                "nodes": self._board.rows.since(version),
+                "nodes": self._board.rows.since(same_run * number(known.get("version"))),
             }
             if not same_run:
                 state["site"] = self._site()
-            return encode(state | self._tours(frame, known.get("tour")))
+            return encode(state | self._times(frame, known) | self._own(frame, known))
 
     def history(self, node_id: str) -> bytes:
-        return encode({"points": self._board.history.of(node_id)})
+        return encode({"points": self._board.readings(node_id)})
+
+    def terrain(self) -> bytes:
+        with self._one_at_a_time:
+            if self._terrain[0] is not (site := self._board.site):
+                self._terrain = site, encode(layers.terrain(site))
+            return self._terrain[1]
 
     def metrics(self) -> tuple[str, bytes]:
         """With their media type."""
@@ -58,15 +76,25 @@ class Api(ABC):
             return metrics.KIND, metrics.exposition(self._board.site, figures)
 
     @abstractmethod
-    def command(self, body: bytes) -> bytes: ...
+    def command(self, body: bytes, ticket: str | None = None) -> bytes:
+        """`ticket` is of the state that the sender saw. Without one, it counts from now."""
 
-    def _admit(self, name: object) -> None:
+    def _admit(self, name: object, ticket: str | None) -> float:
+        """Returns when the command lapses, on the monotonic clock."""
+        self._require_running()
+        with self._tickets_lock:
+            since_s = time.monotonic() if ticket is None else self._tickets.issued_s(ticket)
+        if name not in ("estop", "jog"):  # a jog has a ticket of its own, and no time to lose
+            self._frame()  # it says why, if the loop has hung
+            if time.monotonic() > since_s + ANSWER_WITHIN_S:
+                raise RefusedError(HTTPStatus.REQUEST_TIMEOUT, LAPSED)
+        return since_s + ANSWER_WITHIN_S
+
+    def _require_running(self) -> None:
         if self._source == "replay":
             raise RefusedError(HTTPStatus.CONFLICT, "a replay takes no commands")
         if self._board.last_frame:
             raise RefusedError(HTTPStatus.CONFLICT, "the simulation has ended")
-        if name != "estop":
-            self._frame()  # nothing else may lie in wait for a loop that has hung
 
     def _frame(self) -> Frame:
         if frame := self._board.frame():
@@ -74,9 +102,22 @@ class Api(ABC):
         reason = "the control loop does not answer" if self._board.inbox else "it is starting"
         raise RefusedError(HTTPStatus.SERVICE_UNAVAILABLE, reason)
 
+    def _times(self, frame: Frame, known: Query) -> dict[str, object]:
+        """When the rover comes to each node."""
+        if (times := frame.service) is not self._service[0]:
+            self._service = times, secrets.token_hex(8)
+        if (name := self._service[1]) == known.get("service"):
+            return {}
+        planned, estimated = (
+            [(node_id, round(at_s)) for node_id, at_s in it.items() if at_s < math.inf]
+            for it in (times.planned_s, times.estimated_s)
+        )
+        service = {"name": name, "planned": planned, "estimated": estimated, "held": times.held}
+        return {"service": service}
+
     @abstractmethod
-    def _tours(self, frame: Frame, known_tour: str | None) -> dict[str, object]:
-        """How far the plans have got, and the steps of those that the page lacks."""
+    def _own(self, frame: Frame, known: Query) -> dict[str, object]:
+        """How far the plans have got, the steps of those that the page lacks, and the like."""
 
     def _site(self) -> dict[str, object]:
         site = self._board.site
@@ -87,7 +128,7 @@ class Api(ABC):
             "source": self._source,
             "base": site.base,
             "bounds": (site.area.south_west, site.area.north_east),
-            "zones": [list(corners) for corners in site.keep_out],
+            **layers.outlines(site),
             "beam": dataclasses.asdict(site.transmitter),
             "battery_j": site.rover.battery_j,
             "low_percent": 100 * site.policy.request_below,
@@ -96,49 +137,32 @@ class Api(ABC):
         }
 
 
-class RoverApi(Api):
-    _board: RoverBoard
+def number(text: str | None) -> int:
+    """0 if it is missing, or is no whole number."""
+    return int(text) if text and text.isdecimal() and len(text) < 20 else 0
 
-    def __init__(self, board: RoverBoard, source: Source) -> None:
-        super().__init__(board, source)
-        self._tour: tuple[tuple[Step, ...], str] = (), ""
 
-    def command(self, body: bytes) -> bytes:
-        board = self._board
-        command = parse_command("", body, board.site.origin)
-        if isinstance(command, BadMessage):
-            raise RefusedError(HTTPStatus.BAD_REQUEST, command.reason)
-        self._admit(command.name)
-        if not (inbox := board.inbox):
-            raise RefusedError(HTTPStatus.SERVICE_UNAVAILABLE, "the controller is starting")
-        sent = dataclasses.replace(command, id=f"map-{secrets.token_hex(8)}")
-        answer = answer_to(command.name, board.answers, sent.id, lambda: inbox.put(sent))
-        return encode({"ok": answer.ok, "reason": answer.reason})
-
-    def _tours(self, frame: Frame, known_tour: str | None) -> dict[str, object]:
-        if not (made := frame.progress):
-            return {"progress": None}
-        if made.steps is not self._tour[0]:
-            self._tour = made.steps, secrets.token_hex(8)
-        name, (left_s, whole_s) = self._tour[1], made.seconds(self._board.site)
-        progress = {"tour": name, "step": made.step, "left_s": left_s, "whole_s": whole_s}
-        if name == known_tour:
-            return {"progress": progress}
-        return {"progress": progress, "start": made.start, "steps": [*map(step_row, made.steps)]}
+def fields_of(body: bytes) -> dict[str, Any]:
+    try:
+        return json_object(body)
+    except ValueError as error:
+        raise RefusedError(HTTPStatus.BAD_REQUEST, str(error)) from None
 
 
 def answer_to(
     name: object, answers: Waiting[_T], key: object, send: Callable[[], None], more_s: float = 0.0
 ) -> _T:
-    """An e-stop is sent however many are waiting."""
+    """An e-stop is sent however many are waiting. A command has lapsed when this gives up."""
     try:
-        answer = answers.wait(key, send, ANSWER_WITHIN_S + more_s)
+        answer = answers.wait(key, send, ANSWER_WITHIN_S + max(more_s, LAST_ANSWER_S))
     except BusyError:
         if name != "estop":
             raise
         send()
         answer = None
     if answer is None:
-        reason = "the control loop did not answer; it may still carry the command out"
+        # An e-stop never lapses, and a reload is answered only once the site has been read.
+        then = "it may still" if name in ("estop", "reload") else "it will not now"
+        reason = f"the control loop did not answer; {then} carry the command out"
         raise RefusedError(HTTPStatus.GATEWAY_TIMEOUT, reason)
     return answer

@@ -16,6 +16,7 @@ from controller.web.api import Api
 from controller.web.board import BusyError
 from controller.web.guard import Guard, RefusedError
 from controller.web.listener import Listener
+from controller.web.rover_api import RoverApi
 
 STATIC = Path(__file__).with_name("static")
 KINDS = {
@@ -26,7 +27,8 @@ KINDS = {
 }
 JSON = "application/json"
 MOST_REQUEST_BYTES = 65_536  # browsers send the cookies of every other server on the same host
-MOST_BODY_BYTES = 1024
+MOST_BODY_BYTES, MOST_EDIT_BYTES = 1024, 16_384
+EDITS = ("/api/site/preview", "/api/site/save")
 REQUEST_WITHIN_S = 10.0
 RESPONSE_WITHIN_S = 30.0
 HEADERS = {
@@ -110,33 +112,48 @@ class _Handler(BaseHTTPRequestHandler):
 
     def _route(self) -> tuple[str, bytes]:
         api, guard, posted = self._server.api, self._server.guard, self.command == "POST"
-        path, _, query = self.path.partition("?")
-        body = self._body() if posted else b""  # if it were left unread, the answer could be lost
+        path, _, text = self.path.partition("?")
+        # If the body were left unread, the answer could be lost.
+        body = self._body(MOST_EDIT_BYTES if path in EDITS else MOST_BODY_BYTES) if posted else b""
         guard.check_host(self.headers)
         if not posted and path in static_files():  # these say nothing of the site
             return static_files()[path]
         guard.check_caller(self.headers)
-        match posted, path:
-            case False, "/api/state":
-                return JSON, api.state(dict(parse_qsl(query)))
-            case False, "/api/history":
-                return JSON, api.history(dict(parse_qsl(query)).get("node", ""))
-            case False, "/metrics":
+        query = dict(parse_qsl(text, keep_blank_values=True))
+        if posted and path in ("/api/command", *EDITS):
+            # No form can send this type, and no script of another site's without asking first.
+            if self.headers.get_content_type() != JSON:
+                raise RefusedError(HTTPStatus.UNSUPPORTED_MEDIA_TYPE, f"send it as {JSON}")
+            self._server.listener.spare(self.connection)
+        match api, posted, path:
+            case _, False, "/api/state":
+                return JSON, api.state(query)
+            case _, False, "/api/history":
+                return JSON, api.history(query.get("node", ""))
+            case _, False, "/api/terrain":
+                return JSON, api.terrain()
+            case _, False, "/metrics":
                 return api.metrics()
-            case True, "/api/command":
-                # No form can send this type, and no script of another site's without asking first.
-                if self.headers.get_content_type() != JSON:
-                    raise RefusedError(HTTPStatus.UNSUPPORTED_MEDIA_TYPE, f"send it as {JSON}")
-                self._server.listener.spare(self.connection)
-                return JSON, api.command(body)
+            case _, True, "/api/command":
+                return JSON, api.command(body, query.get("ticket"))
+            case RoverApi() as rover, False, "/api/missions":
+                return JSON, rover.missions(query)
+            case RoverApi() as rover, False, "/api/mission":
+                return JSON, rover.mission(query)
+            case RoverApi() as rover, False, "/api/site":
+                return JSON, rover.edits()
+            case RoverApi() as rover, True, "/api/site/preview":
+                return JSON, rover.preview(body)
+            case RoverApi() as rover, True, "/api/site/save":
+                return JSON, rover.save(body)
         raise RefusedError(HTTPStatus.NOT_FOUND, "there is no such page")
 
-    def _body(self) -> bytes:
+    def _body(self, most_bytes: int) -> bytes:
         length = str(self.headers.get("Content-Length", ""))
         if not length.isdecimal():
             raise RefusedError(HTTPStatus.LENGTH_REQUIRED, "it needs a Content-Length")
-        if len(length) > 9 or int(length) > MOST_BODY_BYTES:
-            reason = f"the limit is {MOST_BODY_BYTES} bytes"
+        if len(length) > 9 or int(length) > most_bytes:
+            reason = f"the limit is {most_bytes} bytes"
             raise RefusedError(HTTPStatus.REQUEST_ENTITY_TOO_LARGE, reason)
         return self.rfile.read(int(length))
 

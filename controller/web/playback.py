@@ -29,6 +29,7 @@ class _AsRecorded:
     transmitting: bool = False
     connected: bool = True
     trouble: str = ""
+    scan: None = None
 
 
 class _StopError(Exception):
@@ -74,4 +75,5 @@ def play_back(recording: Recording, result: Replay, speed: float | None) -> None
             player = _Player(live_map, recording.recovered.clock_s, speed, stop)
             replay(recording, player.show, result.exact_start)
         if not stop.signal:
-            linger(live_map, str(result))
+            live_map.finish(str(result), "failed" if result.difference else "done")
+            linger(live_map)

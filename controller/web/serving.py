@@ -11,11 +11,12 @@ from typing import NamedTuple
 from controller.runtime.services import Scene
 from controller.site.model import Site
 from controller.site.settings.network import LOOPBACK, WebSettings
-from controller.web.api import Api, RoverApi, Source
+from controller.web.api import Api, Source
 from controller.web.board import RoverBoard
 from controller.web.guard import Guard
 from controller.web.handler import Server
 from controller.web.listener import Listener
+from controller.web.rover_api import RoverApi
 
 log = logging.getLogger(__name__)
 

@@ -13,6 +13,8 @@ from controller.mqtt.network import Network
 from controller.runtime.process import StopRequest
 from controller.site.model import Site
 from controller.site.settings.network import WebSettings
+from controller.web.api import Source
+from controller.web.board import ASKS_WITHIN_S, Ending
 from controller.web.fleet.board import FleetBoard
 from controller.web.fleet.serving import open_fleet_map
 from controller.web.serving import LiveMap, open_map
@@ -57,17 +59,23 @@ class Show:
         )
         return board
 
-    def linger(self, summary: str) -> None:
-        if self._watched and self._map:
-            linger(self._map, summary)
+    def end(self, summary: str, ending: Ending, stays: bool = True) -> None:
+        """Tell the page how it ended. If it `stays`, a person at a terminal can go on looking."""
+        if not self._map:
+            return
+        if self._watched and stays:
+            self._map.finish(summary, ending)
+            linger(self._map)
+        elif self._map.is_watched:  # a page would otherwise only see the simulation vanish
+            self._map.finish(summary, ending)
+            time.sleep(ASKS_WITHIN_S)
 
     def close(self) -> None:
         self._stack.close()
 
 
-def linger(live_map: LiveMap | FleetBoard, summary: str) -> None:
+def linger(live_map: LiveMap | FleetBoard) -> None:
     """Keep the map up for whoever watches, until a signal comes."""
-    live_map.finish(summary)
     with StopRequest() as stop:
         sys.stdout.flush()
         log.info("the map stays at %s until you press Ctrl-C", live_map.url)
@@ -96,8 +104,9 @@ class _Pace:
 def open_show(site: Site, arguments: argparse.Namespace, days: float | None) -> Iterator[Show]:
     has_none = arguments.headless or site.fleet
     fleet_web = site.web if site.fleet and not arguments.headless else None
+    source: Source = "bench" if getattr(arguments, "real", None) else "simulation"
     with (
-        nullcontext() if has_none else open_map(site, "simulation") as live_map,
+        nullcontext() if has_none else open_map(site, source) as live_map,
         closing(Show(live_map, arguments, days, fleet_web)) as show,
     ):
         yield show

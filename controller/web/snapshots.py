@@ -1,5 +1,6 @@
 """Copies of what the page shows. The loop takes them, a few nodes in any one tick."""
 
+import dataclasses
 import itertools
 import math
 import time
@@ -7,13 +8,14 @@ from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 from controller.mission.faults import Fault
+from controller.mission.nodes.alarms import NodeAlarms
 from controller.mission.nodes.estimate import NodeEstimate
+from controller.mission.nodes.lifetime import Lifetime
 from controller.mission.nodes.table import NodeTable
 from controller.mission.peers.roster import Contact, Peer
 from controller.runtime.services import Scene
 from controller.site.model import Site
 from planner import Move, Recharge, Transmit
-from planner.geometry import Point
 from planner.schedule import Step
 
 MOST_UNPLACED = 50
@@ -35,13 +37,15 @@ class NodeRow(NamedTuple):
     x: float
     y: float
     capacity_j: float
-    percent: float | None  # as reckoned; None until it has reported
+    percent: float | None  # as estimated; None until it has reported
     read_s: float | None
     need_j: float
     asks: bool
     drain_w: float
     flags: tuple[str, ...]
     share: str | None = None  # in a fleet: its rover, or empty if that is not known
+    empty_s: int | None = None  # when it runs empty, if its drain is known
+    at_risk: bool = False  # the rover is not expected in time
 
 
 RowOf = Callable[[NodeEstimate], NodeRow]
@@ -61,9 +65,24 @@ def node_row(estimate: NodeEstimate, clock_s: float, rover: str | None = None) -
     )
 
 
+def own_row(
+    estimate: NodeEstimate, clock_s: float, rover: str | None, alarms: NodeAlarms
+) -> NodeRow:
+    """With what the rover foresees."""
+    node_id = estimate.node.id
+    return node_row(estimate, clock_s, rover)._replace(
+        empty_s=whole_s(alarms.lifetimes.get(node_id, Lifetime()).empty_s),
+        at_risk=node_id in alarms.at_risk,
+    )
+
+
+def whole_s(at_s: float) -> int | None:
+    return round(at_s) if math.isfinite(at_s) else None
+
+
 def status(scene: Scene) -> dict[str, object]:
     mission, rig, link = scene.mission, scene.rig, scene.link
-    faults, pose = mission.faults, rig.pose
+    faults = mission.faults
     links = {"broker": link.trouble or ("" if link.connected else "not connected")}
     for name, kinds in LINK_FAULTS.items():
         links[name] = next((faults[kind].reason for kind in kinds if kind in faults), "")
@@ -72,7 +91,10 @@ def status(scene: Scene) -> dict[str, object]:
         "clock_s": scene.clock_s,
         "state": mission.state,
         "reason": mission.reason,
-        "pose": {"x": pose.x, "y": pose.y, "heading_deg": pose.heading_deg},
+        "pose": dataclasses.asdict(rig.pose),
+        "home": dataclasses.asdict(mission.base_pose),
+        "refusals": mission.refusals(),
+        "obstacles": mission.obstacles,
         "transmitting": rig.transmitting,
         "battery_used_j": mission.battery_used_j,
         "battery_v": mission.battery_v,
@@ -108,7 +130,6 @@ def unplaced_of(nodes: NodeTable) -> dict[str, object]:
 
 
 class Progress(NamedTuple):
-    start: Point
     steps: tuple[Step, ...]
     step: int
     share_left: float  # of that step
@@ -129,10 +150,9 @@ def progress_of(scene: Scene, site: Site) -> Progress | None:
     elif isinstance(step, Move) and step.seconds:
         share = scene.rig.pose.distance_m(step.x, step.y) / site.rover.speed_mps / step.seconds
     elif isinstance(step, Recharge) and site.recharge_s:
-        full_s = scene.mission.wake_s
+        full_s = scene.mission.recharged_s
         share = (full_s - scene.clock_s) / site.recharge_s if math.isfinite(full_s) else 1.0
-    start = itinerary.route.target(-1)  # where a step before the first would end
-    return Progress(start, itinerary.steps, itinerary.index, min(max(share, 0.0), 1.0))
+    return Progress(itinerary.steps, itinerary.index, min(max(share, 0.0), 1.0))
 
 
 def step_row(step: Step) -> tuple[object, ...]:

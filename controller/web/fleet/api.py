@@ -7,8 +7,7 @@ from typing import Any, cast
 from controller.dispatch.commands import Reply
 from controller.dispatch.service import DispatchService
 from controller.encoding import encode
-from controller.mqtt.fields import json_object
-from controller.web.api import Api, Source, answer_to
+from controller.web.api import Api, Query, Source, answer_to, fields_of, number
 from controller.web.board import Board, Frame, Waiting
 from controller.web.fleet.feed import Published, RoverFeed
 from controller.web.guard import RefusedError
@@ -28,27 +27,24 @@ class FleetApi(Api):
         self._replies: Waiting[Reply] = Waiting()
         self._progress: dict[str, tuple[object, dict[str, float]]] = {}  # and what it is of
 
-    def command(self, body: bytes) -> bytes:
-        try:
-            fields = json_object(body)
-        except ValueError as error:
-            raise RefusedError(HTTPStatus.BAD_REQUEST, str(error)) from None
+    def command(self, body: bytes, ticket: str | None = None) -> bytes:
+        fields = fields_of(body)
         name, rover = fields.get("command"), fields.get("rover")
         if name == "estop":
             rover = None  # the page has one e-stop, and it is for all
         if not (isinstance(name, str) and isinstance(rover, str | None)):
             reason = 'send it as {"command": "pause"}, or {"command": "pause", "rover": "east"}'
             raise RefusedError(HTTPStatus.BAD_REQUEST, reason)
-        self._admit(name)
+        self._admit(name, ticket)
         key = object()
         send = partial(self._commands.send, name, rover, partial(self._replies.give, key))
         return encode(answer_to(name, self._replies, key, send, TALLY_S))
 
-    def _tours(self, frame: Frame, known_tour: str | None) -> dict[str, object]:
+    def _own(self, frame: Frame, known: Query) -> dict[str, object]:
         """The page names the newest plan that it has, by this run and the plan's number."""
         plans = dict(self._feed.plans)
-        run, _, number = (known_tour or "").partition("-")
-        known = int(number) if run == self._run and number.isdecimal() and len(number) < 20 else 0
+        run, _, text = known.get("tour", "").partition("-")
+        newest = number(text) if run == self._run else 0
         rovers = cast(list[dict[str, Any]], frame.status["rovers"])
         return {
             "rovers": [it | self._own_word(it, plans[it["name"]]) for it in rovers],
@@ -56,7 +52,7 @@ class FleetApi(Api):
             "tours": [
                 [name, [*map(step_row, plan.steps)]]
                 for name, plan in plans.items()
-                if plan.number > known
+                if plan.number > newest
             ],
         }
 
@@ -76,7 +72,7 @@ class FleetApi(Api):
             return None
         of, site = (plan.number, step), self._sites[name]
         if name not in self._progress or self._progress[name][0] != of:
-            left_s, whole_s = Progress(site.base, plan.steps, step, 1.0).seconds(site)
+            left_s, whole_s = Progress(plan.steps, step, 1.0).seconds(site)
             if not abs(left_s) + abs(whole_s) < LONGEST_S:
                 return None
             self._progress[name] = of, {"step": step, "left_s": left_s, "whole_s": whole_s}

@@ -1,4 +1,4 @@
-"""What the rovers publish. A status or a plan is read only when a viewer wants it."""
+"""What the rovers publish. A large message is read only when a viewer wants it."""
 
 import itertools
 from collections import deque
@@ -8,18 +8,20 @@ from functools import cached_property
 from typing import Annotated
 
 from paho.mqtt.client import MQTTMessage
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError
+from pydantic import AfterValidator, AwareDatetime, BaseModel, ConfigDict, Field, ValidationError
 
 from controller.mission.event_names import ROUTINE
 from controller.mqtt.fields import MAX_BYTES
 from controller.mqtt.network import Client, Network
 from controller.mqtt.topics import Topics
+from controller.runtime import eta
 from planner.problem import Coordinate
 from planner.schedule import Step
 
-KINDS = ("status", "plan", "events")
+KINDS = ("status", "plan", "events", "eta")
 MOST_PLAN_BYTES = 4_000_000
 MOST_STATUS_BYTES = 4 * MAX_BYTES
+MOST_ETA_BYTES = 2 * eta.MOST_BYTES
 MOST_EVENTS = 100
 MOST_CHARACTERS = 300
 
@@ -53,6 +55,14 @@ class Status(_Message):
     step: Annotated[int, Field(ge=0)] | None = None
     battery_used_j: float | None = None
     battery_v: float | None = None
+    refused: Annotated[tuple[Text, ...], Field(max_length=20)] = ()
+
+
+class Eta(_Message):
+    time: AwareDatetime
+    held: Text | None = None
+    planned_s: dict[str, float] = {}
+    estimated_s: dict[str, float] = {}
 
 
 class _Plan(_Message):
@@ -67,8 +77,15 @@ class RoverEvent(_Message):
 class Published:
     """One message. What is not as it should be counts as none."""
 
-    def __init__(self, payload: bytes = b"", number: int = 0) -> None:
-        self._payload, self.number = payload, number
+    def __init__(self, payload: bytes = b"", number: int = 0, retained: bool = False) -> None:
+        self._payload, self.number, self.retained = payload, number, retained
+
+    @cached_property
+    def eta(self) -> Eta | None:
+        with suppress(ValidationError):
+            if len(self._payload) <= MOST_ETA_BYTES:
+                return Eta.model_validate_json(self._payload)
+        return None
 
     @cached_property
     def status(self) -> Status | None:
@@ -89,7 +106,7 @@ class RoverFeed:
 
     def __init__(self, network: Network, topics: Topics, names: Iterable[str]) -> None:
         self.statuses = {name: Published() for name in names}
-        self.plans = dict(self.statuses)
+        self.plans, self.etas = dict(self.statuses), dict(self.statuses)
         self._numbers = itertools.count(1)
         self._events: deque[tuple[str, RoverEvent]] = deque(maxlen=MOST_EVENTS)
         self._topics = {
@@ -110,6 +127,8 @@ class RoverFeed:
             self.statuses[name] = Published(payload)
         elif kind == "plan":
             self.plans[name] = Published(payload, next(self._numbers))
+        elif kind == "eta":
+            self.etas[name] = Published(payload, retained=bool(message.retain))
         elif kind == "events" and not message.retain:  # it would pass for new
             with suppress(ValidationError):
                 if (event := RoverEvent.model_validate_json(payload)).event not in ROUTINE:

@@ -1,19 +1,11 @@
 // Requests to the controller.
 
-import { $ } from "./dom.js";
+import { stored } from "./dom.js";
+import { serverName } from "./model.js";
 
-const PATIENCE_MS = 4000; // longer than the server waits for its loop
+const PATIENCE_MS = 4500; // longer than a command stays valid, and than the server waits for its loop
 const BODY_PATIENCE_MS = 20000; // a large site on a slow link
 let token = stored(() => localStorage.getItem("token"));
-
-/** Some browsers forbid storage, and the map must work there too. */
-function stored(use) {
-  try {
-    return use();
-  } catch {
-    return null;
-  }
-}
 
 export function useToken(text) {
   token = text.trim().replace(/[^!-~]/g, "?"); // a header can hold nothing else
@@ -23,11 +15,11 @@ export function useToken(text) {
 export const hasToken = () => Boolean(token);
 
 /** Throws an Error with the reason, and the HTTP `status` if there was an answer. */
-export async function request(path, body) {
+export async function request(path, body, patienceMs = PATIENCE_MS) {
   const headers = token ? { Authorization: `Bearer ${token}` } : {};
   if (body) headers["Content-Type"] = "application/json";
   const abort = new AbortController();
-  let timer = setTimeout(() => abort.abort(), PATIENCE_MS);
+  let timer = setTimeout(() => abort.abort(), patienceMs);
   let response, answer;
   try {
     const options = body ? { method: "POST", body: JSON.stringify(body) } : {};
@@ -36,7 +28,7 @@ export async function request(path, body) {
     timer = setTimeout(() => abort.abort(), BODY_PATIENCE_MS);
     answer = await response.json();
   } catch {
-    throw new Error(abort.signal.aborted ? "no answer came in time" : `the ${$("server").textContent} cannot be reached`);
+    throw new Error(abort.signal.aborted ? "no answer came in time" : `the ${serverName()} cannot be reached`);
   } finally {
     clearTimeout(timer);
   }

@@ -1,127 +1,89 @@
-// The buttons, their answers, and the alarm for an e-stop that has not got through.
+// The command buttons. Each press is sent once, in its turn, or else the page says why not.
 
+import { showAnswer, showWaiting } from "./answers.js";
 import { request } from "./api.js";
-import { $, setText } from "./dom.js";
-import { isFleetMap, model } from "./model.js";
+import { chosenRover, isFleetMap, model } from "./model.js";
+import { capital, sentence, stateName } from "./words.js";
 
-const ALARM_AFTER_MS = 1000;
-const RETRY_MS = 500;
-let latest = 0; // only the last command's answer is shown
-let stopping = null; // the press that is still to be confirmed
-let busy = false;
+const DOUBLE_TAP_MS = 1000;
+const buttons = document.querySelectorAll("[data-command]");
+const pending = new Set(); // by name
+let last = { name: null, atMs: -Infinity };
+let queue = Promise.resolve();
+let told = []; // the answers since the queue was last empty
+let estops = 0;
 let afterwards;
 
-export function watchCommands(onAnswer, onGhost) {
+export function watchCommands(onAnswer) {
   afterwards = onAnswer;
-  $("estop").onclick = estop;
-  $("give-up").onclick = () => {
-    setText($("answer"), stopping?.tally ?? "estop: NOT confirmed", "refused");
-    stopping = null;
-    $("alarm").hidden = true;
-  };
-  for (const button of document.querySelectorAll("[data-command]")) {
-    button.onclick = () => send({ command: button.dataset.command });
+  for (const button of buttons) button.onclick = () => press(button.dataset.command);
+}
+
+/** Why the command would be refused or do nothing, as of the last status. */
+export function refusalOf(name) {
+  const { status } = model;
+  if (!isFleetMap()) return status.refusals[name];
+  const rovers = model.chosenRover ? [chosenRover()] : status.rovers;
+  const heard = rovers.filter((it) => !it.silent);
+  if (status.links.broker) return "the dispatcher has no broker";
+  if (!heard.length) return model.chosenRover ? "that rover is silent" : "all rovers are silent";
+  return heard.every((it) => it.refused?.includes(name)) ? "no rover would carry it out now" : undefined;
+}
+
+export function showRefusals() {
+  for (const button of buttons) {
+    const reason = refusalOf(button.dataset.command);
+    Object.assign(button, { ariaDisabled: reason ? "true" : null, title: reason ? sentence(reason) : "" });
   }
-  const form = $("locate");
-  form.oninput = () => {
-    const { x, y, heading_deg } = typedPose();
-    onGhost(form.hidden || Number.isNaN(x + y) ? null : { x, y, heading_deg: heading_deg || 0 });
-  };
-  $("open-locate").onclick = () => {
-    form.hidden = !form.hidden;
-    $("open-locate").setAttribute("aria-expanded", !form.hidden);
-    form.oninput();
-  };
-  form.onsubmit = (event) => {
-    event.preventDefault();
-    send({ command: "locate", ...typedPose() });
-  };
-  $("open-clear").onclick = () => askToClear($("clear").hidden);
-  $("keep").onclick = () => askToClear(false);
-  $("clear").onkeydown = (event) => event.key === "Escape" && askToClear(false);
-  $("clear").onsubmit = (event) => {
-    event.preventDefault();
-    askToClear(false);
-    send({ command: "clear" });
-  };
 }
 
-/** In the page, since the browser's own dialog would bar the e-stop. */
-export function askToClear(open) {
-  const [name, hadFocus] = [model.chosenRover, $("clear").contains(document.activeElement)];
-  setText($("clear-question"),
-    `Have you seen that ${name} is off the field, or on its dock? The other rovers will then drive and beam where it was.`);
-  $("clear").hidden = !open;
-  $("open-clear").setAttribute("aria-expanded", open);
-  if (open) $("keep").focus();
-  else if (hadFocus) $("chosen-rover").focus();
+function press(name) {
+  const [before, key] = [last, `${name} ${model.chosenRover}`];
+  last = { name: key, atMs: performance.now() };
+  if (before.name === key && last.atMs - before.atMs < DOUBLE_TAP_MS) return;
+  // The status may be a second old, which must never keep the rover from pausing.
+  const reason = name !== "pause" && !pending.size && refusalOf(name);
+  if (reason) showAnswer(`${capital(name)} was not sent: ${reason}`, false);
+  else send({ command: name });
 }
 
-/** Returns whether `locate` was waiting for a place. */
-export function offerPlace([x, y]) {
-  const form = $("locate");
-  if (form.hidden) return false;
-  [form.elements.x.value, form.elements.y.value] = [x.toFixed(2), y.toFixed(2)];
-  form.oninput();
-  return true;
-}
+/** What is still in the queue must not follow an e-stop. */
+export const dropWaiting = () => estops++;
 
-function typedPose() {
-  return Object.fromEntries([...$("locate").querySelectorAll("input")].map((it) => [it.name, it.valueAsNumber]));
-}
-
-/** One at a time, so that the browser always has a connection free for the e-stop. */
-async function send(body) {
-  if (busy) return;
-  busy = true;
+/** One at a time, so that they keep their order and the browser has a connection free for the e-stop. */
+export function send(body) {
+  const name = body.command;
+  if (pending.has(name)) return Promise.resolve({ ok: false });
   if (model.chosenRover) body.rover = model.chosenRover;
-  const show = expectAnswer(body.command);
-  const answer = await request("command", body).catch((error) => ({ reason: error.message }));
-  busy = false;
-  show(answer);
-  if (answer.ok && body.command === "locate" && !$("locate").hidden) $("open-locate").click();
-}
-
-function expectAnswer(name) {
-  const number = ++latest;
-  setText($("answer"), `${name}: sending…`, "");
-  return ({ ok, reason, confirmed = [], unconfirmed = [] }) => {
-    const verdict = ok ? "" : ok === false ? " refused" : " failed";
-    const isTally = confirmed.length || unconfirmed.length; // which names the command itself
-    if (number === latest) setText($("answer"), isTally ? reason : `${name}${verdict}: ${reason}`, ok ? "" : "refused");
+  // The ticket is that of the picture which the person saw. It runs out before this page gives up.
+  const [path, estopsThen] = [`command?${new URLSearchParams({ ticket: model.status.ticket })}`, estops];
+  if (!pending.size) told = [];
+  pending.add(name);
+  showProgress();
+  queue = queue.then(async () => {
+    const answer = estops === estopsThen ? await request(path, body).catch(failure) : { ok: false };
+    pending.delete(name);
+    if (estops === estopsThen) {
+      told.push({ ok: answer.ok, text: inWords(name, answer) });
+      showProgress();
+    }
     afterwards();
-  };
+    return answer;
+  });
+  return queue;
 }
 
-/** It keeps trying until the control loop has said yes, or a person says to stop. */
-async function estop() {
-  if (stopping) return;
-  const [press, show] = [(stopping = {}), expectAnswer("estop")];
-  const alarm = ({ reason, confirmed, unconfirmed }) => {
-    if (stopping !== press) return;
-    if (unconfirmed?.length) {
-      press.tally = reason;
-      setText($("alarm-advice"), `Stop ${unconfirmed.join(", ")} by hand.`);
-      setText($("alarm-reason"), `Confirmed by ${confirmed.join(", ") || "no rover"}. This page keeps sending it to all.`);
-    } else {
-      setText($("alarm-advice"), isFleetMap() ? "Stop each rover by hand." : "Stop it at the rover.");
-      setText($("alarm-reason"), `${isFleetMap() ? "Rovers" : "The rover"} may still be at work: ${reason}. This page keeps trying.`);
-    }
-    if ($("alarm").hidden) navigator.vibrate?.([300, 100, 300]);
-    $("alarm").hidden = false;
-    $("banners").scrollTop = 0;
-  };
-  const timer = setTimeout(() => alarm({ reason: isFleetMap() ? "not all have answered" : "no answer has come" }), ALARM_AFTER_MS);
-  while (stopping === press) {
-    const body = { command: "estop" };
-    const answer = await request("command", body).catch((error) => ({ reason: error.message }));
-    clearTimeout(timer);
-    if (answer.ok) {
-      if (stopping === press) [stopping, $("alarm").hidden] = [null, true];
-      show(answer);
-      return;
-    }
-    alarm(answer);
-    await new Promise((resolve) => setTimeout(resolve, RETRY_MS));
-  }
+const failure = ({ message, status }) => ({ reason: status ? message : `${message}. It will not be carried out later` });
+
+function showProgress() {
+  const lines = [...told.map(({ text }) => text), ...[...pending].map((name) => `${capital(name)}: sending…`)];
+  if (pending.size) showWaiting(lines.join("\n"));
+  else showAnswer(lines.join("\n"), told.every(({ ok }) => ok));
+}
+
+export function inWords(name, { ok, carried_out, reason, confirmed = [], unconfirmed = [] }) {
+  const title = capital(stateName(name));
+  if (confirmed.length || unconfirmed.length) return reason.replace(name, title); // a tally names the command itself
+  if (carried_out) return capital(reason); // but not to the full effect, which the reason tells
+  return `${title}${ok ? "" : ok === false ? " refused" : " failed"}: ${reason}`;
 }

@@ -7,27 +7,107 @@ export function setText(element, text, kind) {
   if (kind !== undefined) element.dataset.kind = kind;
 }
 
-/** Rows are reused, so that a finger or the keyboard's focus on one survives an update. */
+export const make = (tag, properties = {}, ...children) => {
+  const element = Object.assign(document.createElement(tag), properties);
+  element.append(...children);
+  return element;
+};
+
+function setCells(parent, cells) {
+  while (parent.children.length > cells.length) parent.lastChild.remove();
+  cells.forEach((text, column) => setText(parent.children[column] ?? parent.appendChild(make("span")), text));
+}
+
+/** Rows are reused, so that text which is selected survives an update. */
 export function setRows(list, rows) {
   while (list.children.length > rows.length) list.lastChild.remove();
   rows.forEach(({ cells, kind = "" }, index) => {
-    const item = list.children[index] ?? list.appendChild(document.createElement("li"));
+    const item = list.children[index] ?? list.appendChild(make("li"));
     item.dataset.kind = kind;
-    cells.forEach((text, column) => {
-      setText(item.children[column] ?? item.appendChild(document.createElement("span")), text);
-    });
+    setCells(item, cells);
   });
 }
 
-/** A tap on a row, or Enter, calls back with its index. */
-export function watchRows(list, onChoice) {
-  const choose = (event) => onChoice([...list.children].indexOf(event.target.closest("li")));
-  list.onclick = choose;
-  list.onkeydown = (event) => {
-    if (event.key !== "Enter" && event.key !== " ") return;
+/** Rows that are buttons. The list is one stop for Tab, and the focus follows its row's key. */
+export function setChoices(list, rows) {
+  const focused = list.contains(document.activeElement) ? document.activeElement.value : null;
+  while (list.children.length > rows.length) list.lastChild.remove();
+  const stop = Math.max(rows.findIndex(({ key, chosen }) => (focused === null ? chosen : `${key}` === focused)), 0);
+  rows.forEach(({ key, cells, kind = "", chosen }, index) => {
+    const item = list.children[index] ?? list.appendChild(make("li", {}, make("button", { type: "button" })));
+    const button = item.firstChild;
+    const wanted = { value: `${key}`, tabIndex: index === stop ? 0 : -1, ariaCurrent: chosen ? "true" : null };
+    for (const [name, value] of Object.entries(wanted)) if (button[name] !== value) button[name] = value;
+    if (button.dataset.kind !== kind) button.dataset.kind = kind;
+    setCells(button, cells);
+  });
+  if (focused !== null) list.children[stop]?.firstChild.focus({ preventScroll: true });
+}
+
+/** A tap on a row, or Enter, calls back with its key. */
+export function watchChoices(list, onChoice) {
+  list.addEventListener("click", ({ target }) => {
+    const button = target.closest("button");
+    if (button) onChoice(button.value);
+  });
+  watchArrows(list, "ArrowUp", "ArrowDown");
+}
+
+/** The two keys, Home and End move the focus among the group's buttons. */
+export function watchArrows(group, back, forth, onMove = () => {}) {
+  group.addEventListener("keydown", (event) => {
+    const buttons = [...group.querySelectorAll("button:not([hidden])")];
+    const now = buttons.indexOf(event.target);
+    const next = buttons[{ [back]: now - 1, [forth]: now + 1, Home: 0, End: buttons.length - 1 }[event.key]];
+    if (!next) return;
     event.preventDefault();
-    choose(event);
+    [event.target.tabIndex, next.tabIndex] = [-1, 0];
+    next.focus();
+    onMove(next);
+  });
+}
+
+export function onKey(element, key, action) {
+  element.addEventListener("keydown", (event) => {
+    if (event.key === key) action();
+  });
+}
+
+const DOUBLE_TAP_MS = 600;
+
+/** For the button that answers a question. Returns `ask`; the tap that asked cannot also answer. */
+export function confirmation(button, onYes) {
+  let askedMs = -Infinity;
+  button.addEventListener("click", (event) => {
+    event.preventDefault();
+    const isFromKeyboard = event.detail === 0;
+    if (isFromKeyboard || performance.now() - askedMs > DOUBLE_TAP_MS) onYes();
+  });
+  return () => (askedMs = performance.now());
+}
+
+/** A button and the part of the page that it opens. Returns a function that opens or closes that. */
+export function disclosure(button, onChange) {
+  const part = $(button.getAttribute("aria-controls"));
+  const set = (open) => {
+    if (part.hidden !== open) return;
+    if (part.contains(document.activeElement)) button.focus();
+    [part.hidden, button.ariaExpanded] = [!open, open];
+    onChange(open);
+    if (open) part.scrollIntoView({ block: "nearest" });
   };
+  button.addEventListener("click", () => set(part.hidden));
+  onKey(part, "Escape", () => set(false));
+  return set;
+}
+
+/** Some browsers forbid storage, and the map must work there too. */
+export function stored(use) {
+  try {
+    return use();
+  } catch {
+    return null;
+  }
 }
 
 /** A cleared context that draws in CSS pixels. */

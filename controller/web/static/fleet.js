@@ -1,7 +1,7 @@
 // A fleet in words: the list of its rovers, the one that is chosen, and what is wrong with any.
 
-import { askToClear } from "./commands.js";
-import { $, setRows, setText, watchRows } from "./dom.js";
+import { send } from "./commands.js";
+import { $, confirmation, disclosure, setChoices, setRows, setText, watchChoices } from "./dom.js";
 import { chosenRover, isFleetMap, model } from "./model.js";
 import { batteryLeft, showBattery, showProgress, showState } from "./panel.js";
 import { toneOf } from "./shares.js";
@@ -16,23 +16,40 @@ const SILENCES = {
   cleared: "It is taken to be on its dock, or off the field.",
 };
 
+const asked = confirmation($("clear").querySelector("button:last-child"), () => {
+  openClear(false);
+  $("chosen-rover").focus();
+  send({ command: "clear" });
+});
+
+/** In the page, since the browser's own dialog would bar the e-stop. */
+const openClear = disclosure($("open-clear"), (open) => {
+  if (!open) return;
+  setText($("clear-question"),
+    `Have you seen that ${model.chosenRover} is off the field, or on its dock? The other rovers will then drive and beam where it was.`);
+  asked();
+  $("keep").focus();
+});
+
 export function watchFleet(onChoice) {
-  $("chosen-rover").onchange = (event) => onChoice(event.target.value || null);
-  watchRows($("rovers"), (index) => {
-    const name = model.status.rovers[index]?.name ?? null;
-    onChoice(name === model.chosenRover ? null : name);
-  });
+  const choose = (name) => {
+    openClear(false);
+    onChoice(name);
+  };
+  $("keep").onclick = () => openClear(false);
+  $("chosen-rover").onchange = (event) => choose(event.target.value || null);
+  watchChoices($("rovers"), (name) => choose(name === model.chosenRover ? null : name));
+  return choose;
 }
 
 export function showFleetSite() {
   const isFleet = isFleetMap();
   $("fleet").hidden = $("choice").hidden = !isFleet;
   document.body.classList.toggle("fleet", isFleet);
-  $("open-locate").hidden = isFleet;
+  for (const id of ["open-locate", "open-drive", "tab-history", "tab-site"]) $(id).hidden = isFleet;
   $("open-clear").hidden = true;
   for (const gauge of document.querySelectorAll(".gauge")) gauge.hidden = isFleet;
   setRows($("own-faults"), []);
-  setText($("server"), isFleet ? "dispatcher" : "controller");
   const options = [...model.fleet.values()].map(({ name, number }) => new Option(`${number} · ${name}`, name));
   $("chosen-rover").replaceChildren(new Option("All rovers", ""), ...options);
   $("chosen-rover").value = model.chosenRover ?? "";
@@ -62,7 +79,7 @@ function showChosenRover(rovers) {
   if ($("chosen-rover").value !== (rover?.name ?? "")) $("chosen-rover").value = rover?.name ?? "";
   for (const gauge of document.querySelectorAll(".gauge")) gauge.hidden = !rover || rover.silent;
   $("open-clear").hidden = !isUnplaced;
-  if (!isUnplaced && !$("clear").hidden) askToClear(false);
+  if (!isUnplaced) openClear(false);
   setRows($("own-faults"), (rover?.faults ?? []).map(([fault, , reason]) => ({ cells: [`${spaced(fault)}:`, reason] })));
   if (!rover) {
     const names = rovers.map((it) => condition(it)[0]);
@@ -78,7 +95,7 @@ function showChosenRover(rovers) {
 }
 
 function showList(rovers) {
-  setRows($("rovers"), rovers.map((rover) => {
+  setChoices($("rovers"), rovers.map((rover) => {
     const [[name, kind], { number, battery_j }] = [condition(rover), model.fleet.get(rover.name)];
     const left = batteryLeft(rover, battery_j);
     const facts = [
@@ -88,13 +105,10 @@ function showList(rovers) {
       rover.unfit && "unfit for work",
       ...rover.faults.map(([fault]) => spaced(fault)),
     ];
-    return { cells: [`${number}`, rover.name, name, facts.filter(Boolean).join(" · ")], kind };
+    const cells = [`${number}`, rover.name, name, facts.filter(Boolean).join(" · ")];
+    return { key: rover.name, cells, kind, chosen: rover.name === model.chosenRover };
   }));
-  rovers.forEach(({ name }, index) => {
-    const item = Object.assign($("rovers").children[index], { tabIndex: 0, role: "button" });
-    item.setAttribute("aria-pressed", name === model.chosenRover);
-    item.style.setProperty("--share", `var(--${toneOf(name)})`);
-  });
+  rovers.forEach(({ name }, index) => $("rovers").children[index].style.setProperty("--share", `var(--${toneOf(name)})`));
 }
 
 /** One line for each kind of trouble, however many rovers have it. The gravest come first. */

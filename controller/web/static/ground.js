@@ -1,61 +1,74 @@
-// The layer of what stands still: bounds, zones, tour, base and nodes.
+// The canvas of what stands still: the terrain, zones, route, base and nodes.
 
 import { colour } from "./dom.js";
+import { isOn } from "./layers.js";
 import { isAside, isFleetMap, isLow, model } from "./model.js";
+import { drawMission, drawTour } from "./route.js";
 import { drawShareTags, drawShares, isCramped, toneOf } from "./shares.js";
-import { disc, drawBase, drawUnsure, drawZone, outline, paint, stampNode } from "./symbols.js";
+import { drawBase, drawObstacle, drawRing, drawUnsure, outline, paint, stampNode } from "./symbols.js";
+import { drawTerrain } from "./terrain.js";
 import { shortened } from "./words.js";
+import { drawZones } from "./zones.js";
 
 const GRID_PX = 60; // at least
 const MOST_LABELS = 80;
 const LABEL_ROOM_PX = 48; // with less, it is not clear whose a label is
 const LEAST_UNSURE_PX = 18; // so that it shows around the rover at any scale
 const SAMPLES = 25;
+const CROWDED_PX = 4; // a node's radius; at this or less, nodes are faint and the route lies over them
 
 export function drawGround(pen, view) {
-  const { site } = model;
+  const { site, status, mission } = model;
   const gridM = drawBounds(pen, view, site.bounds);
-  for (const zone of site.zones) drawZone(pen, zone.map((corner) => view.toScreen(...corner)));
+  drawTerrain(pen, view, model.terrain, isOn);
+  drawZones(pen, view, site, isOn);
+  for (const [x, y, radiusM] of isOn("obstacles") && !mission ? status.obstacles ?? [] : []) {
+    drawObstacle(pen, ...view.toScreen(x, y), radiusM * view.scale);
+  }
   const shown = [...model.nodes.values()]
     .map((node) => [node, ...view.toScreen(node.x, node.y)])
     .filter(([, px, py]) => view.shows(px, py, 20));
   const roomPx = usualGapPx(shown);
   const radius = Math.round(Math.min(Math.max(roomPx / 5, 2), 10));
-  if (model.fleet.size) drawFleet(pen, view, shown, radius);
-  if (!isFleetMap()) {
-    drawTour(pen, view, radius, model.steps, model.status.progress?.step ?? Infinity, "tour");
-    drawBase(pen, ...view.toScreen(...site.base), 13);
-  }
-  for (const low of [false, true]) { // the low ones come last, and stand out in a crowd
-    const size = low ? Math.max(radius, 4) : radius;
-    for (const [node, px, py] of shown) {
-      if (isLow(node) !== low) continue;
-      pen.globalAlpha = isAside(node) ? 0.35 : 1;
-      stampNode(pen, px, py, size, node, low);
-    }
-  }
-  pen.globalAlpha = 1;
+  const isCrowded = radius <= CROWDED_PX;
+  if (model.fleet.size) drawShares(pen, shown, radius);
+  if (isCrowded) drawNodes(pen, shown, radius, mission || status.progress ? 0.55 : 1);
+  if (mission) drawMission(pen, view, radius, mission);
+  else drawRoutes(pen, view, radius);
+  if (!isFleetMap()) drawBase(pen, ...view.toScreen(...site.base), isCrowded ? 8 : 13);
+  if (!isCrowded) drawNodes(pen, shown, radius, 1);
   if (isFleetMap() && !isCramped(view)) drawShareTags(pen, shown, radius);
   drawDocks(pen, view);
   if (shown.length <= MOST_LABELS && roomPx > LABEL_ROOM_PX) drawLabels(pen, shown, radius);
   const chosen = model.nodes.get(model.selected);
-  if (chosen) {
-    disc(pen, ...view.toScreen(chosen.x, chosen.y), radius + 4);
-    paint(pen, null, "beam", 4);
-  }
+  if (chosen) drawRing(pen, ...view.toScreen(chosen.x, chosen.y), radius + 4, "beam", 4);
   drawScale(pen, gridM * view.scale, gridM);
 }
 
-function drawFleet(pen, view, shown, radius) {
-  drawShares(pen, shown, radius);
-  for (const { name, silent, cleared, progress, ground, ground_m } of model.status.rovers) {
-    if (silent && !cleared) {
-      const lines = ground.map((line) => line.map((point) => view.toScreen(...point)));
-      drawUnsure(pen, lines, Math.max(ground_m * view.scale, LEAST_UNSURE_PX));
-    } else if (progress && name === (model.chosenRover ?? name)) {
-      drawTour(pen, view, radius, model.fleet.get(name).steps.slice(progress.step), 0, toneOf(name));
+/** The low ones come last. While they are few they are also larger, and stand out in a crowd. */
+function drawNodes(pen, shown, radius, alpha) {
+  const [low, rest] = [true, false].map((wanted) => shown.filter(([node]) => isLow(node) === wanted));
+  const areFew = low.length < shown.length / 5;
+  for (const [nodes, size, own] of [[rest, radius, alpha], areFew ? [low, Math.max(radius, 4), 1] : [low, radius, alpha]]) {
+    for (const [node, px, py] of nodes) {
+      pen.globalAlpha = isAside(node) ? 0.35 : own;
+      stampNode(pen, px, py, size, node, nodes === low);
     }
   }
+  pen.globalAlpha = 1;
+}
+
+function drawRoutes(pen, view, radius) {
+  const { progress: own, rovers } = model.status;
+  const tour = (steps, { step }, tone) => isOn("route") && drawTour(pen, view, radius, steps.slice(step), tone);
+  for (const { name, silent, cleared, progress, ground, ground_m } of rovers) {
+    if (silent && !cleared) {
+      drawUnsure(pen, ground.map((line) => view.project(line)), Math.max(ground_m * view.scale, LEAST_UNSURE_PX));
+    } else if (progress && name === (model.chosenRover ?? name)) {
+      tour(model.fleet.get(name).steps, progress, toneOf(name));
+    }
+  }
+  if (own) tour(model.steps, own, "tour");
 }
 
 function drawDocks(pen, view) {
@@ -96,34 +109,6 @@ function drawBounds(pen, view, [southWest, northEast]) {
   for (let py = zeroY % gridPx; py < view.height; py += gridPx) pen.fillRect(0, py, view.width, 1);
   pen.restore();
   return gridM;
-}
-
-/** The leg that the rover is on moves with it, and belongs to the other layer. */
-function drawTour(pen, view, radius, tour, now, tone) {
-  const width = radius > 4 ? 2 : 1;
-  const [done, ahead] = [tour.slice(0, now), tour.slice(now)];
-  const points = (steps) => steps.filter((s) => s.length > 1).map(([, x, y]) => view.toScreen(x, y));
-  pen.globalAlpha = 0.25;
-  outline(pen, done.length ? [view.toScreen(...model.start), ...points(done)] : []);
-  paint(pen, null, tone, width);
-  pen.globalAlpha = 1;
-  outline(pen, points(ahead));
-  paint(pen, null, tone, width);
-  const [half, size] = [(Math.min(model.site.beam.beam_deg, 359.9) * Math.PI) / 360, 2.4 * radius];
-  const [fans, stops] = [new Path2D(), new Path2D()];
-  for (const [op, x, y, headingDeg] of ahead) {
-    const [px, py] = op === "transmit" ? view.toScreen(x, y) : [];
-    if (!view.shows(px, py, size)) continue;
-    const angle = (-headingDeg * Math.PI) / 180;
-    fans.moveTo(px, py);
-    fans.arc(px, py, size, angle - half, angle + half);
-    stops.moveTo(px, py);
-    stops.arc(px, py, 1.6 * width, 0, 2 * Math.PI);
-  }
-  [pen.fillStyle, pen.globalAlpha] = [colour("beam"), 0.7];
-  pen.fill(fans);
-  [pen.fillStyle, pen.globalAlpha] = [colour(tone), 1];
-  pen.fill(stops);
 }
 
 export const isFree = (a, taken) => !taken.some((b) => a[0] < b[2] && b[0] < a[2] && a[1] < b[3] && b[1] < a[3]);

@@ -1,32 +1,43 @@
 // Ask the controller for its state, over and over, and say plainly when it does not answer.
 
+import { reviewAnswer } from "./answers.js";
 import { hasToken, request, useToken } from "./api.js";
-import { askToClear, offerPlace, watchCommands } from "./commands.js";
+import { showRefusals, watchCommands } from "./commands.js";
 import { $, setText } from "./dom.js";
+import { letGo, showDrive, watchDrive } from "./drive.js";
+import { showEditor, watchEditor } from "./editor.js";
+import { watchEstop } from "./estop.js";
 import { showFleet, showFleetSite, watchFleet } from "./fleet.js";
 import { showLegend } from "./legend.js";
+import { showLocate, watchLocate } from "./locate.js";
 import { SiteMap } from "./map.js";
-import { absorb, chosenRover, isFleetMap, known, model } from "./model.js";
-import { showChosen, showNodes, showUnplaced, watchNodes } from "./nodes.js";
+import { showMissions, watchMissions } from "./missions.js";
+import { absorb, chosenRover, isFleetMap, known, model, serverName } from "./model.js";
+import { showNodes, watchNodes } from "./nodes.js";
 import { showRover, showSite, showState, showStatus } from "./panel.js";
-import { duration } from "./words.js";
+import { openTab } from "./tabs.js";
+import { duration, sentence } from "./words.js";
 
 const [CATCH_UP_MS, BUSY_MS, RESTING_MS] = [100, 200, 1000];
 const FLEET_MS = 500; // its rovers publish only once a second
 const LOST_AFTER_MS = 3000; // of a request with no answer
+const TERRAIN_PATIENCE_MS = 30000;
 const RESTING = new Set(["idle", "recharging", "paused", "estop", "fault"]);
 const UNAUTHORIZED = 401;
 
 let heardMs = null;
 let wake = () => {};
+let terrain = { site: null, isBusy: false }; // the site that it was fetched for
 
-export const map = new SiteMap((node, place, rover) => offerPlace(place) || (rover ? chooseRover(rover) : choose(node)));
-watchNodes(choose);
-watchFleet(chooseRover);
-watchCommands(() => wake(), (ghost) => Object.assign(map, { ghost }).redraw(false));
+export const map = new SiteMap((it) => (it?.rover ? chooseRover(it.rover) : chooseNode(it)));
+const chooseRover = watchFleet(showChosenRover);
+const showKey = () => showLegend(() => map.redraw());
+watchNodes(chooseNode);
+for (const watch of [watchCommands, watchEstop, watchDrive]) watch(() => wake());
+for (const watch of [watchLocate, watchMissions, watchEditor]) watch(map);
 document.addEventListener("visibilitychange", () => wake());
 matchMedia("(prefers-color-scheme: dark)").addEventListener("change", () => {
-  if (model.site) showLegend(model.site);
+  if (model.site) showKey();
   map.redraw();
 });
 $("login").onsubmit = (event) => {
@@ -36,64 +47,86 @@ $("login").onsubmit = (event) => {
   wake();
 };
 
-function choose(node) {
+function chooseNode(node) {
+  if (!model.status) return;
   model.selected = node?.id ?? null;
-  showChosen();
+  if (node) openTab("nodes");
+  showNodes();
   if (node) {
-    $("node").scrollIntoView({ block: "nearest" });
+    $("node").scrollIntoView({ block: "start" });
     map.bringIntoView(node);
   }
   map.redraw();
 }
 
-function chooseRover(name) {
+function showChosenRover(name) {
   model.chosenRover = name;
-  askToClear(false);
+  openTab("now");
   showFleet(model.status, document.body.dataset.contact === "live");
   showStatus(model.status);
+  showRefusals();
   showNodes();
-  $("now").scrollIntoView({ block: "nearest" });
+  $("choice").scrollIntoView({ block: "nearest" });
   if (name && map.view.moved) map.bringIntoView(chosenRover().pose);
   map.redraw();
 }
 
+/** It is large, so the first picture does not wait for it. */
+async function fetchTerrain() {
+  const { site } = model;
+  if (terrain.site === site || terrain.isBusy) return;
+  terrain.isBusy = true;
+  const found = site.terrain ? await request("terrain", undefined, TERRAIN_PATIENCE_MS).catch(() => {}) : null;
+  terrain = { site: found === undefined ? null : site, isBusy: false }; // after a failure, the next status tries again
+  model.terrain = found ?? null;
+  showKey();
+  map.redraw();
+}
+
 function show(status) {
+  const hasJustEnded = status.summary && !model.status?.summary;
   const groundHasChanged = absorb(status);
   if (status.site) {
     showSite(status.site);
     showFleetSite();
   }
-  if (status.site || (groundHasChanged && model.fleet.size)) showLegend(model.site);
-  if (groundHasChanged) showNodes();
   (isFleetMap() ? showFleet : showRover)(status);
   showStatus(status);
-  showUnplaced(status);
-  showChosen();
+  if (hasJustEnded) openTab("now");
+  for (const part of [showKey, showRefusals, showNodes, fetchTerrain]) part();
+  if (!isFleetMap()) for (const part of [showLocate, showDrive, showMissions, showEditor]) part(status);
   map.update(groundHasChanged);
   heardMs = Date.now();
   document.body.dataset.contact = "live";
   $("lost").hidden = $("login").hidden = true;
-  $("commands").disabled = $("estop").disabled = Boolean(status.summary) || model.site.source === "replay";
+  $("commands").disabled = $("tools").disabled = $("estop").disabled = Boolean(status.summary) || model.site.source === "replay";
 }
 
 function showLost({ message, status }) {
   const locked = status === UNAUTHORIZED;
+  const isReal = !["simulation", "replay"].includes(model.site?.source);
+  letGo();
   document.body.dataset.contact = model.status ? "lost" : "waiting";
   showState(locked ? "locked" : "no contact", "held");
   [$("login").hidden, $("lost").hidden] = [!locked, locked];
-  [$("commands").disabled, $("estop").disabled] = [true, false];
+  $("commands").disabled = $("tools").disabled = true;
+  $("estop").disabled = false;
   setText($("login-reason"), locked && hasToken() ? "That token is wrong." : "");
-  setText($("lost-reason"), `${message[0].toUpperCase()}${message.slice(1)}.`);
+  setText($("lost-title"), `No contact with the ${isReal ? serverName() : model.site.source}.`);
+  setText($("lost-reason"), sentence(message));
   const age = heardMs && duration((Date.now() - heardMs) / 1000);
-  setText($("lost-for"), age ? `What you see is ${age} old, and the ${isFleetMap() ? "rovers" : "rover"} may still be at work.` : "");
+  const rest = isReal ? `, and the ${isFleetMap() ? "rovers" : "rover"} may still be at work` : "";
+  setText($("lost-for"), age ? `What you see is ${age} old${rest}.` : "");
 }
 
 /** Returns how long to wait for the next. */
 async function poll() {
   const timer = setTimeout(() => showLost({ message: "no answer has come" }), LOST_AFTER_MS);
   try {
+    const askedMs = performance.now();
     const status = await request(`state?${known()}`);
     show(status);
+    reviewAnswer(status, askedMs);
     if (status.summary) return RESTING_MS;
     if (status.behind) return CATCH_UP_MS;
     if (!isFleetMap()) return RESTING.has(status.state) ? RESTING_MS : BUSY_MS;

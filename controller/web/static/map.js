@@ -2,25 +2,28 @@
 
 import { $, blank, colour } from "./dom.js";
 import { drawGround, isFree } from "./ground.js";
+import { isOn } from "./layers.js";
 import { chosenRover, isFleetMap, model } from "./model.js";
+import { drawScan, drawTrack } from "./route.js";
 import { isCramped, toneOf } from "./shares.js";
-import { disc, drawRover, outline, paint } from "./symbols.js";
+import { drawRing, drawRover, outline, paint } from "./symbols.js";
 import { View } from "./view.js";
 import { shortened } from "./words.js";
 
 const GLIDE_MS = 200;
 const FLEET_GLIDE_MS = 900; // from one status to the next
-const REACH_PX = 24; // of a finger
+export const REACH_PX = 24; // of a finger
 
 export class SiteMap {
-  ghost = null; // the pose that `locate` is about to send
+  #tool = null;
   #glides = null; // by rover
   #groundIsDue = false;
   #isRequested = false;
 
   constructor(onTap) {
-    const tapped = (px, py) => this.#tapped(px, py, onTap);
-    this.view = new View($("motion"), () => this.redraw(), tapped);
+    const tapped = (px, py) => (this.#tool?.tap ? this.#tool.tap(this.view.toSite(px, py)) : this.#tapped(px, py, onTap));
+    const grabbed = (px, py) => this.#tool?.grab?.(this.view.toSite(px, py));
+    this.view = new View($("motion"), () => this.redraw(), tapped, grabbed);
     $("zoom-in").onclick = () => this.view.zoom(1.6);
     $("zoom-out").onclick = () => this.view.zoom(1 / 1.6);
     $("fit").onclick = () => {
@@ -50,6 +53,26 @@ export class SiteMap {
     }
   }
 
+  /** A tool may take the taps (`tap`), take a drag (`grab`) and `draw`, all in the site's metres. */
+  use(tool) {
+    this.#tool = tool;
+    $("map").classList.toggle("picking", Boolean(tool?.tap));
+    this.redraw(false);
+  }
+
+  /** Zooms out, if that is needed to show all the points. */
+  include(points) {
+    if (points.every((it) => this.view.shows(...this.view.toScreen(...it), -REACH_PX / 2))) return;
+    this.#fit(padded(box(points)));
+    this.view.moved = true;
+    this.redraw();
+  }
+
+  #fit(area) {
+    const { view } = this;
+    view.fit(area, view.width - $("zoom").offsetLeft, $("legend").offsetParent ? view.height - $("legend").offsetTop : 0);
+  }
+
   bringIntoView({ x, y }) {
     if (!this.view.shows(...this.view.toScreen(x, y), -REACH_PX)) this.view.centre(x, y);
   }
@@ -59,7 +82,7 @@ export class SiteMap {
     this.#isRequested = false;
     if (this.#groundIsDue) {
       this.#groundIsDue = false;
-      if (!view.moved) view.fit(extent(), view.width - $("zoom").offsetLeft, view.height - $("legend").offsetTop);
+      if (!view.moved) this.#fit(extent());
       drawGround(blank($("ground"), view.width, view.height), view);
     }
     const pen = blank($("motion"), view.width, view.height);
@@ -71,12 +94,15 @@ export class SiteMap {
       const pose = this.#pose(status);
       const at = view.toScreen(pose.x, pose.y);
       const step = model.steps[status.progress?.step];
-      drawLeg(pen, view, at, step, "ink");
+      if (!model.mission) {
+        if (isOn("trail")) drawTrack(pen, view, [...model.trail.points, [pose.x, pose.y]]);
+        if (isOn("lidar") && status.scan) drawScan(pen, view, status.scan);
+        if (isOn("route")) drawLeg(pen, view, at, step, "ink");
+      }
       if (status.transmitting) drawBeam(pen, at, step?.[3] ?? pose.heading_deg, view.scale, site.beam);
       drawRover(pen, ...at, pose.heading_deg, 11);
     }
-    const { ghost } = this;
-    if (ghost) drawRover(pen, ...view.toScreen(ghost.x, ghost.y), ghost.heading_deg, 13, "beam");
+    this.#tool?.draw?.(pen, view);
     const isOnItsWay = (it) => Object.entries(this.#pose(it)).some(([key, value]) => value !== it.pose[key]);
     if (everyRover().some(isOnItsWay)) this.redraw(false);
   }
@@ -101,7 +127,7 @@ export class SiteMap {
       const gapPx = Math.hypot(x - px, y - py);
       if (gapPx < leastPx) [nearest, leastPx] = [it, gapPx];
     }
-    onTap(nearest, this.view.toSite(px, py), nearest?.rover);
+    onTap(nearest);
   }
 }
 
@@ -116,7 +142,7 @@ function drawLeg(pen, view, at, [op, x, y] = [], tone) {
 
 function drawFleetRover(pen, view, { name, silent, transmitting, progress, beam }, pose) {
   const [at, tone] = [view.toScreen(pose.x, pose.y), toneOf(name)];
-  if (progress && !silent && name === (model.chosenRover ?? name)) {
+  if (progress && !silent && isOn("route") && name === (model.chosenRover ?? name)) {
     drawLeg(pen, view, at, model.fleet.get(name).steps[progress.step], tone);
   }
   if (beam && (transmitting || silent)) {
@@ -124,8 +150,7 @@ function drawFleetRover(pen, view, { name, silent, transmitting, progress, beam 
     drawBeam(pen, view.toScreen(beam.x, beam.y), beam.heading_deg, view.scale, shape);
   }
   if (name === model.chosenRover) {
-    disc(pen, ...at, 21);
-    paint(pen, null, "beam", 3);
+    drawRing(pen, ...at, 21, "beam");
   }
   drawRover(pen, ...at, pose.heading_deg, isCramped(view) ? 8 : 12, silent ? "paper" : tone);
 }
@@ -182,5 +207,6 @@ function padded(used) {
 
 function box(points) {
   const [xs, ys] = [0, 1].map((axis) => points.map((point) => point[axis]));
-  return [Math.min(...xs), Math.min(...ys), Math.max(...xs), Math.max(...ys)];
+  const [least, most] = [Math.min, Math.max].map((pick) => (values) => values.reduce((a, b) => pick(a, b)));
+  return [least(xs), least(ys), most(xs), most(ys)];
 }

@@ -1,7 +1,11 @@
 // All that the page knows. The controller sends only what has changed.
 
 export const model = {
-  site: null, status: null, nodes: new Map(), start: null, steps: [], selected: null,
+  site: null, status: null, nodes: new Map(), steps: [], selected: null,
+  terrain: null, // heights, flow, and the cells that are off limits
+  trail: { name: "", points: [] }, // null marks a break
+  service: { name: "", planned: new Map(), estimated: new Map(), held: null }, // when the rover comes
+  mission: null, // from the history; the map then shows it, and not the present route
   fleet: new Map(), // by name: each rover's number, base and steps
   chosenRover: null, // its name; none stands for all
 };
@@ -9,11 +13,14 @@ export const model = {
 /** Whether the dispatcher serves this page, and not a rover. */
 export const isFleetMap = () => model.site?.rover === null;
 
+export const serverName = () => (isFleetMap() ? "dispatcher" : "controller");
+
 export const chosenRover = () => model.status.rovers.find(({ name }) => name === model.chosenRover);
 
 export function known() {
   const { run = "", version = 0, progress, tour = progress?.tour ?? "" } = model.status ?? {};
-  return new URLSearchParams({ run, version, tour });
+  const { trail, service } = model;
+  return new URLSearchParams({ run, version, tour, trail: trail.name, points: trail.points.length, service: service.name });
 }
 
 /** Returns whether anything that stands still on the map has changed. */
@@ -30,16 +37,23 @@ export function absorb(status) {
     const node = Object.fromEntries(model.site.node_fields.map((name, i) => [name, row[i]]));
     model.nodes.set(node.id, node);
   }
-  // The last tour stays on the map, as done, until there is another.
-  if (status.steps) [model.start, model.steps] = [status.start, status.steps];
+  if (status.steps) model.steps = status.steps;
   for (const [name, steps] of status.tours ?? []) model.fleet.get(name).steps = steps;
+  if (status.trail) {
+    const { name, after, points } = status.trail;
+    model.trail = { name, points: model.trail.points.slice(0, after).concat(points) };
+  }
+  if (status.service) {
+    const { planned, estimated } = status.service;
+    model.service = { ...status.service, planned: new Map(planned), estimated: new Map(estimated) };
+  }
   model.status = status;
   const stepped = before !== standing(status);
   return Boolean(status.site || status.steps || status.tours?.length || status.nodes.length || stepped);
 }
 
-const standing = ({ progress, rovers }) =>
-  JSON.stringify([progress?.step, rovers.map((it) => [it.progress?.step, it.ground, it.silent && it.beam])]);
+const standing = ({ progress, obstacles, rovers }) =>
+  JSON.stringify([progress?.step, obstacles, rovers.map((it) => [it.progress?.step, it.ground, it.silent && it.beam])]);
 
 export const isLow = (node) => node.percent !== null && node.percent < model.site.low_percent;
 

@@ -1,26 +1,48 @@
-// The nodes in words: the counts, those that most need a look, and the one that is chosen.
+// The nodes in words: all of them, the first to run empty first, and the one that is chosen.
 
 import { request } from "./api.js";
-import { $, setRows, setText, watchRows } from "./dom.js";
-import { drawHistory } from "./history.js";
+import { drawChart } from "./chart.js";
+import { $, onKey, setChoices, setRows, setText, watchChoices } from "./dom.js";
 import { isAside, isFleetMap, isLow, model } from "./model.js";
-import { FLAGS, amount, duration, percent, spaced } from "./words.js";
+import { isOpen, watchTab } from "./tabs.js";
+import { FLAGS, amount, duration, percent, sentence, spaced } from "./words.js";
 
-const MOST_LISTED = 5;
+const AT_A_TIME = 100; // rows; thousands would slow a phone
+let most = AT_A_TIME;
 let listed = [];
 let history = { key: null, points: [] };
 
 export function watchNodes(onChoice) {
-  watchRows($("nodes"), (index) => onChoice(listed[index]));
-  $("find").oninput = showNodes;
-  $("find").onkeydown = (event) => event.key === "Enter" && onChoice(listed[0]);
-  $("close-node").onclick = () => onChoice(null);
+  watchChoices($("nodes"), (id) => onChoice(model.nodes.get(id)));
+  $("find").oninput = () => {
+    most = AT_A_TIME;
+    showNodes();
+  };
+  onKey($("find"), "Enter", () => onChoice(listed[0]));
+  $("more-nodes").onclick = () => {
+    const first = most;
+    most += AT_A_TIME;
+    showNodes();
+    $("nodes").children[first]?.firstChild.focus();
+  };
+  $("close-node").onclick = () => {
+    onChoice(null);
+    $("tab-nodes").focus();
+  };
+  watchTab("nodes", (open) => open && model.status && showNodes());
 }
+
+const isEmpty = (node) => node.percent === 0 || (node.empty_s ?? Infinity) <= model.status.clock_s;
+const isInDanger = (node) => !isAside(node) && (isEmpty(node) || node.at_risk);
 
 export function showNodes() {
   const nodes = [...model.nodes.values()];
+  const endangered = nodes.filter(isInDanger).length;
+  $("endangered").hidden = !endangered;
+  setText($("endangered").firstChild, `${endangered}`);
   const counts = {
     "in all": nodes.length,
+    "in danger": endangered,
     "ask for charge": nodes.filter((node) => node.asks).length,
     unknown: nodes.filter((node) => node.percent === null).length,
     flagged: nodes.filter((node) => node.flags.length).length,
@@ -28,30 +50,53 @@ export function showNodes() {
   };
   const said = Object.entries(counts).filter(([, count]) => count);
   setText($("counts"), said.map(([name, count]) => `${count} ${name}`).join(" · "));
-
-  const sought = $("find").value.trim().toLowerCase();
-  const rank = (node) =>
-    node.id.toLowerCase() === sought ? -Infinity : (node.percent ?? 101) - 200 * node.flags.length;
-  listed = nodes
-    .filter((node) => (sought ? node.id.toLowerCase().includes(sought) : !isAside(node)))
-    .map((node) => [rank(node), node])
-    .sort(([a], [b]) => a - b)
-    .slice(0, MOST_LISTED)
-    .map(([, node]) => node);
-  setRows($("nodes"), listed.map((node) => ({
-    cells: [percent(node), node.id, node.flags.map(spaced).join(", ") || wish(node)],
-    kind: isLow(node) ? "low" : "",
-  })));
-  for (const item of $("nodes").children) item.tabIndex = 0;
+  if (!isOpen("nodes")) return;
+  showList(nodes);
+  showUnplaced(model.status);
+  showChosen();
 }
 
-export function showUnplaced({ unplaced, unplaced_count }) {
+function showList(nodes) {
+  const sought = $("find").value.trim().toLowerCase();
+  const rank = (node) =>
+    node.id.toLowerCase() === sought ? -Number.MAX_VALUE : isEmpty(node) ? -1e300 : node.empty_s ?? Number.MAX_VALUE;
+  listed = nodes
+    .filter((node) => (sought ? node.id.toLowerCase().includes(sought) : !isAside(node)))
+    .map((node) => [rank(node), node.percent ?? 101, node])
+    .sort((a, b) => a[0] - b[0] || a[1] - b[1])
+    .map(([, , node]) => node);
+  setChoices($("nodes"), listed.slice(0, most).map((node) => ({
+    key: node.id,
+    cells: [node.id, percent(node), emptyWhen(node), comesWhen(node)],
+    kind: isInDanger(node) ? "danger" : isLow(node) ? "low" : "",
+    chosen: node.id === model.selected,
+  })));
+  $("more-nodes").hidden = listed.length <= most;
+  setText($("more-nodes"), `Show more (${listed.length - most} left)`);
+}
+
+const within = (atS) => `in ${duration(atS - model.status.clock_s)}`;
+
+const emptyWhen = (node) => (isEmpty(node) ? "now" : node.empty_s === null ? "not known" : within(node.empty_s));
+
+function comesWhen(node) {
+  const { planned, estimated, held } = model.service;
+  const atS = planned.get(node.id) ?? estimated.get(node.id);
+  if (atS === undefined) {
+    if (node.flags.length) return spaced(node.flags[0]);
+    return node.need_j || node.asks ? (held ? "held up" : "not known") : "not due";
+  }
+  if (atS <= model.status.clock_s + 1) return "now";
+  return `${within(atS)}${planned.has(node.id) ? "" : " or so"}`;
+}
+
+function showUnplaced({ unplaced, unplaced_count }) {
   $("unplaced").hidden = !unplaced_count;
   setText($("unplaced-count"), `Unplaced: ${unplaced_count} heard, but not on the map`);
   setRows($("unplaced-nodes"), unplaced.map((cells) => ({ cells })));
 }
 
-export function showChosen() {
+function showChosen() {
   const node = model.nodes.get(model.selected);
   $("node").hidden = !node;
   if (!node) return;
@@ -60,6 +105,7 @@ export function showChosen() {
   const charge = heard ? `${percent(node)} of ${amount(node.capacity_j)} J` : "Charge unknown";
   setText($("node-id"), node.id);
   setText($("node-charge"), [charge, wish(node), ...node.flags.map((f) => FLAGS[f])].filter(Boolean).join("; "));
+  setText($("node-outlook"), heard ? outlook(node) : "");
   const facts = [
     `at (${node.x.toFixed(1)}, ${node.y.toFixed(1)})`,
     whose(node),
@@ -68,7 +114,17 @@ export function showChosen() {
   ];
   setText($("node-facts"), facts.filter(Boolean).join(" · "));
   fetchHistory(node.id, `${run} ${node.read_s}`);
-  drawHistory($("history"), history.points, node.percent, clock_s, model.site.low_percent);
+  drawChart($("chart"), history.points, node.percent, clock_s, model.site.low_percent);
+}
+
+function outlook(node) {
+  const [comes, { planned, estimated, held }] = [comesWhen(node), model.service];
+  return [
+    isEmpty(node) ? "it is empty" : node.empty_s === null ? "its drain is not known yet" : `it runs empty ${within(node.empty_s)}`,
+    (planned.has(node.id) || estimated.has(node.id)) && `the rover comes ${comes}`,
+    comes === "held up" && `the rover is held up: ${held}`,
+    node.at_risk && "the rover is not expected in time",
+  ].filter(Boolean).map(sentence).join(" ");
 }
 
 function whose({ share }) {

@@ -5,13 +5,31 @@ import { isFleetMap, model } from "./model.js";
 import { GRADES, amount, duration, spaced, stateKind, stateName } from "./words.js";
 
 const MOST_EVENTS = 40;
+const SPEED_OVER_MS = 4000;
+const ENDINGS = {
+  done: ["ended", "", "has ended"],
+  short: ["ended", "held", "has ended, with work left undone"],
+  interrupted: ["interrupted", "held", "was interrupted"],
+  failed: ["failed", "stopped", "has failed"],
+};
+let clocks = []; // the browser's and the rover's, lately
 
 export function showSite({ name, rover, source }) {
   setText($("site"), name);
   setText($("rover"), rover ?? "dispatcher");
-  setText($("simulated"), source);
-  setText($("ended-title"), `The ${source} has ended`);
   $("simulated").hidden = source === "rover";
+  clocks = [];
+}
+
+/** The speed that it has, which may be less than was asked for. */
+function showSpeed({ clock_s, summary }) {
+  const nowMs = performance.now();
+  clocks = [...clocks.filter(([ms, s]) => nowMs - ms < SPEED_OVER_MS && s <= clock_s), [nowMs, clock_s]];
+  const [thenMs, thenS] = clocks[0];
+  const times = (1000 * (clock_s - thenS)) / (nowMs - thenMs);
+  const speed = summary || nowMs - thenMs < 500 ? "" : ` ${amount(times < 0.7 ? times : Math.round(times), times < 0.7 ? 1 : 2)}×`;
+  setText($("simulated"), `${model.site.source}${speed}`);
+  $("simulated").title = speed && `${speed.trim()} real time`;
 }
 
 export function showState(name, kind) {
@@ -33,9 +51,19 @@ export function showRover(status) {
 
 /** What a rover's page and a fleet's have in common. */
 export function showStatus(status) {
-  const { summary, clock_s } = status;
-  if (summary) showState("ended", "");
+  const { summary, ending, clock_s } = status;
+  showSpeed(status);
   $("ended").hidden = !summary;
+  // These would tell of commands that can no longer be sent.
+  $("controls").hidden = $("by-hand").hidden = $("reason").hidden = Boolean(summary) || model.site.source === "replay";
+  if (summary) {
+    const [name, kind, words] = ENDINGS[ending];
+    showState(name, kind);
+    setText($("ended-title"), `The ${model.site.source} ${words}`, kind);
+    setRows($("faults"), []);
+  } else if (model.site.source === "replay") {
+    $("reason").hidden = false;
+  }
   setRows($("summary"), (summary?.split("\n") ?? []).map((line) => ({
     cells: line.trim().split(/ {2,}/),
   })));
@@ -46,7 +74,7 @@ export function showStatus(status) {
   const events = status.events.filter(([, , , rover]) => !rover || rover === (model.chosenRover ?? rover));
   const from = (rover) => (isFleetMap() ? `${rover || "dispatcher"} · ` : "");
   setRows($("events"), events.slice(-MOST_EVENTS).reverse().map(([atS, event, reason, rover]) => ({
-    cells: [`${duration(clock_s - atS)} ago`, `${from(rover)}${spaced(event)}: ${reason}`],
+    cells: [`${duration(clock_s - atS)} ago`, `${from(rover)}${spaced(stateName(event))}: ${reason}`],
   })));
 }
 

@@ -1,7 +1,7 @@
 // A node is a jar that fills from below, so its charge can be read without its colour.
 // Each look is drawn once and then copied, which keeps thousands of nodes quick.
 
-import { blank, colour } from "./dom.js";
+import { blank, colour, make } from "./dom.js";
 
 const STEPS = 10;
 const made = new Map();
@@ -32,7 +32,7 @@ export function stampNode(pen, px, py, radius, { percent, asks, flags }, low) {
   const level = percent === null ? null : Math.round((percent * STEPS) / 100);
   const [key, half] = [`${radius} ${level} ${low} ${asks} ${flags.length > 0}`, 2 * radius + 4];
   if (!made.has(key)) {
-    const canvas = document.createElement("canvas");
+    const canvas = make("canvas");
     const own = blank(canvas, 2 * half, 2 * half);
     own.translate(half, half);
     drawNode(own, radius, level, low, asks);
@@ -65,12 +65,12 @@ function drawNode(pen, radius, level, low, asks) {
 }
 
 function drawFlag(pen, radius) {
-  const size = Math.max(0.8 * radius, 4);
+  const size = Math.max(0.8 * radius, 3);
   pen.translate(0.9 * radius, -0.9 * radius);
   outline(pen, [[0, -size], [size, 0.8 * size], [-size, 0.8 * size]]);
   pen.closePath();
   paint(pen, "warning", "ink");
-  letter(pen, "!", 0, 0.2 * size, 1.3 * size, "#000");
+  if (size > 3) letter(pen, "!", 0, 0.2 * size, 1.3 * size, "#000");
 }
 
 function letter(pen, text, x, y, size, fill) {
@@ -118,12 +118,20 @@ export function drawUnshared(pen, places, half) {
   pen.setLineDash([]);
 }
 
-/** Hatched, to `reachPx` from the lines. */
-export function drawUnsure(pen, lines, reachPx) {
-  const tile = Object.assign(document.createElement("canvas"), { width: 7, height: 7 });
+export function hatching(pen, tone, crossed = false) {
+  const tile = make("canvas", { width: 7, height: 7 });
   const own = tile.getContext("2d");
   outline(own, [[0, 7], [7, 0]]);
-  paint(own, null, "danger", 1.5);
+  if (crossed) {
+    own.moveTo(0, 0);
+    own.lineTo(7, 7);
+  }
+  paint(own, null, tone, crossed ? 0.8 : 1.5);
+  return pen.createPattern(tile, "repeat");
+}
+
+/** Hatched, to `reachPx` from the lines. */
+export function drawUnsure(pen, lines, reachPx) {
   pen.save();
   pen.beginPath();
   for (const line of lines) {
@@ -132,16 +140,56 @@ export function drawUnsure(pen, lines, reachPx) {
   }
   Object.assign(pen, { lineCap: "round", globalAlpha: 0.15 });
   paint(pen, null, "danger", 2 * reachPx);
-  Object.assign(pen, { strokeStyle: pen.createPattern(tile, "repeat"), globalAlpha: 0.9 });
+  Object.assign(pen, { strokeStyle: hatching(pen, "danger"), globalAlpha: 0.9 });
   pen.stroke();
   pen.restore();
 }
 
-export function drawZone(pen, points) {
-  outline(pen, points);
-  pen.closePath();
-  pen.globalAlpha = 0.2;
-  paint(pen, "zone");
-  pen.globalAlpha = 1;
-  paint(pen, null, "zone", 1.5);
+/** Arrowheads along a line, about `gapPx` apart, where they are within the `view`. */
+export function drawArrowheads(pen, line, tone, size, gapPx, view) {
+  let nextPx = Math.min(gapPx, line.reduce((sum, it, i) => sum + (i && distance(line[i - 1], it)), 0)) / 2;
+  pen.beginPath();
+  for (let i = 1; i < line.length; i++) {
+    const [[x0, y0], [x1, y1], lengthPx] = [line[i - 1], line[i], distance(line[i - 1], line[i])];
+    const [dx, dy] = [(x1 - x0) / lengthPx, (y1 - y0) / lengthPx];
+    for (; nextPx < lengthPx; nextPx += gapPx) {
+      const [x, y] = [x0 + dx * nextPx, y0 + dy * nextPx];
+      if (view && !view.shows(x, y, size)) continue;
+      pen.moveTo(x + dx * size, y + dy * size);
+      for (const side of [-0.75, 0.75]) pen.lineTo(x - (dx + side * dy) * size, y - (dy - side * dx) * size);
+    }
+    nextPx -= lengthPx;
+  }
+  paint(pen, tone);
+}
+
+export const distance = ([x0, y0], [x1, y1]) => Math.hypot(x1 - x0, y1 - y0);
+
+export function drawRing(pen, px, py, radius, tone, width = 3) {
+  disc(pen, px, py, radius);
+  paint(pen, null, tone, width);
+}
+
+export function drawFault(pen, px, py, text) {
+  disc(pen, px, py, 9);
+  paint(pen, "danger", "paper", 1.5);
+  pen.save();
+  letter(pen, text, px, py, 12, "#fff");
+  pen.restore();
+}
+
+export function drawObstacle(pen, px, py, radius) {
+  disc(pen, px, py, Math.max(radius, 5));
+  pen.fillStyle = hatching(pen, "ink");
+  pen.fill();
+  paint(pen, null, "ink", 1.5);
+}
+
+export function drawLabel(pen, text, px, py, tone = "ink", font = "bold 12px") {
+  pen.save();
+  Object.assign(pen, { font: `${font} system-ui, sans-serif`, textAlign: "center", lineWidth: 3 });
+  Object.assign(pen, { strokeStyle: colour("paper"), fillStyle: colour(tone) });
+  pen.strokeText(text, px, py);
+  pen.fillText(text, px, py);
+  pen.restore();
 }

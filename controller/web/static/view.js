@@ -1,7 +1,10 @@
-// Which part of the site is on the screen, and the gestures that change it.
+// Which part of the site is on the screen, and the gestures and keys that change it.
 
 const TAP_PX = 6;
 const [LEAST_SCALE, MOST_SCALE] = [1e-3, 2000]; // pixels to a metre
+const STEP_PX = 24; // of an arrow key; a sixth of it with Shift
+const ARROWS = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, 1], ArrowDown: [0, -1] };
+const ZOOMS = { "+": 1.6, "=": 1.6, "-": 1 / 1.6 };
 const MARGIN_PX = 24; // for a symbol and its name
 
 export class View {
@@ -11,13 +14,15 @@ export class View {
   moved = false; // by hand, so it is no longer fitted to the site
   #fingers = new Map();
   #travel = 0;
+  #dragged = null; // moves what the finger has taken hold of, in place of the map
 
-  constructor(element, onChange, onTap) {
+  constructor(element, onChange, onTap, onGrab) {
     Object.assign(this, { element, onChange });
     this.measure();
     element.addEventListener("pointerdown", (event) => {
       element.setPointerCapture(event.pointerId);
       this.#travel = this.#fingers.size ? Infinity : 0;
+      this.#dragged = this.#fingers.size ? null : onGrab(event.offsetX, event.offsetY);
       this.#fingers.set(event.pointerId, [event.offsetX, event.offsetY]);
     });
     element.addEventListener("pointermove", (event) => this.#drag(event));
@@ -32,6 +37,15 @@ export class View {
       this.zoom(Math.exp(-pixels / 400), event.offsetX, event.offsetY);
     };
     element.addEventListener("wheel", wheel, { passive: false });
+    element.addEventListener("keydown", (event) => {
+      const [arrow, stepM] = [ARROWS[event.key], STEP_PX / (event.shiftKey ? 6 : 1) / this.scale];
+      if (event.ctrlKey || event.metaKey || event.altKey) return;
+      if (arrow) this.centre(this.x + arrow[0] * stepM, this.y + arrow[1] * stepM);
+      else if (ZOOMS[event.key]) this.zoom(ZOOMS[event.key]);
+      else if (event.key === "Enter") onTap(this.width / 2, this.height / 2);
+      else return;
+      event.preventDefault();
+    });
   }
 
   measure() {
@@ -40,6 +54,10 @@ export class View {
 
   toScreen(x, y) {
     return [this.width / 2 + (x - this.x) * this.scale, this.height / 2 - (y - this.y) * this.scale];
+  }
+
+  project(points) {
+    return points.map((point) => this.toScreen(...point));
   }
 
   toSite(px, py) {
@@ -80,6 +98,7 @@ export class View {
     const [dx, dy] = [after.px - before.px, after.py - before.py];
     this.#travel += Math.hypot(dx, dy);
     if (this.#travel < TAP_PX) return;
+    if (this.#dragged) return this.#dragged(this.toSite(after.px, after.py));
     this.x -= dx / this.scale;
     this.y += dy / this.scale;
     this.zoom(before.spread && after.spread ? after.spread / before.spread : 1, after.px, after.py);

@@ -31,7 +31,7 @@ def test_a_script_gets_full_speed_and_an_end(tmp_path, terminal, mocker, script)
     getattr(terminal, script).isatty.return_value = False
     waiting = mocker.patch("controller.web.show.StopRequest", side_effect=AssertionError)
     with open_show(make_site(tmp_path, web={"port": 0}), flags(**{script: True}), None) as show:
-        show.linger("done")
+        show.end("all is well", "done")
         assert (show.speed, show.listener is None) == (None, script == "headless")
     assert not waiting.called
 

@@ -19,6 +19,7 @@ def _no_haste(monkeypatch):
 def impatient(monkeypatch):
     monkeypatch.setattr("controller.web.board.FRAME_WITHIN_S", 0.05)
     monkeypatch.setattr("controller.web.api.ANSWER_WITHIN_S", 0.05)
+    monkeypatch.setattr("controller.web.api.LAST_ANSWER_S", 0.0)
 
 
 @pytest.fixture

@@ -1,3 +1,5 @@
+import json
+
 import pytest
 
 from tests.controller.web.viewer import ZONE
@@ -33,7 +35,8 @@ def test_it_shows_the_tour_the_beam_and_about_the_time_that_is_left(stage, viewe
     set_to_work(stage)
     state, began_s = viewer.state(), stage.world.now_s
     progress = state["progress"]
-    assert (state["state"], state["transmitting"], state["start"]) == ("charging", True, [0, 0])
+    assert (state["state"], state["transmitting"]) == ("charging", True)
+    assert state["trail"]["points"][0] == [0, 0]
     assert state["steps"][progress["step"]][0] == "transmit"
     assert state["battery_used_j"] > 0
     assert "steps" not in viewer.state(tour=progress["tour"])
@@ -105,6 +108,90 @@ def test_a_hung_loop_is_told_and_only_an_estop_waits_for_it(stage, viewer, impat
         assert stage.controller.inbox.empty
         assert viewer.command("estop").status == 504
     stage.run_until(lambda: stage.controller.mission.state == "estop")
+
+
+def resume(viewer, ticket):
+    body = json.dumps({"command": "resume"})
+    return viewer.ask(f"/api/command?ticket={ticket}", body, Content_Type="application/json")
+
+
+def test_a_command_whose_ticket_is_old_or_unknown_is_not_carried_out(stage, viewer, monkeypatch):
+    viewer.command("pause")
+    ticket = viewer.state()["ticket"]
+    with monkeypatch.context() as since_then:
+        since_then.setattr("controller.web.api.ANSWER_WITHIN_S", 0.0)
+        assert resume(viewer, ticket).json["reason"] == "it came too late, and was not carried out"
+    assert [resume(viewer, it).status for it in ("of-another-run", "")] == [408, 408]
+    assert viewer.state()["state"] == "paused"
+    assert resume(viewer, ticket).json["ok"]
+
+
+def test_a_command_that_the_loop_does_not_take_in_time_lapses(stage, viewer, monkeypatch):
+    viewer.command("pause")
+    monkeypatch.setattr("controller.web.board.FRESH_S", 3600.0)  # so the hang is not noticed
+    viewer.state()
+    monkeypatch.setattr("controller.web.api.ANSWER_WITHIN_S", 0.3)
+    monkeypatch.setattr("controller.web.api.LAST_ANSWER_S", 0.0)
+    with stage.hung():
+        while (reply := viewer.command("resume")).status == 408:  # a busy machine
+            pass
+        assert "it will not now carry the command out" in reply.json["reason"]
+        assert not stage.controller.inbox.empty
+    stage.run_until(lambda: stage.controller.inbox.empty)
+    assert stage.controller.mission.state == "paused"
+
+
+def test_an_estop_never_lapses(stage, viewer):
+    body = json.dumps({"command": "estop"})
+    assert viewer.ask("/api/command?ticket=old", body, Content_Type="application/json").json["ok"]
+
+
+def test_it_says_which_commands_would_be_refused(viewer):
+    assert "reset" in viewer.state()["refusals"]
+    viewer.command("estop")
+    refusals = viewer.state()["refusals"]
+    assert refusals["start"] == viewer.command("start").json["reason"]
+    assert "reset" not in refusals
+
+
+def test_the_trail_outlasts_a_replan_and_only_its_new_points_are_sent(stage, viewer):
+    stage.report({"far": {"percent": 10}})
+    stage.run_until(lambda: stage.rover.chassis.x > 3)
+    first = viewer.state()["trail"]
+    known = {"trail": first["name"], "points": len(first["points"])}
+    assert "trail" not in viewer.state(**known)
+    assert viewer.command("replan").json["ok"]
+    stage.run_until(lambda: stage.rover.beam_on)
+    more = viewer.state(**known)["trail"]
+    assert more["after"] == len(first["points"]) > 1
+    assert first["points"] + more["points"] == viewer.state()["trail"]["points"]
+    assert more["points"][-1][0] > 6
+
+
+def test_it_says_when_the_rover_comes_and_that_is_when_it_does(stage, viewer):
+    stage.report({"far": {"percent": 10}})
+    stage.run_until(lambda: stage.controller.mission.outlook.times.planned_s)
+    service = viewer.state()["service"]
+    assert "service" not in viewer.state(service=service["name"])
+    stage.run_until(lambda: stage.rover.beam_on)
+    assert service["planned"] == [["far", pytest.approx(viewer.state()["clock_s"], abs=5)]]
+
+
+@pytest.mark.parametrize("number", ["1", "0", "x", "9" * 19, "9" * 30, ""])
+def test_a_mission_that_is_not_there_is_not_found(viewer, number):
+    assert viewer.ask(f"/api/mission?number={number}").status == 404
+    assert viewer.ask(f"/api/missions?before={number}").json == {"missions": []}
+
+
+@pytest.mark.parametrize("path", ["/api/site/preview", "/api/site/save"])
+def test_an_edit_must_be_a_small_json_object(viewer, path):
+    def status(body, kind="application/json"):
+        return viewer.ask(path, body, Content_Type=kind).status
+
+    assert [status("{}", "text/plain"), status("[]")] == [415, 400]
+    assert status(json.dumps({"revision": viewer.ask("/api/site").json["revision"]})) == 400
+    assert viewer.ask(path, "{}", Origin="http://elsewhere.example").status == 403
+    assert viewer.ask(path, "{}", Content_Length="20000").status == 413
 
 
 def test_a_fault_in_the_map_leaves_the_rover_at_work(stage, viewer, impatient, mocker, caplog):

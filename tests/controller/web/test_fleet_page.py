@@ -3,7 +3,16 @@
 from controller.mission.states import State
 from controller.simulation.harness.threaded import Threaded
 from controller.site.loading import load_rovers
-from tests.controller.web.browser import MARKUP, PHONE, expect, needs_chromium, pixel, tap_site
+from tests.controller.web.browser import (
+    MARKUP,
+    PHONE,
+    expect,
+    later,
+    needs_chromium,
+    pixel,
+    tab_to,
+    tap_site,
+)
 from tests.controller.web.fleet_stage import fleet_site
 
 pytestmark = needs_chromium
@@ -22,23 +31,25 @@ def test_the_keyboard_commands_one_rover_or_all(fleet_stage, visit):
     assert page.locator("img").count() == 0
 
     share = fleet_stage.fleet.rovers["r1"].mission.nodes.share
-    page.fill("#find", min(share))
-    page.keyboard.press("Enter")
+    page.locator("#tab-now").press("ArrowRight")
+    tab_to(page, "#find")
+    page.keyboard.type(f"{min(share)}\n")
     expect(page.locator("#node-facts")).to_contain_text("in the share of r1")
 
-    page.locator("#rovers li").nth(1).press("Enter")
+    page.locator("#tab-nodes").press("ArrowLeft")
+    page.locator("#rovers button").nth(1).press("Enter")
     expect(page.locator("#chosen-rover")).to_have_value("r1")
     expect(page.locator("#events")).not_to_contain_text("r2 · ")
     page.get_by_role("button", name="Pause", exact=True).press("Enter")
-    expect(page.locator("#answer")).to_have_text("pause: confirmed by r1")
+    expect(page.locator("#answer")).to_have_text("Pause: confirmed by r1")
     assert [fleet_stage.state_of(it) is State.PAUSED for it in ("r0", "r1")] == [False, True]
 
     page.locator("#chosen-rover").press("Home")
     page.get_by_role("button", name="Pause", exact=True).press("Enter")
     expect(page.locator("#reason")).to_have_text("3 paused")
-    page.locator("#rovers li").nth(0).press("Space")
+    page.locator("#rovers button").nth(0).press("Space")
     page.locator("#estop").press("Enter")
-    expect(page.locator("#answer")).to_have_text("estop: confirmed by r0, r1, r2")
+    expect(page.locator("#answer")).to_have_text("E-stop: confirmed by r0, r1, r2")
     expect(page.locator("#state")).to_have_text("3 of 3 e-stopped")
 
 
@@ -63,6 +74,7 @@ def test_on_a_phone_a_lost_rover_is_named_by_the_estop_and_cleared(fleet_stage, 
     page.tap("#keep")
     assert not peer.claim.cleared
     page.tap("#open-clear")
+    later(page)
     page.get_by_role("button", name="Yes, clear it").tap()
     expect(page.locator("#rovers li").nth(1)).to_contain_text("cleared")
     expect(page.locator("#faults")).not_to_contain_text("r1")
@@ -78,6 +90,7 @@ def test_a_rovers_own_map_marks_what_is_not_its_own(tmp_path, visit):
         page = visit(stage.map.url)
         expect(page.locator("#counts")).to_contain_text("1 ask for charge")
         expect(page.locator("#counts")).to_contain_text("10 not in its share")
+        page.click("#tab-nodes")
         expect(page.locator("#nodes li")).to_have_count(1)
         expect(page.locator("#fleet")).to_be_hidden()
         assert pixel(page, "motion", *site.fleet.bases["r1"])[3] > 0

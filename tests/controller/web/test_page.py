@@ -18,11 +18,14 @@ from tests.controller.web.browser import (
     PAPER,
     PHONE,
     UNKNOWN,
+    command,
     expect,
+    later,
     needs_chromium,
     on_screen,
     pixel,
     tap_site,
+    type_into,
 )
 from tests.controller.web.viewer import TOKEN, Viewer, grid, staged
 from tests.yard import write_site
@@ -51,13 +54,17 @@ def test_a_mission_is_shown_and_commanded(stage, visit):
     expect(page.locator("#state")).to_have_text("e-stop")
     assert not stage.rover.transmitter.is_on
     assert pixel(page, "motion", 3, 0, 14)[3] == 0
-    page.click("[data-command=resume]")
-    expect(page.locator("#answer")).to_contain_text("resume refused: the rover is in estop")
+    expect(page.locator(command("resume"))).to_be_disabled()
+    page.click(command("resume"), force=True)
+    expect(page.locator("#answer")).to_contain_text("Resume was not sent: the rover is in estop")
 
+    page.click("#tab-now")
     page.click("#open-locate")
     tap_site(page, 1, 1)
-    page.fill("[name=heading_deg]", "90")
+    type_into(page, "[name=heading_deg]", "90")
     page.click("text=It is here")
+    later(page)
+    page.click("#jump-yes")
     expect(page.locator("#answer")).to_contain_text("heading 90.0 degrees")
     pose = Viewer(stage.map.url).state()["pose"]
     assert (pose["x"], pose["y"]) == pytest.approx((1, 1), abs=0.05)
@@ -84,8 +91,7 @@ def test_it_takes_a_token_and_stops_a_controller_that_has_come_back(tmp_path, vi
     with staged(tmp_path, web) as stage:
         page = visit(stage.map.url)
         for token, told in (("wröng", "#login-reason"), (TOKEN, "#counts")):
-            page.fill("#token", token)
-            page.press("#token", "Enter")
+            type_into(page, "#token", f"{token}\n")
             expect(page.locator(told)).not_to_be_empty()
     expect(page.locator("#lost")).to_contain_text("cannot be reached")
     page.click("#estop")
@@ -101,7 +107,8 @@ def test_users_text_stays_text(tmp_path, visit):
         stage.report({MARKUP: {"percent": 5}, f"stray {MARKUP}": {"percent": 5}})
         stage.run_until(lambda: stage.rover.beam_on)
         page = visit(stage.map.url)
-        page.click("#nodes li")
+        page.click("#tab-nodes")
+        page.click("#nodes button")
         for place in ("#site", "#reason", "#nodes", "#node-id", "#unplaced", "#events"):
             expect(page.locator(place)).to_contain_text(MARKUP)
         assert page.locator("img").count() == 0
@@ -113,7 +120,7 @@ def test_a_phone_pans_zooms_and_searches_a_large_site(tmp_path, visit):
         expect(page.locator("#counts")).to_contain_text("500 in all")
         right, bottom = on_screen(page, 50, 0)[0], on_screen(page, 0, 0)[1]
         assert right + 10 < page.evaluate("document.getElementById('zoom').offsetLeft")
-        assert bottom + 10 < page.evaluate("document.getElementById('legend').offsetTop")
+        assert bottom + 10 < page.locator("#map").bounding_box()["height"]
         touch = page.context.new_cdp_session(page)
 
         def gesture(before, after):
@@ -129,23 +136,27 @@ def test_a_phone_pans_zooms_and_searches_a_large_site(tmp_path, visit):
         left, right = gesture([150, 210], [120, 240])
         assert right - left == pytest.approx(2 * (east - west))
 
-        page.fill("#find", "n19")
-        page.press("#find", "Enter")
+        page.tap("#tab-nodes")
+        expect(page.locator("#nodes li")).to_have_count(100)
+        page.tap("#more-nodes")
+        expect(page.locator("#nodes li")).to_have_count(200)
+        page.tap("#find")
+        page.keyboard.type("n19\n")
         expect(page.locator("#node-id")).to_have_text("n19")
-        page.locator("#events").scroll_into_view_if_needed()
+        page.locator("#nodes li").last.scroll_into_view_if_needed()
         expect(page.locator("#estop")).to_be_in_viewport(ratio=1)
         assert page.evaluate("document.documentElement.scrollWidth") == 360
 
 
 def test_a_replay_is_shown_to_its_end_and_takes_no_command(visit):
     recording = Path(__file__).parents[1] / "recording" / "fixtures" / "format-1.mcap"
-    command = [BEAMROVER, "replay", recording, "--map", "--speed", "1000"]
+    replay = [BEAMROVER, "replay", recording, "--map", "--speed", "1000"]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    with subprocess.Popen(command, **pipes) as process:
+    with subprocess.Popen(replay, **pipes) as process:
         try:
             found = (re.search(r"the map is at (\S+)", line) for line in process.stderr)
             page = visit(url := next(filter(None, found))[1])
-            expect(page.locator("#ended")).to_contain_text("The replay has ended")
+            expect(page.locator("#ended")).to_contain_text("The replay has ")
             expect(page.locator("#summary")).to_contain_text("today's code decides")
             expect(page.locator("#simulated")).to_have_text("replay")
             expect(page.locator("#estop")).to_be_disabled()
@@ -153,6 +164,7 @@ def test_a_replay_is_shown_to_its_end_and_takes_no_command(visit):
         finally:
             process.send_signal(signal.SIGINT)
         assert process.wait(60) == ("decides otherwise" in process.stdout.read())
+        expect(page.locator("#state")).to_have_text("failed" if process.returncode else "ended")
 
 
 def test_a_site_with_lanes_and_a_measured_curve_is_shown(tmp_path, visit):

@@ -6,6 +6,8 @@ from http.client import HTTPConnection
 from typing import NamedTuple
 from urllib.parse import urlencode, urlsplit
 
+import numpy as np
+
 from controller.simulation.harness.operator import PATIENCE_S
 from controller.simulation.harness.threaded import Threaded
 from tests.yard import make_site
@@ -20,6 +22,20 @@ def staged(folder, web=None, **changes):
 
 def grid(count):
     return {f"n{i}": (1.0 + i % 50, 1.0 + i // 50) for i in range(count)}
+
+
+def hill(folder):
+    """It rises to the east, with a bank at y = 6 to 7 and a hole at (9, 5)."""
+    heights = np.arange(15) / 10 + 2 * (np.arange(8, -3, -1) > 6)[:, None]
+    heights[3, 11] = -9999
+    rows = [" ".join(f"{it:g}" for it in row) for row in heights]
+    head = "ncols 15\nnrows 11\nxllcenter -2\nyllcenter -2\ncellsize 1\nNODATA_value -9999"
+    (folder / "hill.asc").write_text("\n".join([head, *rows]))
+    return {
+        "bounds": [[-2.0, -2.0], [12.0, 8.0]],
+        "travel": {"model": "terrain", "file": "hill.asc"},
+        "rover": {"mass_kg": 5.0, "max_slope_deg": 20.0},
+    }
 
 
 class Reply(NamedTuple):

@@ -1,4 +1,4 @@
-// The chart of a node's readings. The dashes lead on to what the rover reckons that it holds.
+// The chart of a node's readings. The dashes lead on to the rover's estimate of its charge now.
 
 import { blank, colour } from "./dom.js";
 import { disc, outline, paint } from "./symbols.js";
@@ -7,7 +7,7 @@ import { duration } from "./words.js";
 const [LEFT_PX, EDGE_PX, BOTTOM_PX] = [40, 7, 20];
 const MOST_DOTS = 40;
 
-export function drawHistory(canvas, points, percentNow, nowS, lowPercent) {
+export function drawChart(canvas, points, percentNow, nowS, lowPercent) {
   const [pen, right] = [blank(canvas), canvas.clientWidth - EDGE_PX];
   const bottom = canvas.clientHeight - BOTTOM_PX;
   const spanS = Math.max(nowS - (points[0]?.[0] ?? nowS), 60);
@@ -22,7 +22,7 @@ export function drawHistory(canvas, points, percentNow, nowS, lowPercent) {
     write(`${Math.round(percent)}%`, LEFT_PX - 5, toY(percent) + 4, "right");
   }
   if (!points.length) {
-    write("no reading since the controller started", (LEFT_PX + right) / 2, toY(65), "center");
+    write("no reading has been kept", (LEFT_PX + right) / 2, toY(65), "center");
     return;
   }
   write(`${duration(spanS)} ago`, LEFT_PX, bottom + 16, "left");
