@@ -188,7 +188,8 @@ async function check(edit) {
   ].filter(Boolean).map(([text, kind]) => ({ cells: [text], kind })));
   show("preview");
   asked();
-  $("preview-back").focus();
+  $("preview-back").focus({ preventScroll: true });
+  $("editor").scrollTop = 0;
   const places = cut_off.map((id) => model.nodes.get(id)).filter(Boolean).map(({ x, y }) => [x, y]);
   if (places.length) map.include([...places, ...(edit.points ?? [])]);
 }

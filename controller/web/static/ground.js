@@ -3,7 +3,7 @@
 import { colour } from "./dom.js";
 import { isOn } from "./layers.js";
 import { isAside, isFleetMap, isLow, model } from "./model.js";
-import { drawMission, drawTour } from "./route.js";
+import { drawFaults, drawMission, drawTour } from "./route.js";
 import { drawShareTags, drawShares, isCramped, toneOf } from "./shares.js";
 import { drawBase, drawObstacle, drawRing, drawUnsure, outline, paint, stampNode } from "./symbols.js";
 import { drawTerrain } from "./terrain.js";
@@ -40,6 +40,7 @@ export function drawGround(pen, view) {
   if (isFleetMap() && !isCramped(view)) drawShareTags(pen, shown, radius);
   drawDocks(pen, view);
   if (shown.length <= MOST_LABELS && roomPx > LABEL_ROOM_PX) drawLabels(pen, shown, radius);
+  if (mission) drawFaults(pen, view, mission);
   const chosen = model.nodes.get(model.selected);
   if (chosen) drawRing(pen, ...view.toScreen(chosen.x, chosen.y), radius + 4, "beam", 4);
   drawScale(pen, gridM * view.scale, gridM);

@@ -38,7 +38,8 @@ export function watchLocate(map) {
     if (next) {
       showLocate();
       asked();
-      $("jump-no").focus();
+      $("jump-no").focus({ preventScroll: true });
+      $("jump-question").scrollIntoView({ block: "nearest" });
       map.include([next.pose, model.status.pose].map(placeOf));
     } else if (hadFocus) {
       $("open-locate").focus();

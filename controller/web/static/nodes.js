@@ -84,7 +84,10 @@ function comesWhen(node) {
   const atS = planned.get(node.id) ?? estimated.get(node.id);
   if (atS === undefined) {
     if (node.flags.length) return spaced(node.flags[0]);
-    return node.need_j || node.asks ? (held ? "held up" : "not known") : "not due";
+    if (node.need_j || node.asks) return held ? "held up" : "not known";
+    if (node.empty_s === null || isEmpty(node) || isLow(node)) return "not due";
+    const leftS = node.empty_s - model.status.clock_s;
+    return `when low, in ${duration(leftS * (1 - model.site.low_percent / node.percent))}`;
   }
   if (atS <= model.status.clock_s + 1) return "now";
   return `${within(atS)}${planned.has(node.id) ? "" : " or so"}`;

@@ -2,7 +2,7 @@
 
 import { $, setRows, setText } from "./dom.js";
 import { isFleetMap, model } from "./model.js";
-import { GRADES, amount, duration, spaced, stateKind, stateName } from "./words.js";
+import { GRADES, amount, duration, spaced, stateKind, stateName, titled } from "./words.js";
 
 const MOST_EVENTS = 40;
 const SPEED_OVER_MS = 4000;
@@ -40,7 +40,7 @@ export function showState(name, kind) {
 export function showRover(status) {
   const name = stateName(status.state);
   showState(name, stateKind(status.state));
-  setText($("reason"), `${name}: ${status.reason}`);
+  setText($("reason"), titled(name, status.reason));
   showProgress(status.progress, model.steps);
   showBattery(status, model.site.battery_j);
   setRows($("faults"), status.faults.map(([fault, grade, reason]) => ({

@@ -45,12 +45,15 @@ export function drawTrack(pen, view, points) {
   pen.globalAlpha = 1;
 }
 
-export function drawMission(pen, view, radius, { track, nodes, faults }) {
+export function drawMission(pen, view, radius, { track, nodes }) {
   for (const line of track) drawRoute(pen, view, view.project(line), "trail", 2);
   for (const [id] of nodes) {
     const node = model.nodes.get(id);
     if (node) drawRing(pen, ...view.toScreen(node.x, node.y), 1.4 * radius + 2, "trail", radius > 4 ? 3 : 1);
   }
+}
+
+export function drawFaults(pen, view, { faults }) {
   faults.forEach(({ x, y }, index) => x !== null && drawFault(pen, ...view.toScreen(x, y), `${index + 1}`));
 }
 

@@ -42,6 +42,9 @@ export const percent = (node) => (node.percent === null ? "?" : `${Math.round(no
 
 export const stateName = (state) => (state === "estop" ? "e-stop" : state);
 
+/** As "driving: to the base", but not "paused: paused until resume". */
+export const titled = (title, text) => (text.startsWith(title.toLowerCase()) ? capital(text) : `${capital(title)}: ${text}`);
+
 const KINDS = new Map([["idle", ""], ["paused", "held"], ["estop", "stopped"], ["fault", "stopped"]]);
 export const stateKind = (state) => KINDS.get(state) ?? "busy";
 

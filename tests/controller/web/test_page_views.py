@@ -82,7 +82,7 @@ def test_the_nodes_are_listed_by_time_to_empty_and_the_keyboard_finds_one(tmp_pa
 
         expect(column(1)).to_have_text(["doomed", "fast", "slow", "mute"])
         expect(column(3)).to_have_text(["now", "in 2 h 30 min", "in 2 days 8 h", "not known"])
-        expect(column(4)).to_contain_text(["in ", "not due", "in ", "not due"])
+        expect(column(4)).to_contain_text(["in ", "when low, in 1 h 40 min", "in ", "not due"])
 
         page.click("#find")
         page.keyboard.type("o")
