@@ -1,4 +1,7 @@
-"""The transmitter's two lines: enable, where high is on, and the keep-alive's pulses."""
+"""The transmitter's two lines: enable, where high is on, and the keep-alive's pulses.
+
+Only the control loop may pulse: a thread or a timer would keep the beam on after a hang.
+"""
 
 from collections.abc import Callable
 

@@ -1,4 +1,7 @@
-"""An ArduPilot Rover that speaks MAVLink 2 and turns a simulated chassis's wheels."""
+"""An ArduPilot Rover that speaks MAVLink 2 and turns a simulated chassis's wheels.
+
+It follows Rover's source. Its timings and motors are estimates.
+"""
 
 import math
 from typing import Any

@@ -1,4 +1,8 @@
-"""An LDROBOT LD19: its rotor, its rays and its packets, with the errors that its maker allows."""
+"""An LDROBOT LD19: its rotor, its rays and its packets, with the errors that its maker allows.
+
+The packets follow the maker's `ldlidar_stl_sdk`, which also filters stray returns. The range and
+the errors are those of the specification, as Autolabor's manual gives it.
+"""
 
 import cmath
 import math
