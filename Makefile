@@ -12,6 +12,7 @@ demo: $(VENV)/.core
 # The tests start hundreds of processes. Each would else compile the sources and start BLAS threads.
 test: export PYTHONDONTWRITEBYTECODE :=
 test: export OPENBLAS_NUM_THREADS := 1
+test: export PYTHONPATH := $(CURDIR)/tests/startup
 # There are more workers than cores, since many tests wait on the real clock.
 test: $(VENV)/.test
 	$(BIN)/python -m pytest --numprocesses 6 --dist loadfile --no-loadscope-reorder

@@ -24,7 +24,7 @@ JOINS = {"at_s": 1, "do": "report", "node": "new", "report": {"percent": 50, "x"
 
 
 @pytest.fixture
-def simulate(tmp_path, capsys):
+def simulate(tmp_path, capsys, planner_in_process):
     def simulate(*words, events=None, text=None, **changes):
         if events or text is not None:
             (path := tmp_path / "scenario.toml").write_text(
@@ -114,7 +114,7 @@ def test_a_controller_that_could_not_start_is_tried_again(simulate, lasting, cod
 
 def test_the_summary_counts_what_a_killed_controller_had_credited(simulate):
     _, summary, log = simulate(events=[LOW, {"at_s": 35, "do": "kill"}])
-    assert log.count("] plan: 1 stops") == 2  # the kill came in mid-beam
+    assert log.count("] plan: 1 stop,") == 2  # the kill came in mid-beam
     assert summary["planned_j"] == pytest.approx(summary["delivered_j"], rel=0.05)
 
 

@@ -76,7 +76,7 @@ def in_a_folder(tmp_path, monkeypatch):
 
 
 @pytest.fixture
-def works(capsys, caplog):
+def works(capsys, caplog, planner_in_process):
     """Write the site, and see that a plan or a simulation serves every node."""
 
     def works(*options, simulate=False):

@@ -94,7 +94,7 @@ def mislead_the_controller(monkeypatch, mislead):
 
 
 @pytest.fixture
-def simulate(tmp_path, capsys):
+def simulate(tmp_path, capsys, planner_in_process):
     def run(changes, *words, step_m=0.5):
         write_terrace(tmp_path, step_m)
         site = write_site(tmp_path, **{"table": NODE, "planner": {"time_limit_s": 0.2}} | changes)
