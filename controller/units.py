@@ -12,14 +12,29 @@ def with_unit(value: float, unit: str) -> str:
 
 
 def duration(seconds: float) -> str:
-    minutes, rest_s = divmod(round(seconds), 60)
-    hours, minutes = divmod(minutes, 60)
-    return f"{hours:,} h {minutes} min" if hours else f"{minutes} min {rest_s} s"
+    """As 45 s, 12 min, 3 h 20 min or 6 days 2 h. From ten of a unit on, it stands alone.
+
+    The map's `duration` in words.js says the same.
+    """
+    if not seconds < 36_525 * DAY_S:
+        return "over 100 years"
+    if seconds < 89.5:
+        return f"{_nearest(max(seconds, 0.0))} s"
+    if seconds < 59.5 * 60:
+        return f"{max(_nearest(seconds / 60), 2)} min"
+    in_days = seconds >= 23.5 * 3600
+    small, small_s, each = ("h", 3600, 24) if in_days else ("min", 60, 60)
+    smalls = _nearest(seconds / small_s)
+    large, rest = (_nearest(smalls / each), 0) if smalls >= 10 * each else divmod(smalls, each)
+    return (counted(large, "day") if in_days else f"{large} h") + f" {rest} {small}" * bool(rest)
 
 
-def long_duration(seconds: float) -> str:
-    """In days, once it is over two."""
-    return f"{seconds / DAY_S:,.1f} days" if seconds > 2 * DAY_S else duration(seconds)
+def _nearest(value: float) -> int:
+    return int(value + 0.5)
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"
 
 
 def percent(share: float) -> str:

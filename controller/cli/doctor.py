@@ -8,9 +8,10 @@ import sys
 from collections import Counter
 
 from controller.cli.terminal import say
-from controller.doctor.findings import Finding, counted
+from controller.doctor.findings import Finding
 from controller.errors import InputError, RunError
 from controller.site.wording import printable
+from controller.units import counted
 
 LONGEST_WAIT_S = 86_400.0
 OF_THE_FILE = ("plugins", "site", "margins")  # `run` too exits with 2 for these

@@ -32,6 +32,7 @@ from controller.site.tables.heights import has_clear_heights
 from controller.site.tables.node_rows import DEGREES, METRES, VALUES, Axes, NodeFile
 from controller.site.tables.nodes import read_node_table
 from controller.site.wording import checked, shown
+from controller.units import counted
 
 MOST_LISTED = 8
 
@@ -219,7 +220,7 @@ def _account(site: Site, numbered: bool, unused: list[str], assumed: int) -> Ite
     path, nodes = site.path, site.nodes
     xs, ys = [node.x for node in nodes], [node.y for node in nodes]
     yield (
-        f"Wrote {path}: {len(nodes):,} node{'s' * (len(nodes) > 1)}, over "
+        f"Wrote {path}: {counted(len(nodes), 'node')}, over "
         f"{max(xs) - min(xs):,.1f} m from west to east and {max(ys) - min(ys):,.1f} m from south "
         "to north."
     )

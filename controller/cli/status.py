@@ -41,7 +41,7 @@ def main(arguments: argparse.Namespace) -> int:
         return 0
     try:
         say([printable(line) for line in _lines(name, status)])
-    except (AttributeError, KeyError, TypeError, ValueError):
+    except (AttributeError, KeyError, OverflowError, TypeError, ValueError):
         raise RunError(f"the status of {name} is not one that this release knows") from None
     return 0
 
@@ -52,7 +52,7 @@ def _lines(name: str, status: dict[str, Any]) -> Iterator[str]:
     within = f" to within {doubt_m:g} m" if doubt_m else ""
     counts = [f"{status[key]} {words}" for key, words in NODE_COUNTS.items() if status.get(key)]
     yield f"{name}: {status['state']}, {status['reason']}"
-    yield f"  place    ({x:.2f}, {y:.2f}){within}, heading {heading_deg:.0f} degrees"
+    yield f"  place    ({x:z.2f}, {y:z.2f}){within}, heading {round(heading_deg) % 360} degrees"
     yield f"  beam     {'on' if status['transmitting'] else 'off'}"
     yield ", ".join([f"  nodes    {status['nodes_wanting']} in need", *counts])
     if (hours := status.get("hours")) and hours["until"]:

@@ -3,11 +3,12 @@
 import threading
 from typing import Any
 
-from controller.doctor.findings import Findings, counted, failure, ok, refusal, warning
+from controller.doctor.findings import Findings, failure, ok, refusal, warning
 from controller.hardware.build import corrections_baud
 from controller.ntrip.client import NtripClient
 from controller.ntrip.stream import CasterError
 from controller.site.model import Site
+from controller.units import counted
 from firmware_bridge.gnss.corrections import BITS_PER_BYTE, LINE_SHARE
 
 LISTEN_S = 3.0  # from the first frame; observations come every second

@@ -49,7 +49,3 @@ def sentence(clause: str) -> str:
 def some(names: Collection[str]) -> str:
     more = len(names) - MOST_NAMED
     return ", ".join(islice(names, MOST_NAMED)) + f" and {more:,} more" * (more > 0)
-
-
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"

@@ -10,13 +10,14 @@ from contextlib import ExitStack
 from paho.mqtt.client import MQTTMessage
 
 from controller.doctor import broker
-from controller.doctor.findings import Findings, counted, failure, ok, sentence, some, warning
+from controller.doctor.findings import Findings, failure, ok, sentence, some, warning
 from controller.doctor.listener import Listener
 from controller.mqtt import connection
 from controller.mqtt.fleet_link import OF_ROVERS, OF_THE_DISPATCHER
 from controller.mqtt.network import Channel, Client
 from controller.mqtt.remote import Caller
 from controller.mqtt.strangers import stranger_warning
+from controller.units import counted
 
 RULES = "Give this login the access rules of a fleet, which docs/reference/broker.md lists."
 LIKE_MOSQUITTO = "A fleet needs retained messages and wills. Allow them, or use Mosquitto."

@@ -3,7 +3,7 @@
 import dataclasses
 import time
 
-from controller.doctor.findings import Findings, counted, failure, ok, skipped
+from controller.doctor.findings import Findings, failure, ok, skipped
 from controller.doctor.site import asking_nodes
 from controller.drives import KINDS, title_of
 from controller.drives.kind import (
@@ -17,6 +17,7 @@ from controller.runtime.planner_process import check_planner_plugin, plan_once
 from controller.site.model import Site
 from controller.site.plugins import DRIVE, UnusablePluginError, named_by
 from controller.site.settings.drive import settings_of
+from controller.units import counted
 from firmware_bridge.serial_line import SerialLine
 from planner.planning import planner_plugin
 

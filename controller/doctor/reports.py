@@ -3,9 +3,10 @@
 import time
 from collections import defaultdict
 
-from controller.doctor.findings import MOST_NAMED, Findings, counted, failure, ok, some, warning
+from controller.doctor.findings import MOST_NAMED, Findings, failure, ok, some, warning
 from controller.doctor.listener import Listener
 from controller.site.model import Site
+from controller.units import counted
 
 
 def check_reports(site: Site, listener: Listener, wait_s: float) -> Findings:

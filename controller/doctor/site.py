@@ -4,12 +4,13 @@ import dataclasses
 from collections import defaultdict
 from collections.abc import Sequence
 
-from controller.doctor.findings import Findings, counted, failure, ok, some, warning
+from controller.doctor.findings import Findings, failure, ok, some, warning
 from controller.hardware.build import require_run_settings
 from controller.hardware.margins import margin_cautions, odometry_cautions
 from controller.hardware.slopes import ground_cautions
 from controller.runtime.planner_process import check_tour_solver
 from controller.site.model import Site
+from controller.units import counted
 from controller.web.guard import Guard
 from planner import Node
 from planner.beam.over_unity import over_unity_warning
@@ -44,7 +45,8 @@ def check_settings(site: Site) -> Findings:
 def check_dispatcher_settings(site: Site, rovers: Sequence[Site]) -> Findings:
     Guard(site)
     listed = counted(len(site.nodes), "node")
-    yield ok(f"the dispatcher of {site.name}, with {len(rovers)} rovers and {listed} listed")
+    fleet = counted(len(rovers), "rover")
+    yield ok(f"the dispatcher of {site.name}, with {fleet} and {listed} listed")
     cautions = (caution for each in (site, *rovers) for caution in each.cautions)
     yield from (warning(*caution) for caution in dict.fromkeys(cautions))
 

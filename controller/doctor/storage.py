@@ -4,7 +4,7 @@ import os
 import shutil
 import tempfile
 
-from controller.doctor.findings import Findings, counted, failure, ok, warning
+from controller.doctor.findings import Findings, failure, ok, warning
 from controller.doctor.ports import user_name
 from controller.doctor.running import RESET
 from controller.journal.clock import system_clocks
@@ -12,6 +12,7 @@ from controller.journal.folder import ENDINGS, Files, beside
 from controller.journal.recovery import Found, recover
 from controller.journal.schema import Head
 from controller.site.model import Site
+from controller.units import counted
 
 LEAST_MB = 3.0  # for a new journal, its WAL and its spare
 LOCATE = "Once it runs, send locate and then resume, with beamrover send."

@@ -3,6 +3,8 @@
 import sys
 import time
 
+from controller.units import duration
+
 LOGGED_STEPS = 20  # lines in all, where there is no terminal to redraw one on
 
 
@@ -19,8 +21,7 @@ class Progress:
         if self._live or self._done * LOGGED_STEPS // self._total > step:
             each_s = (time.monotonic() - self._started_s) / (self._done - self._before)
             left_s = each_s * (self._total - self._done)
-            left = f"{left_s / 60:.0f} min" if left_s > 90 else f"{left_s:.0f} s"
-            self._show(f", about {left} left" if left_s else "")
+            self._show(f", about {duration(left_s)} left" if left_s else "")
 
     def close(self) -> None:
         if self._live:

@@ -29,7 +29,7 @@ NO_DEMAND = "no node wants charge"
 
 
 def in_words(pose: Pose) -> str:
-    return f"at ({pose.x:.2f}, {pose.y:.2f}), heading {pose.heading_deg:.1f} degrees"
+    return f"at ({pose.x:z.2f}, {pose.y:z.2f}), heading {pose.heading_deg:z.1f} degrees"
 
 
 def _ends_a_recall_off_hours(machine: Machine, holds: Holds) -> bool:

@@ -15,6 +15,7 @@ from controller.mission.snapshot import DockDoubt
 from controller.mission.states import Activity, Trigger
 from controller.mission.trip import Trip
 from controller.site.model import MissionSettings
+from controller.units import duration, with_unit
 from firmware_bridge.pose import Pose, wrap_deg
 from planner.geometry import Point
 
@@ -221,9 +222,9 @@ class Docking:
         charged_v = self._settings.battery.charged_v
         if not battery.on_charge:
             battery.go_on_charge(machine.now_s)
-            wait = f"until it reads {charged_v:g} V" if charged_v else f"{battery.wait_s:.0f} s"
-            used = f" for the {battery.used_j:.0f} J that the trip used" * bool(battery.used_j)
-            machine.say(EventName.RECHARGE, wait + used)
+            wait = f"until it reads {charged_v:g} V" if charged_v else duration(battery.wait_s)
+            used = f" for the {with_unit(battery.used_j, 'J')} that the trip used"
+            machine.say(EventName.RECHARGE, wait + used * bool(battery.used_j))
         machine.begin(Trigger.RECHARGE, do.Hold(), "until its battery is full")
 
     def recharge_has_ended(self) -> bool:

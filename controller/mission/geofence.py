@@ -97,7 +97,7 @@ class Geofence:
     def breach(self, xy: Point) -> str | None:
         if math.dist(xy, self._from) < self._free_m:
             return None
-        at = f"at ({xy[0]:.2f}, {xy[1]:.2f})"
+        at = f"at ({xy[0]:z.2f}, {xy[1]:z.2f})"
         # Plans keep no margin from the bounds, so the rover may be over them by that much.
         if (free_m := self.room.to_bounds_m(xy) + self._margin_m) < 0:
             return f"the rover has left the site, {at}"

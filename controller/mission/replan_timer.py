@@ -2,6 +2,8 @@
 
 import math
 
+from controller.units import counted
+
 LEAST_BACKOFF_S = 1.0
 LONGEST_BACKOFF_S = 600.0
 CALM_S = 60.0  # this long without a change, and the stream is over
@@ -44,7 +46,7 @@ class ReplanTimer:
     def take(self) -> str:
         """Start afresh, and say what was noted."""
         others = self._changes - 1
-        more = f", and {others} more change{'s' * (others > 1)}" if others > 0 else ""
+        more = f", and {counted(others, 'more change')}" if others > 0 else ""
         self.due_s, self._changes, self.ordered, self.hurried = math.inf, 0, False, False
         return self._reason + more
 

@@ -27,11 +27,13 @@ from controller.mission.states import FREE, WORKING, Activity, Planning, Trigger
 from controller.mission.trip import Trip
 from controller.mission.ways_home import ways_home
 from controller.site.model import MissionSettings
+from controller.units import counted, duration, with_unit
 from planner import Node, Plan, Problem
 from planner.stages.deadlines import timeline
 
+# A new plan begins where the rover will be after CAUTION times as long as recent plans took.
 LEAST_LEAD_S, CAUTION, FADING = 0.5, 1.5, 0.5
-SHORT_WAY_S = 30.0
+SHORT_WAY_S = 30.0  # the rover finishes a way this short, rather than turn off for a new request
 MOST_MISSES = 3  # plans in a row that came too late; the rover then stands for the next
 
 
@@ -377,8 +379,8 @@ class Replanner:
                 self._sequencer.notice_node(node_id)
             self._machine.ask(do.Adopt(itinerary.plan))
             totals = itinerary.plan.totals
-            summary = f"{totals.stops} stops, {totals.spent_j:.0f} J, {totals.seconds:.0f} s"
-            self._machine.say(EventName.PLAN, summary)
+            stops, spent = counted(totals.stops, "stop"), with_unit(totals.spent_j, "J")
+            self._machine.say(EventName.PLAN, f"{stops}, {spent}, {duration(totals.seconds)}")
         return followed
 
     def _do_without_plan(self, problem: Problem | None, failure: on.PlanFailed) -> None:

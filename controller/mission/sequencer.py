@@ -16,6 +16,7 @@ from controller.mission.replan_timer import ReplanTimer
 from controller.mission.states import Activity, Duty, Planning, Trigger
 from controller.mission.trip import Trip
 from controller.site.model import MissionSettings
+from controller.units import duration
 from planner import Move, Transmit
 
 NEEDLESS = "the next stop's nodes have enough"
@@ -110,7 +111,7 @@ class Sequencer:
             self.note_visit()
             self._trip.meter.begin_beam()
             served = ", ".join(filter(self._nodes.need_j, itinerary.watts))
-            machine.say(EventName.BEAM, f"{seconds:.1f} s for {served}")
+            machine.say(EventName.BEAM, f"{duration(seconds)} for {served}")
             return machine.begin(Trigger.TRANSMIT, do.Radiate(), f"for {served}")
         return self.proceed(Trigger.REACH_GOAL)
 
@@ -125,8 +126,8 @@ class Sequencer:
             itinerary.beamed(seconds)
             self._nodes.credit(itinerary.footprint(step), now_s - seconds, now_s)
             if over := self._nodes.turns.count(itinerary.watts, self._nodes.need_j, seconds):
-                most_s = self._settings.policy.max_dwell_s
-                reason = f"{', '.join(over)}: a turn is {most_s:g} s with recharging, and is over"
+                most = duration(self._settings.policy.max_dwell_s)
+                reason = f"{', '.join(over)}: a turn is {most} with recharging, and is over"
                 self._machine.say(EventName.DEFERRED, reason, self._nodes.position(over[0]), *over)
                 self._timer.hurry("it is the turn of other nodes", now_s)
 
@@ -164,7 +165,7 @@ class Sequencer:
             trigger = Trigger.GO_HOME if itinerary.homeward else Trigger.DRIVE
             back = self._trip.overshot
             goal = do.GoTo(*back) if back else do.GoTo(step.x, step.y, then=itinerary.then)
-            return self._machine.begin(trigger, goal, f"to ({goal.x:.2f}, {goal.y:.2f})")
+            return self._machine.begin(trigger, goal, f"to ({goal.x:z.2f}, {goal.y:z.2f})")
         if isinstance(step, Transmit):
             return self._aim(step)
         parking = (
@@ -215,7 +216,7 @@ class Sequencer:
                 else ""
             )
             self._machine.say(
-                EventName.BEAM_ENDED, f"after {took_s:.1f} of {planned_s:.1f} s{early}"
+                EventName.BEAM_ENDED, f"after {duration(took_s)} of {duration(planned_s)}{early}"
             )
             self._nodes.forget_refusals(itinerary.watts)
             self._nodes.note_beam_ended()

@@ -10,6 +10,7 @@ from controller.mission.machine import Machine
 from controller.mission.states import WORKING
 from controller.mission.trip import Trip, path_home
 from controller.site.model import MissionSettings
+from controller.units import duration
 
 BRIEF_S = 5.0  # most waits are over by then, and need no search for the way home
 WARN_AHEAD_S = 3600.0
@@ -53,8 +54,7 @@ class Standby:
         if self._is_past(last_s):
             self._warn("now", f"the battery may no longer last the way home ({obstacle})")
         elif self._is_past(max(last_s - WARN_AHEAD_S, self._since_s + patience_s)):
-            left_s = last_s - self._machine.now_s
-            left = f"{left_s // 60:.0f} min" if left_s >= 120 else f"{left_s:.0f} s"
+            left = duration(last_s - self._machine.now_s)
             self._warn("soon", f"in {left} the battery will not last the way home ({obstacle})")
 
     def _warn(self, kind: str, reason: str) -> None:

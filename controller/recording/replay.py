@@ -13,6 +13,7 @@ from controller.recording import keyframe
 from controller.recording.format import Decision, Json
 from controller.recording.reading import Recording, Step
 from controller.site.wording import printable
+from controller.units import duration
 
 CLOSE = 1e-6  # another processor rounds the last digits otherwise
 LONGEST_LINE = 300
@@ -58,7 +59,10 @@ class Replay:
     def __repr__(self) -> str:
         verdict = "decides the same" if self.same else "decides otherwise"
         rows = [
-            ("recorded", f"{self.started}, for {self.seconds:,.0f} s, by release {self.release}"),
+            (
+                "recorded",
+                f"{self.started}, for {duration(self.seconds)}, by release {self.release}",
+            ),
             ("replayed", f"{self.told:,} events, which led to {self.decisions:,} decisions"),
             ("end", "" if self.complete else "cut short, as by a kill, or still being written"),
             ("start", "" if self.exact_start else "as after a restart, so it may differ for that"),

@@ -34,7 +34,7 @@ class Progress:
             return
         self._shown_s = time.monotonic()
         world, (x, y) = self._world, self._world.rovers[0].xy
-        doing = f"{states[0]:9} at ({x:.1f}, {y:.1f})"
+        doing = f"{states[0]:9} at ({x:z.1f}, {y:z.1f})"
         if len(states) > 1:
             doing = ", ".join(f"{states.count(it)} {it}" for it in sorted(set(states)))
         line = (

@@ -15,6 +15,7 @@ from controller.mission.mission import Mission
 from controller.mission.states import State
 from controller.simulation.rover import SimulatedRover
 from controller.site.maps.travel import STEEP_DEG
+from controller.units import counted
 from planner import Plan, Totals
 from planner.geometry import Bools
 
@@ -56,7 +57,7 @@ class RoverSummary:
     def __str__(self) -> str:
         return (
             f"{self.name}: {'home' if self.home else 'away'}, with {len(self.share)} of the nodes;"
-            f" {_joules(self.spent_j)}, {self.distance_m:,.0f} m, {self.stops} stops"
+            f" {_joules(self.spent_j)}, {self.distance_m:,.0f} m, {counted(self.stops, 'stop')}"
         )
 
 
@@ -132,7 +133,8 @@ class Summary:
             (
                 "energy spent",
                 f"{_joules(self.spent_j)}: {_joules(self.transmit_j)} transmitting,"
-                f" {_joules(self.move_j)} driving {self.distance_m:,.0f} m to {self.stops} stops"
+                f" {_joules(self.move_j)} driving {self.distance_m:,.0f} m"
+                f" to {counted(self.stops, 'stop')}"
                 + f", {_joules(self.idle_j)} idle"
                 * bool(self.idle_j),
             ),
@@ -143,7 +145,7 @@ class Summary:
             ("ran over", self.clearance_m and (some(self.nodes_run_over) or "no node")),
             ("no-beam zones", self.no_beam_zones and f"{touched} of {self.no_beam_zones} touched"),
             ("collisions", self.collisions),
-            ("first plan", f"{_joules(first.spent_j)}, {first.stops} stops" if first else ""),
+            ("first plan", first and f"{_joules(first.spent_j)}, {counted(first.stops, 'stop')}"),
             ("replans", f"{len(self.replans)}"),
             (
                 "to the nodes",

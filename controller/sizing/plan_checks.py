@@ -11,7 +11,7 @@ from typing import Any
 from controller.errors import InputError
 from controller.site.model import Site
 from controller.site.wording import printable
-from controller.units import long_duration
+from controller.units import duration
 from planner import Flat, Margins, Plan, Problem
 from planner.beam.coverage import watts_by_step
 from planner.ground.cells import steepest_deg
@@ -75,10 +75,8 @@ def lateness_warning(site: Site, problem: Problem, plan: Plan) -> str | None:
     lines = [f"by drain_w, {len(late)} node{'s' * (len(late) > 1)} would be empty before "]
     lines[0] += "their turn:" if len(late) > 1 else "its turn:"
     for empty_s, turn_s, node_id in late[:MOST_NAMED]:
-        empty = f"after {long_duration(empty_s)}" if empty_s else "from the start"
-        lines.append(
-            f"  {printable(node_id)}: empty {empty}, reached after {long_duration(turn_s)}"
-        )
+        empty = f"after {duration(empty_s)}" if empty_s else "from the start"
+        lines.append(f"  {printable(node_id)}: empty {empty}, reached after {duration(turn_s)}")
     if len(late) > MOST_NAMED:
         lines.append(f"  ... and {len(late) - MOST_NAMED} more")
     command = shlex.join(["beamrover", "size", str(site.path)])

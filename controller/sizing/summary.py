@@ -7,7 +7,7 @@ from controller.site.wording import printable
 from controller.sizing.answer import Answer, Base, Empty
 from controller.sizing.doubts import CUT_SHORT
 from controller.sizing.fleet import FleetAnswer, Member
-from controller.units import long_duration, percent, with_unit
+from controller.units import counted, duration, percent, with_unit
 
 MOST_LISTED, MOST_UNSERVED = 5, 20
 TIGHT = 0.85  # the load is an estimate, and may be this share of the truth
@@ -36,11 +36,12 @@ def verdict(answer: Answer, reasons: bool = False) -> str:
     else:
         rovers = f"{these_are} enough"
         if answer.run_empty:
-            rovers += f", after a start that leaves {_nodes(len(answer.run_empty))} empty"
+            rovers += f", after a start that leaves {counted(len(answer.run_empty), 'node')} empty"
         if buts := ["only just"] * (busiest > TIGHT) + _doubts(answer, reasons):
             rovers += f", but {', and '.join(buts)}"
     if answer.unserved:
-        return f"no rover can keep {_nodes(len(answer.unserved))} alive. For the rest, {rovers}"
+        unserved = counted(len(answer.unserved), "node")
+        return f"no rover can keep {unserved} alive. For the rest, {rovers}"
     return rovers
 
 
@@ -107,7 +108,8 @@ def summary(site: Site, answer: Answer) -> Iterator[str]:
 def _rovers(answer: FleetAnswer) -> Iterator[str]:
     yield "Each rover's share:"
     for rover in answer.rovers:
-        line = f"  {rover.name}: {_nodes(len(rover.nodes))}, {percent(rover.load)} of its time"
+        nodes = counted(len(rover.nodes), "node")
+        line = f"  {rover.name}: {nodes}, {percent(rover.load)} of its time"
         if not rover.keeps_up:
             line += "; it does not keep up"
         if base := worth_moving(rover):
@@ -149,7 +151,7 @@ def _base(answer: Answer) -> Iterator[str]:
 def _with_rovers(answer: Answer, fleet: FleetAnswer | None) -> Iterator[str]:
     if answer.load is None or answer.failure:
         return
-    simulated = f"in the {long_duration(answer.simulated_s)} simulated"
+    simulated = f"in the {duration(answer.simulated_s)} simulated"
     rovers, count = ("this fleet", len(fleet.rovers)) if fleet else ("one rover", 1)
     if not answer.run_empty:
         yield f"With {rovers}, no node that it can serve ran empty {simulated}."
@@ -157,14 +159,13 @@ def _with_rovers(answer: Answer, fleet: FleetAnswer | None) -> Iterator[str]:
         title = f"These ran empty {simulated}, but not once the rover had caught up:"
         yield from _listed(title, _times(answer.run_empty))
     else:
-        title = f"With {rovers}, {_nodes(len(answer.run_empty))} ran empty {simulated}:"
+        title = f"With {rovers}, {counted(len(answer.run_empty), 'node')} ran empty {simulated}:"
         yield from _listed(title, _times(answer.run_empty))
 
 
 def _times(nodes: Sequence[Empty]) -> list[str]:
     return [
-        f"{printable(it.id)}: "
-        + (f"after {long_duration(it.after_s)}" if it.after_s else "at once")
+        f"{printable(it.id)}: " + (f"after {duration(it.after_s)}" if it.after_s else "at once")
         for it in nodes
     ]
 
@@ -175,7 +176,3 @@ def _listed(title: str, lines: Sequence[str], most: int = MOST_LISTED) -> Iterat
     yield from (f"  {line}" for line in lines[:most])
     if len(lines) > most:
         yield f"  ... and {len(lines) - most} more, which --json lists"
-
-
-def _nodes(count: int) -> str:
-    return f"{count:,} node{'s' * (count != 1)}"

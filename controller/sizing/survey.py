@@ -12,7 +12,7 @@ from controller.mission.nodes.table import NodeTable
 from controller.mission.trip import Trip
 from controller.mission.turning_back import HomeTime
 from controller.site.model import Site
-from controller.units import long_duration, with_unit
+from controller.units import duration, with_unit
 from planner import Problem
 from planner.beam.coverage import Coverage
 from planner.geometry import Bools, Floats, as_complex, as_point
@@ -66,8 +66,8 @@ def _beyond_the_hours(site: Site, stops: Floats, watts: Floats) -> dict[str, str
             continue
         if (lasts_s := site.policy.fill_to * node.capacity_j / node.drain_w) < gap_s:
             unserved[node.id] = (
-                f"filled, it lasts {long_duration(lasts_s)}, and the longest gap in the working"
-                f" hours is {long_duration(gap_s)}"
+                f"filled, it lasts {duration(lasts_s)}, and the longest gap in the working"
+                f" hours is {duration(gap_s)}"
             )
         elif fits_no_window(site.hours, trip_s):
             unserved[node.id] = TOO_FAR

@@ -10,7 +10,7 @@ from controller.mission.nodes.estimate import NodeEstimate
 from controller.mission.nodes.estimators import Drain
 from controller.mission.nodes.index import NodeIndex, notice_about
 from controller.mission.nodes.lifetime import Lifetime, lifetime_of
-from controller.units import long_duration
+from controller.units import duration
 
 IN_A_ROW, APART_S = 5, 1800.0  # notices of one kind; and between them from then on
 RECOVERED = 0.1  # of the capacity: a reading that has risen so far ends the node's trouble
@@ -99,7 +99,7 @@ class NodeAlarms:
             notices.append(self._notice(EventName.NODE_EMPTY, node_ids, reason))
         if node_ids := self._risk.take(now_s):
             node_ids.sort(key=self.lifetimes.__getitem__)
-            left = long_duration(self.lifetimes[node_ids[0]].empty_s - now_s)
+            left = duration(self.lifetimes[node_ids[0]].empty_s - now_s)
             reason = f"will be empty in {left}, and {why(node_ids[0])}"
             notices.append(self._notice(EventName.NODE_AT_RISK, node_ids, reason))
         for alarm in (self._empty, self._risk):
@@ -171,5 +171,5 @@ def _how_it_is_known(estimate: NodeEstimate, now_s: float) -> str:
     if not estimate.energy_j:
         return "reports that it is empty"
     share = estimate.energy_j / estimate.node.capacity_j
-    ago = long_duration(now_s - (estimate.read_s or 0.0))
+    ago = duration(now_s - (estimate.read_s or 0.0))
     return f"has run empty, to judge by its drain; it reported {share:.0%} {ago} ago"

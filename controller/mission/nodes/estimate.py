@@ -10,6 +10,7 @@ from controller.mission.nodes.estimators import UNDRAINED_S, Drain, Gain, Heartb
 from controller.mission.nodes.reports import Sequence
 from controller.site.model import SiteNode
 from controller.site.settings.operation import Policy
+from controller.units import with_unit
 
 NOISE = 0.05  # of the request; a demand that moves by less has not changed
 # These are shares of the capacity.
@@ -229,11 +230,13 @@ class NodeEstimate:
         noise_j = NOISE * self.requested_j
         if self.foreseen:  # any charge is of use to it, and beams stretch and shrink to suit
             short = self.need_j > self.expected_j + self._band_j(1 - SERVED_ABOVE) - self._band_j(0)
-            return f"wants {self.need_j:.3g} J" if self.asks and short else None
+            return f"wants {with_unit(self.need_j, 'J')}" if self.asks and short else None
         if self.need_j > self.expected_j + noise_j:
-            return f"wants {self.need_j:.3g} J"
+            return f"wants {with_unit(self.need_j, 'J')}"
         if self.need_j < self.expected_j - noise_j:
-            return f"now wants only {self.need_j:.3g} J" if self.need_j else "wants no more"
+            return (
+                f"now wants only {with_unit(self.need_j, 'J')}" if self.need_j else "wants no more"
+            )
         return None
 
     def close_mission(self) -> None:

@@ -13,6 +13,7 @@ from controller.mission.nodes.estimate import CALL_BELOW, SERVED_ABOVE, NodeEsti
 from controller.mission.nodes.index import NodeIndex
 from controller.mission.working_time import WorkingTime
 from controller.site.model import MissionSettings, SiteNode
+from controller.units import duration
 from planner import Plan
 from planner.geometry import Bools, Floats
 from planner.problem import MAX_NODES
@@ -361,7 +362,7 @@ class Forecaster:
             return None
         first = int(np.where(waiting, forecast.rows["empty_s"], math.inf).argmin())
         left_s = max(forecast.rows["empty_s"][first] - now_s, 0.0)
-        return f"{forecast.ids[first]} would be empty in {left_s / 60:.0f} min"
+        return f"{forecast.ids[first]} would be empty in {duration(left_s)}"
 
     def book(self, now_s: float, at_base: bool) -> None:
         """Settle the next plan's top-ups. They are chosen at the base, and kept on the way."""

@@ -20,6 +20,7 @@ from controller.mission.nodes.index import NodeIndex
 from controller.mission.nodes.obstruction import Obstruction, Obstructions, RoverState
 from controller.mission.nodes.reports import TRUST_S, is_undated
 from controller.site.model import MissionSettings, SiteNode
+from controller.units import duration
 from planner.geometry import Point
 
 REPEATS = 3  # reports in a row, before a doubted claim is believed
@@ -85,7 +86,7 @@ class Plausibility:
             verdict = self._verdict(estimate, report, now_s, rover, found)
         else:
             early_s = estimate.sequence.stamp_s - (report.stamp_s or 0.0)
-            found["time"] = f"its time is {_span(early_s)} before its last, so it is passed over"
+            found["time"] = f"its time is {duration(early_s)} before its last, so it is passed over"
         self.doubted += bool(found)
         self._tell(estimate, found, now_s)
         return verdict
@@ -209,6 +210,7 @@ class Plausibility:
         if report.no_fix:
             found["place"] = "lat 0, lon 0 is no position, so its place stays as it was"
         if xy is None:
+            # An unconfirmed place at which it cannot be charged was most likely a bad fix.
             if (
                 here
                 and listed
@@ -292,9 +294,9 @@ def _age_s(estimate: NodeEstimate, report: Report, now_s: float, found: Found) -
         if went_back:
             found["time"] = "its clock has started afresh, so its readings count as they come"
     elif report.age_s < -WRONG_CLOCK_S:
-        found["time"] = f"its time is {_span(-report.age_s)} ahead of the rover's"
+        found["time"] = f"its time is {duration(-report.age_s)} ahead of the rover's"
     elif sequence.offset_s > WRONG_CLOCK_S:
-        found["time"] = f"its time is steadily {_span(sequence.offset_s)} behind the rover's"
+        found["time"] = f"its time is steadily {duration(sequence.offset_s)} behind the rover's"
 
     energy_j = _reading_j(report, estimate.node)
     if energy_j is None or not estimate.credit_j:
@@ -341,6 +343,7 @@ def _doubt_of_level(
     lifted = beamed and (doubts.reads_high or (by_volts and estimate.node.curve is not None))
     gain = max(estimate.gain.with_trial()[0], 1.0)
     sent_j = max(gain * estimate.offered_j, estimate.credit_j)
+    # A reading of full would end the request, so it gets no allowance for a higher gain.
     most_j = estimate.energy_j + sent_j * (1.0 if lifted or full else LIKELY_GAIN)
     most_j += (GAUGE if lifted else UNEXPLAINED) * capacity_j + 4 * (estimate.drain.noise_j or 0.0)
     overtakes = rise is not None and energy_j > rise.energy_j + GAUGE * capacity_j
@@ -419,10 +422,4 @@ def _until_repeated() -> str:
 
 
 def _shown(xy: Point) -> str:
-    return f"({xy[0]:.2f}, {xy[1]:.2f})"
-
-
-def _span(seconds: float) -> str:
-    if seconds < 120:
-        return f"{seconds:.0f} s"
-    return f"{seconds / 60:.0f} min" if seconds < 7200 else f"{seconds / 3600:.0f} h"
+    return f"({xy[0]:z.2f}, {xy[1]:z.2f})"

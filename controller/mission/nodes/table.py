@@ -25,6 +25,7 @@ from controller.mission.nodes.turns import Turns
 from controller.mission.nodes.urgency import Urgency
 from controller.mission.peers.messages import Learnt
 from controller.site.model import MissionSettings
+from controller.units import duration
 from planner import Node
 from planner.geometry import Point
 from planner.problem import MAX_NODES, clear_of_shade_deg
@@ -155,7 +156,7 @@ class NodeTable:
         self.news_since_plan = True
         change = self._change(estimate, moved, shaded=len(estimate.shaded_deg) > len(sides))
         if due_s is None and estimate.due_s is not None:
-            change = change or f"asks to be reached within {report.within_s:g} s"
+            change = change or f"asks to be reached within {duration(report.within_s or 0.0)}"
         return change and f"{node.id} {change}"
 
     def _change(self, estimate: NodeEstimate, moved: bool, shaded: bool) -> str | None:

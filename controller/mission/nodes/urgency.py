@@ -8,12 +8,13 @@ from typing import NamedTuple
 from controller.mission.nodes.estimate import NodeEstimate
 from controller.mission.nodes.estimators import SHORT_LIFE_S
 from controller.mission.nodes.index import NodeIndex
+from controller.units import duration
 
 NEARLY_EMPTY, RELIEVED = 0.05, 0.2  # of the capacity
 SOON_S = 3600.0  # until this long is left of its `within_s`, a node only has a deadline
 IN_BEAM_S = 1.0
 REVIEWS_APART_S, ASKS_AGAIN_S = 5.0, 30.0
-TURNS_BETWEEN = 3
+TURNS_BETWEEN = 3  # of the nodes that it passed, before it may go first again, so that none starves
 FORECAST_WAITS_S = 900.0
 
 
@@ -101,7 +102,7 @@ class Urgency:
         (self._foreseen.discard if says_so else self._foreseen.add)(node_id)
         if due_s is None or low_s <= now_s:
             return f"{node_id} is {'nearly ' * (estimate.level_at_j(now_s) > 0)}empty"
-        return f"{node_id} asks to be reached within {max(due_s - now_s, 0.0):.0f} s"
+        return f"{node_id} asks to be reached within {duration(due_s - now_s)}"
 
     def _retire(self, node_id: str) -> None:
         if node_id in self._given_j and node_id not in self:

@@ -19,7 +19,7 @@ from controller.mission.replan_timer import ReplanTimer
 from controller.mission.states import Duty, Planning
 from controller.mission.trip import Trip
 from controller.site.model import MissionSettings
-from controller.units import long_duration
+from controller.units import duration
 from planner.geometry import Bools, Floats
 
 FORESEEABLE = (
@@ -129,7 +129,7 @@ class Outlook:
             if held or barred[row]:
                 return f"the rover is held ({held})" if held else "an obstacle bars the way to it"
             hours = f" ({self._holds.off_hours})" * self._off_hours
-            return f"the rover is expected in {long_duration(comes_s[row])}{hours}"
+            return f"the rover is expected in {duration(comes_s[row])}{hours}"
 
         alive, late = empty_s > 0, comes_s > empty_s
         dead_ids, late_ids = forecast.named(~alive), forecast.named(alive & late)

@@ -45,7 +45,7 @@ def test_summary(run):
     assert code == 0
     assert "yard: 1 of 1 nodes" in out
     assert "404.1 J: 360.0 J moving, 44.1 J transmitting" in out
-    assert "1 min 41 s: 1 min 30 s moving, 0 min 11 s transmitting" in out
+    assert "2 min: 2 min moving, 11 s transmitting" in out
     assert "joint, with tour solver or-opt" in out
 
 

@@ -97,7 +97,7 @@ print(*sys.modules)"""
 def test_a_node_that_would_be_empty_before_its_turn_is_named(run):
     err = run(table=DRAINS + "dies,100,0,5,10,0.1\nlives,100,5,50,10,0.1\n").err
     assert "1 node would be empty before its turn" in err
-    assert "dies: empty after 0 min 50 s, reached after 1 min" in err
+    assert "dies: empty after 50 s, reached after 2 min" in err
     assert "lives" not in err
 
 

@@ -11,7 +11,7 @@ from controller.simulation.harness.goal_level import GoalLevelHarness
 from controller.site.loading import load_site
 from controller.sizing import rehearsal
 from controller.sizing.answer import ready_to_size, size
-from controller.units import long_duration, percent, with_unit
+from controller.units import duration, percent, with_unit
 from tests.bank import write_bank
 from tests.yard import write_site
 
@@ -90,7 +90,7 @@ def test_a_low_start_is_told_but_is_no_reason_for_a_second_rover(run):
     code, out, _ = run("id,x,y,energy_j,drain_w\na,200,0,0.1,0.002\n")
     assert code == 0
     assert out.startswith("yard: one rover is enough, after a start that leaves 1 node empty.")
-    assert "but not once the rover had caught up:\n  a: after 0 min 50 s" in out
+    assert "but not once the rover had caught up:\n  a: after 50 s" in out
 
 
 @pytest.mark.parametrize(
@@ -231,7 +231,7 @@ def test_the_plot_names_the_nodes_and_the_better_base(run, tmp_path):
 def test_quantities_in_words():
     assert [with_unit(it, "J") for it in (0, 0.0123, 999.9)] == ["0 J", "12.3 mJ", "1 kJ"]
     assert [percent(it) for it in (0.0042, 0.0999, 22.6)] == ["0.42%", "10%", "2,260%"]
-    assert [long_duration(it) for it in (4000, 216_000)] == ["1 h 6 min", "2.5 days"]
+    assert [duration(it) for it in (4000, 216_000)] == ["1 h 7 min", "2 days 12 h"]
 
 
 def test_a_route_that_the_world_fails_is_not_enough(tmp_path, capsys, caplog):
