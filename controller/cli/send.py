@@ -9,9 +9,9 @@ from controller.cli.jog import jog, require_a_way_to_steer
 from controller.cli.remote import absence, find_fleet, find_rover, find_site, silence
 from controller.cli.terminal import say
 from controller.errors import InputError, RunError
-from controller.mission.actions import Answer
+from controller.mission.actions import Answer, PartAnswer
 from controller.mqtt.remote import Caller, Kept, Remote
-from controller.mqtt.roll_call import FOR_ONE_ROVER, RELOAD_S, RollCall, tally
+from controller.mqtt.roll_call import FOR_ONE_ROVER, RollCall, tally
 from controller.site.address import Address
 from controller.site.wording import printable
 
@@ -59,7 +59,8 @@ def print_answer(answer: Answer, as_json: bool) -> int:
     if as_json:
         print(json.dumps(dataclasses.asdict(answer)))
     else:
-        say([printable(answer.reason if answer.ok else f"refused: {answer.reason}")])
+        carried_out = answer.ok or isinstance(answer, PartAnswer)
+        say([printable(answer.reason if carried_out else f"refused: {answer.reason}")])
     return 0 if answer.ok else 1
 
 
@@ -68,12 +69,7 @@ def send(remote: Remote, name: str, command: Mapping[str, object], timeout_s: fl
     is_estop, kept = command["command"] == "estop", None
     try:
         with remote.connected(timeout_s):
-            if command["command"] == "reload":  # only a rover that is there is worth the wait
-                if remote.ask({"command": "status"}, timeout_s):
-                    remote.ask(command, max(timeout_s, RELOAD_S))
-                else:
-                    remote.asked = False
-            elif not remote.ask(command, timeout_s) and is_estop:
+            if not remote.ask(command, timeout_s) and is_estop:
                 kept = remote.keep_estop(timeout_s)
     except RunError as error:
         why = str(error)
@@ -81,40 +77,38 @@ def send(remote: Remote, name: str, command: Mapping[str, object], timeout_s: fl
         if remote.answer:
             return remote.answer
         why = silence(remote, name)
-    raise RunError(f"{why}\n{_fate(is_estop, kept, bool(remote.online) and remote.asked)}")
+    raise RunError(f"{why}\n{_not_stopped(kept) if is_estop else remote.fate}")
 
 
 def send_to_all(
     caller: Caller, names: Sequence[str], command: Mapping[str, object], timeout_s: float
 ) -> dict[str, Answer]:
     """Each rover's answer, or else what has become of the command. It needs no dispatcher."""
-    roots = {name: caller.topics.of_rover(name) for name in names}
-    call, kept = RollCall(command, roots), {}
+    call = RollCall(command, {name: caller.topics.of_rover(name) for name in names})
+    kept: dict[str, Kept] = {}
+
+    def unanswered(name: str, why: str) -> Answer:
+        online = caller.view.online.get(name)
+        fate = _not_stopped(kept.get(name)) if call.is_estop else call.fate(name, online)
+        return Answer(False, f"{why}\n{fate}")
+
     try:
         # Rules that hide one rover's answer must not keep the command from the others.
         with caller.connected(timeout_s, hearing_all=False):
-            if command["command"] == "reload":
-                there = caller.call(RollCall({"command": "status"}, roots), timeout_s).answers
-                call = RollCall(command, {name: roots[name] for name in there})
-                timeout_s = max(timeout_s, RELOAD_S)
             ask = caller.call_everyone if call.is_estop else caller.call
             if ask(call, timeout_s).missing and call.is_estop:
                 kept = caller.keep_estops(call, timeout_s)
     except RunError as error:
-        return dict.fromkeys(names, Answer(False, f"{error}.\n{_fate(call.is_estop, None, False)}"))
-
-    def unanswered(name: str) -> Answer:
-        online = caller.view.online.get(name)
-        fate = _fate(call.is_estop, kept.get(name), bool(online) and name in call.roots)
-        return Answer(False, f"no answer: {absence(online, name)}\n{fate}")
-
-    return {name: call.answers.get(name) or unanswered(name) for name in roots | call.roots}
+        return {name: unanswered(name, f"{error}.") for name in names}
+    return {
+        name: call.answers.get(name)
+        or unanswered(name, f"no answer: {absence(caller.view.online.get(name), name)}")
+        for name in call.roots
+    }
 
 
-def _fate(is_estop: bool, kept: Kept | None, may_have_come: bool) -> str:
-    if is_estop:
-        return f"The rover has NOT been stopped. {KEPT.get(kept, '')}".strip()
-    return "The command may yet be carried out." if may_have_come else "The command is dropped."
+def _not_stopped(kept: Kept | None) -> str:
+    return f"The rover has NOT been stopped. {KEPT.get(kept, '')}".strip()
 
 
 def _print_answers(order: str, answers: Mapping[str, Answer], as_json: bool) -> int:
@@ -125,7 +119,8 @@ def _print_answers(order: str, answers: Mapping[str, Answer], as_json: bool) -> 
     else:
         lines = []
         for name, answer in answers.items():
-            head = f"{name:<{width}}  {'confirmed' if answer.ok else 'NOT confirmed':<13}  "
+            otherwise = "fault remains" if isinstance(answer, PartAnswer) else "NOT confirmed"
+            head = f"{name:<{width}}  {'confirmed' if answer.ok else otherwise:<13}  "
             first, *rest = answer.reason.split("\n")
             lines += [head + first, *(" " * len(head) + more for more in rest)]
         say(map(printable, [*lines, summary["reason"]]))
@@ -144,7 +139,7 @@ def _clear(arguments: argparse.Namespace, address: Address) -> Answer:
     if call.missing and caller.view.has_dispatcher:
         raise RunError(
             "the dispatcher does not answer: it is busy, or this login may not send it commands.\n"
-            + _fate(False, None, may_have_come=True)
+            + call.fate("it", online=True)
         )
     if call.missing:
         raise RunError(

@@ -13,11 +13,12 @@ from paho.mqtt.client import MQTTMessage
 
 from controller.mission.actions import Answer
 from controller.mqtt.fields import json_object
-from controller.mqtt.messages import BadMessage, is_id, parse_command
+from controller.mqtt.messages import BadMessage, is_id, parse_command, ticket_in
 from controller.mqtt.network import Client, Network
-from controller.mqtt.roll_call import FOR_ONE_ROVER, RELOAD_S, RollCall, outcome, tally
+from controller.mqtt.roll_call import FOR_ONE_ROVER, RELOAD_S, REPLY_S, RollCall, outcome, tally
 from controller.mqtt.site_view import SiteView
 from controller.mqtt.topics import Topics
+from controller.runtime.tickets import LAPSED, STOPS, CommandTickets
 
 log = logging.getLogger(__name__)
 
@@ -34,6 +35,7 @@ Done = Callable[[Reply], None]
 class _Waiting:
     call: RollCall
     done: Done
+    lapses_s: float
     since_s: float | None = None  # by the clock of `step`
 
 
@@ -41,6 +43,7 @@ class FleetCommands:
     """A command goes on from the thread that brought it, since the loop can be busy for seconds.
 
     That holds for all, and not only for an e-stop: an earlier `reset` must not overtake one.
+    A stop goes on at once, so an earlier command that still waits for its ticket is dropped.
     """
 
     def __init__(
@@ -52,11 +55,12 @@ class FleetCommands:
         clear: Callable[[str], Answer],
     ) -> None:
         self._topics, self._ring, self._clear = topics, ring, clear
+        self._now_s, self._tickets = network.now_s, CommandTickets(network.now_s)
         self._roots = {name: topics.of_rover(name) for name in names}
         self._cmd, self._view = f"{topics.fleet}/cmd", SiteView(topics)
         self._lock = threading.RLock()  # a network in memory calls back from within `publish`
         self._waiting: dict[str, _Waiting] = {}
-        self._to_clear: list[tuple[str, Done]] = []
+        self._to_clear: list[tuple[str, Done, float]] = []
         self._replies: dict[object, tuple[object, Reply | None]] = {}  # by id, with the command
         rovers = (f"{topics.root}/rovers/+/{it}" for it in ("reply", "online"))
         self._channel = network.channel(
@@ -72,24 +76,28 @@ class FleetCommands:
                 self._finish(call_id)
         self._channel.close(CLOSING_S)
 
-    def send(self, name: str, rover: str | None, done: Done) -> None:
-        """To one rover, or to all. `done` must be quick, and may be called on any thread."""
+    def send(self, name: str, rover: str | None, done: Done, valid_s: float = math.inf) -> None:
+        """To one rover, or to all. `done` must be quick, and may be called on any thread.
+
+        Unless it is a stop, the command lapses within `valid_s`.
+        """
+        lapses_s = self._now_s() + valid_s
         with self._lock:
-            self._take({"command": name, "rover": rover}, done)
+            self._take({"command": name, "rover": rover}, done, lapses_s)
 
     def step(self, now_s: float) -> float:
         """Returns when it is next due."""
         with self._lock:
             to_clear, self._to_clear = self._to_clear, []
-        for name, done in to_clear:  # without the lock, which an e-stop needs
-            reply = outcome(self._clear(name))
+        for name, done, lapses_s in to_clear:  # without the lock, which an e-stop needs
+            reply = _refusal(LAPSED) if self._now_s() > lapses_s else outcome(self._clear(name))
             with self._lock:
                 done(reply)
         due_s = math.inf
         with self._lock:
             for call_id, waiting in list(self._waiting.items()):
                 if waiting.since_s is None:
-                    waiting.since_s = now_s
+                    waiting.since_s = max(now_s, self._now_s())  # the loop may have been busy
                 if now_s >= (end_s := waiting.since_s + self._patience_s(waiting.call)):
                     self._finish(call_id)
                 else:
@@ -97,10 +105,7 @@ class FleetCommands:
         return due_s
 
     def _patience_s(self, call: RollCall) -> float:
-        reading = call.command["command"] == "reload" and any(
-            map(self._view.online.get, call.missing)
-        )
-        return RELOAD_S if reading else ANSWER_WITHIN_S
+        return RELOAD_S if any(map(self._view.online.get, call.reading)) else ANSWER_WITHIN_S
 
     def _hear(self, message: MQTTMessage) -> None:
         with self._lock:
@@ -109,12 +114,22 @@ class FleetCommands:
                     self._hear_command(message)
                 return
             self._view.hear(message)
-            for call_id, waiting in list(self._waiting.items()):
+            for waiting in list(self._waiting.values()):
                 waiting.call.hear(message)
-                if not waiting.call.missing:
-                    self._finish(call_id)
+            self._settle()
             if self._waiting:
                 self._ring()
+
+    def _settle(self) -> None:
+        """Drop each command that a later one has overtaken, and end the calls that are answered."""
+        calls = [waiting.call for waiting in self._waiting.values()]
+        reached: set[str] = set()
+        for call in reversed(calls):
+            call.give_way(reached)
+            reached |= call.sent
+        for call in calls:
+            if not call.missing:
+                self._finish(call.id)
 
     def _hear_command(self, message: MQTTMessage) -> None:
         try:
@@ -138,36 +153,54 @@ class FleetCommands:
                 self._reply(command_id, reply)
         else:
             self._remember(command_id, name, None)
-            self._take(fields, partial(self._answered, command_id, name))
+            self._take_in_time(fields, partial(self._answered, command_id, name))
 
-    def _take(self, fields: Mapping[str, Any], done: Done) -> None:
+    def _take_in_time(self, fields: Mapping[str, Any], done: Done) -> None:
+        """The dispatcher can be frozen too, so it issues tickets as a rover does."""
+        try:
+            ticket = ticket_in(fields)
+        except ValueError as error:
+            return done(_refusal(str(error)))
+        if ticket and (too_late := self._tickets.objection(fields.get("command"), *ticket)):
+            return done(_refusal(too_late))
+        return self._take(fields, done, self._tickets.lapses_s(*ticket) if ticket else math.inf)
+
+    def _take(self, fields: Mapping[str, Any], done: Done, lapses_s: float = math.inf) -> None:
         name, rover = fields.get("command"), fields.get("rover")
         known = isinstance(rover, str) and rover in self._roots
         command = {"command": name} | ({"node": fields.get("node")} if name == "forget" else {})
         if name == "estop":  # a misspelt rover stops them all
-            self._call(command, rover if known else None, done)
+            self._call(command, rover if known else None, done, lapses_s)
         elif not known and (rover is not None or name == "clear"):
             done(_refusal(f"give rover, as one of: {', '.join(self._roots)}"))
         elif len(self._waiting) + len(self._to_clear) >= MOST_WAITING:
             done(_refusal("too many commands are waiting: send it again later"))
         elif name == "clear":
-            self._to_clear.append((str(rover), done))
+            self._to_clear.append((str(rover), done, lapses_s))
             self._ring()
         elif name == "status":
-            done(outcome(Answer(True, "the dispatcher is there")))
+            done(
+                outcome(Answer(True, "the dispatcher is there")) | {"ticket": self._tickets.issue()}
+            )
         elif name in FOR_ONE_ROVER:
             done(_refusal(f"{name} is for one rover: send it to that rover's own cmd topic"))
         elif isinstance(bad := parse_command("", json.dumps(command).encode()), BadMessage):
             done(_refusal(bad.reason))
         else:
-            self._call(command, rover, done)
+            self._call(command, rover, done, lapses_s)
 
-    def _call(self, command: Mapping[str, object], rover: str | None, done: Done) -> None:
+    def _call(
+        self, command: Mapping[str, object], rover: str | None, done: Done, lapses_s: float
+    ) -> None:
         # A rover that has been renamed in the site file runs under its old name until it restarts.
         roots = self._roots | (self._view.roots_online if command["command"] == "estop" else {})
         call = RollCall(command, {rover: roots[rover]} if rover else roots)
-        self._waiting[call.id] = _Waiting(call, done)
-        call.send(self._channel)
+        lapses_s = min(lapses_s, self._now_s() + ANSWER_WITHIN_S - REPLY_S)
+        if call.order in STOPS:
+            self._tickets.note_stop()
+        self._waiting[call.id] = _Waiting(call, done, lapses_s)
+        call.send(self._channel, lambda: lapses_s - self._now_s())
+        self._settle()
         if len(self._waiting) > MOST_WAITING:  # only e-stops come this far
             self._finish(next(iter(self._waiting)))
         self._ring()
@@ -178,9 +211,15 @@ class FleetCommands:
         call = waiting.call
         if call.is_estop:
             call.keep_estop(self._channel)
-        silent = Answer(False, "no answer" if self._channel.up else "the broker is out of reach")
-        answers = {name: call.answers.get(name, silent) for name in call.roots}
-        reply = tally(call.command["command"], answers)
+        why = "no answer" if self._channel.up else "the broker is out of reach"
+        cut_short = self._now_s() < waiting.lapses_s
+
+        def silent(name: str) -> Answer:
+            fate = call.fate(name, self._view.online.get(name), cut_short)
+            return Answer(False, why if call.is_estop else f"{why}. {fate}")
+
+        answers = {name: call.answers.get(name) or silent(name) for name in call.roots}
+        reply = tally(call.order, answers)
         if whys := [f"{name}: {answers[name].reason:.200}" for name in reply["unconfirmed"]]:
             reply["reason"] += f" ({'; '.join(whys)})"
         log.info("%s", reply["reason"])

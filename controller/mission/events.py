@@ -63,7 +63,8 @@ class Command:
     pose: Pose | None = None  # of `locate`; None is the base, at the heading that it left with
     node_id: str = ""  # of `forget`
     jog: Jog | None = None  # of `jog`; None only asks for a ticket
-    ticket: str = ""  # by which the control loop tells a late `jog`
+    ticket: str = ""  # by which the control loop tells a late command
+    valid_s: float | None = None  # it lapses this long after its ticket was issued
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """Incoming payloads to events. Unknown keys are passed over, since nodes add their own."""
 
+import dataclasses
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -62,6 +63,11 @@ class _Jog(BaseModel):
     ticket: Annotated[str, Field(strict=True, max_length=MAX_ID_LENGTH)] = ""
 
 
+class _Ticket(BaseModel):
+    ticket: Annotated[str, Field(strict=True, max_length=MAX_ID_LENGTH)]
+    valid_s: Annotated[float, Field(strict=True, gt=0, allow_inf_nan=False)]
+
+
 def parse_report(
     node_id: str, payload: bytes, origin: Origin | None, wall_s: float, resent: bool
 ) -> Report:
@@ -114,6 +120,25 @@ def parse_command(topic: str, payload: bytes, origin: Origin | None = None) -> C
         fields = json_object(payload)
     except ValueError as error:
         return BadMessage(topic, f'{error}; send {{"command": "pause"}} or the like', True)
+    command = _command(topic, fields, origin)
+    if isinstance(command, BadMessage) or command.name in ("estop", "jog"):
+        return command
+    try:
+        ticket = ticket_in(fields)
+    except ValueError as error:
+        return BadMessage(topic, str(error), True, command.id)
+    return dataclasses.replace(command, ticket=ticket[0], valid_s=ticket[1]) if ticket else command
+
+
+def ticket_in(fields: Mapping[str, object]) -> tuple[str, float] | None:
+    """With its `valid_s`, or None if it never lapses. Raises ValueError with the reason."""
+    if "valid_s" not in fields:
+        return None
+    given = checked(_Ticket, fields)
+    return given.ticket, given.valid_s
+
+
+def _command(topic: str, fields: dict[str, Any], origin: Origin | None) -> Command | BadMessage:
     name, command_id = fields.get("command"), fields.get("id")
     if not is_id(command_id):
         if name != "estop":  # no flaw in its id may keep the rover from stopping
@@ -154,7 +179,7 @@ def is_id(value: object) -> bool:
 
 def _pose(fields: dict[str, Any], origin: Origin | None) -> Pose | None:
     # A misspelt or null position must not pass for none at all, which means "at the base".
-    if fields.keys() <= {"command", "id"}:
+    if fields.keys() <= {"command", "id", "ticket", "valid_s"}:
         return None
     given = checked(_Pose, fields)
     xy = given.xy(origin)

@@ -16,7 +16,7 @@ from controller.mission.actions import Answer
 from controller.mqtt import connection
 from controller.mqtt.network import Client, Network
 from controller.mqtt.retained_estop import Save
-from controller.mqtt.roll_call import RollCall
+from controller.mqtt.roll_call import RELOAD_S, REPLY_S, RollCall
 from controller.mqtt.site_view import SiteView
 from controller.mqtt.topics import Topics
 from controller.site.settings.network import MqttSettings
@@ -61,15 +61,16 @@ class Caller:
         finally:
             channel.close(connection.CLOSING_S)
 
-    def begin(self, *calls: RollCall) -> None:
+    def begin(self, *calls: RollCall, valid_s: float = 0.0) -> None:
         """Their answers count, however late, until the next begin."""
-        self._calls = calls
+        self._calls, lapses_s = calls, self.network.now_s() + valid_s
         for call in calls:
-            call.send(self.channel)
+            call.send(self.channel, lambda: lapses_s - self.network.now_s())
 
     def call(self, call: RollCall, timeout_s: float) -> RollCall:
-        self.begin(call)
+        self.begin(call, valid_s=timeout_s - min(REPLY_S, timeout_s / 4))
         self.wait(lambda: not call.missing, timeout_s)
+        self.wait(lambda: not call.reading, RELOAD_S)
         return call
 
     def call_everyone(self, call: RollCall, timeout_s: float) -> RollCall:
@@ -84,7 +85,7 @@ class Caller:
             with self._changed:
                 if not finds_more():
                     break
-                call.extend(self.channel, self.view.roots_online)
+                call.extend(self.view.roots_online)
         return call
 
     def keep_estops(self, call: RollCall, timeout_s: float) -> dict[str, Kept]:
@@ -155,11 +156,15 @@ class Remote(Caller):
         self._name = topics.rover_name(topics.rover) or ""
         self._roots = {self._name: topics.rover}
         self._last = RollCall({"command": "status"}, self._roots)
-        self.asked = False
 
     @property
     def answer(self) -> Answer | None:
         return self._last.answers.get(self._name)
+
+    @property
+    def fate(self) -> str:
+        """Of the last command, if it has had no answer."""
+        return self._last.fate(self._name, self.online)
 
     @property
     def ticket(self) -> str:
@@ -176,7 +181,7 @@ class Remote(Caller):
         return self.view.online.get(self._name)
 
     def ask(self, command: Mapping[str, object], timeout_s: float) -> Answer | None:
-        self.asked, self._last = True, RollCall(command, self._roots)
+        self._last = RollCall(command, self._roots)
         self.call(self._last, timeout_s)
         return self.answer
 

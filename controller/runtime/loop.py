@@ -26,7 +26,7 @@ from controller.runtime.obstacle_monitor import ObstacleMonitor
 from controller.runtime.publisher import Publisher
 from controller.runtime.reloading import Change, Outcome, Reloader
 from controller.runtime.services import BrokerLink, Planner
-from controller.runtime.tickets import LAPSED, LATE, JogAnswer, Tickets
+from controller.runtime.tickets import LAPSED, LATE, STOPS, CommandTickets, TicketAnswer, Tickets
 from controller.runtime.wall_clock import WallClock
 from controller.site.model import Site
 from firmware_bridge.devices import STILL
@@ -81,6 +81,7 @@ class Controller:
         self.reloader, self._answers, self._doubles = reloader, Answers(), Doubles()
         self._obstacles = ObstacleMonitor(rig)
         self.tickets, self._jogging = Tickets(), False
+        self._command_tickets = CommandTickets(link.network.now_s)
         self._reloading: dict[object, int] = {}  # how often each command's id has come
         self._wall_clock, self._now_s = wall_clock, 0.0
         self._pressed_s = math.inf  # since when the e-stop or the inhibit has been active
@@ -105,6 +106,7 @@ class Controller:
         reports, commands = self.inbox.take()
         if any(map(is_estop, commands)) or (inputs.estop and not conditions.pressed):
             self._monitor.estop()  # before anything that could take time
+            self._command_tickets.note_stop()
         if beamed_s:
             self._tell(on.Beamed(beamed_s))
         conditions.inputs(inputs)
@@ -178,8 +180,8 @@ class Controller:
                     self._publisher.bad_message(
                         BadMessage(topic, str(error)), self._now_s, self._xy
                     )
-            case on.Command() if self.inbox.has_lapsed(message):
-                self._publisher.reply(message.id, Answer(False, LAPSED))
+            case on.Command() if too_late := self._too_late(message):
+                self._publisher.reply(message.id, Answer(False, too_late))
             case on.Command("reload") if not self._answers.recall(message):
                 self._reload(message)
             case on.Command("jog"):
@@ -187,6 +189,8 @@ class Controller:
                     message.id, self._answers.recall(message) or self._jog(message)
                 )
             case on.Command():
+                if message.name in STOPS:
+                    self._command_tickets.note_stop()
                 answer = self._answers.recall(message) or self._obey(message)
                 self._publisher.reply(message.id, answer)
             case on.Linked() | on.Heard():
@@ -194,7 +198,15 @@ class Controller:
             case BadMessage():
                 self._publisher.bad_message(message, self._now_s, self._xy)
 
-    def _jog(self, command: on.Command) -> JogAnswer:
+    def _too_late(self, command: on.Command) -> str | None:
+        """Why, if it is. A repeat of a command that came in time gets the first reply."""
+        if self.inbox.has_lapsed(command):
+            return LAPSED
+        if not command.valid_s or self._answers.recall(command) or command.id in self._reloading:
+            return None
+        return self._command_tickets.objection(command.name, command.ticket, command.valid_s)
+
+    def _jog(self, command: on.Command) -> TicketAnswer:
         moves, version = command.jog and command.jog.moves, self.mission.snapshot_version
         if moves and not self.tickets.is_valid(command.ticket, self._now_s):
             answer = do.Answer(False, LATE)
@@ -208,7 +220,7 @@ class Controller:
             answer = do.Answer(True, f"something in the way slows or stops it; {answer.reason}")
         if self.mission.snapshot_version != version:  # it must come back paused after a kill
             self._save(ORDER_SAVED_WITHIN_S)
-        ticketed = JogAnswer(answer.ok, answer.reason, self.tickets.issue(self._now_s))
+        ticketed = TicketAnswer(answer.ok, answer.reason, self.tickets.issue(self._now_s))
         self._answers.keep(command, ticketed)
         return ticketed
 
@@ -273,9 +285,11 @@ class Controller:
     def _as_it_turned_out(self, command: on.Command, answer: do.Answer) -> do.Answer:
         """The mission answers before the devices have had their say."""
         mission, pose = self.mission, self.rig.pose
+        if command.name == "status":
+            return TicketAnswer(True, answer.reason, self._command_tickets.issue())
         if command.name == "reset" and mission.state is State.FAULT:
             if mission.latched:
-                then = "It has stopped again. Once that is mended, send reset and then resume"
+                then = "It has stopped again. Once that is fixed, send reset and then resume"
             else:
                 then = "When that has passed, the rover stays paused until resume"
             return do.PartAnswer(False, f"reset, but a fault remains: {mission.reason}. {then}")

@@ -28,6 +28,7 @@ STATUS_EVERY_S = 0.9  # so that, with the tick's own period, no gap exceeds a se
 MOST_OBSTACLES = 20  # the latest; a status must stay small
 AGE_STEP_S = 10.0
 COMPLAINTS_IN_A_ROW = 100  # then one a second, so that a flood cannot fill the disk
+BUTTONS = ("start", "pause", "resume", "return", "replan", "reset")  # of the dispatcher's map
 
 Watcher = Callable[[Notice | Plan], None]
 
@@ -90,8 +91,8 @@ class Publisher:
                 for fault, it in mission.faults.items()
             ],
             "pose": {
-                "x": round(pose.x, 3),
-                "y": round(pose.y, 3),
+                "x": round(pose.x, 3) + 0.0,  # never -0.0
+                "y": round(pose.y, 3) + 0.0,
                 "heading_deg": round(pose.heading_deg, 2) % 360,
             },
             "uncertainty": _uncertainty(rig),
@@ -103,7 +104,7 @@ class Publisher:
             "battery_v": mission.battery_v,
             **mission.nodes.status,
             **mission.hours.status,
-            **(mission.fleet.status if mission.fleet else {}),
+            **fleet_status(mission),
             "nodes_unplaced": len(mission.nodes.unplaced),
             "obstacles": [it._asdict() for it in mission.obstacles[-MOST_OBSTACLES:]],
             "bad_messages": self.bad_messages,
@@ -168,6 +169,13 @@ class Publisher:
         self._watcher(news)
         if self._listener:
             self._listener.told(news)
+
+
+def fleet_status(mission: Mission) -> dict[str, object]:
+    if not mission.fleet:
+        return {}
+    refusals = mission.refusals()
+    return {**mission.fleet.status, "refused": [name for name in BUTTONS if name in refusals]}
 
 
 def _uncertainty(rig: Rig) -> dict[str, float | None]:

@@ -1,13 +1,15 @@
-"""Tells a late jog by the rover's own clock alone.
+"""Tells a late command by the receiver's own clock alone.
 
-The reply to each jog has a ticket, and a jog must bring a recent one back. So the time counts
+The receiver issues a ticket, and a command must bring a recent one back. So the time counts
 wherever it was spent: on the network, in the broker or in the inbox. No ticket outlasts a restart.
-The map does the same for its other commands, with a ticket in each update of the page.
+A jog's ticket is in the reply to a jog, and the map's is in each update of the page. Any other
+sender gets one in the reply to `status`, and says in `valid_s` how long it will wait.
 """
 
 import math
 import secrets
 from collections import deque
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from controller.mission.actions import Answer
@@ -16,10 +18,13 @@ VALID_S = 0.5
 MOST_KEPT = 1000
 LATE = f"ignored as late: a jog needs the ticket of a reply that is under {VALID_S:g} s old"
 LAPSED = "it came too late, and was not carried out"
+OVERTAKEN = "a later command overtook it, so it was not carried out"
+STOPS = ("estop", "pause")  # a sender does not hold these back for a ticket
+MAY_FOLLOW_A_STOP = ("status", "forget", "reload", *STOPS)
 
 
 @dataclass(frozen=True)
-class JogAnswer(Answer):
+class TicketAnswer(Answer):
     ticket: str
 
 
@@ -37,3 +42,27 @@ class Tickets:
 
     def is_valid(self, ticket: str, now_s: float) -> bool:
         return now_s - self.issued_s(ticket) <= VALID_S
+
+
+class CommandTickets:
+    """For commands with `valid_s`. Give it the network's clock, which runs at the sender's rate."""
+
+    def __init__(self, clock: Callable[[], float]) -> None:
+        self._clock, self._tickets = clock, Tickets()
+        self._since_the_stop: deque[str] = deque(maxlen=MOST_KEPT)
+
+    def issue(self) -> str:
+        self._since_the_stop.append(ticket := self._tickets.issue(self._clock()))
+        return ticket
+
+    def note_stop(self) -> None:
+        """A command that has waited for its ticket is older than the stop, and must not undo it."""
+        self._since_the_stop.clear()
+
+    def lapses_s(self, ticket: str, valid_s: float) -> float:
+        return self._tickets.issued_s(ticket) + valid_s
+
+    def objection(self, name: object, ticket: str, valid_s: float) -> str | None:
+        if self._clock() > self.lapses_s(ticket, valid_s):
+            return LAPSED
+        return None if name in MAY_FOLLOW_A_STOP or ticket in self._since_the_stop else OVERTAKEN

@@ -317,7 +317,7 @@ class Rover:
         elif topic == topics.reply:
             self._replies[payload["id"]] = _as_sent(payload)
             if not payload["ok"]:
-                history.note(f"refused: {payload['reason']}")
+                history.note("refused: " * ("carried_out" not in payload) + str(payload["reason"]))
         elif topic == topics.status:
             state = str(payload["state"])
             if not history.states or history.states[-1][1] != state:

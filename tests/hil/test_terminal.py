@@ -1,6 +1,7 @@
 """`status` and `send`, against a real controller and against none."""
 
 import json
+import os
 import signal
 from typing import get_args
 
@@ -10,6 +11,8 @@ from controller.cli.arguments import ORDERS
 from controller.cli.main import main
 from controller.mission.events import CommandName
 from controller.mqtt.remote import Remote
+from controller.mqtt.roll_call import RollCall
+from controller.runtime.tickets import LAPSED
 from controller.simulation.brokers.local import free_port, local_broker
 from controller.simulation.harness.real_time import wait_for
 from tests.yard import write_site
@@ -67,6 +70,32 @@ def test_they_talk_to_a_running_rover_and_say_when_it_has_gone(bed, cli, expect_
     assert (code, "is offline" in text, "'paused'" in text) == (1, True, True)
     code, text = cli("send", site, "estop", *patient)
     assert (code, "NOT been stopped" in text) == (1, True)
+
+
+def test_a_command_that_timed_out_is_not_carried_out_on_the_thaw(bed, cli, mocker):
+    """The process freezes after it has issued the ticket, so the command lies in its socket."""
+    send, calls = RollCall._send, []
+
+    def freeze_first(call, *arguments, **ticket):
+        bed.process.send_signal(signal.SIGSTOP)
+        os.waitpid(bed.process.pid, os.WUNTRACED)
+        calls.append(call)
+        send(call, *arguments, **ticket)
+
+    bed.operator.command("pause")
+    mocker.patch.object(RollCall, "_send", freeze_first)
+    try:
+        for timeout_s in (1, 4, 16):  # a busy machine may not issue the ticket in time
+            code, text = cli("send", bed.path, "resume", "--timeout", timeout_s)
+            if calls:
+                break
+    finally:
+        bed.process.send_signal(signal.SIGCONT)
+    assert (code, "it will not be carried out later" in text) == (1, True)
+    replies = bed.operator.heard["reply"]
+    wait_for(lambda: replies[-1]["id"] == calls[0].id)
+    assert replies[-1]["reason"] == LAPSED
+    assert bed.operator.command("status")["reason"] == "paused"
 
 
 def test_a_broker_that_knows_no_such_rover_is_told_from_no_broker(tmp_path, cli, expect_no_answer):

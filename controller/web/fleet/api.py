@@ -1,5 +1,6 @@
 """What the page can ask of a dispatcher. All of it runs on the server's threads."""
 
+import time
 from functools import partial
 from http import HTTPStatus
 from typing import Any, cast
@@ -35,10 +36,19 @@ class FleetApi(Api):
         if not (isinstance(name, str) and isinstance(rover, str | None)):
             reason = 'send it as {"command": "pause"}, or {"command": "pause", "rover": "east"}'
             raise RefusedError(HTTPStatus.BAD_REQUEST, reason)
-        self._admit(name, ticket)
-        key = object()
-        send = partial(self._commands.send, name, rover, partial(self._replies.give, key))
-        return encode(answer_to(name, self._replies, key, send, TALLY_S))
+        deadline_s, key = self._admit(name, ticket), object()
+
+        def send() -> None:
+            done = partial(self._replies.give, key)
+            self._commands.send(name, rover, done, deadline_s - time.monotonic())
+
+        try:
+            return encode(answer_to(name, self._replies, key, send, TALLY_S))
+        except RefusedError as error:
+            if name not in ("pause", "reload"):  # one has no ticket, and the other takes long
+                raise
+            reason = "a rover has not answered yet; it may still carry the command out"
+            raise RefusedError(HTTPStatus.GATEWAY_TIMEOUT, reason) from error
 
     def _own(self, frame: Frame, known: Query) -> dict[str, object]:
         """The page names the newest plan that it has, by this run and the plan's number."""

@@ -18,6 +18,7 @@ from controller.web.fleet.feed import MOST_EVENTS, Published, RoverFeed
 from controller.web.snapshots import NodeRow, node_row, peer_row, unplaced_of, whole_s
 
 NOTHING_LEARNT = Learnt()
+UNKNOWN_WAIT_S = 3600.0  # for a node whose rover is held or silent, or cannot reach it
 
 
 class FleetBoard(Board):
@@ -122,11 +123,13 @@ class FleetBoard(Board):
         percent = round(100 * min(max(level_j / node.capacity_j, 0.0), 1.0), 1)
         empty_s = self._now_s + level_j / learnt.drain_w if learnt.drain_w else math.inf
         times = self._times[1]
-        comes_s = times.planned_s.get(node.id, times.estimated_s.get(node.id, -math.inf))
+        asks = need_j > 1e-6 * node.capacity_j
+        unknown_s = self._now_s + UNKNOWN_WAIT_S * asks
+        comes_s = times.planned_s.get(node.id, times.estimated_s.get(node.id, unknown_s))
         return row._replace(
             percent=percent,
             need_j=need_j,
-            asks=need_j > 1e-6 * node.capacity_j,
+            asks=asks,
             empty_s=whole_s(empty_s),
-            at_risk=comes_s > empty_s,
+            at_risk=self._now_s < empty_s < comes_s,
         )

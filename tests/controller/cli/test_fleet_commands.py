@@ -61,7 +61,39 @@ def test_other_commands_go_to_all_or_to_the_one_that_is_named(fleet, cli):
     assert cli("send", "locate", "--rover", "east") == (0, "so there\n")
     fleet.refusing.add("east")
     assert cli("send", "forget", "far")[0] == 1
-    assert fleet.heard == {"west": ["status", "reload", "forget"], "east": ["locate", "forget"]}
+    assert fleet.heard == {
+        "west": ["status", "reload", "status", "forget"],
+        "east": ["status", "locate", "status", "forget"],
+    }
+
+
+def test_a_reset_that_leaves_a_fault_is_not_called_refused(fleet, cli):
+    fleet.start_rover("east")
+    fleet.refusing.add("east")
+    fleet.more["east"] = {"carried_out": True}
+    assert cli("send", "reset", "--rover", "east") == (1, "so there\n")
+    assert json.loads(cli("send", "reset", "--rover", "east", "--json")[1])["carried_out"]
+    tally = "reset: confirmed by west; carried out, but a fault remains on east"
+    code, text = cli("send", "reset")
+    assert (code, text.splitlines()[1:]) == (1, ["east  fault remains  so there", tally])
+    fleet.start()
+    fleet.send("reset")
+    reply = fleet.replies[-1]
+    assert (reply["ok"], reply["unconfirmed"], reply["carried_out_by"]) == (0, ["east"], ["east"])
+    assert reply["reason"] == f"{tally} (east: so there)"
+
+
+def test_status_shows_no_negative_zero_and_no_full_circle(fleet, cli):
+    status = {
+        "state": "idle",
+        "reason": "",
+        "pose": {"x": -0.001, "y": -0.0, "heading_deg": 359.9},
+    }
+    status |= dict.fromkeys(("transmitting", "nodes_wanting", "battery_used_j"), 0)
+    text = json.dumps(status | {"bad_messages": 0, "dropped_messages": 0})
+    topic = f"{TOPICS.of_rover('west')}/status"
+    fleet.server.soon(partial(fleet.server.publish, topic, text, retain=True))
+    assert "(0.00, 0.00), heading 0 degrees" in cli("status", "--rover", "west")[1]
 
 
 @pytest.mark.parametrize(

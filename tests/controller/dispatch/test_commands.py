@@ -1,4 +1,4 @@
-"""`fleet/cmd`, on a network in memory, with rovers that only answer."""
+"""`fleet/cmd`, on a network in memory, with rovers that only answer, and issue no tickets."""
 
 import json
 import math
@@ -9,7 +9,9 @@ import pytest
 from controller.dispatch.commands import ANSWER_WITHIN_S, FleetCommands
 from controller.mission.actions import Answer
 from controller.mission.events import Command
+from controller.mqtt.roll_call import MAY_YET
 from controller.mqtt.topics import Topics
+from controller.runtime.tickets import LAPSED
 from controller.simulation.brokers.memory import open_link
 from controller.simulation.brokers.network import AS_SHIPPED, Host, Server
 
@@ -18,9 +20,11 @@ TOPICS, NAMES = Topics("yard", "rover1"), ["west", "east"]
 
 class Fleet:
     def __init__(self):
-        self.server = Server(lambda: 0.0, AS_SHIPPED)
+        self.now_s = 0.0
+        self.server = Server(lambda: self.now_s, AS_SHIPPED)
         self.server.on_publish = self._watch
         self.replies, self.heard, self.cleared, self.refusing = [], {}, [], set()
+        self.more = {}  # in each reply, by rover
 
     def start(self):
         self.commands = FleetCommands(Host(self.server), TOPICS, NAMES, lambda: None, self._clear)
@@ -29,8 +33,9 @@ class Fleet:
     def start_rover(self, name, answers=True):
         def obey(command):
             self.heard[name].append(command.name)
-            if answers and isinstance(command, Command):
+            if isinstance(command, Command) and (answers is True or command.name == answers):
                 reply = {"id": command.id, "ok": name not in self.refusing, "reason": "so there"}
+                reply |= self.more.get(name, {})
                 self.server.soon(partial(self.server.publish, topics.reply, json.dumps(reply)))
 
         topics, self.heard[name] = Topics("yard", name), []
@@ -61,7 +66,7 @@ def test_commands_go_on_in_their_order_while_the_loop_is_busy(fleet):
     fleet.start_rover("east")
     fleet.send("reset")
     fleet.send("estop", id=7)
-    assert fleet.heard == {name: ["reset", "estop"] for name in NAMES}
+    assert fleet.heard == {name: ["status", "reset", "estop"] for name in NAMES}
     assert fleet.replies[-1] == {
         "id": 7,
         "ok": True,
@@ -120,6 +125,27 @@ def test_clear_waits_for_the_loop(fleet):
     )
 
 
+def test_a_frozen_dispatcher_drops_a_command_whose_ticket_has_run_out(fleet):
+    fleet.send("status")
+    ticket = {"ticket": fleet.replies[-1]["ticket"], "valid_s": 2}
+    fleet.send("clear", rover="east", **ticket)
+    fleet.now_s = 2.1
+    fleet.send("resume", **ticket)
+    fleet.commands.step(fleet.now_s)
+    assert [it["reason"] for it in fleet.replies[1:]] == [LAPSED, LAPSED]
+    assert (fleet.cleared, fleet.heard) == ([], {"west": []})
+    fleet.send("estop", rover="west", **ticket)
+    assert fleet.heard == {"west": ["estop"]}
+
+
+def test_a_rover_that_issues_no_ticket_may_yet_carry_a_command_out(fleet):
+    fleet.start_rover("east", answers="status")
+    fleet.send("resume")
+    for fleet.now_s in (0.0, ANSWER_WITHIN_S):
+        fleet.commands.step(fleet.now_s)
+    assert fleet.replies[0]["reason"].endswith(f"(east: no answer. {MAY_YET})")
+
+
 def test_the_map_can_address_one_rover(fleet):
     fleet.start_rover("east")
     fleet.commands.send("pause", "west", (replies := []).append)
@@ -127,7 +153,7 @@ def test_the_map_can_address_one_rover(fleet):
 
 
 def test_a_reload_is_waited_for_while_the_rover_is_online(fleet):
-    fleet.start_rover("east", answers=False)
+    fleet.start_rover("east", answers="status")
     fleet.send("reload")
     assert fleet.commands.step(0.0) > 120
 
@@ -142,6 +168,7 @@ def test_a_reload_is_waited_for_while_the_rover_is_online(fleet):
         ("paws", {}, "did you mean pause"),
         ([], {"id": 3}, "unknown command"),
         ("forget", {}, "needs a node"),
+        ("resume", {"valid_s": 2}, "ticket: field required"),
         ("pause", {"id": {}}, "the id must be"),
     ],
 )

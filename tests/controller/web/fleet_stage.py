@@ -9,7 +9,7 @@ from benchmarks.fleet.sites import write_site
 from controller.mission import actions as do
 from controller.mqtt.messages import parse_command
 from controller.mqtt.network import Client
-from controller.runtime.publisher import event_of
+from controller.runtime.publisher import event_of, fleet_status
 from controller.simulation.brokers.network import Host
 from controller.simulation.harness.goal_level_fleet import GoalLevelFleet
 from controller.site.loading import load_rovers
@@ -97,6 +97,7 @@ class FleetStage:
                 "transmitting": rover.rover.beam_on,
                 "step": itinerary.index if itinerary else None,
                 "battery_used_j": mission.battery_used_j,
+                **fleet_status(mission),
             }
             if rover.alive:
                 self.publish(name, "status", status)

@@ -5,13 +5,18 @@ import re
 import signal
 import socket
 import subprocess
+import time
 from contextlib import ExitStack
+from datetime import UTC, datetime
 from pathlib import Path
 
 import pytest
 
+from controller.mission.peers.messages import Learnt
+from controller.runtime.tickets import LAPSED
 from controller.simulation.harness.real_time import BEAMROVER
 from controller.site.loading import load_rovers
+from controller.web.fleet.api import FleetApi
 from controller.web.serving import open_map
 from tests.controller.web.fleet_stage import fleet_site
 from tests.controller.web.viewer import TOKEN, Viewer
@@ -72,6 +77,57 @@ def test_bad_commands_are_refused_and_an_estop_is_for_all(fleet_stage, viewer):
     assert not viewer.command("dance").json["ok"]
     assert viewer.command("estop", Origin="http://example.org").status == 403
     assert viewer.command("estop", {"rover": "r0"}).json["confirmed"] == ["r0", "r1", "r2"]
+
+
+def test_it_says_which_commands_each_rover_would_refuse(viewer):
+    assert rovers(viewer)["r0"]["refused"] == ["start", "resume", "reset"]
+    viewer.command("pause", {"rover": "r0"})
+    shown = rovers(viewer)
+    assert shown["r0"]["refused"] == ["start", "pause", "reset"]
+    assert "pause" not in shown["r1"]["refused"]
+
+
+def test_a_command_lapses_with_the_ticket_of_the_page(fleet_stage, viewer, mocker):
+    viewer.command("pause")
+    # The page's ticket is in time when it is admitted, and runs out before the rovers' come.
+    mocker.patch.object(FleetApi, "_admit", lambda *_: time.monotonic())
+    reply = viewer.command("resume").json
+    assert (reply["confirmed"], f"r0: {LAPSED}" in reply["reason"]) == ([], True)
+    assert fleet_stage.state_of("r0") == "paused"
+    assert viewer.command("estop").json["ok"]
+
+
+def publish_eta(stage, name, **times):
+    stage.publish(name, "eta", {"time": datetime.now(UTC).isoformat(), **times})
+
+
+def test_it_shows_when_the_rovers_that_are_heard_will_come(fleet_stage, viewer):
+    publish_eta(fleet_stage, "r0", planned_s={"n1": 40})
+    publish_eta(fleet_stage, "r1", estimated_s={"n2": 900})
+    fleet_stage.publish("r2", "eta", '{"time": "soon", "planned_s": {"n3": 1}}')
+    state = viewer.state()
+    service, now_s = state["service"], state["clock_s"]
+    assert service["planned"] == [["n1", round(now_s + 40)]]
+    assert service["estimated"] == [["n2", round(now_s + 900)]]
+    assert "service" not in viewer.state(service=service["name"])
+    fleet_stage.lose("r1")
+    later = viewer.state(service=service["name"])["service"]
+    assert (later["planned"], later["estimated"]) == (service["planned"], [])
+
+
+def test_a_node_is_at_risk_unless_a_rover_is_expected_before_it_is_empty(fleet_stage, viewer):
+    lasts_s = {"n1": 500, "n2": 500, "n3": 500, "n4": 50_000}
+    with fleet_stage.lock:
+        dispatcher, now_s = fleet_stage.service.dispatcher, fleet_stage.fleet.now_s
+        for node_id, seconds in lasts_s.items():
+            estimate = dispatcher.nodes[node_id]
+            drain_w = estimate.energy_j / (now_s + seconds - estimate.read_s)
+            dispatcher.ledger.learnt[node_id] = Learnt(drain_w=drain_w)
+    publish_eta(fleet_stage, "r0", planned_s={"n1": 400}, estimated_s={"n2": 600})
+    nodes = viewer.nodes()
+    assert {i: nodes[i]["empty_s"] - now_s for i in lasts_s} == pytest.approx(lasts_s, abs=1)
+    assert {i for i, it in nodes.items() if it["at_risk"]} == {"n2", "n3"}
+    assert nodes["n5"]["empty_s"] is None
 
 
 def test_the_metrics_follow_the_fleet_and_the_manual_lists_them(fleet_stage, viewer):
