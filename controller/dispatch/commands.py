@@ -26,6 +26,7 @@ ANSWER_WITHIN_S = 3.0
 MOST_WAITING = 100
 REPLIES_KEPT = 1000
 CLOSING_S = 0.25
+LEAST_WAIT_S = 0.001
 
 Reply = dict[str, Any]
 Done = Callable[[Reply], None]
@@ -36,7 +37,7 @@ class _Waiting:
     call: RollCall
     done: Done
     lapses_s: float
-    since_s: float | None = None  # by the clock of `step`
+    since_s: float
 
 
 class FleetCommands:
@@ -53,9 +54,12 @@ class FleetCommands:
         names: Sequence[str],
         ring: Callable[[], None],
         clear: Callable[[str], Answer],
+        clock: Callable[[], float] | None = None,
     ) -> None:
+        """`clock` times the commands, and must run as the rovers' networks do."""
         self._topics, self._ring, self._clear = topics, ring, clear
-        self._now_s, self._tickets = network.now_s, CommandTickets(network.now_s)
+        self._now_s = clock or network.now_s
+        self._tickets = CommandTickets(self._now_s)
         self._roots = {name: topics.of_rover(name) for name in names}
         self._cmd, self._view = f"{topics.fleet}/cmd", SiteView(topics)
         self._lock = threading.RLock()  # a network in memory calls back from within `publish`
@@ -96,12 +100,11 @@ class FleetCommands:
         due_s = math.inf
         with self._lock:
             for call_id, waiting in list(self._waiting.items()):
-                if waiting.since_s is None:
-                    waiting.since_s = max(now_s, self._now_s())  # the loop may have been busy
-                if now_s >= (end_s := waiting.since_s + self._patience_s(waiting.call)):
+                left_s = waiting.since_s + self._patience_s(waiting.call) - self._now_s()
+                if left_s <= 0:
                     self._finish(call_id)
                 else:
-                    due_s = min(due_s, end_s)
+                    due_s = min(due_s, now_s + max(left_s, LEAST_WAIT_S))
         return due_s
 
     def _patience_s(self, call: RollCall) -> float:
@@ -198,7 +201,7 @@ class FleetCommands:
         lapses_s = min(lapses_s, self._now_s() + ANSWER_WITHIN_S - REPLY_S)
         if call.order in STOPS:
             self._tickets.note_stop()
-        self._waiting[call.id] = _Waiting(call, done, lapses_s)
+        self._waiting[call.id] = _Waiting(call, done, lapses_s, self._now_s())
         call.send(self._channel, lambda: lapses_s - self._now_s())
         self._settle()
         if len(self._waiting) > MOST_WAITING:  # only e-stops come this far

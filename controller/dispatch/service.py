@@ -38,6 +38,7 @@ class DispatchService:
         topics: Topics,
         store: Store | None,
         wall_clock: Callable[[], float] = time.time,
+        command_clock: Callable[[], float] | None = None,
     ) -> None:
         site, self._topics, self._store = sites[0], topics, store
         self.sites, self._origin = sites, site.origin
@@ -49,7 +50,9 @@ class DispatchService:
         self.inbox = inbox = Inbox({node.id for node in site.nodes})
         self._link = FleetLink(network, topics, None, inbox.ring)
         names, self._rung = [it.rover_name for it in sites], False
-        self.commands = FleetCommands(network, topics, names, self._ring, self.dispatcher.clear)
+        self.commands = FleetCommands(
+            network, topics, names, self._ring, self.dispatcher.clear, command_clock
+        )
         self._takes_commands = False
         translator = Translator(site) if site.telemetry else None
         receiver = Receiver(

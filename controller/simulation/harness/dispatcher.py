@@ -3,6 +3,7 @@
 import dataclasses
 import logging
 import math
+import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -183,4 +184,7 @@ class LockstepDispatcher(DispatcherComputer):
 
     def _serve(self, network: Network) -> DispatchService:
         sites = [dataclasses.replace(it, telemetry=()) for it in self.sites]
-        return DispatchService(sites, network, self._topics, self._disk)
+        # The virtual clock does not wait for a command or its reply, so they take real time.
+        return DispatchService(
+            sites, network, self._topics, self._disk, command_clock=time.monotonic
+        )

@@ -78,9 +78,11 @@ def test_commands_go_on_in_their_order_while_the_loop_is_busy(fleet):
 
 
 def test_an_absent_rover_is_named_and_stopped_when_it_comes(fleet):
+    fleet.now_s = 50.0
     fleet.send("estop")
     assert (fleet.commands.step(50.0), fleet.replies) == (50.0 + ANSWER_WITHIN_S, [])
-    fleet.commands.step(50.0 + ANSWER_WITHIN_S)
+    fleet.now_s += ANSWER_WITHIN_S
+    fleet.commands.step(fleet.now_s)
     (reply,) = fleet.replies
     assert (reply["ok"], reply["confirmed"], reply["unconfirmed"]) == (False, ["west"], ["east"])
     fleet.start_rover("east")
@@ -141,9 +143,14 @@ def test_a_frozen_dispatcher_drops_a_command_whose_ticket_has_run_out(fleet):
 def test_a_rover_that_issues_no_ticket_may_yet_carry_a_command_out(fleet):
     fleet.start_rover("east", answers="status")
     fleet.send("resume")
-    for fleet.now_s in (0.0, ANSWER_WITHIN_S):
-        fleet.commands.step(fleet.now_s)
+    fleet.now_s += ANSWER_WITHIN_S
+    fleet.commands.step(fleet.now_s)
     assert fleet.replies[0]["reason"].endswith(f"(east: no answer. {MAY_YET})")
+
+
+def test_a_sped_up_loop_does_not_hurry_a_command(fleet):
+    fleet.send("start")
+    assert (fleet.commands.step(1e6), fleet.replies) == (1e6 + ANSWER_WITHIN_S, [])
 
 
 def test_the_map_can_address_one_rover(fleet):
