@@ -32,4 +32,7 @@ def test_nodes_that_the_hours_rule_out_are_named(sized):
     _, answer = sized("Mon-Fri 08:00-09:00", TABLE + "quick,0,9,0.001\nfar,2000,0,0.0001\n")
     reasons = {it.id: it.reason for it in answer.unserved}
     assert (reasons.keys(), answer.enough) == ({"quick", "far"}, False)
-    assert "lasts 1 day 1 h, and the longest gap in the working hours is 2 days 23 h" in reasons["quick"]
+    assert (
+        "lasts 1 day 1 h, and the longest gap in the working hours is 2 days 23 h"
+        in reasons["quick"]
+    )
