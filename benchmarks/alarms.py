@@ -1,4 +1,4 @@
-"""Node alarms and times of service, against the simulated world. See docs/reference/alarms.md."""
+"""Node alarms and times of service, against the simulated world. See docs/results.md."""
 
 import argparse
 import dataclasses

@@ -1,1 +1,1 @@
-"""The fault campaign. See docs/reference/safety.md."""
+"""The fault campaign. See docs/results.md."""

@@ -1,1 +1,1 @@
-"""`beamrover size` against a week's simulation. See docs/reference/sizing.md."""
+"""`beamrover size` against a week's simulation. See docs/results.md."""

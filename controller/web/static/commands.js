@@ -61,7 +61,7 @@ export function send(body) {
   pending.add(name);
   showProgress();
   queue = queue.then(async () => {
-    const answer = estops === estopsThen ? await request(path, body).catch(failure) : { ok: false };
+    const answer = estops === estopsThen ? await request(path, body).catch((error) => failure(name, error)) : { ok: false };
     pending.delete(name);
     if (estops === estopsThen) {
       told.push({ ok: answer.ok, text: inWords(name, answer) });
@@ -73,7 +73,11 @@ export function send(body) {
   return queue;
 }
 
-const failure = ({ message, status }) => ({ reason: status ? message : `${message}. It will not be carried out later` });
+function failure(name, { message, status }) {
+  // A pause that the dispatcher has passed on never lapses.
+  const then = isFleetMap() && name === "pause" ? "It may still be carried out" : "It will not be carried out later";
+  return { reason: status ? message : `${message}. ${then}` };
+}
 
 function showProgress() {
   const lines = [...told.map(({ text }) => text), ...[...pending].map((name) => `${capital(name)}: sending…`)];

@@ -2,7 +2,7 @@
 
 import { $, setRows, setText } from "./dom.js";
 import { isFleetMap, model } from "./model.js";
-import { GRADES, amount, duration, spaced, stateKind, stateName, titled } from "./words.js";
+import { GRADES, amount, counted, duration, spaced, stateKind, stateName, titled } from "./words.js";
 
 const MOST_EVENTS = 40;
 const SPEED_OVER_MS = 4000;
@@ -83,7 +83,7 @@ export function showProgress(progress, steps) {
   const stops = steps.map(isStop);
   const reached = stops.slice(0, progress?.step + 1).filter(Boolean).length;
   const all = stops.filter(Boolean).length;
-  setText($("stops"), !progress ? "No plan" : all ? `${reached} of ${all} stops` : "To the base");
+  setText($("stops"), !progress ? "No plan" : all ? `${reached} of ${counted(all, "stop")}` : "To the base");
   setText($("left"), progress ? `about ${duration(progress.left_s)} left` : "");
   $("progress").value = progress?.whole_s ? 1 - progress.left_s / progress.whole_s : 0;
 }

@@ -5,7 +5,7 @@ const UNITS = [[86400, "day", "days"], [3600, "h"], [60, "min"], [1, "s"]];
 /** As "45 s", "12 min", "3 h 20 min" or "6 days 2 h". From ten of a unit on, it stands alone. */
 export function duration(seconds) {
   const say = (count, [, one, many = one]) => `${count.toLocaleString("en")} ${count === 1 ? one : many}`;
-  if (seconds < 89.5) return say(Math.max(Math.round(seconds), 0), UNITS[3]);
+  if (seconds < 90) return say(Math.max(Math.round(seconds), 0), UNITS[3]);
   if (seconds < 59.5 * 60) return say(Math.round(seconds / 60), UNITS[2]);
   const [large, small] = seconds < 23.5 * 3600 ? UNITS.slice(1) : UNITS;
   const [smalls, each] = [Math.round(seconds / small[0]), large[0] / small[0]];

@@ -43,7 +43,7 @@ def test_a_mission_is_shown_and_commanded(stage, visit):
 
     stage.run_until(lambda: stage.rover.beam_on)
     expect(page.locator("#state")).to_have_text("charging")
-    expect(page.locator("#stops")).to_have_text("1 of 1 stops")
+    expect(page.locator("#stops")).to_have_text("1 of 1 stop")
     expect(page.locator("#left")).to_have_text(re.compile(r"about \d+ (s|min) left"))
     expect(page.locator("#battery-text")).to_have_text(re.compile(r"\d+% of 2 kJ"))
     assert pixel(page, "motion", 3, 0)[3] > 0  # the beam covers the node
