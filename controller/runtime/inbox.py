@@ -14,6 +14,7 @@ from controller.mission.events import Command, Report
 from controller.mission.nodes.reports import is_undated, mends
 from controller.mqtt.messages import BadMessage
 from controller.mqtt.receiver import Incoming, is_estop
+from controller.runtime.tickets import LAPSED, MAY_FOLLOW_A_STOP, OVERTAKEN, STOPS
 from controller.site.model import Site
 from firmware_bridge.pose import Observation
 from planner.problem import MAX_NODES
@@ -92,7 +93,8 @@ class Inbox:
         self._reports = Backlog(listed)
         self._bad: deque[BadMessage] = deque(maxlen=MOST_BAD)
         self._commands: deque[Command | BadMessage] = deque()
-        self._deadlines_s: dict[object, float] = {}  # by a command's id, on the monotonic clock
+        self._spans_s: dict[object, tuple[float, float]] = {}  # by a command's id
+        self._stopped_s = -math.inf
         self._observed: tuple[Observation, float] | None = None
         # Unlike an Event, this may be rung from a signal handler.
         self._bell: queue.SimpleQueue[None] = queue.SimpleQueue()
@@ -120,6 +122,8 @@ class Inbox:
     def put(self, message: Incoming) -> None:
         if is_estop(message):
             self._on_estop()  # first, so that it cannot come after a reset
+        if isinstance(message, Command) and message.name in STOPS:
+            self.note_stop()
         with self._lock:
             self.commands_seen += isinstance(message, Command)
             if isinstance(message, Observation):
@@ -141,19 +145,28 @@ class Inbox:
         if not self._gathering or self._commands or self._observed:
             self.ring()
 
-    def put_until(self, command: Command, deadline_s: float) -> None:
-        """For a sender that gives up at that time. The command's id must be its own."""
+    def put_until(self, command: Command, sent_s: float, deadline_s: float) -> None:
+        """For a sender on this machine that gives up then. The command's id must be its own."""
         with self._lock:
-            self._deadlines_s[command.id] = deadline_s
-            if len(self._deadlines_s) > 2 * MOST_COMMANDS:  # of commands that were dropped
-                del self._deadlines_s[next(iter(self._deadlines_s))]
+            self._spans_s[command.id] = sent_s, deadline_s
+            if len(self._spans_s) > 2 * MOST_COMMANDS:  # of commands that were dropped
+                del self._spans_s[next(iter(self._spans_s))]
         self.put(command)
 
-    def has_lapsed(self, command: Command) -> bool:
-        """Ask once, just before carrying it out. An e-stop never lapses."""
+    def note_stop(self) -> None:
+        self._stopped_s = time.monotonic()
+
+    def objection(self, name: object, sent_s: float, deadline_s: float) -> str | None:
+        """To a command that is late, or older than a stop. The times are monotonic."""
+        if name != "estop" and time.monotonic() > deadline_s:
+            return LAPSED
+        return OVERTAKEN if name not in MAY_FOLLOW_A_STOP and sent_s < self._stopped_s else None
+
+    def objection_to(self, command: Command) -> str | None:
+        """Ask once, just before carrying it out. Only one from `put_until` can have any."""
         with self._lock:
-            deadline_s = self._deadlines_s.pop(command.id, math.inf)
-        return time.monotonic() > deadline_s and not is_estop(command)
+            span_s = self._spans_s.pop(command.id, None)
+        return self.objection(command.name, *span_s) if span_s else None
 
     def take(self) -> tuple[list[Report | BadMessage], list[Command | BadMessage]]:
         """Some reports and some commands, or else all the commands if one is an e-stop."""

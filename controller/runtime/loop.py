@@ -11,6 +11,7 @@ from controller.mission.commands import in_words
 from controller.mission.event_names import EventName
 from controller.mission.events import Command
 from controller.mission.faults import Fault
+from controller.mission.jogging import ENDING_A_JOG
 from controller.mission.mission import Mission
 from controller.mission.nodes.reports import BadReportError
 from controller.mission.states import BUSY, State
@@ -26,7 +27,7 @@ from controller.runtime.obstacle_monitor import ObstacleMonitor
 from controller.runtime.publisher import Publisher
 from controller.runtime.reloading import Change, Outcome, Reloader
 from controller.runtime.services import BrokerLink, Planner
-from controller.runtime.tickets import LAPSED, LATE, STOPS, CommandTickets, TicketAnswer, Tickets
+from controller.runtime.tickets import LATE, STOPS, VALID_S, CommandTickets, TicketAnswer, Tickets
 from controller.runtime.wall_clock import WallClock
 from controller.site.model import Site
 from firmware_bridge.devices import STILL
@@ -81,6 +82,7 @@ class Controller:
         self.reloader, self._answers, self._doubles = reloader, Answers(), Doubles()
         self._obstacles = ObstacleMonitor(rig)
         self.tickets, self._jogging = Tickets(), False
+        self._jog_ended_s = -math.inf
         self._command_tickets = CommandTickets(link.network.now_s)
         self._reloading: dict[object, int] = {}  # how often each command's id has come
         self._wall_clock, self._now_s = wall_clock, 0.0
@@ -107,6 +109,7 @@ class Controller:
         if any(map(is_estop, commands)) or (inputs.estop and not conditions.pressed):
             self._monitor.estop()  # before anything that could take time
             self._command_tickets.note_stop()
+            self.inbox.note_stop()
         if beamed_s:
             self._tell(on.Beamed(beamed_s))
         conditions.inputs(inputs)
@@ -191,6 +194,8 @@ class Controller:
             case on.Command():
                 if message.name in STOPS:
                     self._command_tickets.note_stop()
+                if message.name in ENDING_A_JOG and isinstance(self.mission.goal, do.Jog):
+                    self._jog_ended_s = self._now_s  # or the sender's next jog would drive on
                 answer = self._answers.recall(message) or self._obey(message)
                 self._publisher.reply(message.id, answer)
             case on.Linked() | on.Heard():
@@ -200,8 +205,8 @@ class Controller:
 
     def _too_late(self, command: on.Command) -> str | None:
         """Why, if it is. A repeat of a command that came in time gets the first reply."""
-        if self.inbox.has_lapsed(command):
-            return LAPSED
+        if objection := self.inbox.objection_to(command):
+            return objection
         if not command.valid_s or self._answers.recall(command) or command.id in self._reloading:
             return None
         return self._command_tickets.objection(command.name, command.ticket, command.valid_s)
@@ -210,6 +215,8 @@ class Controller:
         moves, version = command.jog and command.jog.moves, self.mission.snapshot_version
         if moves and not self.tickets.is_valid(command.ticket, self._now_s):
             answer = do.Answer(False, LATE)
+        elif moves and self._now_s < self._jog_ended_s + VALID_S:
+            answer = do.Answer(False, "another command has just ended the jog")
         elif self._starting:
             answer = do.Answer(False, "the controller is starting")
         elif self.rig.travelled_m is None:  # this tick could not read it

@@ -30,6 +30,7 @@ class Effects(NamedTuple):
     cut_off: list[str]
     regained: list[str]
     lost_ground: list[Polygon]
+    changed: list[Polygon]  # the zones that come or go
     warnings: list[str]
     cautions: tuple[Caution, ...]
 
@@ -77,9 +78,14 @@ def effects_of(
         cut_off=[key for key, why in now.items() if why and then.get(key) == ""],
         regained=[key for key, why in now.items() if not why and then.get(key)],
         lost_ground=_outlines(_without(old_ground, ground)),
+        changed=list(_zones(before) ^ _zones(after)),
         warnings=warnings,
         cautions=site.cautions,
     )
+
+
+def _zones(site: ProblemSettings) -> set[Polygon]:
+    return {*site.keep_out, *site.no_beam, *site.keep_in}
 
 
 def require_usable_base(site: Site) -> None:

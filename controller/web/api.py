@@ -13,7 +13,7 @@ from typing import Any, Literal, TypeVar
 from controller.encoding import encode
 from controller.mission.outlook.prospect import ServiceTimes
 from controller.mqtt.fields import json_object
-from controller.runtime.tickets import LAPSED, Tickets
+from controller.runtime.tickets import STOPS, Tickets
 from controller.web import layers
 from controller.web.board import Board, BusyError, Frame, Waiting
 from controller.web.guard import RefusedError
@@ -79,16 +79,19 @@ class Api(ABC):
     def command(self, body: bytes, ticket: str | None = None) -> bytes:
         """`ticket` is of the state that the sender saw. Without one, it counts from now."""
 
-    def _admit(self, name: object, ticket: str | None) -> float:
-        """Returns when the command lapses, on the monotonic clock."""
+    def _admit(self, name: object, ticket: str | None) -> tuple[float, float]:
+        """Returns when the command counts as sent, and when it lapses, on the monotonic clock."""
         self._require_running()
         with self._tickets_lock:
-            since_s = time.monotonic() if ticket is None else self._tickets.issued_s(ticket)
+            sent_s = time.monotonic() if ticket is None else self._tickets.issued_s(ticket)
         if name not in ("estop", "jog"):  # a jog has a ticket of its own, and no time to lose
             self._frame()  # it says why, if the loop has hung
-            if time.monotonic() > since_s + ANSWER_WITHIN_S:
-                raise RefusedError(HTTPStatus.REQUEST_TIMEOUT, LAPSED)
-        return since_s + ANSWER_WITHIN_S
+        if inbox := self._board.inbox:  # a fleet's e-stop needs none
+            if name in STOPS:
+                inbox.note_stop()
+            if objection := inbox.objection(name, sent_s, sent_s + ANSWER_WITHIN_S):
+                raise RefusedError(HTTPStatus.REQUEST_TIMEOUT, objection)
+        return sent_s, sent_s + ANSWER_WITHIN_S
 
     def _require_running(self) -> None:
         if self._source == "replay":

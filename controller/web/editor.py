@@ -43,6 +43,7 @@ class SiteEditor:
         """It never waits for an edit."""
         site = self._reloader.site
         edits, step = site.map_edits, site.map_edits.stored.last_step
+        numbers = {corners: number for number, corners in enumerate(site.keep_out, 1)}
         return {
             "revision": revision_of(site),
             "refusal": self._refusal(site),
@@ -53,6 +54,7 @@ class SiteEditor:
                     "id": it.id,
                     "kind": it.kind,
                     "name": it.name,
+                    "number": numbers.get(it.corners),  # by which a fault names it
                     "points": _points(it.corners),
                     "editable": it.editable,
                 }
@@ -81,6 +83,7 @@ class SiteEditor:
                 "cut_off": effects.cut_off,
                 "regained": effects.regained,
                 "lost_ground": [_points(it) for it in effects.lost_ground],
+                "changed": [_points(it) for it in effects.changed],
                 "warnings": [*effects.warnings, *draft.warnings, *cautions, *self._notes(site)],
             }
 

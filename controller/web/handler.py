@@ -145,7 +145,7 @@ class _Handler(BaseHTTPRequestHandler):
             case RoverApi() as rover, True, "/api/site/preview":
                 return JSON, rover.preview(body)
             case RoverApi() as rover, True, "/api/site/save":
-                return JSON, rover.save(body)
+                return JSON, rover.save(body, query.get("ticket"))
         raise RefusedError(HTTPStatus.NOT_FOUND, "there is no such page")
 
     def _body(self, most_bytes: int) -> bytes:

@@ -19,6 +19,8 @@ from controller.web.guard import RefusedError
 from controller.web.snapshots import step_row
 from planner.schedule import Step
 
+MAY_SET_OFF = "The rover may move as soon as you save. Pause it first if anyone is near it."
+
 
 class RoverApi(Api):
     _board: RoverBoard
@@ -33,11 +35,11 @@ class RoverApi(Api):
         command = parse_command("", body, board.site.origin)
         if isinstance(command, BadMessage):
             raise RefusedError(HTTPStatus.BAD_REQUEST, command.reason)
-        deadline_s = self._admit(command.name, ticket)
+        span_s = self._admit(command.name, ticket)
         if not (inbox := board.inbox):
             raise RefusedError(HTTPStatus.SERVICE_UNAVAILABLE, "the controller is starting")
         sent = dataclasses.replace(command, id=f"map-{secrets.token_hex(8)}")
-        send = partial(inbox.put_until, sent, deadline_s)
+        send = partial(inbox.put_until, sent, *span_s)
         return encode(dataclasses.asdict(answer_to(sent.name, board.answers, sent.id, send)))
 
     def missions(self, query: Query) -> bytes:
@@ -54,12 +56,16 @@ class RoverApi(Api):
         return encode(self._site_editor().listing())
 
     def preview(self, body: bytes) -> bytes:
-        editor, pose = self._site_editor(), cast(dict[str, float], self._frame().status["pose"])
+        editor, status = self._site_editor(), self._frame().status
+        pose = cast(dict[str, float], status["pose"])
         places = {row.id: (row.x, row.y) for row in self._board.rows.since(0)}
-        return encode(editor.preview(fields_of(body).get("edit"), (pose["x"], pose["y"]), places))
+        outcome = editor.preview(fields_of(body).get("edit"), (pose["x"], pose["y"]), places)
+        outcome["warnings"] += [MAY_SET_OFF] * (not status["waits_for_resume"])
+        return encode(outcome)
 
-    def save(self, body: bytes) -> bytes:
+    def save(self, body: bytes, ticket: str | None) -> bytes:
         editor, fields = self._site_editor(), fields_of(body)
+        self._admit("reload", ticket)
         return encode(editor.save(fields.get("edit"), fields.get("revision")))
 
     @contextmanager

@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
+from controller.mission.actions import Jog
 from controller.mission.faults import Fault
 from controller.mission.nodes.alarms import NodeAlarms
 from controller.mission.nodes.estimate import NodeEstimate
@@ -93,6 +94,8 @@ def status(scene: Scene) -> dict[str, object]:
         "reason": mission.reason,
         "pose": dataclasses.asdict(rig.pose),
         "home": dataclasses.asdict(mission.base_pose),
+        "waits_for_resume": mission.paused or mission.latched,
+        "by_hand": isinstance(mission.goal, Jog),
         "refusals": mission.refusals(),
         "obstacles": mission.obstacles,
         "transmitting": rig.transmitting,

@@ -167,7 +167,7 @@ def _undone(stored: Edits) -> Draft:
 
 def _add_zone(site: Site, edit: AddZone) -> _Swap:
     taken = {it.name for it in site.map_edits.zones}
-    names = (name for number in itertools.count(1) if (name := f"Zone {number}") not in taken)
+    names = (name for number in itertools.count(1) if (name := f"drawn {number}") not in taken)
     record = Record(
         kind=edit.kind,
         name=edit.name or next(names),

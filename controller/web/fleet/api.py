@@ -36,7 +36,7 @@ class FleetApi(Api):
         if not (isinstance(name, str) and isinstance(rover, str | None)):
             reason = 'send it as {"command": "pause"}, or {"command": "pause", "rover": "east"}'
             raise RefusedError(HTTPStatus.BAD_REQUEST, reason)
-        deadline_s, key = self._admit(name, ticket), object()
+        (_, deadline_s), key = self._admit(name, ticket), object()
 
         def send() -> None:
             done = partial(self._replies.give, key)

@@ -28,4 +28,7 @@ export function reviewAnswer(status, askedMs) {
   if (stance !== shown.stance || (shown.ok && askedMs - shown.sinceMs > GOOD_FOR_MS)) showWaiting("");
 }
 
-$("answer").onclick = () => shown && showWaiting("");
+$("close-answer").onclick = () => {
+  showWaiting("");
+  $("tabs").querySelector("[aria-selected=true]").focus();
+};

@@ -1,22 +1,26 @@
 // The command buttons. Each press is sent once, in its turn, or else the page says why not.
 
 import { showAnswer, showWaiting } from "./answers.js";
-import { request } from "./api.js";
+import { request, ticketed } from "./api.js";
+import { onPress } from "./dom.js";
 import { chosenRover, isFleetMap, model } from "./model.js";
 import { capital, sentence, stateName } from "./words.js";
 
 const DOUBLE_TAP_MS = 1000;
+const DOUBLE_PAUSE_MS = 300; // a third press, or a later one, may be for a pause that was lost
 const buttons = document.querySelectorAll("[data-command]");
-const pending = new Set(); // by name
-let last = { name: null, atMs: -Infinity };
+let last = { key: null, atMs: -Infinity };
+let batch = []; // the commands whose answers are shown together
 let queue = Promise.resolve();
-let told = []; // the answers since the queue was last empty
-let estops = 0;
 let afterwards;
 
 export function watchCommands(onAnswer) {
   afterwards = onAnswer;
-  for (const button of buttons) button.onclick = () => press(button.dataset.command);
+  for (const button of buttons) {
+    const name = button.dataset.command;
+    if (name === "pause") onPress(button, () => press(name));
+    else button.onclick = () => press(name);
+  }
 }
 
 /** Why the command would be refused or do nothing, as of the last status. */
@@ -37,40 +41,46 @@ export function showRefusals() {
   }
 }
 
+const waiting = () => batch.filter((it) => !it.text);
+
 function press(name) {
-  const [before, key] = [last, `${name} ${model.chosenRover}`];
-  last = { name: key, atMs: performance.now() };
-  if (before.name === key && last.atMs - before.atMs < DOUBLE_TAP_MS) return;
+  const [key, atMs] = [`${name} ${model.chosenRover}`, performance.now()];
+  if (last.key === key && atMs - last.atMs < (name === "pause" ? DOUBLE_PAUSE_MS : DOUBLE_TAP_MS)) return;
+  last = { key, atMs };
   // The status may be a second old, which must never keep the rover from pausing.
-  const reason = name !== "pause" && !pending.size && refusalOf(name);
+  const reason = name !== "pause" && !waiting().length && refusalOf(name);
   if (reason) showAnswer(`${capital(name)} was not sent: ${reason}`, false);
   else send({ command: name });
 }
 
-/** What is still in the queue must not follow an e-stop. */
-export const dropWaiting = () => estops++;
+/** What has not left yet must not follow a stop. The server refuses what has. */
+export function dropWaiting() {
+  batch = [];
+}
 
-/** One at a time, so that they keep their order and the browser has a connection free for the e-stop. */
+/** One at a time, so that they keep their order. Only a pause goes at once. */
 export function send(body) {
-  const name = body.command;
-  if (pending.has(name)) return Promise.resolve({ ok: false });
+  const [name, path] = [body.command, ticketed("command")];
   if (model.chosenRover) body.rover = model.chosenRover;
-  // The ticket is that of the picture which the person saw. It runs out before this page gives up.
-  const [path, estopsThen] = [`command?${new URLSearchParams({ ticket: model.status.ticket })}`, estops];
-  if (!pending.size) told = [];
-  pending.add(name);
-  showProgress();
-  queue = queue.then(async () => {
-    const answer = estops === estopsThen ? await request(path, body).catch((error) => failure(name, error)) : { ok: false };
-    pending.delete(name);
-    if (estops === estopsThen) {
-      told.push({ ok: answer.ok, text: inWords(name, answer) });
-      showProgress();
-    }
+  if (name === "pause") {
+    const unsent = waiting().filter((it) => !it.isSent);
+    batch = unsent.map((it) => ({ ok: false, text: `${capital(it.name)} was not sent, since Pause came after it` }));
+  } else if (!waiting().length) {
+    batch = [];
+  }
+  const own = { name };
+  batch.push(own);
+  showBatch();
+  const go = async () => {
+    if (!batch.includes(own)) return { ok: false };
+    own.isSent = true;
+    const answer = await request(path, body).catch((error) => failure(name, error));
+    Object.assign(own, { ok: answer.ok, text: inWords(name, answer) });
+    if (batch.includes(own)) showBatch();
     afterwards();
     return answer;
-  });
-  return queue;
+  };
+  return (queue = name === "pause" ? go() : queue.then(go));
 }
 
 function failure(name, { message, status }) {
@@ -79,10 +89,10 @@ function failure(name, { message, status }) {
   return { reason: status ? message : `${message}. ${then}` };
 }
 
-function showProgress() {
-  const lines = [...told.map(({ text }) => text), ...[...pending].map((name) => `${capital(name)}: sending…`)];
-  if (pending.size) showWaiting(lines.join("\n"));
-  else showAnswer(lines.join("\n"), told.every(({ ok }) => ok));
+function showBatch() {
+  const text = batch.map((it) => it.text ?? `${capital(it.name)}: sending…`).join("\n");
+  if (waiting().length) showWaiting(text);
+  else showAnswer(text, batch.every(({ ok }) => ok));
 }
 
 export function inWords(name, { ok, carried_out, reason, confirmed = [], unconfirmed = [] }) {

@@ -73,6 +73,19 @@ export function onKey(element, key, action) {
   });
 }
 
+/** For a button that stops the rover. A browser makes no click of a finger that slides, or of a second one. */
+export function onPress(button, action) {
+  let isDown = false;
+  button.addEventListener("pointerdown", (event) => {
+    isDown = !event.button && !button.matches(":disabled");
+    if (isDown) action();
+  });
+  button.addEventListener("click", (event) => {
+    if (!isDown || event.detail === 0) action();
+    isDown = false;
+  });
+}
+
 const DOUBLE_TAP_MS = 600;
 
 /** For the button that answers a question. Returns `ask`; the tap that asked cannot also answer. */

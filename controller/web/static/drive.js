@@ -10,6 +10,7 @@ const [SPEED_MPS, TURN_DEG_PER_S] = [0.2, 30];
 const WAYS = { forward: [1, 0], back: [-1, 0], left: [0, 1], right: [0, -1] };
 const KEYS = { ArrowUp: "forward", ArrowDown: "back", ArrowLeft: "left", ArrowRight: "right" };
 const EVERY_MS = 100;
+const HELD_MS = 150; // a finger that brushes the pad drives nothing
 const PATIENCE_MS = 1000; // to wait longer would be to act on what the person wanted a while ago
 const HINT = "Hold a button or an arrow key. The rover stops when you let go. Keep it in sight.";
 const buttons = [...$("pad").children];
@@ -44,7 +45,7 @@ export function watchDrive(onMove) {
   });
   for (const name of ["keyup", "pointerup", "pointercancel", "blur", "pagehide"]) addEventListener(name, letGo);
   document.addEventListener("visibilitychange", letGo);
-  $("estop").addEventListener("pointerdown", letGo);
+  for (const stop of document.querySelectorAll("#estop, [data-command=pause]")) stop.addEventListener("pointerdown", letGo);
   watchTab("now", (isOpen) => isOpen || open(false));
 }
 
@@ -71,16 +72,19 @@ function hold(way) {
   if (!isSending) drive();
 }
 
+const sleep = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
+
 const jog = (fields) =>
   request("command", { command: "jog", ...fields }, PATIENCE_MS).catch(({ message }) => ({ reason: message }));
 
 /** One request at a time. Each needs the ticket of the last answer, so none can act late. */
 async function drive() {
   isSending = true;
+  await sleep(HELD_MS);
   let answer = await jog({});
   while (held && answer.ok) {
     const [ahead, left] = WAYS[held];
-    const next = new Promise((resolve) => setTimeout(resolve, EVERY_MS));
+    const next = sleep(EVERY_MS);
     answer = await jog({ speed_mps: ahead * SPEED_MPS, turn_deg_per_s: left * TURN_DEG_PER_S, ticket: answer.ticket });
     afterwards();
     await next;

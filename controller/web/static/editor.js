@@ -1,17 +1,18 @@
 // Changing the site. Every edit is checked, and shown with what it cuts off, before it is saved.
 
-import { request } from "./api.js";
+import { request, ticketed } from "./api.js";
 import { $, confirmation, make, onKey, setChoices, setRows, setText, watchChoices } from "./dom.js";
 import { REACH_PX } from "./map.js";
 import { model } from "./model.js";
 import { Sketch, holds } from "./sketch.js";
-import { drawLabel, drawRing } from "./symbols.js";
+import { drawLabel, drawRing, outline, paint } from "./symbols.js";
 import { isOpen, watchTab } from "./tabs.js";
 import { capital, counted, sentence, some } from "./words.js";
 import { ZONE_NAMES, drawShapes } from "./zones.js";
 
 const PATIENCE_MS = 400000; // a large site is read twice, on a slow computer
 const MOST_ZONES = 200; // in the list; an occupancy map has thousands, and a tap finds any
+const MANY = 20; // nodes, whose large rings would merge
 const PARTS = ["edit-menu", "zone-form", "node-form", "preview"];
 const [zoneForm, nodeForm] = [$("zone-form"), $("node-form")];
 let listing = { zones: [], nodes: [] };
@@ -19,10 +20,11 @@ let part = "edit-menu";
 let zone = null; // that is being moved; none for a new one
 let sketch = null;
 let pending = null; // the edit that has been checked, its outcome, and the part to go back to
-let isBusy = false;
+let [isBusy, isSaving, reads] = [false, false, 0];
 let map, asked;
 
 const note = (text, ok = true) => setText($("edit-note"), text, ok ? "" : "refused");
+const titleOf = ({ kind, number }) => `${capital(ZONE_NAMES[kind])} ${number ?? ""}`.trim();
 const roverPlace = () => [model.status.pose.x, model.status.pose.y];
 const nodePlace = () => ["x", "y"].map((name) => nodeForm.elements[name].valueAsNumber);
 const nodeId = () => nodeForm.elements.node.value.trim();
@@ -40,7 +42,7 @@ export function watchEditor(siteMap) {
   $("new-node").onclick = startNode;
   $("undo").onclick = () => check({ op: "undo" });
   for (const button of document.querySelectorAll("[data-cancel]")) button.onclick = () => show("edit-menu");
-  onKey($("edits"), "Escape", () => show(part === "preview" ? pending.from : "edit-menu"));
+  onKey($("edits"), "Escape", () => isSaving || show(part === "preview" ? pending.from : "edit-menu"));
   watchZoneForm();
   watchNodeForm();
   $("preview-back").onclick = () => show(pending.from);
@@ -49,23 +51,28 @@ export function watchEditor(siteMap) {
 
 /** With each status. Another page, or a reload, may have changed the site. */
 export function showEditor({ site }) {
+  $("edits").disabled = isSaving;
   if (site && isOpen("site")) read();
 }
 
 async function read() {
+  const [number, hadRefusal] = [++reads, listing.refusal];
+  let found;
   try {
-    listing = await request("site", undefined, PATIENCE_MS);
+    found = await request("site");
   } catch ({ message }) {
-    listing = { zones: [], nodes: [], refusal: message };
+    found = { zones: [], nodes: [], refusal: message };
   }
+  if (number !== reads) return;
+  listing = found;
   if (listing.refusal) note(sentence(listing.refusal), false);
+  else if (hadRefusal) note("");
   $("edits").hidden = Boolean(listing.refusal);
-  $("edits").disabled = false;
   $("undo").hidden = !listing.undo;
   setText($("undo"), `Undo: ${listing.undo}`);
   const zones = listing.zones.filter((it) => it.editable);
   $("zones-hint").hidden = !zones.length;
-  setChoices($("zones"), zones.slice(-MOST_ZONES).map(({ id, kind, name }) => ({ key: id, cells: [capital(ZONE_NAMES[kind]), name] })));
+  setChoices($("zones"), zones.slice(-MOST_ZONES).map((it) => ({ key: it.id, cells: [titleOf(it), it.name] })));
 }
 
 function show(next) {
@@ -107,7 +114,7 @@ function startZone(old) {
 function showSketch() {
   const count = sketch.points.length;
   setText($("zone-hint"), zone
-    ? `${capital(ZONE_NAMES[zone.kind])}: ${zone.name}. Drag it or one of its corners, or tap the map.`
+    ? `${titleOf(zone)}: ${zone.name}. Drag it or one of its corners, or tap the map.`
     : `Tap the map at each corner. ${count ? `It has ${counted(count, "corner")}.` : "It needs at least three."}`);
   map.redraw(false);
 }
@@ -163,7 +170,7 @@ async function post(path, body, meanwhile) {
   try {
     return await request(path, body, PATIENCE_MS);
   } catch ({ message, status }) {
-    note(sentence(message) + (status || path !== "site/save" ? "" : " Look at the map to see whether it was saved."), false);
+    note(sentence(message) + (status || !isSaving ? "" : " Look at the map to see whether it was saved."), false);
     $("edit-note").scrollIntoView({ block: "nearest" });
     return null;
   } finally {
@@ -195,7 +202,10 @@ async function check(edit) {
 }
 
 async function save() {
-  const answer = await post("site/save", { edit: pending.edit, revision: pending.outcome.revision }, "Saving…");
+  $("editor").focus();
+  $("edits").disabled = isSaving = true; // it cannot be cancelled any more
+  const answer = await post(ticketed("site/save"), { edit: pending.edit, revision: pending.outcome.revision }, "Saving…");
+  isSaving = false;
   if (!answer) return;
   note(sentence(answer.reason));
   show("edit-menu");
@@ -211,11 +221,17 @@ function drawPlacedNode(pen, view) {
 }
 
 function drawPreview(pen, view) {
-  const { edit, outcome: { lost_ground, cut_off, regained } } = pending;
+  const { edit, outcome: { lost_ground, changed, cut_off, regained } } = pending;
+  for (const corners of changed) {
+    outline(pen, view.project(corners));
+    pen.closePath();
+    paint(pen, null, "beam", 6);
+  }
   drawShapes(pen, "lost", lost_ground.map((it) => view.project(it)));
   if (edit.points) drawShapes(pen, edit.kind ?? zone.kind, [view.project(edit.points)]);
   if (edit.op === "place_node") drawPlacedNode(pen, view);
   for (const [ids, tone] of [[cut_off, "danger"], [regained, "trail"]]) {
-    for (const { x, y } of ids.map((id) => model.nodes.get(id)).filter(Boolean)) drawRing(pen, ...view.toScreen(x, y), 15, tone, 4);
+    const [radius, width] = ids.length > MANY ? [3, 1.5] : [15, 4];
+    for (const { x, y } of ids.map((id) => model.nodes.get(id)).filter(Boolean)) drawRing(pen, ...view.toScreen(x, y), radius, tone, width);
   }
 }

@@ -3,45 +3,58 @@
 import { showAnswer, showWaiting } from "./answers.js";
 import { request } from "./api.js";
 import { dropWaiting, inWords } from "./commands.js";
-import { $, setText } from "./dom.js";
+import { $, onPress, setText } from "./dom.js";
 import { isFleetMap } from "./model.js";
 
 const ALARM_AFTER_MS = 1000;
-const RETRY_MS = 500;
+const [AGAIN_MS, FLEET_AGAIN_MS] = [700, 1500]; // a fleet's answer may take 3 s
 let stopping = null; // the press that is still to be confirmed
+let afterwards;
 
 export function watchEstop(onAnswer) {
-  $("estop").onclick = () => estop().then(onAnswer);
+  afterwards = onAnswer;
+  onPress($("estop"), estop);
+  addEventListener("keydown", (event) => {
+    if (event.key !== "Escape" || !event.shiftKey || $("estop").disabled) return;
+    event.preventDefault();
+    if (!event.repeat) estop();
+  }, { capture: true });
   $("give-up").onclick = () => {
     showAnswer(stopping?.tally ?? "E-stop: NOT confirmed", false);
-    stopping = null;
-    $("alarm").hidden = true;
+    end();
     $("estop").focus();
   };
 }
 
-/** It keeps trying until the control loop has said yes, or a person says to stop. */
-async function estop() {
+/** It is sent at each press, and over and over until the controller has said yes. No try waits for another. */
+function estop() {
   dropWaiting();
-  if (stopping) return;
-  const press = (stopping = {});
-  showWaiting("E-stop: sending…");
-  const timer = setTimeout(() => alarm(press, { reason: isFleetMap() ? "not all have answered" : "no answer has come" }), ALARM_AFTER_MS);
-  while (stopping === press) {
-    const answer = await request("command", { command: "estop" }).catch((error) => ({ reason: error.message }));
-    clearTimeout(timer);
-    if (answer.ok) {
-      if (stopping === press) [stopping, $("alarm").hidden] = [null, true];
-      showAnswer(inWords("estop", answer));
-      return;
-    }
-    alarm(press, answer);
-    await new Promise((resolve) => setTimeout(resolve, RETRY_MS));
+  if (!stopping) {
+    const press = (stopping = {});
+    press.again = setInterval(() => attempt(press), isFleetMap() ? FLEET_AGAIN_MS : AGAIN_MS);
+    press.timer = setTimeout(() => alarm(press, { reason: isFleetMap() ? "not all have answered" : "no answer has come" }), ALARM_AFTER_MS);
+    showWaiting("E-stop: sending…");
   }
+  attempt(stopping);
+}
+
+async function attempt(press) {
+  const answer = await request("command", { command: "estop" }).catch((error) => ({ reason: error.message }));
+  if (stopping !== press) return;
+  clearTimeout(press.timer);
+  if (!answer.ok) return alarm(press, answer);
+  end();
+  showAnswer(inWords("estop", answer));
+  afterwards();
+}
+
+function end() {
+  clearInterval(stopping?.again);
+  clearTimeout(stopping?.timer);
+  [stopping, $("alarm").hidden] = [null, true];
 }
 
 function alarm(press, { reason, confirmed, unconfirmed }) {
-  if (stopping !== press) return;
   if (unconfirmed?.length) {
     press.tally = inWords("estop", { reason, unconfirmed });
     setText($("alarm-advice"), `Stop ${unconfirmed.join(", ")} by hand.`);

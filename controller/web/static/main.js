@@ -109,7 +109,8 @@ function showLost({ message, status }) {
   document.body.dataset.contact = model.status ? "lost" : "waiting";
   showState(locked ? "locked" : "no contact", "held");
   [$("login").hidden, $("lost").hidden] = [!locked, locked];
-  $("commands").disabled = $("tools").disabled = true;
+  if ($("commands").contains(document.activeElement) || $("tools").contains(document.activeElement)) $("banners").focus();
+  $("commands").disabled = $("tools").disabled = $("edits").disabled = true;
   $("estop").disabled = false;
   setText($("login-reason"), locked && hasToken() ? "That token is wrong." : "");
   setText($("lost-title"), `No contact with the ${isReal ? serverName() : model.site.source}.`);

@@ -86,6 +86,7 @@ function comesWhen(node) {
     if (node.flags.length) return spaced(node.flags[0]);
     if (node.need_j || node.asks) return held ? "held up" : "not known";
     if (node.empty_s === null || isEmpty(node) || isLow(node)) return "not due";
+    if (held) return "held up";
     const leftS = node.empty_s - model.status.clock_s;
     return `when low, in ${duration(leftS * (1 - model.site.low_percent / node.percent))}`;
   }

@@ -2,7 +2,7 @@
 
 import { $, setRows, setText } from "./dom.js";
 import { isFleetMap, model } from "./model.js";
-import { GRADES, amount, counted, duration, spaced, stateKind, stateName, titled } from "./words.js";
+import { GRADES, PAUSED_GRADES, amount, counted, duration, joules, spaced, stateKind, stateName, titled } from "./words.js";
 
 const MOST_EVENTS = 40;
 const SPEED_OVER_MS = 4000;
@@ -38,13 +38,13 @@ export function showState(name, kind) {
 }
 
 export function showRover(status) {
-  const name = stateName(status.state);
-  showState(name, stateKind(status.state));
-  setText($("reason"), titled(name, status.reason));
+  const name = status.by_hand ? "by hand" : stateName(status.state);
+  showState(name, status.by_hand ? "busy" : stateKind(status.state));
+  setText($("reason"), status.by_hand ? "Someone is driving it by hand" : titled(name, status.reason));
   showProgress(status.progress, model.steps);
   showBattery(status, model.site.battery_j);
   setRows($("faults"), status.faults.map(([fault, grade, reason]) => ({
-    cells: [`${spaced(fault)}:`, reason, GRADES[grade] ?? ""],
+    cells: [`${spaced(fault)}:`, reason, (status.waits_for_resume ? PAUSED_GRADES : GRADES)[grade] ?? ""],
     kind: grade,
   })));
 }
@@ -97,7 +97,7 @@ export function showBattery(status, fullJ) {
   $("battery").hidden = left === null;
   if (left !== null) {
     $("battery").value = left;
-    parts.push(`${Math.round(100 * $("battery").value)}% of ${amount(fullJ / 1000)} kJ`);
+    parts.push(`${Math.round(100 * $("battery").value)}% of ${joules(fullJ)}`);
   }
   if (battery_v !== null) parts.push(`${battery_v.toFixed(1)} V`);
   setText($("battery-text"), parts.join(", ") || (fullJ ? "not known" : "not tracked"));

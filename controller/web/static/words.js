@@ -65,3 +65,9 @@ export const GRADES = {
   go_home: "The rover stays home until this has passed.",
   latch: "The rover waits for Reset.",
 };
+
+export const PAUSED_GRADES = {
+  hold: "Once this has passed, the rover still waits for Resume.",
+  go_home: "After Resume, the rover stays home until this has passed.",
+  latch: GRADES.latch,
+};

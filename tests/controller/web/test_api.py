@@ -2,6 +2,9 @@ import json
 
 import pytest
 
+from controller.mission.events import Command
+from controller.runtime.tickets import OVERTAKEN
+from controller.web.rover_api import MAY_SET_OFF
 from tests.controller.web.viewer import ZONE
 
 
@@ -139,6 +142,51 @@ def test_a_command_that_the_loop_does_not_take_in_time_lapses(stage, viewer, mon
         assert not stage.controller.inbox.empty
     stage.run_until(lambda: stage.controller.inbox.empty)
     assert stage.controller.mission.state == "paused"
+
+
+@pytest.mark.parametrize("stop", ["map", "mqtt"])
+def test_a_command_that_was_pressed_before_a_stop_does_not_undo_it(stage, viewer, stop):
+    viewer.command("pause")
+    ticket = viewer.state()["ticket"]
+    if stop == "map":
+        viewer.command("pause")
+    else:
+        stage.controller.inbox.put(Command("pause"))
+    assert resume(viewer, ticket).json == {"ok": False, "reason": OVERTAKEN}
+    assert viewer.state()["state"] == "paused"
+    assert resume(viewer, viewer.state()["ticket"]).json["ok"]
+
+
+def test_a_pause_stops_a_rover_that_another_page_is_driving(stage, viewer):
+    def jog():
+        ticket = viewer.command("jog").json["ticket"]
+        return viewer.command("jog", {"speed_mps": 0.2, "ticket": ticket}).json
+
+    viewer.command("pause")
+    stage.run_until(lambda: stage.controller.rig.at_rest)
+    assert jog()["ok"]
+    assert viewer.state()["by_hand"]
+    viewer.command("pause")
+    assert jog()["reason"] == "another command has just ended the jog"
+    assert not viewer.state()["by_hand"]
+    until_s = stage.world.now_s + 1
+    stage.run_until(lambda: stage.world.now_s > until_s)
+    assert jog()["ok"]
+
+
+def test_a_save_warns_that_the_rover_may_move_and_lapses_like_a_command(stage, viewer):
+    def post(path, **fields):
+        return viewer.ask(path, json.dumps(fields), Content_Type="application/json")
+
+    [zone] = viewer.ask("/api/site").json["zones"]
+    edit = {"op": "remove_zone", "id": zone["id"]}
+    preview = post("/api/site/preview", edit=edit).json
+    assert (zone["number"], preview["changed"]) == (1, [ZONE])
+    assert MAY_SET_OFF in preview["warnings"]
+    viewer.command("pause")
+    assert MAY_SET_OFF not in post("/api/site/preview", edit=edit).json["warnings"]
+    assert post("/api/site/save?ticket=old", edit=edit, revision=preview["revision"]).status == 408
+    assert viewer.state()["site"]["zones"] == [ZONE]
 
 
 def test_an_estop_never_lapses(stage, viewer):

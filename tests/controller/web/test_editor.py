@@ -296,7 +296,7 @@ def test_an_origin_that_a_simulation_supplies_is_not_written(tmp_path):
         (add([[4, 3], [6, "5"], [6, 3]]), "two finite numbers"),
         (add([[4, 3], [6, 10**400], [6, 3]]), "two finite numbers"),
         (add(box(4, 3, 5000, 5)), "1000 m outside the site"),
-        (add(box(-1, -1, 1, 1)), 'the base (x 0, y 0) is inside the keep-out zone "Zone 1"'),
+        (add(box(-1, -1, 1, 1)), 'the base (x 0, y 0) is inside the keep-out zone "drawn 1"'),
         (add(POND, "keep_in"), "outside the keep-in area"),
         (place("a/b", 1.0, 1.0), "MQTT topics"),
         (place("a", True, 1.0), "x is true"),

@@ -90,7 +90,7 @@ def test_it_says_which_commands_each_rover_would_refuse(viewer):
 def test_a_command_lapses_with_the_ticket_of_the_page(fleet_stage, viewer, mocker):
     viewer.command("pause")
     # The page's ticket is in time when it is admitted, and runs out before the rovers' come.
-    mocker.patch.object(FleetApi, "_admit", return_value=time.monotonic())
+    mocker.patch.object(FleetApi, "_admit", return_value=(time.monotonic(),) * 2)
     reply = viewer.command("resume").json
     assert (reply["confirmed"], f"r0: {LAPSED}" in reply["reason"]) == ([], True)
     assert fleet_stage.state_of("r0") == "paused"

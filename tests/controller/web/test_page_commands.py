@@ -125,6 +125,55 @@ def test_a_reset_that_leaves_a_fault_says_what_will_happen(stage, viewer, visit)
     page = live(visit, stage)
     page.click(command("reset"))
     expect(page.locator("#answer")).to_contain_text("Reset, but a fault remains")
+    page.click("#tab-layers")  # however long the answer is, it covers no tab
+    page.click("#close-answer")
+    expect(page.locator("#answer")).to_be_empty()
+
+
+@pytest.mark.parametrize(("button", "state"), [("#estop", "e-stop"), (command("pause"), "paused")])
+def test_a_stop_goes_at_the_first_touch_with_a_thumb_on_the_map(stage, visit, button, state):
+    page = live(visit, stage, **PHONE)
+    touch, box = page.context.new_cdp_session(page), page.locator(button).bounding_box()
+    thumb, finger = {"id": 0, "x": 60, "y": 200}, {"id": 1, "x": box["x"] + 20, "y": box["y"] + 20}
+    for points in ([thumb], [thumb, finger]):
+        touch.send("Input.dispatchTouchEvent", {"type": "touchStart", "touchPoints": points})
+    expect(page.locator("#state")).to_have_text(state)
+
+
+def test_an_estop_does_not_wait_for_one_that_has_stalled(stage, visit):
+    page, stalled = live(visit, stage), []
+    page.route("**/api/command", stalled.append, times=1)
+    page.click("#tab-nodes")
+    page.click("#find")
+    with page.expect_response("**/api/command"):
+        page.keyboard.press("Shift+Escape")
+    assert stalled[0].request.failure is None  # the page had not yet given up on it
+    expect(page.locator("#state")).to_have_text("e-stop")
+    stalled[0].abort()
+
+
+def test_an_estop_takes_the_connection_of_a_request_that_has_stalled(stage, visit):
+    page, stalled = live(visit, stage), []
+    page.route("**/api/site", stalled.append)
+    page.evaluate("import('./api.js').then((it) => { for (let i = 0; i < 6; i++)"
+                  " it.request('site', undefined, 1e6).catch(() => {}); })")  # fmt: skip
+    with page.expect_event("requestfailed", lambda it: it.url.endswith("/api/site")):
+        page.click("#estop")
+    expect(page.locator("#state")).to_have_text("e-stop")
+    for route in stalled:
+        route.abort()
+
+
+def test_the_last_pause_wins_even_if_the_first_is_lost(stage, visit):
+    page, lost = live(visit, stage), []
+    page.route("**/api/command?*", lost.append, times=1)
+    bodies = sent(page)
+    for name in ("pause", "resume", "pause"):
+        page.click(command(name), force=True)
+    expect(page.locator("#state")).to_have_text("paused")
+    expect(page.locator("#answer")).to_contain_text("Resume was not sent, since Pause came after")
+    lost[0].abort()
+    assert bodies == [{"command": "pause"}] * 2
 
 
 def test_what_waits_in_the_page_does_not_follow_an_estop(stage, viewer, visit):

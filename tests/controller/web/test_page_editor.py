@@ -121,6 +121,19 @@ def test_the_keyboard_alone_draws_a_zone_and_places_a_node_where_the_rover_is(st
     assert second[0] > first[0]
 
 
+def test_a_refusal_to_edit_goes_with_its_cause(stage, visit, tmp_path):
+    page, text = visit(stage.map.url), (tmp_path / "site.toml").read_text()
+    (tmp_path / "site.toml").write_text(f"{text}# a note\n")
+    page.click("#tab-site")
+    expect(page.locator("#edit-note")).to_contain_text("not in force")
+    expect(page.locator("#new-zone")).to_be_hidden()
+    (tmp_path / "site.toml").write_text(text)
+    for tab in ("#tab-now", "#tab-site"):
+        page.click(tab)
+    expect(page.locator("#zones")).to_contain_text("Keep-out zone 1")
+    expect(page.locator("#edit-note")).to_be_empty()
+
+
 def test_an_edit_that_the_site_cannot_take_is_refused_and_the_sketch_is_kept(stage, visit):
     page = visit(stage.map.url)
     page.click("#tab-site")
