@@ -13,9 +13,9 @@ demo: $(VENV)/.core
 test: export PYTHONDONTWRITEBYTECODE :=
 test: export OPENBLAS_NUM_THREADS := 1
 test: export PYTHONPATH := $(CURDIR)/tests/startup
-# There are more workers than cores, since many tests wait on the real clock.
+# There are more workers than cores, since many tests wait: see tests/scheduling.py.
 test: $(VENV)/.test
-	$(BIN)/python -m pytest --numprocesses 6 --dist loadfile --no-loadscope-reorder
+	$(BIN)/python -m pytest --numprocesses 5 --dist loadfile --no-loadscope-reorder
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .

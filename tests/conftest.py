@@ -7,16 +7,11 @@ import pytest
 from controller.runtime import planner_process, planner_worker
 from tests.yard import write_site
 
-# These have long tests that wait on the real clock. Run last, they would leave the cores idle.
-FIRST = ("tests/hil/", "tests/kit/test_bench.py", "tests/plugins/", "tests/controller/web/")
+pytest_plugins = ["tests.scheduling"]
 
 # A shell's background job ignores Ctrl-C, and so would the processes that tests interrupt.
 if signal.getsignal(signal.SIGINT) is signal.SIG_IGN:
     signal.signal(signal.SIGINT, signal.default_int_handler)
-
-
-def pytest_collection_modifyitems(items):
-    items.sort(key=lambda item: not item.nodeid.startswith(FIRST))
 
 
 def pytest_collection_finish():

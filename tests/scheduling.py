@@ -1,0 +1,61 @@
+"""How pytest-xdist's workers share the cores.
+
+Tests that wait on the real clock run first, on every worker. The others take turns, one file to a
+core: processes that share a core empty each other's caches, which costs a fifth more CPU time.
+"""
+
+import fcntl
+import itertools
+import time
+from contextlib import suppress
+from pathlib import Path
+
+import pytest
+
+from controller.experiments.workers import usable_cores
+
+WAITING = (
+    "tests/hil/",
+    "tests/kit/test_bench.py",
+    "tests/plugins/",
+    "tests/controller/doctor/",
+    "tests/controller/experiments/test_cluster.py",
+    "tests/controller/mqtt/",
+    "tests/controller/ntrip/",
+    "tests/controller/web/",
+    "tests/deploy/",
+)
+POLL_S = 0.01
+
+_held = []  # this worker's core, if it has one
+
+
+def pytest_collection_modifyitems(items):
+    items.sort(key=lambda item: not item.nodeid.startswith(WAITING))
+
+
+@pytest.hookimpl(wrapper=True, tryfirst=True)  # so that the wait does not count as a hang
+def pytest_runtest_protocol(item, nextitem):
+    config = item.config
+    takes_turns = hasattr(config, "workerinput") and not item.nodeid.startswith(WAITING)
+    if takes_turns and not _held:
+        _held.append(_a_core(Path(config.option.basetemp).parent))
+    try:
+        return (yield)
+    finally:
+        if _held and not (nextitem and nextitem.path == item.path):
+            _held.pop().close()
+
+
+def _a_core(folder):
+    """A locked file. Closing it frees the core."""
+    with (folder / "queue.lock").open("w") as queue:
+        fcntl.flock(queue, fcntl.LOCK_EX)  # or whoever has just had a core would take it again
+        for number in itertools.cycle(range(usable_cores())):
+            core = (folder / f"core{number}.lock").open("w")
+            with suppress(BlockingIOError):
+                fcntl.flock(core, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                break
+            core.close()
+            time.sleep(POLL_S)
+    return core
