@@ -50,9 +50,9 @@ class Room:
     def least_m(self, x: float, y: float) -> float:
         """To anything that a plan keeps clear of. Of the nodes, it knows those of the table."""
         gaps_m = [gap_m for gap_m, _ in self.gaps((x, y), self.settings.margins.position_m)]
-        return min(
-            self.to_bounds_m((x, y)), _nearest(self._others, shapely.Point(x, y))[0], *gaps_m
-        )
+        if len(self._others):
+            gaps_m.append(_nearest(self._others, shapely.Point(x, y))[0])
+        return min([self.to_bounds_m((x, y)), *gaps_m])
 
     @cached_property
     def _limits(self) -> Limits:

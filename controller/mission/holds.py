@@ -59,8 +59,10 @@ class Holds:
     @property
     def sent_home(self) -> str | None:
         """Why, if a fault or the working hours keep the rover from its work."""
-        reasons = (it.reason for it in self.faults.values() if it.grade is Grade.GO_HOME)
-        return next(reasons, self.off_hours)
+        for it in self.faults.values():
+            if it.grade is Grade.GO_HOME:
+                return it.reason
+        return self.off_hours
 
     @property
     def wake_s(self) -> float:
@@ -77,7 +79,7 @@ class Holds:
         """The gravest hold, if there is one."""
         if self.estop:
             return Held(Activity.ESTOP, do.Halt(), UNTIL_RESET)
-        for activity in (Activity.FAULT, Activity.PAUSED):
+        for activity in (Activity.FAULT, Activity.PAUSED) if self.faults else ():
             for grade in (Grade.LATCH, Grade.HOLD):
                 for fault, it in self.faults.items():
                     if it.grade is grade and self._rules[fault].activity is activity:

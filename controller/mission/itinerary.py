@@ -66,10 +66,15 @@ class Route:
 
     def nearest(self, index: int, at: Point) -> Point:
         """On this step's leg."""
-        return as_point(_nearest(at, self._points[index], self._points[index + 1]))
+        # Without NumPy, which is slow for one leg: every tick asks.
+        (x, y), (to_x, to_y) = self._points[index : index + 2].tolist()
+        dx, dy = to_x - x, to_y - y
+        share = (dx * (at[0] - x) + dy * (at[1] - y)) / max(dx * dx + dy * dy, ROUNDING_M**2)
+        share = min(max(float(share), 0.0), 1.0)
+        return x + share * dx, y + share * dy
 
     def off_course_m(self, index: int, at: Point) -> float:
-        return float(_gap_m(at, self._points[index], self._points[index + 1]))
+        return math.dist(at, self.nearest(index, at))
 
     def obstacle(self, index: int, at: Point, on_course: bool) -> str | None:
         """Why the rover may not go on from `at` to this step's target."""
@@ -85,16 +90,11 @@ class Route:
         return _gap_m(xy, a, b) < self._berth_m - ROUNDING_M
 
 
-def _nearest(point: Point, a: Floats, b: Floats) -> Floats:
-    """On each of the legs a -> b."""
+def _gap_m(point: Point, a: Floats, b: Floats) -> Floats:
+    """To each of the legs a -> b."""
     leg = b - a
     share = (leg * (point - a)).sum(-1) / np.maximum((leg * leg).sum(-1), ROUNDING_M**2)
-    nearest: Floats = a + share.clip(0, 1)[..., None] * leg
-    return nearest
-
-
-def _gap_m(point: Point, a: Floats, b: Floats) -> Floats:
-    gap_m: Floats = np.linalg.norm(point - _nearest(point, a, b), axis=-1)
+    gap_m: Floats = np.linalg.norm(point - (a + share.clip(0, 1)[..., None] * leg), axis=-1)
     return gap_m
 
 

@@ -113,7 +113,8 @@ class Trip:
     @property
     def _within_bounds(self) -> Point:
         """Where it is. Plans keep no margin from the bounds, so that much beyond is on them."""
-        xy = self.meter.xy
+        if self._area.holds(xy := self.meter.xy):
+            return float(xy[0]), float(xy[1])
         inside = as_point(self._area.nearest(xy))
         return inside if math.dist(inside, xy) <= self._settings.margins.position_m else xy
 

@@ -97,6 +97,8 @@ class Outlook:
     def held(self) -> str | None:
         """Why the rover serves nobody, if no one can say for how long."""
         holds = self._holds
+        if not (holds.faults or holds.held or Duty.RECALLED in self._machine):
+            return None
         ending = [holds.faults[fault].reason for fault in FORESEEABLE if fault in holds.faults]
         reasons = [
             holds.bars_the_way_home,
