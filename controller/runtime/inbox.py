@@ -158,7 +158,7 @@ class Inbox:
 
     def objection(self, name: object, sent_s: float, deadline_s: float) -> str | None:
         """To a command that is late, or older than a stop. The times are monotonic."""
-        if name != "estop" and time.monotonic() > deadline_s:
+        if name not in STOPS and time.monotonic() > deadline_s:
             return LAPSED
         return OVERTAKEN if name not in MAY_FOLLOW_A_STOP and sent_s < self._stopped_s else None
 

@@ -155,7 +155,7 @@ def fields_of(body: bytes) -> dict[str, Any]:
 def answer_to(
     name: object, answers: Waiting[_T], key: object, send: Callable[[], None], more_s: float = 0.0
 ) -> _T:
-    """An e-stop is sent however many are waiting. A command has lapsed when this gives up."""
+    """An e-stop is sent however many are waiting."""
     try:
         answer = answers.wait(key, send, ANSWER_WITHIN_S + max(more_s, LAST_ANSWER_S))
     except BusyError:
@@ -164,8 +164,8 @@ def answer_to(
         send()
         answer = None
     if answer is None:
-        # An e-stop never lapses, and a reload is answered only once the site has been read.
-        then = "it may still" if name in ("estop", "reload") else "it will not now"
+        # A stop never lapses, and a reload is answered only once the site has been read.
+        then = "it may still" if name in (*STOPS, "reload") else "it will not now"
         reason = f"the control loop did not answer; {then} carry the command out"
         raise RefusedError(HTTPStatus.GATEWAY_TIMEOUT, reason)
     return answer

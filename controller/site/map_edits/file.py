@@ -135,6 +135,15 @@ def edits_path(site_path: Path) -> Path:
     return site_path.parent / edits_name(site_path)
 
 
+def stray_edits(site_path: Path) -> list[Path]:
+    """Files that may be this site's, left behind when its file was renamed or linked to."""
+    beside = site_path.parent.glob(edits_name(Path("*.toml")))
+    strays = {it for it in beside if not it.parent.with_suffix(".toml").exists()}
+    if site_path.is_symlink() and (linked := edits_path(site_path.resolve())).exists():
+        strays.add(linked)
+    return sorted(strays)
+
+
 def read_edits(path: Path) -> bytes | None:
     """None only if there surely is no file: a site must not go without its zones unawares."""
     try:

@@ -17,6 +17,7 @@ from controller.site.map_edits.file import (
     edits_name,
     parse_edits,
     read_edits,
+    stray_edits,
 )
 from controller.site.maps.feature import Feature
 from controller.site.maps.placing import Entry, Placing
@@ -53,6 +54,13 @@ class Overlay:
         self._table_places: dict[str, Point] = {}
         self.former_places: list[Point] = []  # the default bounds still take them in
         self.cautions = list(self._fleet_cautions())
+        self.cautions += [
+            Caution(
+                f"{stray}: these edits from the map are not loaded with {path.name}.",
+                f"If they are this site's, move the file to {self._path}.",
+            )
+            for stray in (stray_edits(path) if self._data is None else ())
+        ]
 
     @property
     def result(self) -> MapEdits:

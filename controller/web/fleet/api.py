@@ -42,13 +42,7 @@ class FleetApi(Api):
             done = partial(self._replies.give, key)
             self._commands.send(name, rover, done, deadline_s - time.monotonic())
 
-        try:
-            return encode(answer_to(name, self._replies, key, send, TALLY_S))
-        except RefusedError as error:
-            if name not in ("pause", "reload"):  # one has no ticket, and the other takes long
-                raise
-            reason = "a rover has not answered yet; it may still carry the command out"
-            raise RefusedError(HTTPStatus.GATEWAY_TIMEOUT, reason) from error
+        return encode(answer_to(name, self._replies, key, send, TALLY_S))
 
     def _own(self, frame: Frame, known: Query) -> dict[str, object]:
         """The page names the newest plan that it has, by this run and the plan's number."""

@@ -20,9 +20,9 @@ export const hasToken = () => Boolean(token);
 function freeAConnection() {
   while (open.size >= MOST_OPEN) {
     const all = [...open].filter(({ path }) => !path.startsWith("state"));
-    const oldest = all.find((it) => !it.isStop) ?? all[0];
-    open.delete(oldest);
-    oldest.abort.abort();
+    const least = all.find((it) => !it.isStop) ?? all.at(-1); // the oldest stop is the nearest to its answer
+    open.delete(least);
+    least.abort.abort();
   }
 }
 

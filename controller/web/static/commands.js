@@ -2,7 +2,7 @@
 
 import { showAnswer, showWaiting } from "./answers.js";
 import { request, ticketed } from "./api.js";
-import { onPress } from "./dom.js";
+import { $, onPress } from "./dom.js";
 import { chosenRover, isFleetMap, model } from "./model.js";
 import { capital, sentence, stateName } from "./words.js";
 
@@ -26,6 +26,7 @@ export function watchCommands(onAnswer) {
 /** Why the command would be refused or do nothing, as of the last status. */
 export function refusalOf(name) {
   const { status } = model;
+  if (name === "reset" && !$("alarm").hidden) return "this page is still sending the e-stop: press Stop trying first";
   if (!isFleetMap()) return status.refusals[name];
   const rovers = model.chosenRover ? [chosenRover()] : status.rovers;
   const heard = rovers.filter((it) => !it.silent);
@@ -55,10 +56,10 @@ function press(name) {
 
 /** What has not left yet must not follow a stop. The server refuses what has. */
 export function dropWaiting() {
-  batch = [];
+  [batch, queue] = [[], Promise.resolve()];
 }
 
-/** One at a time, so that they keep their order. Only a pause goes at once. */
+/** One at a time, so that they keep their order. A pause goes at once, and a dispatcher keeps the order itself. */
 export function send(body) {
   const [name, path] = [body.command, ticketed("command")];
   if (model.chosenRover) body.rover = model.chosenRover;
@@ -80,12 +81,11 @@ export function send(body) {
     afterwards();
     return answer;
   };
-  return (queue = name === "pause" ? go() : queue.then(go));
+  return (queue = name === "pause" || isFleetMap() ? go() : queue.then(go));
 }
 
 function failure(name, { message, status }) {
-  // A pause that the dispatcher has passed on never lapses.
-  const then = isFleetMap() && name === "pause" ? "It may still be carried out" : "It will not be carried out later";
+  const then = name === "pause" ? "It may still be carried out" : "It will not be carried out later";
   return { reason: status ? message : `${message}. ${then}` };
 }
 

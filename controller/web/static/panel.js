@@ -1,5 +1,6 @@
 // The rover in words: its state, progress, battery, links, faults and events.
 
+import { showWaiting } from "./answers.js";
 import { $, setRows, setText } from "./dom.js";
 import { isFleetMap, model } from "./model.js";
 import { GRADES, PAUSED_GRADES, amount, counted, duration, joules, spaced, stateKind, stateName, titled } from "./words.js";
@@ -57,6 +58,7 @@ export function showStatus(status) {
   // These would tell of commands that can no longer be sent.
   $("controls").hidden = $("by-hand").hidden = $("reason").hidden = Boolean(summary) || model.site.source === "replay";
   if (summary) {
+    showWaiting("");
     const [name, kind, words] = ENDINGS[ending];
     showState(name, kind);
     setText($("ended-title"), `The ${model.site.source} ${words}`, kind);

@@ -154,3 +154,14 @@ def test_metres_are_refused_once_the_sites_plane_is_another(write_site, refusal)
     edits_path(site.path).write_bytes(data)
     path = write_site("id,lat,lon,capacity_j\na,46,7.0001,9\n", base="{ lat = 46, lon = 7 }")
     assert "drawn in the site's own metres" in refusal(path)
+
+
+@pytest.mark.parametrize("how", ["renamed", "linked", "copied"])
+def test_edits_that_a_new_name_has_left_behind_are_warned_of(site_with, how):
+    path = site_with(STORED)
+    other = path.with_name("farm.toml")
+    {"renamed": path.rename, "linked": lambda it: it.symlink_to(path)}.get(
+        how, lambda it: it.write_bytes(path.read_bytes())
+    )(other)
+    warned = [it for it in load_site(other).cautions if "are not loaded with farm.toml" in it.text]
+    assert len(warned) == (how != "copied")  # the original still has them

@@ -56,3 +56,4 @@ def test_a_fleets_screen_with_an_alarm(fleet_stage, visit):
         page.click(button)
     expect(page.locator("#alarm")).to_be_visible()
     assert violations(page) == []
+    page.click("#give-up")  # the answer does not cover it

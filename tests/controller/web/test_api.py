@@ -189,8 +189,9 @@ def test_a_save_warns_that_the_rover_may_move_and_lapses_like_a_command(stage, v
     assert viewer.state()["site"]["zones"] == [ZONE]
 
 
-def test_an_estop_never_lapses(stage, viewer):
-    body = json.dumps({"command": "estop"})
+@pytest.mark.parametrize("name", ["estop", "pause"])
+def test_a_stop_never_lapses(viewer, name):
+    body = json.dumps({"command": name})
     assert viewer.ask("/api/command?ticket=old", body, Content_Type="application/json").json["ok"]
 
 

@@ -6,6 +6,7 @@ from controller.site.loading import load_rovers
 from tests.controller.web.browser import (
     MARKUP,
     PHONE,
+    command,
     expect,
     later,
     needs_chromium,
@@ -65,6 +66,8 @@ def test_on_a_phone_a_lost_rover_is_named_by_the_estop_and_cleared(fleet_stage, 
     page.tap("#estop")
     expect(page.locator("#alarm")).to_contain_text("Stop r1 by hand.")
     expect(page.locator("#alarm")).to_contain_text("Confirmed by r0, r2.")
+    page.tap(command("reset"), force=True)
+    expect(page.locator("#answer")).to_contain_text("press Stop trying first")
     page.tap("#give-up")
     expect(page.locator("#answer")).to_contain_text("NOT by r1")
 
