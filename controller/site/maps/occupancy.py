@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+import scipy  # which loads ndimage only when that is used
 import shapely
-from scipy import ndimage
 
 from controller.errors import InputError
 from controller.site.maps.cell_outlines import smoothed, traced
@@ -72,7 +72,7 @@ def _read_known_part(path: Path) -> RosMap:
     cells = read_ros_map(path)
     if not cells.free.any():
         raise InputError(f"{path}: no cell of the map is free. Check negate and free_thresh.")
-    (part,) = ndimage.find_objects((cells.free | cells.occupied).view(np.uint8))
+    (part,) = scipy.ndimage.find_objects((cells.free | cells.occupied).view(np.uint8))
     (corner,) = cells.in_metres(np.array([[part[1].start, part[0].start]]))
     return dataclasses.replace(
         cells, free=cells.free[part], occupied=cells.occupied[part], corner=complex(*corner)
@@ -86,7 +86,9 @@ def _outlines(
     depth = depth_m / cells.cell_m
     free = _around(home, _traced(path, _without_slits(cells.free, depth)))
     # A lidar sees only the faces of a pillar or a shelf. What they enclose is solid too.
-    spaces, count = ndimage.label(np.pad(_without_slits(~cells.occupied, depth), 1, "maximum"))
+    spaces, count = scipy.ndimage.label(
+        np.pad(_without_slits(~cells.occupied, depth), 1, "maximum")
+    )
     is_open = np.zeros(count + 1, bool)
     is_open[spaces[1:-1, 1:-1][cells.free]] = True
     is_open[np.r_[spaces[0], spaces[-1], spaces[:, 0], spaces[:, -1]]] = True
@@ -98,7 +100,7 @@ def _outlines(
 def _without_slits(cells: Bools, width: float) -> Bools:
     """Drop what is no wider than `width` cells, such as a single ray through a window."""
     size = int(width / 2 + 0.01) * 2 + 1
-    return np.asarray(ndimage.maximum_filter(ndimage.minimum_filter(cells, size), size))
+    return np.asarray(scipy.ndimage.maximum_filter(scipy.ndimage.minimum_filter(cells, size), size))
 
 
 def _traced(path: Path, cells: Bools) -> shapely.MultiPolygon:

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import binary_dilation
+import scipy  # which loads ndimage only when that is used
 
 from planner.geometry import Bools, Floats, Point
 from planner.travel.grid import Grid
@@ -37,7 +37,9 @@ def steepened(heights: Floats, points: Bools, sides_m: Point, limit: float) -> F
     cells around `points` change, and the rover may not drive on those.
     """
     gentle = np.pad(cell_slopes(heights, sides_m) <= SURELY * limit, ((0, 1), (0, 1)))
-    rows, columns = np.nonzero(points & binary_dilation(gentle, [[0, 0, 0], [0, 1, 1], [0, 1, 1]]))
+    rows, columns = np.nonzero(
+        points & scipy.ndimage.binary_dilation(gentle, [[0, 0, 0], [0, 1, 1], [0, 1, 1]])
+    )
     padded, own = np.pad(heights, 1, "edge"), heights[rows, columns]
     beside = [padded[rows + down, columns + along] for down, along in ((0, 1), (2, 1))]
     step = SURELY * limit * sides_m[1] + np.abs(np.array(beside) - own).max(axis=0)

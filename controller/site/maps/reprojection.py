@@ -8,8 +8,8 @@ from functools import cached_property
 
 import numpy as np
 import pymap3d
+import scipy  # which loads ndimage only when that is used
 import shapely
-from scipy.ndimage import binary_dilation, distance_transform_edt
 
 from controller.site.maps.projection import Projection
 from controller.site.maps.relief import Relief, steepened
@@ -142,14 +142,16 @@ class Resampling:
     def terrain(self, relief: Relief, max_slope_deg: float | None) -> Terrain:
         """All that NODATA or the slope bars in the file is barred in it too."""
         missing = np.isnan(relief.heights)
-        nearest = distance_transform_edt(missing, return_distances=False, return_indices=True)
+        nearest = scipy.ndimage.distance_transform_edt(
+            missing, return_distances=False, return_indices=True
+        )
         heights = self._grid.at(relief.heights[nearest[0], nearest[1]], self._places)
         gaps = self._covering(relief.gaps)
         if max_slope_deg is not None:
             limit = math.tan(math.radians(max_slope_deg))
             steep = self._covering(relief.slopes > limit)
             # The rover keeps its distance from a steep cell, and none from NODATA that hides one.
-            steep |= binary_dilation(steep & gaps, AROUND)
+            steep |= scipy.ndimage.binary_dilation(steep & gaps, AROUND)
             sides_m = self.x[1] - self.x[0], self.y[1] - self.y[0]
             heights = steepened(heights, steep, sides_m, limit)
         heights[gaps] = np.nan
@@ -173,7 +175,9 @@ class Resampling:
         if not cells.any():
             return np.zeros(self._places.shape, bool)
         if self.fineness < 1:  # or a strip of them could slip between the new points
-            cells = binary_dilation(cells, AROUND, math.ceil((1 / self.fineness - 1) / 2))
+            cells = scipy.ndimage.binary_dilation(
+                cells, AROUND, math.ceil((1 / self.fineness - 1) / 2)
+            )
         covering: Bools = cells[
             grid.y[1:-1].searchsorted(self._places.imag),
             grid.x[1:-1].searchsorted(self._places.real),

@@ -6,6 +6,7 @@ from firmware_bridge.simulated.chassis import Chassis
 from firmware_bridge.simulated.lidar import SimulatedLidar
 
 MAST = [[170.0, 190.0]]
+HIDDEN = [[167.0, 193.0]]  # as the doctor advises, since a ray's angle is rounded
 
 
 @pytest.fixture
@@ -27,14 +28,14 @@ def test_the_rovers_own_mast_is_named_as_a_sector_to_hide(examine):
 
 
 def test_an_open_field_is_not_taken_for_proof(examine):
-    clinic = examine(hidden_deg=MAST)
+    clinic = examine(hidden_deg=HIDDEN)
     assert "lidar" not in clinic.checks("failure")
     assert "sees nothing" in clinic.said("lidar", "warning")
     assert "own width" not in clinic.said("lidar", "warning")
 
 
 def test_a_covered_lidar_fails(examine):
-    assert "is covered" in examine("pale", hidden_deg=MAST).said("lidar", "failure")
+    assert "is covered" in examine("pale", hidden_deg=HIDDEN).said("lidar", "failure")
 
 
 def test_another_device_on_its_port_fails(clinic, mocker):
