@@ -4,6 +4,7 @@ import logging
 import math
 import threading
 import time
+from contextlib import suppress
 from pathlib import Path
 
 from paho.mqtt.reasoncodes import ReasonCode
@@ -69,7 +70,8 @@ class Connection:
 
     def _end(self) -> None:
         self._paho.disconnect()
-        self._paho.loop_stop()
+        with suppress(AttributeError):  # paho's thread may clear itself as paho is about to join it
+            self._paho.loop_stop()
 
     def _connected(self) -> None:
         if self._closed:  # while it was still connecting

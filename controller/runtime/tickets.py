@@ -20,7 +20,7 @@ LATE = f"ignored as late: a jog needs the ticket of a reply that is under {VALID
 LAPSED = "it came too late, and was not carried out"
 OVERTAKEN = "a later command overtook it, so it was not carried out"
 STOPS = ("estop", "pause")  # a sender does not hold these back for a ticket
-MAY_FOLLOW_A_STOP = ("status", "forget", "reload", *STOPS)
+MAY_FOLLOW_A_STOP = ("status", "forget", "reload", "clear", *STOPS)
 
 
 @dataclass(frozen=True)

@@ -23,6 +23,7 @@ export function watchEstop(onAnswer) {
     showAnswer(stopping?.tally ?? "E-stop: NOT confirmed", false);
     end();
     $("estop").focus();
+    afterwards(); // for a ticket that is newer than the last try
   };
 }
 
