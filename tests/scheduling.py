@@ -1,6 +1,6 @@
 """How pytest-xdist's workers share the cores.
 
-Tests that wait on the real clock run first, on every worker. The others take turns, one file to a
+Tests that wait on the real clock start first, on any worker. The others take turns, one file to a
 core: processes that share a core empty each other's caches, which costs a fifth more CPU time.
 """
 
@@ -14,9 +14,9 @@ import pytest
 
 from controller.experiments.workers import usable_cores
 
+MOSTLY_WAITING = ("tests/hil/", "tests/kit/test_bench.py")
 WAITING = (
-    "tests/hil/",
-    "tests/kit/test_bench.py",
+    *MOSTLY_WAITING,
     "tests/plugins/",
     "tests/controller/doctor/",
     "tests/controller/experiments/test_cluster.py",
@@ -32,7 +32,17 @@ _held = []  # this worker's core, if it has one
 
 
 def pytest_collection_modifyitems(items):
-    items.sort(key=lambda item: not item.nodeid.startswith(WAITING))
+    """The files that mostly wait alternate with the others, or the cores would stand idle."""
+    groups = {}
+    for item in items:
+        group = item.nodeid.startswith(MOSTLY_WAITING), item.nodeid.startswith(WAITING)
+        groups.setdefault(group, {})[item.path] = None
+    turns = {}
+    for (mostly, waits), files in groups.items():
+        # Those that take turns on the cores begin while the last of the others still wait.
+        first, span = (0.0, 0.8) if mostly else (-0.2, 1.0) if waits else (0.0, 20.0)
+        turns |= {path: first + span * index / len(files) for index, path in enumerate(files)}
+    items.sort(key=lambda item: turns[item.path])
 
 
 @pytest.hookimpl(wrapper=True, tryfirst=True)  # so that the wait does not count as a hang

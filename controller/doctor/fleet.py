@@ -21,6 +21,7 @@ from controller.units import counted
 
 RULES = "Give this login the access rules of a fleet, which docs/reference/broker.md lists."
 LIKE_MOSQUITTO = "A fleet needs retained messages and wills. Allow them, or use Mosquitto."
+RETAINED_S = 0.1  # retained messages follow the subscription, and nothing marks the last
 
 
 class Survey:
@@ -45,6 +46,7 @@ class Survey:
         caller, channel = self._caller, self._caller.channel
         caller.wait(lambda: channel.up or bool(channel.trouble), broker.ANSWER_S)
         if not self._site.fleet:
+            caller.wait(lambda: not channel.up, RETAINED_S)
             yield from self._strangers()
         elif not channel.up:
             trouble = channel.trouble or f"{caller.network.broker} does not answer"
