@@ -224,7 +224,10 @@ class Lockstep(VirtualHarness):
             self._await(link.ready.is_set, "the controller cannot reach its broker")
         elif link:  # the trouble shows before the link's own thread has acted on it
             self._await(
-                lambda: bool(link.trouble) and not (link.catching_up or link.ready.is_set()),
+                lambda: (
+                    bool(link.trouble)
+                    and not (link.connected or link.catching_up or link.ready.is_set())
+                ),
                 "its link stays up",
             )
         self._await_the_fleet()
