@@ -4,6 +4,8 @@ import itertools
 from array import array
 from collections.abc import Iterable
 
+from controller.mission.nodes.estimate import NodeEstimate
+
 KEPT_S = 31 * 86400
 MOST_POINTS = 256
 RECENT = 64  # are never thinned
@@ -20,6 +22,12 @@ class History:
     @property
     def node_ids(self) -> list[str]:
         return list(self._points)
+
+    def note(self, estimate: NodeEstimate) -> None:
+        """Its last reading, if it has one."""
+        if estimate.read_s is not None:
+            node = estimate.node
+            self.add(node.id, estimate.read_s, estimate.energy_j / node.capacity_j)
 
     def add(self, node_id: str, at_s: float, share: float) -> None:
         points = self._points.get(node_id)

@@ -102,10 +102,8 @@ class Recorder:
 
     def heard(self, nodes: NodeTable, node_id: str) -> None:
         """The node has reported. Its reading is saved when its record is."""
-        if node_id in nodes and (estimate := nodes[node_id]).read_s is not None:
-            self._readings.add(
-                node_id, estimate.read_s, estimate.energy_j / estimate.node.capacity_j
-            )
+        if node_id in nodes:
+            self._readings.note(nodes[node_id])
 
     def located(self) -> None:
         """The pose is about to jump, and the track must not join the two places."""

@@ -19,7 +19,6 @@ from controller.journal.node_history import History
 from controller.journal.track import Points, Track
 from controller.mission.actions import Answer, Notice
 from controller.mission.event_names import ROUTINE, EventName
-from controller.mission.nodes.estimate import NodeEstimate
 from controller.mission.outlook.prospect import ServiceTimes
 from controller.runtime.inbox import Inbox
 from controller.runtime.services import Scene
@@ -122,11 +121,6 @@ class Board(ABC):
     def is_watched(self) -> bool:
         return time.monotonic() - self._asked_s < ASKS_WITHIN_S + FRAME_WITHIN_S
 
-    def _note_reading(self, estimate: NodeEstimate) -> None:
-        if estimate.read_s is not None:
-            share = estimate.energy_j / estimate.node.capacity_j
-            self._history.add(estimate.node.id, estimate.read_s, share)
-
     def _enter(self, event: Event) -> None:
         # A flood of these must not push out what the rover has done.
         if event.event == EventName.BAD_MESSAGE:
@@ -185,7 +179,7 @@ class RoverBoard(Board):
         if self.scene and node_id in (nodes := self.scene.mission.nodes):
             self.rows.touch(node_id)
             if not self.scene.archive:
-                self._note_reading(nodes[node_id])
+                self._history.note(nodes[node_id])
 
     def told(self, news: Notice | Plan) -> None:
         if isinstance(news, Notice):

@@ -35,7 +35,7 @@ class FleetBoard(Board):
     def heard(self, node_id: str) -> None:
         if node_id in (nodes := self._dispatcher.nodes):
             self.rows.touch(node_id)
-            self._note_reading(nodes[node_id])
+            self._history.note(nodes[node_id])
 
     def told(self, notice: Notice) -> None:
         self._counts[notice.event, notice.severity] += 1

@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from functools import cached_property
-from typing import Annotated
+from typing import Annotated, TypeVar
 
 from paho.mqtt.client import MQTTMessage
 from pydantic import AfterValidator, AwareDatetime, BaseModel, ConfigDict, Field, ValidationError
@@ -32,6 +32,9 @@ class _Message(BaseModel):
     """Only what the page shows. A rover of another release may send more."""
 
     model_config = ConfigDict(allow_inf_nan=False)
+
+
+_Kind = TypeVar("_Kind", bound=_Message)
 
 
 class _Pose(_Message):
@@ -82,16 +85,16 @@ class Published:
 
     @cached_property
     def eta(self) -> Eta | None:
-        with suppress(ValidationError):
-            if len(self._payload) <= MOST_ETA_BYTES:
-                return Eta.model_validate_json(self._payload)
-        return None
+        return self._read_as(Eta, MOST_ETA_BYTES)
 
     @cached_property
     def status(self) -> Status | None:
+        return self._read_as(Status, MOST_STATUS_BYTES)
+
+    def _read_as(self, kind: type[_Kind], most_bytes: int) -> _Kind | None:
         with suppress(ValidationError):
-            if len(self._payload) <= MOST_STATUS_BYTES:
-                return Status.model_validate_json(self._payload)
+            if len(self._payload) <= most_bytes:
+                return kind.model_validate_json(self._payload)
         return None
 
     @cached_property

@@ -67,6 +67,12 @@ export function watchArrows(group, back, forth, onMove = () => {}) {
   });
 }
 
+export function setPlace(form, [x, y]) {
+  [form.elements.x.value, form.elements.y.value] = [x.toFixed(2), y.toFixed(2)];
+}
+
+export const sleep = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
+
 export function onKey(element, key, action) {
   element.addEventListener("keydown", (event) => {
     if (event.key === key) action();

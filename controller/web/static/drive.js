@@ -2,7 +2,7 @@
 
 import { request } from "./api.js";
 import { refusalOf } from "./commands.js";
-import { $, disclosure, setText } from "./dom.js";
+import { $, disclosure, setText, sleep } from "./dom.js";
 import { watchTab } from "./tabs.js";
 import { sentence } from "./words.js";
 
@@ -71,8 +71,6 @@ function hold(way) {
   showDrive();
   if (!isSending) drive();
 }
-
-const sleep = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
 
 const jog = (fields) =>
   request("command", { command: "jog", ...fields }, PATIENCE_MS).catch(({ message }) => ({ reason: message }));

@@ -1,7 +1,7 @@
 // Changing the site. Every edit is checked, and shown with what it cuts off, before it is saved.
 
 import { request, ticketed } from "./api.js";
-import { $, confirmation, make, onKey, setChoices, setRows, setText, watchChoices } from "./dom.js";
+import { $, confirmation, make, onKey, setChoices, setPlace, setRows, setText, watchChoices } from "./dom.js";
 import { REACH_PX } from "./map.js";
 import { model } from "./model.js";
 import { Sketch, holds } from "./sketch.js";
@@ -142,8 +142,8 @@ function startNode() {
   nodeForm.oninput();
 }
 
-function setNodePlace([x, y]) {
-  [nodeForm.elements.x.value, nodeForm.elements.y.value] = [x.toFixed(2), y.toFixed(2)];
+function setNodePlace(place) {
+  setPlace(nodeForm, place);
   map.redraw(false);
 }
 

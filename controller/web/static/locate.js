@@ -1,9 +1,9 @@
 // Telling the rover where it is. The page shows the jump, and asks, before it sends anything.
 
 import { refusalOf, send } from "./commands.js";
-import { $, confirmation, disclosure, setText } from "./dom.js";
+import { $, confirmation, disclosure, setPlace, setText } from "./dom.js";
 import { model } from "./model.js";
-import { distance, drawArrowheads, drawLabel, drawRover, outline, paint } from "./symbols.js";
+import { distance, drawArrowheads, drawLabel, drawRover, outline, paint, turnDeg } from "./symbols.js";
 import { watchTab } from "./tabs.js";
 import { amount, sentence } from "./words.js";
 
@@ -16,8 +16,8 @@ const metres = (value) => `${amount(value, value < 10 ? 2 : 3)} m`;
 
 export function watchLocate(map) {
   const tool = {
-    tap([x, y]) {
-      [form.elements.x.value, form.elements.y.value] = [x.toFixed(2), y.toFixed(2)];
+    tap(place) {
+      setPlace(form, place);
       ask(null);
     },
     draw: (pen, view) => drawJump(pen, view, question?.pose ?? typed()),
@@ -62,8 +62,8 @@ export function showLocate() {
   $("jump-yes").disabled = Boolean(refusal);
   if (!question) return;
   const [from, to] = [model.status.pose, question.pose];
-  const turnDeg = Math.abs(((((to.heading_deg - from.heading_deg) % 360) + 540) % 360) - 180);
-  const jump = `This moves the rover ${metres(distance(placeOf(from), placeOf(to)))} on the map, and turns it ${Math.round(turnDeg)}°.`;
+  const byDeg = Math.abs(turnDeg(from.heading_deg, to.heading_deg));
+  const jump = `This moves the rover ${metres(distance(placeOf(from), placeOf(to)))} on the map, and turns it ${Math.round(byDeg)}°.`;
   setText($("jump-question"), `${jump} ${refusal ? sentence(refusal) : "If it is not really there, it may drive and beam in the wrong places."}`);
 }
 

@@ -3,7 +3,7 @@
 import { reviewAnswer } from "./answers.js";
 import { hasToken, request, useToken } from "./api.js";
 import { showRefusals, watchCommands } from "./commands.js";
-import { $, setText } from "./dom.js";
+import { $, setText, sleep } from "./dom.js";
 import { letGo, showDrive, watchDrive } from "./drive.js";
 import { showEditor, watchEditor } from "./editor.js";
 import { watchEstop } from "./estop.js";
@@ -151,7 +151,7 @@ async function follow() {
       await woken;
     } else {
       const waitMs = await poll();
-      await Promise.race([woken, new Promise((resolve) => setTimeout(resolve, waitMs))]);
+      await Promise.race([woken, sleep(waitMs)]);
     }
   }
 }

@@ -6,7 +6,7 @@ import { isOn } from "./layers.js";
 import { chosenRover, isFleetMap, model } from "./model.js";
 import { drawScan, drawTrack } from "./route.js";
 import { isCramped, toneOf } from "./shares.js";
-import { drawRing, drawRover, outline, paint } from "./symbols.js";
+import { drawRing, drawRover, outline, paint, turnDeg } from "./symbols.js";
 import { View } from "./view.js";
 import { shortened } from "./words.js";
 
@@ -111,11 +111,11 @@ export class SiteMap {
     const { from, to, sinceMs } = this.#glides.get(name);
     const left = 1 - (performance.now() - sinceMs) / (name ? FLEET_GLIDE_MS : GLIDE_MS);
     if (left <= 0 || transmitting) return to; // it never transmits on the move
-    const turnDeg = ((((from.heading_deg - to.heading_deg) % 360) + 540) % 360) - 180;
+    const backDeg = turnDeg(to.heading_deg, from.heading_deg);
     return {
       x: to.x + left * (from.x - to.x),
       y: to.y + left * (from.y - to.y),
-      heading_deg: Number.isNaN(turnDeg) ? to.heading_deg : to.heading_deg + left * turnDeg,
+      heading_deg: Number.isNaN(backDeg) ? to.heading_deg : to.heading_deg + left * backDeg,
     };
   }
 

@@ -56,15 +56,14 @@ export function showStatus(status) {
   showSpeed(status);
   $("ended").hidden = !summary;
   // These would tell of commands that can no longer be sent.
-  $("controls").hidden = $("by-hand").hidden = $("reason").hidden = Boolean(summary) || model.site.source === "replay";
+  $("controls").hidden = $("by-hand").hidden = Boolean(summary) || model.site.source === "replay";
+  $("reason").hidden = Boolean(summary);
   if (summary) {
     showWaiting("");
     const [name, kind, words] = ENDINGS[ending];
     showState(name, kind);
     setText($("ended-title"), `The ${model.site.source} ${words}`, kind);
     setRows($("faults"), []);
-  } else if (model.site.source === "replay") {
-    $("reason").hidden = false;
   }
   setRows($("summary"), (summary?.split("\n") ?? []).map((line) => ({
     cells: line.trim().split(/ {2,}/),

@@ -1,5 +1,6 @@
 // A polygon that a person is drawing or moving, in the site's metres.
 
+import { make } from "./dom.js";
 import { disc, distance, paint } from "./symbols.js";
 import { drawShapes } from "./zones.js";
 
@@ -67,7 +68,7 @@ export class Sketch {
 
 /** Whether the place is inside the polygon, or within `reachM` of its outline. */
 export function holds(points, [x, y], reachM) {
-  const pen = Object.assign(document.createElement("canvas").getContext("2d"), { lineWidth: 2 * reachM || 1e-9 });
+  const pen = Object.assign(make("canvas").getContext("2d"), { lineWidth: 2 * reachM || 1e-9 });
   for (const [px, py] of points) pen.lineTo(px - x, py - y);
   pen.closePath();
   return pen.isPointInPath(0, 0) || pen.isPointInStroke(0, 0);

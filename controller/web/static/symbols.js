@@ -165,6 +165,9 @@ export function drawArrowheads(pen, line, tone, size, gapPx, view) {
 
 export const distance = ([x0, y0], [x1, y1]) => Math.hypot(x1 - x0, y1 - y0);
 
+/** The shorter way from one heading to another, anticlockwise. */
+export const turnDeg = (fromDeg, toDeg) => ((((toDeg - fromDeg) % 360) + 540) % 360) - 180;
+
 export function drawRing(pen, px, py, radius, tone, width = 3) {
   disc(pen, px, py, radius);
   paint(pen, null, tone, width);
